@@ -1,0 +1,25 @@
+"""Uniform meshes of an interval or a rectangle."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from swe_fenicsx.geometry.mesh import Mesh
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The box from the origin to `size`, with `cells` equal parts per direction."""
+
+    size: tuple[float, ...]
+    cells: tuple[int, ...]
+
+    def mesh(self) -> Mesh:
+        """Vertices run fastest in the last direction. Diagonals rise to the right, as DOLFINx's do."""
+        axes = [np.linspace(0, length, n + 1) for length, n in zip(self.size, self.cells, strict=True)]
+        points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
+        index = np.arange(len(points)).reshape([n + 1 for n in self.cells])
+        if len(axes) == 1:
+            return Mesh(points, np.column_stack([index[:-1], index[1:]]))
+        low, right, up, high = index[:-1, :-1], index[1:, :-1], index[:-1, 1:], index[1:, 1:]
+        return Mesh(points, np.stack([low, right, high, low, up, high], axis=-1).reshape(-1, 3))

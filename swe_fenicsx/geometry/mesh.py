@@ -1,0 +1,109 @@
+"""A mesh of segments or triangles."""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from swe_fenicsx.arrays import Array, Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """`points` is (vertices × d) and `cells` is (cells × d + 1). Every point belongs to a cell."""
+
+    points: Array
+    cells: Indices
+
+    @property
+    def dimension(self) -> int:
+        return int(self.points.shape[1])
+
+    @cached_property
+    def jacobians(self) -> Array:
+        """(cells × d × d): row k is the side from a cell's corner 0 to its corner k + 1."""
+        return self.points[self.cells[:, 1:]] - self.points[self.cells[:, :1]]
+
+    @cached_property
+    def volumes(self) -> Array:
+        return np.abs(np.linalg.det(self.jacobians)) / self.dimension
+
+    @property
+    def measure(self) -> float:
+        return float(self.volumes.sum())
+
+    @cached_property
+    def edges(self) -> tuple[Indices, Indices]:
+        """The vertex pairs, sorted, and each cell's edges. A triangle's edge k faces its corner k."""
+        local = [[0, 1]] if self.dimension == 1 else [[1, 2], [0, 2], [0, 1]]
+        pairs = self.cells[:, local].astype(np.int64)
+        keys = pairs.min(axis=2) * len(self.points) + pairs.max(axis=2)
+        unique, of_cell = np.unique(keys, return_inverse=True)
+        return np.column_stack(np.divmod(unique, len(self.points))), of_cell.reshape(keys.shape)
+
+    @property
+    def diameter(self) -> float:
+        """h, the longest edge."""
+        ends = self.points[self.edges[0]]
+        return float(np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1).max())
+
+    @cached_property
+    def boundary(self) -> Indices:
+        """(facets × d): the end points, or the edges, that belong to one cell only."""
+        if self.dimension == 1:
+            return np.flatnonzero(np.bincount(self.cells.ravel()) == 1)[:, None]
+        pairs, of_cell = self.edges
+        return pairs[np.bincount(of_cell.ravel()) == 1]
+
+    @cached_property
+    def convex(self) -> bool:
+        """Whether the domain fills its convex hull and has no slit."""
+        if self.dimension == 1:
+            return len(self.boundary) == 2
+        from scipy.spatial import ConvexHull
+
+        ends = self.points[self.boundary] - self.points.mean(axis=0)
+        hull = ConvexHull(ends.reshape(-1, 2))
+        perimeter = np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1).sum()
+        # The slack admits straight sides whose nodes were saved in single precision.
+        return bool(hull.volume < self.measure * (1 + 1e-6) and perimeter < hull.area * (1 + 1e-6))
+
+    def digest(self) -> str:
+        content = self.points.astype("<f8").tobytes() + self.cells.astype("<i8").tobytes()
+        return hashlib.sha256(content).hexdigest()[:16]
+
+    def with_midpoints(self) -> tuple[Array, Indices]:
+        """The vertices followed by the edge midpoints, and each cell's corners followed by its midpoints."""
+        pairs, of_cell = self.edges
+        points = np.vstack([self.points, self.points[pairs].mean(axis=1)])
+        return points, np.hstack([self.cells, len(self.points) + of_cell])
+
+    def refined(self) -> Mesh:
+        """Every edge halved: each cell becomes 2^d cells of its own shape."""
+        points, nodes = self.with_midpoints()
+        children = [[0, 2], [2, 1]] if self.dimension == 1 else [[0, 5, 4], [5, 1, 3], [4, 3, 2], [3, 4, 5]]
+        return Mesh(points, nodes[:, children].reshape(-1, self.dimension + 1))
+
+    def local_coordinates(self, points: Array, cells: Indices) -> Array:
+        """Each point in the reference cell of the cell paired with it."""
+        offsets = points - self.points[self.cells[cells, 0]]
+        return np.linalg.solve(self.jacobians[cells].swapaxes(-1, -2), offsets[..., None])[..., 0]
+
+    def locate(self, points: Array) -> Indices:
+        """A cell that holds each point, or -1."""
+        from scipy.spatial import KDTree
+
+        centres = KDTree(self.points[self.cells].mean(axis=1))
+        found = np.full(len(points), -1)
+        tried = 0
+        while tried < len(self.cells) and len(lost := np.flatnonzero(found < 0)):
+            tried = min(max(1, 8 * tried), len(self.cells))
+            near = centres.query(points[lost], k=tried)[1].reshape(len(lost), tried)
+            local = self.local_coordinates(points[lost, None], near)
+            depth = np.minimum(local.min(axis=2), 1 - local.sum(axis=2))
+            best = near[np.arange(len(lost)), depth.argmax(axis=1)]
+            found[lost] = np.where(depth.max(axis=1) > -1e-9, best, -1)
+        return found

@@ -1,0 +1,1 @@
+"""The machine and the libraries: MPI, memory, compiled kernels and their cache."""
