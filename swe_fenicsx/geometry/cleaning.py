@@ -1,0 +1,163 @@
+"""From points and triangles, as someone else listed them, to a mesh that is safe to compute on."""
+
+import warnings
+
+import numpy as np
+
+from swe_fenicsx.arrays import Array, Indices
+from swe_fenicsx.errors import CaseWarning, InputError
+from swe_fenicsx.geometry.mesh import Mesh
+
+MAX_TRIANGLES = 20_000_000
+_MAX_COORDINATE = 1e100
+_FLAT = 1e-12  # a triangle's height over its longest side
+_OFF_PLANE = 1e-5  # the distance from the plane over the size of the mesh: six printed digits pass
+_TOUCHING = 1e-4  # the gap between two parts of the boundary over the length of their edges
+
+
+def triangle_mesh(points: Array, triangles: Indices) -> Mesh:
+    """The planar mesh of `triangles` (cells × 3) on `points` (nodes × 2 or 3).
+
+    Unused nodes and repeated triangles are dropped; the rest keep their order. What cannot be a planar
+    domain is an InputError, and what may not be the intended one is a CaseWarning.
+    """
+    mesh, notices = cleaned(points, triangles)
+    for notice in notices:
+        warnings.warn(notice, CaseWarning, stacklevel=2)
+    return mesh
+
+
+def cleaned(points: Array, triangles: Indices) -> tuple[Mesh, list[str]]:
+    """As `triangle_mesh`, with the notices returned."""
+    points, triangles = np.asarray(points), np.asarray(triangles)
+    _check_arrays(points, triangles)
+    points, cells = _without_unused(points, _without_repeats(triangles.astype(np.int64)))
+    if not (np.abs(points) < _MAX_COORDINATE).all():
+        raise InputError(f"a coordinate is not a finite number below {_MAX_COORDINATE:g}")
+    points, notices = _in_plane(points) if points.shape[1] == 3 else (points, [])
+    mesh = Mesh(np.ascontiguousarray(points), cells)
+    _check_areas(mesh)
+    _check_edges(mesh)
+    return mesh, notices + _seams(mesh)
+
+
+def _check_arrays(points: Array, triangles: Indices) -> None:
+    if not triangles.size:
+        raise InputError("the mesh has no triangles")
+    if points.shape[1:] not in ((2,), (3,)):
+        raise InputError(f"each node needs 2 or 3 coordinates, but their array has shape {points.shape}")
+    if triangles.shape[1:] != (3,) or triangles.dtype.kind not in "iu":
+        raise InputError("each triangle must be a row of three node numbers")
+    if len(triangles) > MAX_TRIANGLES:
+        raise InputError(f"the mesh has {len(triangles):,} triangles; the limit is {MAX_TRIANGLES:,}")
+    if triangles.min() < 0 or triangles.max() >= len(points):
+        raise InputError(f"a triangle uses a node that is not among the {len(points)} defined")
+
+
+def _without_repeats(triangles: Indices) -> Indices:
+    corners = np.sort(triangles, axis=1)
+    order = np.lexsort((corners[:, 2], corners[:, 0] * (corners.max() + 1) + corners[:, 1]))
+    repeats = order[1:][(np.diff(corners[order], axis=0) == 0).all(axis=1)]
+    return np.delete(triangles, repeats, axis=0)
+
+
+def _without_unused(points: Array, triangles: Indices) -> tuple[Array, Indices]:
+    used = np.zeros(len(points), dtype=bool)
+    used[triangles] = True
+    return points[used].astype(np.float64), (np.cumsum(used) - 1)[triangles]
+
+
+def _in_plane(points: Array) -> tuple[Array, list[str]]:
+    """Two coordinates in the plane of the points, which keep all lengths."""
+    spread = np.ptp(points, axis=0)
+    slack = _OFF_PLANE * spread.max() + min(_rounding(points), 100 * _OFF_PLANE * spread.max())
+    level = spread <= _OFF_PLANE * np.median(spread)
+    if level[2]:
+        return points[:, :2], []
+    if level.any():
+        across = int(level.argmax())
+        first, second = "xyz".replace("xyz"[across], "")
+        notice = (
+            f"the mesh lies in a plane of constant {'xyz'[across]}: its {first} and {second} become x and y"
+        )
+        return np.delete(points, across, axis=1), [notice]
+    centred = points - points.mean(axis=0)
+    normal = np.linalg.eigh(centred.T @ centred)[1][:, 0]
+    if np.abs(centred @ normal).max() > slack:
+        heights = f"z from {points[:, 2].min():g} to {points[:, 2].max():g}"
+        raise InputError(f"the mesh is a curved surface in 3D ({heights}); only planar meshes are read")
+    normal *= np.copysign(1, normal[2])
+    if np.hypot(*normal[:2]) < _OFF_PLANE:
+        return points[:, :2], []
+    # The first two rows of the smallest rotation that takes the normal to the z axis.
+    rotation = np.eye(3)[:2] - np.outer(normal[:2], normal + np.eye(3)[2]) / (1 + normal[2])
+    return points @ rotation.T, [
+        "the mesh lies in a tilted plane: it was turned about the origin to lie level"
+    ]
+
+
+def _rounding(points: Array) -> float:
+    """How far saving may have moved a point, in single precision if that holds all of them exactly."""
+    with np.errstate(over="ignore"):
+        single = (points.astype(np.float32) == points).all()
+    return float(np.abs(points).max()) * (2.0**-22 if single else 2.0**-51)
+
+
+def _signed_areas(mesh: Mesh) -> Array:
+    sides = mesh.jacobians
+    return (sides[:, 0, 0] * sides[:, 1, 1] - sides[:, 0, 1] * sides[:, 1, 0]) / 2
+
+
+def _check_areas(mesh: Mesh) -> None:
+    longest = np.linalg.norm(mesh.jacobians, axis=2).max(axis=1)
+    least_height = _FLAT * longest + np.spacing(np.abs(mesh.points).max(axis=1))[mesh.cells[:, 0]]
+    if len(flat := np.flatnonzero(2 * np.abs(_signed_areas(mesh)) <= least_height * longest)):
+        corners = ", ".join(map(_place, mesh.points[mesh.cells[flat[0]]]))
+        raise InputError(f"flat (degenerate) triangle of zero area with corners {corners}{_more(flat)}")
+
+
+def _check_edges(mesh: Mesh) -> None:
+    """An edge has at most two triangles, one on either side."""
+    pairs, of_cell = mesh.edges
+    counts = np.bincount(of_cell.ravel())
+    if len(crowded := np.flatnonzero(counts > 2)):
+        count = "three" if counts[crowded[0]] == 3 else counts[crowded[0]]
+        edge = " to ".join(map(_place, mesh.points[pairs[crowded[0]]]))
+        raise InputError(f"an edge lies in {count} triangles (non-manifold), from {edge}{_more(crowded)}")
+    direction = np.sign(mesh.cells[:, [2, 0, 1]] - mesh.cells[:, [1, 2, 0]])
+    side = direction * np.sign(_signed_areas(mesh))[:, None]
+    if len(folded := np.flatnonzero(np.abs(np.bincount(of_cell.ravel(), side.ravel())) > 1)):
+        edge = " to ".join(map(_place, mesh.points[pairs[folded[0]]]))
+        raise InputError(f"triangles overlap: the mesh folds over at the edge from {edge}{_more(folded)}")
+
+
+def _seams(mesh: Mesh) -> list[str]:
+    """Notices of boundary nodes that lie on another node or edge, where the domain looks whole and is not."""
+    from scipy.spatial import KDTree
+
+    nodes = mesh.points[np.unique(mesh.boundary)]
+    start, end = mesh.points[mesh.boundary.T]
+    lengths = np.linalg.norm(end - start, axis=1)
+    tree = KDTree(nodes)
+    shortest = np.full(len(mesh.points), np.inf)
+    np.minimum.at(shortest, mesh.boundary, lengths[:, None])
+    coincident = tree.query(nodes, k=2)[0][:, 1] <= _TOUCHING * shortest[np.isfinite(shortest)]
+
+    nearest = tree.query((start + end) / 2)[1]
+    along = ((nodes[nearest] - start) @ [1, 1j]) / ((end - start) @ [1, 1j])
+    inside = (np.abs(along.real - 0.5) < 0.5 - _TOUCHING) & (np.abs(along.imag) < _TOUCHING / 100)
+    findings = {"coincident nodes": nodes[coincident], "hanging nodes": nodes[np.unique(nearest[inside])]}
+    return [
+        f"{name} split the domain at {_place(places[0])}{_more(places)}: the seam counts as boundary, "
+        "where u = 0. Unless it is meant as a slit, join the two sides in the mesher"
+        for name, places in findings.items()
+        if len(places)
+    ]
+
+
+def _place(point: Array) -> str:
+    return f"({point[0]:.9g}, {point[1]:.9g})"
+
+
+def _more(findings: Array | Indices) -> str:
+    return f", and {len(findings) - 1} more" if len(findings) > 1 else ""

@@ -1,0 +1,143 @@
+"""What a mesh file holds, whatever its format, and the steps that the readers share."""
+
+import codecs
+import stat
+import warnings
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from swe_fenicsx.arrays import Array, Indices
+from swe_fenicsx.errors import InputError
+
+MAX_BYTES = 2**30
+_SURFACES = ("quadrilaterals", "polygons")
+
+
+@dataclass(frozen=True)
+class Contents:
+    """`triangles` are blocks (cells × nodes per cell) of rows of `points`, corners first.
+
+    `others` counts the remaining surface and volume cells by the plural of their shape.
+    """
+
+    points: Array
+    triangles: list[Indices]
+    others: Counter[str] = field(default_factory=Counter)
+    notices: tuple[str, ...] = ()
+
+    def corners(self) -> Indices:
+        """(cells × 3). Refuses a mesh that is not made of triangles alone."""
+        count = sum(map(len, self.triangles))
+        others = +self.others
+        if volumes := {shape: n for shape, n in others.items() if shape not in _SURFACES}:
+            raise InputError(
+                f"it is a 3D mesh, a volume with {_listed(volumes)}; only planar triangles are read"
+            )
+        if others and count:
+            raise InputError(
+                f"mixed cells: {count} triangles and {_listed(others)}; mesh with triangles only"
+            )
+        if others:
+            raise InputError(f"the mesh has {_listed(others)} and no triangles; mesh with triangles only")
+        if not count:
+            raise InputError(
+                "it holds no triangles: the file is cut off, or its surface was not meshed or saved"
+            )
+        return np.vstack([block[:, :3] for block in self.triangles])
+
+
+def _listed(counts: dict[str, int]) -> str:
+    return " and ".join(f"{count} {shape}" for shape, count in counts.items())
+
+
+def cut_off(detail: str) -> InputError:
+    return InputError(f"the file is cut off or damaged: {detail}")
+
+
+def file_size(path: Path, name: str = "the file") -> int:
+    """Refuses anything but a readable regular file within the limit. Messages call it `name`."""
+    try:
+        status = path.stat()
+        if not stat.S_ISREG(status.st_mode):
+            raise InputError(f"{name} is {'a folder' if path.is_dir() else 'not a regular file'}")
+        path.open("rb").close()
+    except FileNotFoundError:
+        raise InputError(f"{name} does not exist") from None
+    except (OSError, UnicodeError) as error:
+        raise InputError(f"{name} cannot be read ({getattr(error, 'strerror', error)})") from None
+    if status.st_size > MAX_BYTES:
+        raise InputError(f"{name} has {status.st_size:,} bytes; the limit is 1 GiB")
+    return status.st_size
+
+
+def companion(path: Path, name: str) -> Path:
+    """The file that `path` refers to as `name`, or its namesake beside `path` if the two were moved."""
+    named = path.parent / name.strip().replace("\\", "/")
+    beside = path.parent / named.name
+    found = beside if beside.exists() and not named.exists() else named
+    file_size(found, f"the file {name.strip()}, which it refers to,")
+    return found
+
+
+def file_bytes(path: Path) -> bytes:
+    """The content without a byte-order mark, and in UTF-8 if it was in UTF-16."""
+    data = path.read_bytes()
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16", errors="replace").encode()
+    return data.removeprefix(codecs.BOM_UTF8)
+
+
+def numbers(text: bytes) -> Array:
+    """The numbers between blanks or commas, with Fortran's exponent letter allowed."""
+    with warnings.catch_warnings(action="error"):
+        try:
+            return np.fromstring(text.translate(bytes.maketrans(b",dD", b" ee")).strip(), sep=" ")
+        except (ValueError, DeprecationWarning):
+            raise cut_off("a list of numbers holds something else") from None
+
+
+def whole(values: Array) -> Indices:
+    if values.dtype.kind == "f" and not ((values == np.rint(values)) & (np.abs(values) < 2**53)).all():
+        raise cut_off("a node number is not a whole number")
+    return values.astype(np.int64)
+
+
+def rows_of(labels: Indices, blocks: Sequence[Indices]) -> list[Indices]:
+    """The blocks with each node number replaced by its position in `labels`."""
+    order = np.argsort(labels)
+    ranked = labels[order]
+    if len(repeated := ranked[1:][ranked[1:] == ranked[:-1]]):
+        raise InputError(f"node {repeated[0]} is defined twice")
+    for block in blocks:
+        if len(missing := block[~np.isin(block, ranked)]):
+            raise cut_off(f"a triangle uses node {missing[0]}, which is not defined")
+    return [order[np.searchsorted(ranked, block)] for block in blocks]
+
+
+def side_by_side(parts: Sequence[Contents]) -> Contents:
+    """The parts as one mesh, each with its own nodes."""
+    triangles, start = [], 0
+    for part in parts:
+        if any(
+            block.size and not 0 <= block.min() <= block.max() < len(part.points) for block in part.triangles
+        ):
+            raise cut_off("a triangle uses a node that is not defined")
+        triangles += [block + start for block in part.triangles]
+        start += len(part.points)
+    others = sum((part.others for part in parts), Counter[str]())
+    return Contents(np.vstack([part.points for part in parts]), triangles, others)
+
+
+def stitched(contents: Contents, sizes: Sequence[int]) -> Contents:
+    """Joins the pieces of a partition, of `sizes` points each, wherever two list the same point."""
+    if len(sizes) < 2:
+        return contents
+    piece = np.repeat(np.arange(len(sizes)), sizes)
+    _, first, place = np.unique(contents.points, axis=0, return_index=True, return_inverse=True)
+    original = first[place.ravel()]
+    row = np.where(piece[original] == piece, np.arange(len(piece)), original)
+    return replace(contents, triangles=[row[block] for block in contents.triangles])

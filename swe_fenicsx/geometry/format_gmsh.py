@@ -1,0 +1,97 @@
+"""Gmsh's .msh files, read by Gmsh."""
+
+import re
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from swe_fenicsx.arrays import Indices
+from swe_fenicsx.errors import InputError
+from swe_fenicsx.geometry.contents import Contents, cut_off, numbers, rows_of, whole
+from swe_fenicsx.geometry.gmsh_session import gmsh_session, model_cells, model_nodes
+
+type Sections = list[tuple[bytes, bytes]]
+
+_OPENING = re.compile(rb"^[ \t]*\$(\w+)[ \t\r]*\n?", re.MULTILINE)
+_NEEDED = (b"Entities", b"PartitionedEntities", b"Nodes", b"ParametricNodes", b"Elements")
+
+
+def read_gmsh(data: bytes, path: Path) -> Contents:
+    sections = _sections(data)
+    version, binary = _format(sections)
+    if version < 3 and not binary:
+        _check_counts(sections)
+    with gmsh_session() as gmsh, tempfile.TemporaryDirectory(dir=".") as folder:
+        # Gmsh runs as a script both what it does not recognise and an .opt file beside the mesh.
+        # So it gets a copy that stands alone and begins with a header written here.
+        copy = Path(folder, "mesh.msh")
+        copy.write_bytes(_mesh_only(sections, binary))
+        gmsh.merge(str(copy))
+        labels, points = model_nodes(gmsh)
+        triangles, others = model_cells(gmsh)
+    if not triangles and not others:
+        raise InputError(
+            "it holds no triangles. Mesh in 2D, and if there are physical groups add a Physical Surface: "
+            "Gmsh saves only what belongs to a group"
+        )
+    if version < 3:
+        order = np.argsort(rows_of(_listed_labels(sections, binary, labels), [labels])[0])
+        labels, points = labels[order], points[order]
+    return Contents(points, rows_of(labels, triangles), others)
+
+
+def _sections(data: bytes) -> Sections:
+    """The name and body of each $Name ... $EndName."""
+    if data.lstrip().startswith(b"$NOD"):
+        raise InputError("unsupported format: Gmsh 1. Save the mesh in version 2.2 or 4.1")
+    sections, position = [], 0
+    while opening := _OPENING.search(data, position):
+        name = opening[1]
+        if (position := data.find(b"$End" + name, opening.end())) < 0:
+            raise cut_off(f"${name.decode()} has no $End{name.decode()}")
+        sections.append((name, data[opening.end() : position]))
+        position += len(b"$End")
+    if b"Elements" not in dict(sections):
+        raise cut_off("it has no $Elements section")
+    return sections
+
+
+def _format(sections: Sections) -> tuple[float, bool]:
+    """The version, and whether the file is binary."""
+    header = re.match(rb"\s*(\d(?:\.\d+)?)\s+([01])\s+\d", dict(sections).get(b"MeshFormat", b""))
+    if not header:
+        raise cut_off("$MeshFormat does not give a version")
+    return float(header[1]), header[2] == b"1"
+
+
+def _check_counts(sections: Sections) -> None:
+    """Gmsh stops at the count that a version 2 section announces, even if more lines follow."""
+    for name, body in sections:
+        if name in (b"Nodes", b"Elements"):
+            announced, listed = int(body.split(maxsplit=1)[0]), len(re.findall(rb"\n[ \t]*\d", body.strip()))
+            if announced != listed:
+                raise cut_off(f"${name.decode()} announces {announced} entries and lists {listed}")
+
+
+def _mesh_only(sections: Sections, binary: bool) -> bytes:
+    kept = [
+        (b"MeshFormat", dict(sections)[b"MeshFormat"]),
+        *(item for item in sections if item[0] in _NEEDED),
+    ]
+    return b"".join(
+        b"$%b\n%b$End%b\n" % (name, body if binary else body.replace(b"\r", b"").strip() + b"\n", name)
+        for name, body in kept
+    )
+
+
+def _listed_labels(sections: Sections, binary: bool, labels: Indices) -> Indices:
+    """Node numbers in the order of a version 2 file, which Gmsh forgets. Parametric nodes go by number."""
+    bodies = [body.lstrip().partition(b"\n") for name, body in sections if name == b"Nodes"]
+    if not bodies:
+        return np.sort(labels)
+    if not binary:
+        return whole(np.concatenate([numbers(rows)[::4] for _, _, rows in bodies]))
+    order = "<" if b"\1\0\0\0" in dict(sections)[b"MeshFormat"] else ">"
+    record = np.dtype([("label", f"{order}i4"), ("point", "V24")])
+    return np.concatenate([np.frombuffer(rows, record, int(count))["label"] for count, _, rows in bodies])

@@ -1,0 +1,65 @@
+"""Medit files. meshio reads the binary form; of the text form it knows too few keywords and layouts."""
+
+import re
+import tempfile
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+from swe_fenicsx.arrays import Array
+from swe_fenicsx.geometry.contents import Contents, cut_off, numbers, whole
+
+_TRIANGLES = {"triangles": 3, "trianglesp2": 6, "trianglesp3": 10, "trianglesp4": 15}
+_OTHERS = {"qua": "quadrilaterals", "tet": "tetrahedra", "hex": "hexahedra", "pyr": "pyramids"}
+_OTHERS |= dict.fromkeys(("pri", "pen", "wed"), "prisms")
+_END = 54
+
+
+def read_medit_text(data: bytes, path: Path) -> Contents:
+    _, *parts = re.split(rb"\s([A-Za-z]\w*)", b" " + re.sub(rb'#.*|"[^"\n]*"', b"", data))
+    sections = [(name.decode().lower(), body) for name, body in zip(parts[::2], parts[1::2], strict=True)]
+    bodies = dict(sections)
+    if "end" not in bodies and not sections[-1][1].strip():
+        raise cut_off(f"nothing follows its last keyword, {sections[-1][0]!r}")
+    if not {"dimension", "vertices"} <= bodies.keys():
+        raise cut_off("it lacks Dimension or Vertices")
+    points = _table("vertices", bodies["vertices"], int(bodies["dimension"]))
+    triangles, others = [], Counter[str]()
+    for name, body in sections:
+        if name in _TRIANGLES:
+            triangles.append(whole(_table(name, body, _TRIANGLES[name])) - 1)
+        elif re.fullmatch(r"(quadrilaterals|quadrangles|\w+h?edra|prisms|pyramids)([pq]\d)?", name):
+            others[_OTHERS.get(name[:3], "polyhedra")] += int(body.split(maxsplit=1)[0])
+    complete = (
+        "end" in bodies or not triangles or len(np.unique(np.concatenate(triangles, None))) == len(points)
+    )
+    notices = () if complete else ("it has unused vertices and no End, so the file may be cut off",)
+    return Contents(points, triangles, others, notices)
+
+
+def _table(name: str, body: bytes, columns: int) -> Array:
+    """A count, then rows that each end in a label, which is dropped."""
+    values = numbers(body)
+    if not len(values) or len(values) - 1 != values[0] * (columns + 1):
+        raise cut_off(f"the list of {name} is not as long as it announces")
+    return values[1:].reshape(-1, columns + 1)[:, :-1]
+
+
+def read_medit_binary(data: bytes, path: Path) -> Contents:
+    import meshio
+
+    if not data.rstrip(b"\0").endswith(bytes([_END])):
+        raise cut_off("it lacks the closing End")
+    with tempfile.TemporaryDirectory(dir=".") as folder:
+        # meshio tells binary from text by the name.
+        copy = Path(folder, "mesh.meshb")
+        copy.write_bytes(data)
+        mesh = meshio.medit.read(str(copy))
+    triangles, others = [], Counter[str]()
+    for block in mesh.cells:
+        if block.type == "triangle":
+            triangles.append(whole(block.data))
+        elif block.type[:3] in _OTHERS:
+            others[_OTHERS[block.type[:3]]] += len(block)
+    return Contents(mesh.points, triangles, others)

@@ -1,0 +1,148 @@
+"""VTK's legacy and XML files, read by VTK."""
+
+import re
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+
+from swe_fenicsx.arrays import Indices
+from swe_fenicsx.errors import InputError
+from swe_fenicsx.geometry.contents import Contents, companion, cut_off, file_bytes, side_by_side, stitched
+
+# VTK's numbers for the types of cell.
+_POINTS_AND_LINES = (0, 1, 2, 3, 4, 21, 35, 68, 75)
+_TRIANGLES = (5, 22, 34, 69, 76)
+_STRIP, _POLYGON = 6, 7
+_OTHERS = {
+    "quadrilaterals": (8, 9, 23, 28, 30, 70, 77),
+    "polygons": (_POLYGON, 36),
+    "tetrahedra": (10, 24, 71, 78),
+    "hexahedra": (11, 12, 25, 29, 33, 72, 79),
+    "prisms": (13, 15, 16, 26, 31, 32, 73, 80),
+    "pyramids": (14, 27, 37, 74, 81),
+    "polyhedra": (41, 42),
+}
+
+
+def read_vtk_legacy(data: bytes, path: Path) -> Contents:
+    from vtkmodules.vtkIOLegacy import vtkPolyDataReader, vtkUnstructuredGridReader
+
+    header = re.search(rb"(?im)^\s*(ASCII|BINARY)\s+DATASET\s+(\w+)\s", data)
+    if not header:
+        raise cut_off("it has no DATASET line")
+    readers = {"UNSTRUCTURED_GRID": vtkUnstructuredGridReader, "POLYDATA": vtkPolyDataReader}
+    reader = _reader(readers, header[2].decode().upper())
+    mesh = re.split(rb"(?i)\n[ \t]*(?:POINT|CELL)_DATA\s", data.lstrip(), maxsplit=1)[0] + b"\n"
+    reader.ReadFromInputStringOn()
+    reader.SetBinaryInputString(mesh, len(mesh))
+    contents = _contents(_output(reader))
+    ends_in_cells = header[1].upper() == b"ASCII" and len(mesh) > len(data.lstrip())
+    if ends_in_cells and data[-1:].isdigit() and not (b"CELL_TYPES" in data and data[-2:].strip() == b"5"):
+        return replace(contents, notices=("the last line has no end, so the file may be cut off",))
+    return contents
+
+
+def read_vtk_xml(data: bytes, path: Path) -> Contents:
+    if b"</VTKFile>" not in data[-(2**12) :]:
+        raise cut_off("it does not end with </VTKFile>")
+    if _xml_type(data) not in ("PUnstructuredGrid", "PPolyData"):
+        return _xml_pieces(data, path)
+    files = [companion(path, piece.attrib["Source"]) for piece in ElementTree.fromstring(data).iter("Piece")]
+    parts = [_xml_pieces(file_bytes(file), file) for file in files]
+    return stitched(side_by_side(parts), [len(part.points) for part in parts])
+
+
+def _xml_type(data: bytes) -> str:
+    found = re.search(rb"""<VTKFile[^>]*?\stype\s*=\s*["'](\w+)""", data)
+    return found[1].decode() if found else "file without a type"
+
+
+def _xml_pieces(data: bytes, path: Path) -> Contents:
+    from vtkmodules.vtkIOXML import vtkXMLPolyDataReader, vtkXMLUnstructuredGridReader
+
+    readers = {"UnstructuredGrid": vtkXMLUnstructuredGridReader, "PolyData": vtkXMLPolyDataReader}
+    reader = _reader(readers, _xml_type(data))
+    reader.SetFileName(str(path))
+    markup = data.partition(b"<AppendedData")[0]
+    sizes = [int(size) for size in re.findall(rb"""<Piece[^>]*?NumberOfPoints\s*=\s*["']\s*(\d+)""", markup)]
+    return stitched(side_by_side([_contents(_output(reader))]), sizes)
+
+
+def _reader(readers: dict[str, Any], kind: str) -> Any:
+    if kind not in readers:
+        raise InputError(f"a VTK {kind} holds no triangles; the types read are {' and '.join(readers)}")
+    return readers[kind]()
+
+
+def _output(reader: Any) -> Any:
+    """VTK logs its complaints and returns what it has, so any complaint is a refusal."""
+    from vtkmodules.vtkCommonCore import vtkOutputWindow, vtkStringOutputWindow
+
+    log, window = vtkStringOutputWindow(), vtkOutputWindow.GetInstance()
+    vtkOutputWindow.SetInstance(log)
+    try:
+        reader.UpdateInformation()
+        if reader.IsA("vtkXMLReader"):
+            reader.GetPointDataArraySelection().DisableAllArrays()
+            reader.GetCellDataArraySelection().DisableAllArrays()
+        reader.Update()
+    finally:
+        vtkOutputWindow.SetInstance(window)
+    if complaint := log.GetOutput().strip():
+        raise cut_off(re.sub(r"^.*\n(vtk\w+ \(\w+\): )?", "", complaint).partition("\n")[0][:200])
+    return reader.GetOutput()
+
+
+def _contents(grid: Any) -> Contents:
+    from vtkmodules.util.numpy_support import vtk_to_numpy
+
+    if not grid.GetNumberOfCells() or not grid.GetNumberOfPoints():
+        return Contents(np.zeros((grid.GetNumberOfPoints(), 3)), [])
+    if grid.IsA("vtkPolyData"):
+        lists = [(grid.GetPolys(), _POLYGON), (grid.GetStrips(), _STRIP)]
+    else:
+        # Before VTK 9.6 the array of types had only the longer name.
+        types = grid.GetCellTypes() if _has_short_name() else grid.GetCellTypesArray()
+        lists = [(grid.GetCells(), vtk_to_numpy(types))]
+    triangles, others = [], Counter[str]()
+    for cells, types in lists:
+        offsets, nodes = vtk_to_numpy(cells.GetOffsetsArray()), vtk_to_numpy(cells.GetConnectivityArray())
+        sizes = np.diff(offsets)
+        types = np.where((types == _POLYGON) & (sizes == 3), _TRIANGLES[0], types)
+        types = np.where((types == _POLYGON) & (sizes == 4), _OTHERS["quadrilaterals"][0], types)
+        triangles += _triangles(types, offsets.astype(np.int64), nodes.astype(np.int64))
+        others += _others(types)
+    return Contents(vtk_to_numpy(grid.GetPoints().GetData()).astype(np.float64), triangles, others)
+
+
+def _has_short_name() -> bool:
+    from vtkmodules.vtkCommonCore import vtkVersion
+
+    return (vtkVersion.GetVTKMajorVersion(), vtkVersion.GetVTKMinorVersion()) >= (9, 6)
+
+
+def _triangles(types: Indices, offsets: Indices, nodes: Indices) -> list[Indices]:
+    sizes, chosen = np.diff(offsets), np.isin(types, _TRIANGLES)
+    if (sizes[chosen] < 3).any() or (sizes[types == _TRIANGLES[0]] != 3).any():
+        raise cut_off("a triangle does not have three corners")
+    blocks = [
+        nodes[offsets[:-1][chosen & (sizes == n), None] + np.arange(n)] for n in np.unique(sizes[chosen])
+    ]
+    if (types == _STRIP).any():
+        cell = np.repeat(np.arange(len(sizes)), sizes)
+        starts = np.flatnonzero((cell[:-2] == cell[2:]) & (types[cell[2:]] == _STRIP))
+        strips = nodes[starts[:, None] + np.arange(3)]
+        # A strip turns a corner by repeating a node.
+        blocks.append(strips[(strips != np.roll(strips, 1, axis=1)).all(axis=1)])
+    return blocks
+
+
+def _others(types: Indices) -> Counter[str]:
+    known = [*_POINTS_AND_LINES, *_TRIANGLES, _STRIP, *(code for codes in _OTHERS.values() for code in codes)]
+    if len(unknown := types[~np.isin(types, known)]):
+        raise InputError(f"it has cells of the unknown VTK type {unknown[0]}")
+    return Counter({shape: int(np.isin(types, codes).sum()) for shape, codes in _OTHERS.items()})
