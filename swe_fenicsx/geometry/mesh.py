@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from swe_fenicsx.arrays import Array, Indices
+from swe_fenicsx.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +18,14 @@ class Mesh:
 
     points: Array
     cells: Indices
+
+    @classmethod
+    def of_segments(cls, points: Array, cells: Indices) -> Mesh:
+        """From points in space that lie along the x axis."""
+        mesh = cls(points[:, :1].copy(), cells)
+        if np.ptp(points[:, 1:], axis=0).any() or not mesh.volumes.all():
+            raise InputError("a mesh of intervals must run along the x axis, and have no empty cell")
+        return mesh
 
     @property
     def dimension(self) -> int:

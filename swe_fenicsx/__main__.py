@@ -1,0 +1,3 @@
+from swe_fenicsx.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,101 @@
+"""swe-fenicsx COMMAND CASE.toml: a thin shell over the Python calls."""
+
+import argparse
+import contextlib
+import importlib.metadata
+import io
+import json
+import os
+import sys
+import warnings
+from pathlib import Path
+from typing import Any
+
+import swe_fenicsx
+from swe_fenicsx.errors import InputError, RunError
+from swe_fenicsx.system.stack import launched_as, require_stack
+
+COMMANDS = {
+    "check": "validate a case, and describe its mesh, proven rates and memory",
+    "run": "simulate an ensemble",
+    "replay": "simulate one sample of the ensemble again, with every frame and an animation",
+    "converge": "measure strong and weak errors, and their rates",
+    "estimate": "estimate an observable to a tolerance, by multilevel Monte Carlo",
+}
+
+
+def main(argv: list[str] | None = None) -> int:
+    """The exit status: 0 done, 1 failed run, 2 bad input."""
+    speaks = launched_as()[0] == 0
+    with contextlib.ExitStack() as silence:
+        if not speaks:
+            silence.enter_context(contextlib.redirect_stdout(io.StringIO()))
+            silence.enter_context(contextlib.redirect_stderr(io.StringIO()))
+        try:
+            arguments = _parser().parse_args(argv)
+        except SystemExit as stop:
+            return int(stop.code or 0) if speaks else 0  # a launcher ends rank 0 too early if another fails first
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle threads slow the start of many ranks
+    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        require_stack()
+    except InputError as error:
+        return _failed(error) if speaks else 0
+    from mpi4py import MPI
+
+    try:
+        return _execute(arguments)
+    except (InputError, RunError, KeyboardInterrupt) as error:
+        return _failed(error, quietly=MPI.COMM_WORLD.rank > 0)
+
+
+def _failed(error: BaseException, quietly: bool = False) -> int:
+    if not quietly:
+        print(f"error: {str(error) or 'interrupted'}", file=sys.stderr, flush=True)
+    return 2 if isinstance(error, InputError) else 1
+
+
+def _execute(arguments: argparse.Namespace) -> int:
+    from swe_fenicsx.output.findings import of_check
+    from swe_fenicsx.problem.case_file import merged, override, read_tables
+    from swe_fenicsx.system.team import Team
+
+    with Team() as team:
+        tables = team.from_root(lambda: read_tables(arguments.case))  # once: it may be a pipe
+    for setting in arguments.set:
+        tables = merged(tables, override(setting, arguments.case.parent))
+    case = swe_fenicsx.Case(**tables)
+    if arguments.command == "check":
+        report = swe_fenicsx.check(case)
+        if team.root:
+            print(json.dumps(report, indent=1) if arguments.json else of_check(report))
+        return 0
+    options: dict[str, Any] = {name: getattr(arguments, name) for name in ("sample", "resume", "overwrite", "quiet") if name in arguments}
+    folder = arguments.output or Path("results", f"{arguments.case.stem}-{arguments.command}")
+    result = getattr(swe_fenicsx, arguments.command)(case, folder=folder, **options)
+    return 0 if result.summary.get("reached", True) else 1
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="swe-fenicsx", description="Simulate the stochastic wave equation.")
+    with contextlib.suppress(importlib.metadata.PackageNotFoundError):
+        parser.add_argument("--version", action="version", version=importlib.metadata.version("swe-fenicsx"))
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, purpose in COMMANDS.items():
+        command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        command.add_argument("case", type=Path, help="a TOML case file, or the JSON file of a result")
+        command.add_argument("--set", action="extend", nargs="+", default=[], metavar="section.key=VALUE", help="replace a key of the case")
+        if name == "check":
+            command.add_argument("--json", action="store_true", help="print JSON")
+            continue
+        command.add_argument("-o", "--output", type=Path, metavar="DIR", help=f"the results' folder (results/CASE-{name})")
+        command.add_argument("--overwrite", action="store_true", help="replace the results in that folder")
+        if name == "replay":
+            command.add_argument("--sample", type=int, required=True, metavar="INDEX", help="counted from 0")
+        else:
+            command.add_argument("--resume", action="store_true", help="continue from its checkpoint")
+        command.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
+    return parser

@@ -1,0 +1,80 @@
+"""An increment is made in three linear stages: standard normals → white noise → coloured noise → amplitude.
+
+The levels of a study share the white noise, and each colours it with its own operator.
+"""
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+import scipy.sparse as sp
+
+from swe_fenicsx.arrays import Array
+from swe_fenicsx.operators.operators import Operators
+from swe_fenicsx.problem.case import Case
+from swe_fenicsx.problem.data import evaluate
+from swe_fenicsx.spaces.space import Map
+
+PROBES = 32
+TRACE_ERROR = 2.5e-3
+"""The relative standard error of an estimated trace: 1 % is four of these."""
+
+
+class Law(ABC):
+    drivers: int
+    """Standard normals per sample and step."""
+
+    def __init__(self, case: Case, operators: Operators) -> None:
+        self.settings, self.operators = case.noise, operators
+        amplitude = case.noise.amplitude
+        self._level, self._profile = (amplitude, None) if isinstance(amplitude, float) else (
+            1.0, operators.space.multiplier(lambda points: evaluate(amplitude, "noise.amplitude", points))
+        )
+
+    @abstractmethod
+    def white(self, normals: Array) -> Array: ...
+
+    @abstractmethod
+    def restriction(self, prolongation: sp.csr_array) -> Map:
+        """A finer space's white noise ↦ this one's."""
+
+    @abstractmethod
+    def colour(self, white: Array) -> Array: ...
+
+    @abstractmethod
+    def leading(self, count: int, rng: np.random.Generator) -> Array:
+        """Orthonormal columns of normals that account for most of the trace."""
+
+    @abstractmethod
+    def summable(self) -> bool:
+        """Whether the trace can be summed over all the normals in reasonable time."""
+
+    def increment(self, white: Array, tau: float) -> Array:
+        """P_h δW for the white noise of a step τ, or for the sum of several such."""
+        return self._level * math.sqrt(tau) * self.shaped(self.colour(white))
+
+    def shaped(self, x: Array) -> Array:
+        """P_h(amplitude·x), if the amplitude varies in space."""
+        return x if self._profile is None else self.operators.project(self._profile(self.operators.coefficients(x)))
+
+    def trace(self) -> tuple[float, float]:
+        """Tr(P_h Q P_h) = E‖P_h δW‖²/τ, and its standard error.
+
+        Past the size where it can be summed, it is summed over the leading directions and probed in the others.
+        The probes have a stream of their own, which no path uses.
+        """
+        if self.summable():
+            blocks = (np.eye(self.drivers, min(PROBES, self.drivers - at), -at) for at in range(0, self.drivers, PROBES))
+            return float(sum(self._squares(block).sum() for block in blocks)), 0.0
+        rng = np.random.default_rng(0)
+        leading = self.leading(min(PROBES, self.drivers), rng)
+        head, rest = self._squares(leading).sum(), np.empty(0)
+        while True:
+            probes = rng.choice([-1.0, 1.0], (self.drivers, PROBES))
+            rest = np.append(rest, self._squares(probes - leading @ (leading.T @ probes)))
+            value, error = head + rest.mean(), rest.std(ddof=1) / math.sqrt(len(rest))
+            if len(rest) >= 2 * PROBES and not error > TRACE_ERROR * value:
+                return float(value), float(error)
+
+    def _squares(self, normals: Array) -> Array:
+        return self.operators.norm_squared(self.increment(self.white(np.ascontiguousarray(normals)), 1.0))

@@ -1,0 +1,38 @@
+"""δW = amplitude · Σ (κ² + λ_j)^(−s/2) δβ_j P_h e_j, over the exact eigenpairs of a box: the paper's noise."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from swe_fenicsx.arrays import Array
+from swe_fenicsx.noise.law import Law
+from swe_fenicsx.operators.operators import Operators
+from swe_fenicsx.problem.case import Case
+from swe_fenicsx.spaces.sine import box_eigenvalues
+from swe_fenicsx.spaces.space import Map
+
+
+class SineNoise(Law):
+    """White noise is the δβ_j themselves, so one seed drives every space with the same Brownian motions."""
+
+    def __init__(self, case: Case, operators: Operators) -> None:
+        super().__init__(case, operators)
+        modes, size = case.noise.modes or 0, case.domain.size
+        self._deviations = (case.noise.shift + box_eigenvalues(size, [modes] * len(size))) ** (-case.noise.s / 2)
+        self._loads, self.drivers = operators.space.sine_loads(modes), len(self._deviations)
+
+    def white(self, normals: Array) -> Array:
+        return normals
+
+    def restriction(self, prolongation: sp.csr_array) -> Map:
+        return self.white
+
+    def colour(self, white: Array) -> Array:
+        return self.operators.project(self._loads(self._deviations[:, None] * white))
+
+    def summable(self) -> bool:
+        return self.drivers * (self.drivers + self.operators.space.dofs) <= 1e8
+
+    def leading(self, count: int, rng: np.random.Generator) -> Array:
+        columns = np.zeros((self.drivers, count))
+        columns[np.argsort(-self._deviations, kind="stable")[:count], np.arange(count)] = 1
+        return columns

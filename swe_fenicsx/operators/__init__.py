@@ -1,0 +1,1 @@
+"""Functions of Λ_h: through an eigenbasis, or as Chebyshev series."""

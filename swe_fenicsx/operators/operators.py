@@ -1,0 +1,56 @@
+"""What schemes and noise ask of Λ_h.
+
+Each back end keeps members of V_h in *coordinates* of its own choosing: modal ones, or the space's coefficients.
+"""
+
+from collections.abc import Callable
+from typing import Protocol
+
+from swe_fenicsx.arrays import Array
+from swe_fenicsx.spaces.space import Map, Space
+
+type Function = Callable[[Array], Array]
+"""A function of λ, smooth on λ ≥ 0."""
+
+
+class Pair(Protocol):
+    """Two functions g and h of Λ_h. They come in pairs because two series can share one recurrence."""
+
+    def combine(self, x: Array, y: Array) -> Array:
+        """g(Λ_h) x + h(Λ_h) y."""
+
+    def each(self, x: Array) -> tuple[Array, Array]:
+        """g(Λ_h) x and h(Λ_h) x."""
+
+    def each_of_load(self, load: Array, size: float = 0.0, accuracy: float = 0.0) -> tuple[Array, Array]:
+        """`each` of the projected load. Given its `size` in L², a relative `accuracy` that suffices saves work."""
+
+
+class Operators(Protocol):
+    name: str
+    space: Space
+    highest: float
+    """An upper bound on the spectrum."""
+
+    def coefficients(self, x: Array) -> Array: ...
+
+    def project(self, load: Array) -> Array:
+        """The member of V_h with this load: P_h."""
+
+    def restoring(self, u: Array, load: Array) -> Array:
+        """r = Λ_h u + project(load)."""
+
+    def norm_squared(self, x: Array) -> Array:
+        """‖x‖², per sample."""
+
+    def gradient_squared(self, x: Array) -> Array:
+        """‖∇x‖², per sample."""
+
+    def pair(self, g: Function, h: Function, accuracy: float) -> Pair:
+        """Each function is met to `accuracy` times its largest value."""
+
+    def power(self, shift: float, exponent: float, modes: int | None = None) -> Map:
+        """load ↦ (shift + Λ_h)^(−exponent) project(load), on the lowest `modes` modes if that is given."""
+
+    def spectrum(self, modes: int | None = None) -> Array | None:
+        """The lowest `modes` eigenvalues, or all of them. None where they are out of reach."""

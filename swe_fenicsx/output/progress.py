@@ -1,0 +1,54 @@
+"""Progress on stderr: a bar on a terminal, and plain lines in a log."""
+
+import contextlib
+import os
+import sys
+import time
+from pathlib import Path
+
+from tqdm import tqdm
+
+LOG_SECONDS = 5.0
+_LAUNCHERS = ("mpirun", "mpiexec", "prterun", "orterun")
+
+
+class Progress:
+    def __init__(self, label: str, done: int, total: int) -> None:
+        self._label, self._first, self._done, self._total = label, done, float(done), total
+        self._began = self._spoke = time.monotonic()
+        self._bar = None
+        if _on_terminal():
+            layout = "{desc} {percentage:3.0f}% {bar} {n:,.0f}/{total:,} samples, {remaining} left"
+            self._bar = tqdm(desc=label, total=total, initial=done, bar_format=layout, ncols=80, smoothing=0, leave=False)
+
+    def __call__(self, work: float) -> None:
+        self._done = min(self._done + work, self._total)
+        if self._bar is not None:
+            self._bar.update(self._done - self._bar.n)
+        elif (now := time.monotonic()) > self._spoke + max(LOG_SECONDS, min(300, (now - self._began) / 10)):
+            self._log()
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+        elif self._done > self._total - 1e-3:
+            self._log()
+
+    def _log(self) -> None:
+        self._spoke = time.monotonic()
+        left = (self._spoke - self._began) * (self._total - self._done) / max(self._done - self._first, 1e-9)
+        share = f"{self._done / self._total:.0%} of {self._total:,} sample{'s' * (self._total > 1)}"
+        print(f"{self._label}: {share}, {tqdm.format_interval(left)} left", file=sys.stderr, flush=True)
+
+
+def _on_terminal() -> bool:
+    """Under mpirun, stderr is always a pipe. What counts then is where mpirun's own stderr goes."""
+    if sys.stderr.isatty():
+        return True
+    with contextlib.suppress(OSError):
+        process = Path("/proc", str(os.getppid()))
+        for _ in range(2):
+            if (process / "comm").read_text().startswith(_LAUNCHERS):
+                return str((process / "fd/2").readlink()).startswith(("/dev/pts", "/dev/tty"))
+            process = Path("/proc", (process / "stat").read_text().rpartition(")")[2].split()[1])
+    return False

@@ -1,0 +1,46 @@
+"""CSV and JSON files, with every digit."""
+
+import csv
+import json
+import math
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from swe_fenicsx.arrays import Array
+
+FORMAT = 1
+
+
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """A heading that a spreadsheet would take for a formula gets an apostrophe in front."""
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(["'" * name.lstrip().startswith(("=", "+", "-", "@")) + name for name in header])
+        writer.writerows(row.tolist() if isinstance(row, np.ndarray) else row for row in rows)
+
+
+def read_columns(path: Path) -> Array:
+    with path.open(encoding="utf-8") as file:
+        return np.loadtxt(file, delimiter=",", skiprows=1, ndmin=2).T
+
+
+def jsonable(value: Any) -> Any:
+    """Plain Python data. What is not finite becomes null, as JSON has no word for it."""
+    if isinstance(value, dict):
+        return {name: jsonable(item) for name, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [jsonable(item) for item in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def write_json(path: Path, data: dict[str, Any]) -> None:
+    path.write_text(json.dumps(data, indent=1, allow_nan=False) + "\n")
+
+
+def aligned_text(rows: Sequence[Sequence[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

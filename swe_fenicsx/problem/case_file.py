@@ -1,0 +1,138 @@
+"""Case files as editors really save them, and `--set` overrides."""
+
+import codecs
+import json
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from swe_fenicsx.errors import InputError
+from swe_fenicsx.problem.expression import quoted
+
+MAX_BYTES = 4 * 2**20
+MAX_DEPTH = 8
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
+)  # fmt: skip
+_HINTS = (
+    (r"=\s*[-+]?\d+,\d", "Write decimals with a point, and no thousands separators."),
+    (r"[“”„‘’]", 'Use straight quotes: "...".'),
+    (r'"[^"]*\\', "Write folders with /, or put the path in single quotes."),
+    (r"=\s*(True|False|TRUE|FALSE)\b", "Write true and false in lower case."),
+    (r"=\s*[-+]?(\.\d|\d+\.(\D|$))", "Write a digit on each side of the decimal point."),
+    (r"=\s*[^\W\d]", 'Put text and expressions in quotes: "...".'),
+)
+
+
+def read_tables(path: Path) -> dict[str, Any]:
+    """The tables in a TOML case file or a JSON result, with a mesh's path taken relative to the file."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_BYTES + 1)
+        if len(content) > MAX_BYTES:
+            raise InputError(f"larger than the limit of {MAX_BYTES >> 20} MiB")
+        text = _decoded(content)
+        tables = _stored_case(text) if text.lstrip().startswith("{") else _toml(text)
+        _check_values(tables, [])
+    except OSError as error:
+        raise InputError(f"cannot read the case file {path}: {error.strerror}") from None
+    except RecursionError:
+        raise InputError(f"{path}: nested deeper than the limit of {MAX_DEPTH}") from None
+    except ValueError as error:
+        raise InputError(f"{path}: {error}") from None
+    return _anchored(tables, path.parent)
+
+
+def _anchored(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """Takes domain.path as relative to `folder`. A backslash separates folders, as on Windows."""
+    domain = tables.get(_spelling(tables, "domain"))
+    if isinstance(domain, dict) and isinstance(path := domain.get(name := _spelling(domain, "path")), str):
+        domain[name] = path if path.startswith("~/") else str(folder / path.replace("\\", "/"))
+    return tables
+
+
+def override(setting: str, folder: Path) -> dict[str, Any]:
+    """`section.key=VALUE` as nested tables. A VALUE that is not TOML is taken as text."""
+    name, equals, value = setting.partition("=")
+    if not equals or "." not in name:
+        raise InputError(f"--set takes section.key=VALUE, not {quoted(setting)}")
+    for candidate in (value, json.dumps(value.strip(), ensure_ascii=False)):
+        try:
+            tables = _toml(f"{name} = {candidate}")
+        except (ValueError, RecursionError):
+            continue
+        _check_values(tables, [])
+        return _anchored(tables, folder)
+    raise InputError(f"--set takes section.key=VALUE, not {quoted(setting)}")
+
+
+def merged(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of `tables` with the keys of `changes` replaced at any depth, or removed where they are None."""
+    result = dict(tables)
+    for name, value in changes.items():
+        name = _spelling(tables, name)
+        if isinstance(value, Mapping):
+            old = result.get(name)
+            result[name] = merged(old if isinstance(old, Mapping) else {}, value)
+        elif value is None and name in tables:
+            del result[name]
+        else:
+            result[name] = value
+    return result
+
+
+def _spelling(table: Mapping[str, Any], name: str) -> str:
+    """The table's own spelling of a key."""
+    alike = (known for known in table if str(known).lower() == str(name).lower())
+    return name if name in table else next(alike, name)
+
+
+def _decoded(content: bytes) -> str:
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and content[:2].count(0) == 1:
+        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    # Bytes of a legacy code page become lone surrogates: harmless in a comment, refused in a value.
+    text = content.decode(encoding, "surrogateescape").lstrip("\ufeff").rstrip("\x1a")
+    return re.sub(r"\r+\n?", "\n", text)
+
+
+def _stored_case(text: str) -> dict[str, Any]:
+    case = json.loads(text).get("case")
+    if not isinstance(case, dict):
+        raise InputError("a JSON file serves as a case only if it is a result of this program")
+    return case
+
+
+def _toml(text: str) -> dict[str, Any]:
+    # Outside strings and comments, a no-break space is a space.
+    parts = re.split(r"""("(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'|#.*)""", text)
+    parts[::2] = [part.replace("\xa0", " ") for part in parts[::2]]
+    if re.search(r"\.(?:[\w \t-]*+\.){100}", "".join(parts[::2])):  # tomllib needs quadratic memory for these
+        raise RecursionError
+    try:
+        return tomllib.loads("".join(parts))
+    except tomllib.TOMLDecodeError as error:
+        place = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
+        hint = next((hint for pattern, hint in _HINTS if re.search(pattern, line[:1000])), "")
+        raise InputError(f"{str(error)[:200]}: {quoted(line.strip())}. {hint}".strip()) from None
+
+
+def _check_values(value: Any, keys: list[str], depth: int = 0) -> None:
+    if depth > MAX_DEPTH:
+        raise InputError(f"{'.'.join(keys)} is nested deeper than the limit of {MAX_DEPTH}")
+    if isinstance(value, dict):
+        for name, item in value.items():
+            _check_values(name, keys, depth)
+            _check_values(item, [*keys, name], depth + 1)
+    elif isinstance(value, list):
+        for item in value:
+            _check_values(item, keys, depth + 1)
+    elif isinstance(value, str) and re.search("[\ud800-\udfff]", value):
+        raise InputError(f"{'.'.join(keys)}: {quoted(value)} is in an unknown code page. Save the file as UTF-8")
+    elif isinstance(value, int) and value.bit_length() > 1000:
+        raise InputError(f"{'.'.join(keys)}: the number is too large")

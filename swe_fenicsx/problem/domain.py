@@ -1,0 +1,105 @@
+"""The [domain] table."""
+
+import math
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from swe_fenicsx.errors import InputError
+from swe_fenicsx.geometry.grid import Grid
+from swe_fenicsx.geometry.mesh import Mesh
+from swe_fenicsx.geometry.polygon import polygon_area, polygon_mesh
+from swe_fenicsx.problem.expression import quoted
+from swe_fenicsx.problem.schema import blaming, choice, integer, key, number, positive, several, text
+
+MAX_CELLS = 20_000_000
+MAX_REFINE = 24
+_NEEDS = {"interval": ["cells"], "rectangle": ["cells"], "polygon": ["vertices", "h"], "file": ["path"], "mesh": ["mesh"]}
+
+
+def _vertex(value: Any) -> tuple[float, float]:
+    if len(pair := several(number(-1e30, 1e30), 2)(value)) != 2:
+        raise InputError(f"each vertex is a pair [x, y], not {quoted(value)}")
+    return pair
+
+
+def _path(value: Any) -> Path:
+    name = text(os.fspath(value) if isinstance(value, os.PathLike) else value)
+    if any(character < " " for character in name):
+        raise InputError(f"{quoted(name)} holds a control character: write folders with /, not \\")
+    return Path(os.path.expanduser(name)).absolute()  # noqa: PTH111 (never raises)
+
+
+def _mesh(value: Any) -> Any:
+    if not (hasattr(value, "geometry") and hasattr(value, "topology")):
+        raise InputError(f"expected a DOLFINx mesh, which only Python can give, got {quoted(value)}")
+    return value
+
+
+@dataclass(frozen=True)
+class Domain:
+    shape: str = key(choice(*_NEEDS))
+    size: tuple[float, ...] = key(several(positive, 2), None)
+    cells: tuple[int, ...] = key(several(integer(1, MAX_CELLS), 2), None)
+    vertices: tuple[tuple[float, float], ...] = key(several(_vertex, 10_000), None)
+    h: float = key(positive, None)
+    path: Path = key(_path, None)
+    mesh: Any = key(_mesh, None)
+    refine: int = key(integer(0, MAX_REFINE), 0)
+
+    def __post_init__(self) -> None:
+        for name in ("size", "cells", "vertices", "h", "path", "mesh"):
+            needed, given = name in _NEEDS[self.shape], getattr(self, name) is not None
+            if needed and not given:
+                raise InputError(f"domain.{name} is required for shape {self.shape!r}")
+            if given and not needed and not (name == "size" and self.box):
+                raise InputError(f"domain.{name} does not apply to shape {self.shape!r}")
+        for name, values in (("size", self.size or (1.0,)), ("cells", self.cells)) if self.box else ():
+            if len(values) > self.dimension:
+                raise InputError(f"domain.{name}: an interval takes one number, not {list(values)}")
+            object.__setattr__(self, name, values * (self.dimension // len(values)))
+        self.cell_count()
+
+    @property
+    def box(self) -> bool:
+        return self.shape in ("interval", "rectangle")
+
+    @property
+    def dimension(self) -> int:
+        return self.mesh.topology.dim if self.shape == "mesh" else 1 if self.shape == "interval" else 2
+
+    @property
+    def grid(self) -> Grid:
+        return Grid(self.size, tuple(n << self.refine for n in self.cells))
+
+    def refined(self, refine: int) -> "Domain":
+        return replace(self, refine=refine)
+
+    def cell_count(self, base: Mesh | None = None) -> float:
+        """The number of cells, estimated for a polygon not yet meshed. Refuses more than the limit."""
+        count: float = 0
+        if base is not None:
+            count = len(base.cells)
+        elif self.box:
+            count = self.dimension * math.prod(self.cells)
+        elif self.shape == "polygon":
+            with blaming("domain.vertices"):
+                area = polygon_area(self.vertices)
+            sides = map(math.dist, self.vertices, self.vertices[1:] + self.vertices[:1])
+            count = area / (math.sqrt(3) / 4 * self.h**2) + sum(sides) / self.h
+        count *= 2 ** (self.dimension * self.refine)
+        if count > MAX_CELLS:
+            cause = f"domain.{_NEEDS[self.shape][-1]}" + f" with refine = {self.refine}" * bool(self.refine)
+            raise InputError(f"{cause}: the mesh would have {count:.3g} cells; the limit is {MAX_CELLS:,}")
+        return count
+
+    def base_mesh(self) -> Mesh:
+        """The mesh of a polygon or of a file, before refinement."""
+        if self.shape == "polygon":
+            with blaming("domain.vertices"):
+                return polygon_mesh(self.vertices, self.h)
+        from swe_fenicsx.geometry.files import read_mesh
+
+        with blaming("domain.path"):
+            return read_mesh(self.path)

@@ -1,0 +1,156 @@
+"""How a table of a case becomes a frozen, checked value.
+
+A section is a dataclass whose fields name their readers. A reader turns what the user gave into the stored
+value, or raises an InputError, to which the key is added on the way out.
+"""
+
+import dataclasses
+import math
+import numbers
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from swe_fenicsx.errors import InputError
+from swe_fenicsx.problem.expression import Expression, nearest, quoted
+
+type Reader = Callable[[Any], Any]
+
+
+def key(reader: Reader, default: Any = dataclasses.MISSING) -> Any:
+    """A field of a section. A default other than None passes through the reader too."""
+    return dataclasses.field(metadata={"reader": reader, "default": default})
+
+
+@contextmanager
+def blaming(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def folded(name: str, table: Any, known: Sequence[str]) -> dict[str, Any]:
+    """The table with its keys in lower case. All of them must be known."""
+    if not isinstance(table, Mapping):
+        raise InputError(f"{name}: expected a table of keys, got {quoted(table)}")
+    result: dict[str, Any] = {}
+    for given, value in table.items():
+        lower = str(given).strip().lower()
+        full = f"{name}.{given}" if name else str(given)
+        if lower not in known:
+            raise InputError(f"unknown {'key' if name else 'section'} {quoted(full)}: {nearest(lower, known)}")
+        if lower in result:
+            raise InputError(f"{full} is given twice, in different letter case")
+        result[lower] = value
+    return result
+
+
+def read_section[T](section: type[T], name: str, table: Any) -> T:
+    fields = dataclasses.fields(section)  # type: ignore[arg-type]
+    given = folded(name, table, [field.name for field in fields])
+    values = {}
+    for field in fields:
+        value = field.metadata["default"] if given.get(field.name) is None else given[field.name]
+        if value is dataclasses.MISSING:
+            raise InputError(f"{name}.{field.name} is required")
+        with blaming(f"{name}.{field.name}"):
+            values[field.name] = None if value is None else field.metadata["reader"](value)
+    return section(**values)
+
+
+def plain(value: Any) -> Any:
+    """A stored value as JSON data that its reader accepts again. A callable leaves only its name."""
+    match value:
+        case Expression():
+            return value.text
+        case Mapping():
+            return {name: plain(item) for name, item in value.items() if item is not None}
+        case tuple() | list():
+            return [plain(item) for item in value]
+        case Path():
+            return str(value)
+        case _ if callable(value):
+            return f"<Python callable {getattr(value, '__name__', type(value).__name__)}>"
+        case _ if dataclasses.is_dataclass(value):
+            return plain({field.name: getattr(value, field.name) for field in dataclasses.fields(value)})
+    return value
+
+
+def number(low: float = -1e100, high: float = 1e100) -> Reader:
+    def read(value: Any) -> float:
+        if isinstance(value, bool) or not isinstance(value, numbers.Real):
+            hint = " (write it without quotes, with a decimal point)" if isinstance(value, str) else ""
+            raise InputError(f"expected a number, got {quoted(value)}{hint}")
+        if value != value or abs(value) == math.inf:
+            raise InputError(f"{value} is not finite")
+        if not low <= value:  # type: ignore[operator]
+            bound = "positive" if 0 < low < 1 and value <= 0 else f"at least {low:g}"
+            raise InputError(f"must be {bound}, not {quoted(value)}")
+        if not value <= high:
+            raise InputError(f"{quoted(value)} is above the limit of {high:{',' if isinstance(high, int) else 'g'}}")
+        return float(value)
+
+    return read
+
+
+positive = number(1e-30, 1e30)
+
+
+def integer(low: int, high: int) -> Reader:
+    def read(value: Any) -> int:
+        if not number(low, high)(value).is_integer():
+            raise InputError(f"expected a whole number, got {value}")
+        return int(value)
+
+    return read
+
+
+def boolean(value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"expected true or false, got {quoted(value)}")
+    return bool(value)
+
+
+def text(value: Any) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"expected text in quotes, got {quoted(value)}")
+    return value
+
+
+def choice(*options: str) -> Reader:
+    def read(value: Any) -> str:
+        for option in options:
+            if option.lower() == text(value).strip().lower():
+                return option
+        raise InputError(f"unknown value {quoted(value)}: {nearest(value, options)}")
+
+    return read
+
+
+def several(reader: Reader, most: int) -> Reader:
+    """A list of up to `most` values. One value stands for a list of one."""
+
+    def read(value: Any) -> tuple[Any, ...]:
+        listed = isinstance(value, list | tuple | range) or (isinstance(value, np.ndarray) and value.ndim > 0)
+        items = value if listed else [value]
+        if not 1 <= len(items) <= most:
+            hint = " (a decimal comma? Write 0.5)" if len(items) > most == 2 else ""
+            raise InputError(f"expected 1 to {most:,} values, got {len(items):,}{hint}")
+        return tuple(map(reader, items))
+
+    return read
+
+
+def formula(*variables: str, draws: bool = False, callables: bool = False) -> Reader:
+    def read(value: Any) -> Any:
+        if callables and callable(value):
+            return value
+        if not isinstance(value, str | numbers.Real):
+            raise InputError(f"expected an expression in quotes, got {quoted(value)}")
+        return Expression.parse(value if isinstance(value, str) else repr(number()(value)), variables, draws)
+
+    return read

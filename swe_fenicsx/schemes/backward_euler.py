@@ -1,0 +1,37 @@
+"""Backward Euler: V gets P_h δW, and then, with G = P_h f(U⁺),
+
+    V⁺ = (1 + τ²Λ_h)⁻¹ (V − τ(Λ_h U + G)),    U⁺ = U + τ V⁺.
+
+The order without noise is 1. It dissipates energy.
+"""
+
+from swe_fenicsx.arrays import Array
+from swe_fenicsx.schemes.implicit import ImplicitScheme
+from swe_fenicsx.schemes.rotation import Flow
+from swe_fenicsx.schemes.scheme import Scheme
+
+
+class DampedFlow:
+    def __init__(self, scheme: Scheme) -> None:
+        self._operators, self._tau = operators, tau = scheme.operators, scheme.tau
+
+        def c(lam: Array) -> Array:
+            return 1 / (1 + tau**2 * lam)
+
+        self._velocity = operators.pair(c, lambda lam: -tau * c(lam), scheme.accuracy)
+        self.response = operators.pair(lambda lam: tau**2 * c(lam), lambda lam: tau * c(lam), scheme.accuracy)
+
+    def __call__(self, u: Array, v: Array, load: Array) -> tuple[Array, Array]:
+        new_v = self._velocity.combine(v, self._operators.restoring(u, load))
+        return u + self._tau * new_v, new_v
+
+
+class BackwardEuler(ImplicitScheme):
+    noise_first = True
+    conserves_energy = False
+
+    def linear_flow(self) -> Flow:
+        return DampedFlow(self)
+
+    def load(self, old: Array, new: Array) -> Array:
+        return self.force.load(new, new)

@@ -1,0 +1,144 @@
+"""PETSc's SNES on a whole batch as one vector, with convergence judged sample by sample."""
+
+import hashlib
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, Protocol
+
+import numpy as np
+from petsc4py import PETSc
+
+from swe_fenicsx.arrays import Array
+from swe_fenicsx.errors import CaseWarning, InputError
+
+FIXED_POINT = {"snes_type": "nrichardson", "snes_linesearch_type": "basic", "snes_max_it": 40}
+NEWTON = {"snes_type": "newtonls", "snes_linesearch_type": "bt", "snes_max_it": 100}
+COMMON = {"ksp_rtol": 1e-4, "ksp_gmres_restart": 100, "ksp_max_it": 1000, "pc_type": "none", "snes_max_funcs": 10**9}
+STALLED = 0.4
+"""The ratio of successive errors above which Newton's method is the cheaper one."""
+
+Reason = PETSc.SNES.ConvergedReason
+
+
+class Equation(Protocol):
+    errors: Array
+
+    def residual(self, g: Array, out: Array) -> None: ...
+
+    def move_to(self, g: Array) -> None: ...
+
+    def derivative(self, direction: Array) -> Array: ...
+
+
+class Solver:
+    """Cheap iterations, and Newton for when they stall. The user's options reach both; `snes_type` only the first."""
+
+    def __init__(self, options: dict[str, Any]) -> None:
+        first = {"snes_max_it": FIXED_POINT["snes_max_it"]} if options.get("snes_type", "nrichardson") != "nrichardson" else FIXED_POINT
+        self._options = COMMON | first | options, COMMON | NEWTON | options | {"snes_type": "newtonls"}
+        self._stages: dict[tuple[int, tuple[int, ...]], Stage] = {}
+        if options:
+            unused = set(options).intersection(*(self._stage(kind, (2, 1)).unused for kind in (0, 1)))
+            for name in sorted(unused):
+                warnings.warn(f"solver.petsc_options: PETSc did not use {name!r}", CaseWarning, stacklevel=1)
+
+    def iterate(self, equation: Equation, guess: Array) -> None:
+        self._stage(0, guess.shape).solve(equation, guess)
+
+    def newton(self, equation: Equation, guess: Array) -> str:
+        """Returns why it stopped."""
+        reason = self._stage(1, guess.shape).solve(equation, guess)
+        return next((name for name, code in vars(Reason).items() if code == reason and "_" in name), str(reason))
+
+    def _stage(self, kind: int, shape: tuple[int, ...]) -> "Stage":
+        if (kind, shape) not in self._stages:
+            if len(self._stages) > 8:  # Newton meets many widths
+                self._stages.clear()
+            self._stages[kind, shape] = Stage(self._options[kind], shape)
+        return self._stages[kind, shape]
+
+
+class Stage:
+    """One SNES, with a matrix-free Jacobian."""
+
+    def __init__(self, options: dict[str, Any], shape: tuple[int, ...]) -> None:
+        if options["pc_type"] != "none":
+            raise InputError("solver.petsc_options: the Jacobian is never assembled, so pc_type can only be none")
+        self._shape, size = shape, int(np.prod(shape))
+        self._x = PETSc.Vec().createSeq(size, comm=PETSc.COMM_SELF)
+        self._snes = snes = PETSc.SNES().create(PETSc.COMM_SELF)
+        snes.setFunction(self._residual, self._x.duplicate())
+        jacobian = PETSc.Mat().createPython((size, size), self, comm=PETSc.COMM_SELF)
+        snes.setJacobian(lambda _, x, *__: self._equation.move_to(self._batch(x)), jacobian.setUp())
+        self.unused = _configure(snes, options)
+        snes.setConvergenceTest(self._judge)
+        # The user's tolerances can ask for more than the energy law needs, never for less.
+        self._tighter = [float(options.get(name, 0)) for name in ("snes_atol", "snes_rtol")]
+        search = {name: value for name, value in options.items() if name.startswith("snes_linesearch")}
+        self._watch = snes.getType() == "nrichardson" and search == {"snes_linesearch_type": "basic"}
+        self._freeze = (self._watch or snes.getType() == "newtonls") and not any(self._tighter)
+
+    def solve(self, equation: Equation, guess: Array) -> int:
+        self._equation, self._previous, self._stalled = equation, np.inf, np.zeros(self._shape[1], bool)
+        self._x.array[:] = guess.ravel()
+        with _blaming_options():
+            self._snes.solve(None, self._x)
+        del self._equation
+        return int(self._snes.getConvergedReason())
+
+    def _batch(self, vector: Any) -> Array:
+        return np.asarray(vector.array_r).reshape(self._shape)
+
+    def _residual(self, _: Any, x: Any, f: Any) -> None:
+        """A sample that has settled or stalled gets a zero residual. It then waits, as if it were alone in the batch."""
+        out = f.array.reshape(self._shape)
+        self._equation.residual(self._batch(x), out)
+        errors = self._equation.errors
+        if self._watch:
+            self._stalled |= ~(errors <= np.maximum(1, STALLED * self._previous))
+            self._previous = errors  # type: ignore[assignment]
+        self._done = self._stalled | (errors <= 1)
+        waiting = self._done if self._freeze else self._stalled
+        if waiting.any():
+            np.copyto(out, 0, where=waiting)
+
+    def mult(self, _: Any, x: Any, y: Any) -> None:
+        y.array[:] = self._equation.derivative(self._batch(x)).ravel()
+
+    def _judge(self, snes: Any, iteration: int, norms: tuple[float, float, float]) -> int:
+        if iteration == 0:
+            self._first = norms[2]
+        atol, rtol = self._tighter
+        if self._done.all() and (not (atol or rtol) or norms[2] <= max(atol, rtol * self._first)):
+            return int(Reason.DIVERGED_LOCAL_MIN if self._stalled.any() else Reason.CONVERGED_FNORM_ABS)
+        if not norms[2] <= 1e8 * self._first:
+            return int(Reason.DIVERGED_DTOL)
+        return int(Reason.DIVERGED_MAX_IT if iteration >= snes.max_it else Reason.ITERATING)
+
+
+def _configure(snes: Any, options: dict[str, Any]) -> set[str]:
+    """Returns the options that PETSc did not read. Some it reads at each solve, so all stay in its database."""
+    prefix = f"swe_{hashlib.sha256(repr(options).encode()).hexdigest()[:8]}_"
+    database = PETSc.Options(prefix)
+    for name, value in options.items():
+        database.delValue(name)
+        database[name] = None if value == "" else value
+    try:
+        with _blaming_options():
+            snes.setOptionsPrefix(prefix)
+            snes.setFromOptions()
+            snes.setUp()
+        return {name for name in options if not database.used(name) and not name.endswith(("view", "reason"))}
+    finally:
+        for name in options:
+            database.hasName(name)  # counts as a use, or PETSc would list it at exit on every rank
+
+
+@contextmanager
+def _blaming_options() -> Iterator[None]:
+    try:
+        yield
+    except PETSc.Error as error:
+        lines = [line.partition("] ")[2] for line in str(error).splitlines()[1:] if "() at " not in line]
+        raise InputError(f"solver.petsc_options: {' '.join(lines).strip() or error}") from None

@@ -1,0 +1,108 @@
+"""Every call into DOLFINx, Basix and UFL, and so every difference between DOLFINx 0.9, 0.10 and 0.11."""
+
+import sysconfig
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import basix
+import basix.ufl
+import dolfinx
+import ffcx
+import numpy as np
+import scipy.sparse as sp
+import ufl
+from mpi4py import MPI
+
+from swe_fenicsx.arrays import Array, Indices
+from swe_fenicsx.errors import InputError, RunError
+from swe_fenicsx.geometry.mesh import Mesh
+from swe_fenicsx.system.cache import cached
+
+_CELLS = {1: basix.CellType.interval, 2: basix.CellType.triangle}
+
+
+def rule(dimension: int, degree: int) -> tuple[Array, Array]:
+    """Points of the reference cell, and weights that sum to 1."""
+    points, weights = basix.make_quadrature(_CELLS[dimension], degree)
+    return np.asarray(points), np.asarray(weights) / np.sum(weights)
+
+
+def basis(degree: int, points: Array) -> Array:
+    """(points × nodes) on the reference cell. The nodes are in the order of `Mesh.with_midpoints`."""
+    element = basix.create_element(basix.ElementFamily.P, _CELLS[points.shape[1]], degree, basix.LagrangeVariant.equispaced)
+    return np.asarray(element.tabulate(0, np.ascontiguousarray(points)))[0, :, :, 0]
+
+
+@dataclass(frozen=True)
+class FunctionSpace:
+    """A serial DOLFINx space, and the dof that it gave to each of our nodes."""
+
+    dolfinx: Any
+    dof_of_node: Indices
+
+    @classmethod
+    def on(cls, mesh: Mesh, degree: int) -> "FunctionSpace":
+        geometry = ufl.Mesh(basix.ufl.element("Lagrange", _CELLS[mesh.dimension], 1, shape=(mesh.dimension,)))
+        # By keyword: 0.10 swapped the last two arguments.
+        domain = dolfinx.mesh.create_mesh(MPI.COMM_SELF, cells=mesh.cells.astype(np.int64), x=mesh.points, e=geometry)
+        space = dolfinx.fem.functionspace(domain, ("Lagrange", degree))
+        nodes = np.asarray(domain.geometry.input_global_indices)[_geometry_dofmap(domain)]
+        if degree == 2:
+            # With the same vertices, this mesh has the same sorted edges, whatever the order of its cells.
+            nodes = Mesh(mesh.points, nodes).with_midpoints()[1]
+        dof_of_node = np.empty(nodes.max() + 1, np.int64)
+        dof_of_node[nodes] = space.dofmap.list
+        return cls(space, dof_of_node)
+
+    def matrices(self, nodes: Indices) -> list[sp.csr_array]:
+        """The mass and the stiffness matrix, with a row and a column for each of `nodes`."""
+        u, w = ufl.TrialFunction(self.dolfinx), ufl.TestFunction(self.dolfinx)
+        dofs, found = self.dof_of_node[nodes], []
+        for form in (u * w * ufl.dx, ufl.inner(ufl.grad(u), ufl.grad(w)) * ufl.dx):
+            matrix = sp.csr_array(dolfinx.fem.assemble_matrix(_compiled(form)).to_scipy())[dofs][:, dofs].tocoo()
+            diagonal = matrix.diagonal()
+            # Right angles give zeros, which assembly leaves as rounding errors.
+            matrix.data[np.abs(matrix.data) < 1e-15 * np.sqrt(diagonal[matrix.row] * diagonal[matrix.col])] = 0
+            matrix.eliminate_zeros()
+            found.append(sp.csr_array((matrix + matrix.T) / 2))
+        return found
+
+    def function(self, values: Array, name: str) -> Any:
+        function = dolfinx.fem.Function(self.dolfinx, name=name)
+        function.x.array[self.dof_of_node] = values
+        return function
+
+
+def gathered(domain: Any) -> tuple[Array, Indices]:
+    """Points and corner cells of a user's whole mesh, in an order that no partition changes. Collective on it."""
+    topology, kind = domain.topology, domain.topology.cell_type.name
+    if kind not in ("interval", "triangle"):
+        raise InputError(f"the cells must be intervals or triangles, not of type {kind}")
+    corners = _geometry_dofmap(domain)[: topology.index_map(topology.dim).size_local, : topology.dim + 1]
+    mine = np.asarray(domain.geometry.input_global_indices)[corners], domain.geometry.x[corners]
+    names, places = map(np.concatenate, zip(*domain.comm.allgather(mine), strict=True))
+    _, first, cells = np.unique(names, return_index=True, return_inverse=True)
+    cells = np.sort(cells.reshape(names.shape), axis=1)
+    return places.reshape(-1, 3)[first].astype(float), cells[np.lexsort(cells.T[::-1])]
+
+
+def _geometry_dofmap(domain: Any) -> Indices:
+    geometry = domain.geometry
+    maps = getattr(geometry, "dofmaps", None)  # a list from 0.11 on
+    return np.asarray(maps[0] if isinstance(maps, list | tuple) else geometry.dofmap)
+
+
+def _compiled(form: Any) -> Any:
+    """DOLFINx's own cache makes ranks race, and stays locked after a killed compile. Give it a folder of ours."""
+
+    def compile_in(folder: Path) -> Any:
+        return dolfinx.fem.form(form, jit_options={"cache_dir": folder})
+
+    build = sysconfig.get_config_vars("CFLAGS", "SOABI"), ffcx.get_options()
+    try:
+        return cached(f"{form.signature()} {dolfinx.__version__} {ffcx.__version__} {build}", compile_in, compile_in)
+    except OSError:
+        raise
+    except Exception as error:
+        raise RunError(f"the form compiler failed; it needs a C compiler and Python's headers: {error}") from error

@@ -1,0 +1,43 @@
+"""95 % intervals for errors and fitted rates, by the delta method.
+
+The levels share their paths, so their errors are correlated. The rate's interval uses the full covariance.
+"""
+
+import numpy as np
+from scipy.special import stdtrit
+
+from swe_fenicsx.arrays import Array
+
+type Entry = dict[str, float]
+
+
+class Intervals:
+    """For one quantity at a time: its `mean` on each level, and the `covariance` of one sample between levels."""
+
+    def __init__(self, sizes: Array, samples: int, random: bool) -> None:
+        centred = np.log(sizes) - np.log(sizes).mean()
+        self._slope = centred / (centred @ centred)  # least squares: rate = slope · log(errors)
+        self._reach = stdtrit(samples - 1, 0.975) / np.sqrt(samples) if random else 0.0
+
+    def strong(self, mean: Array, covariance: Array, p: float) -> tuple[list[Entry], Entry]:
+        """Of (E‖error‖^p)^(1/p). The interval is symmetric in the logarithm, which suits a skewed positive mean."""
+        errors = mean ** (1 / p)
+        factors = np.exp(self._reach * np.sqrt(np.diag(covariance)) / (p * np.where(mean > 0, mean, 1)))
+        return _entries(errors, errors / factors, errors * factors), self._rate(mean, covariance, p)
+
+    def weak(self, mean: Array, covariance: Array) -> tuple[list[Entry], Entry]:
+        """Of a signed mean difference. There is a rate only if every level's is clear of zero, on the same side."""
+        half = self._reach * np.sqrt(np.diag(covariance))
+        clear = (mean > half).all() or (mean < -half).all()
+        return _entries(mean, mean - half, mean + half), self._rate(np.abs(mean) * clear, covariance, 1)
+
+    def _rate(self, mean: Array, covariance: Array, p: float) -> Entry:
+        if not (mean > 0).all():
+            return dict.fromkeys(("rate", "low", "high"), np.nan)
+        rate, gradient = self._slope @ np.log(mean) / p, self._slope / (p * mean)
+        half = self._reach * np.sqrt(abs(gradient @ covariance @ gradient))
+        return {"rate": rate, "low": rate - half, "high": rate + half}
+
+
+def _entries(*columns: Array) -> list[Entry]:
+    return [dict(zip(("error", "low", "high"), row, strict=True)) for row in zip(*columns, strict=True)]

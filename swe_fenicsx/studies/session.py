@@ -1,0 +1,161 @@
+"""What every study does around its own work: the ranks, the folder, the checkpoint and the report."""
+
+import os
+import sys
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+from threadpoolctl import threadpool_limits
+
+from swe_fenicsx.ensemble.batch import Batch
+from swe_fenicsx.ensemble.checkpoint import Checkpoint
+from swe_fenicsx.ensemble.level import Level
+from swe_fenicsx.ensemble.sampler import sample
+from swe_fenicsx.ensemble.tally import Tally
+from swe_fenicsx.errors import CaseWarning, InputError, RunError
+from swe_fenicsx.output import results
+from swe_fenicsx.output.folder import Folder
+from swe_fenicsx.output.progress import Progress
+from swe_fenicsx.output.tables import FORMAT, jsonable
+from swe_fenicsx.problem.case import Case
+from swe_fenicsx.studies import resuming
+from swe_fenicsx.studies.builder import Builder
+from swe_fenicsx.system.machine import keep_freed_memory
+from swe_fenicsx.system.stack import versions
+from swe_fenicsx.system.team import Team
+
+type Place = str | os.PathLike[str] | None
+
+ENERGY_DEFECT = 1e-10
+
+
+@dataclass(frozen=True)
+class Request:
+    command: str
+    case: Case
+    folder: Place = None
+    comm: MPI.Intracomm | None = None
+    resume: bool = False
+    overwrite: bool = False
+    quiet: bool = False
+
+
+@contextmanager
+def opened(request: Request) -> Iterator["Session"]:
+    if not isinstance(request.case, Case):
+        raise InputError(f"expected a Case, got {type(request.case).__name__}: for a file, use Case.read(path)")
+    if request.resume and request.folder is None:
+        raise InputError("resume needs a folder")
+    keep_freed_memory()
+    with ExitStack() as stack:
+        team = stack.enter_context(Team(request.comm))
+        stack.enter_context(threadpool_limits(1))  # the cores belong to the ranks
+        stack.enter_context(np.errstate(all="ignore"))  # each step is checked instead
+        if not team.root:
+            stack.enter_context(warnings.catch_warnings(action="ignore", category=CaseWarning))
+        folder = None
+        with team.together():
+            if team.root and request.folder is not None:
+                folder = Folder(Path(request.folder), request.resume, request.overwrite)
+                stack.callback(folder.close)
+        yield Session(request, team, folder)
+
+
+class Session:
+    """All methods are collective."""
+
+    def __init__(self, request: Request, team: Team, folder: Folder | None) -> None:
+        self.case, self.team, self._request, self._folder = request.case, team, request, folder
+        self._began, self._stepping, self._warnings = time.perf_counter(), 0.0, []  # type: ignore[var-annotated]
+        notes = {"command": request.command, "case": request.case.to_dict(), "operators": {}, "stepping": 0.0}
+        saved = team.from_root(lambda: Checkpoint.read(folder.checkpoint) if folder and folder.resumes else None)
+        if saved is not None:
+            resuming.check_case(saved, notes)
+        self.checkpoint = saved or Checkpoint(notes)
+        self.checkpoint.notes["case"] = notes["case"]
+        self.builder = Builder(request.case, team, self.checkpoint.notes)
+
+    def say(self, message: str) -> None:
+        if self.team.root and not self._request.quiet:
+            print(message, file=sys.stderr, flush=True)
+
+    def warn(self, *messages: str) -> None:
+        for message in messages:
+            self._warnings.append(message)
+            warnings.warn(message, CaseWarning, stacklevel=3)
+
+    def sample(self, family: int, samples: int, batch: int, simulate: Callable[[Batch], Tally], label: str) -> Tally:
+        """The tally of a family's first `samples` samples. Those in the checkpoint are not run again."""
+        tallies, notes, seed = self.checkpoint.tallies, self.checkpoint.notes, self.case.ensemble.seed
+        tallies += [Tally() for _ in range(len(tallies), family + 1)]
+        total, earlier = tallies[family], notes["stepping"]
+        if total.count >= samples:
+            return total
+        began = time.perf_counter()
+
+        def save() -> None:
+            notes["stepping"] = earlier + time.perf_counter() - began
+            if self._folder:
+                self.checkpoint.save(self._folder.checkpoint)
+
+        self.team.from_root(save)
+        progress = Progress(label, total.count, samples) if self.team.root and not self._request.quiet else None
+        try:
+            sample(
+                self.team, total, samples, batch,
+                lambda indices, stepped: simulate(Batch(indices, seed, family, stepped)), save, progress or (lambda work: None),
+            )  # fmt: skip
+        except RunError as error:
+            if self._request.folder is None or not str(error).startswith(("stopped", "cannot write")):
+                raise
+            raise RunError(f"{error}. To go on from the last checkpoint, give --resume") from None
+        finally:
+            if progress:
+                progress.close()
+        self._stepping += time.perf_counter() - began
+        notes["stepping"] = earlier + time.perf_counter() - began
+        return total
+
+    def header(self) -> dict[str, Any]:
+        """What every JSON file starts with."""
+        return {"format": FORMAT, "command": self._request.command, "case": self.case.to_dict(), "versions": versions()}
+
+    def summary(self, levels: list[Level], **findings: Any) -> dict[str, Any]:
+        """`levels` are those that ran, the finest first."""
+        defect = max(tally.defect for tally in self.checkpoint.tallies)
+        if defect > ENERGY_DEFECT and all(level.scheme.conserves_energy for level in levels):
+            self.warn(f"the energy defect reached {defect:.1e}. If f is not smooth, give equation.potential")
+        seconds = {"setup": time.perf_counter() - self._began - self._stepping, "stepping": self.checkpoint.notes["stepping"]}
+        common = {"dofs": levels[0].model.space.dofs, "ranks": self.team.size, "operators": levels[0].model.operators.name}
+        return self.team.from_root(
+            lambda: jsonable(self.header() | common | findings | {"energy_defect": defect, "seconds": seconds, "warnings": self._warnings})
+        )
+
+    def publish[R: results.Result](self, result: R) -> R:
+        """Write the result's files, and print its findings."""
+        with self.team.together():
+            if self._folder:
+                with self._folder.publishing() as draft:
+                    results.write(result, draft)
+                    if self.case.output.pictures:
+                        self._draw(result, draft)
+            if self.team.root and not self._request.quiet:
+                print(result, *[f"The files are in {self._request.folder}"] * bool(self._folder), sep="\n", flush=True)
+        return result
+
+    def _draw(self, result: results.Result, folder: Path) -> None:
+        try:
+            from swe_fenicsx.output import pictures
+
+            pictures.draw(result, folder)
+        except OSError:
+            raise
+        except Exception as error:  # the numbers matter more
+            self.warn(f"a picture could not be drawn ({type(error).__name__}: {error})")

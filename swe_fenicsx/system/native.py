@@ -1,0 +1,76 @@
+"""C kernels, compiled for this processor on first use."""
+
+import ctypes
+import os
+import platform
+import shlex
+import shutil
+import subprocess
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+from swe_fenicsx.errors import InputError, RunError
+from swe_fenicsx.system.cache import cached
+
+FLAGS = ("-std=gnu11", "-O3", "-fPIC", "-shared", "-fopenmp-simd", "-fno-math-errno", "-fno-trapping-math")
+
+
+@cache
+def compiled(source: str) -> ctypes.CDLL:
+    """The shared library built from `source`."""
+    tuning = "-march=native" if platform.machine() == "x86_64" else "-mcpu=native"
+
+    def build(folder: Path) -> None:
+        (folder / "kernel.c").write_text(source)
+        for extra in ([tuning], []):
+            command = [*compiler(), *FLAGS, *extra, "kernel.c", "-o", "kernel.so", "-lm"]
+            done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+            if done.returncode == 0:
+                return
+        raise RunError(f"the C compiler failed: {done.stderr.strip()[-500:] or done.returncode}")
+
+    key = "\n".join([source, *FLAGS, _processor()])
+    return cached(key, build, lambda folder: ctypes.CDLL(str(folder / "kernel.so")))
+
+
+def compiler() -> list[str]:
+    for command in (shlex.split(os.environ.get("CC", "")), ["cc"], ["gcc"], ["clang"]):
+        if command and shutil.which(command[0]):
+            return command
+    raise InputError("no C compiler was found: install gcc, or name one in the variable CC")
+
+
+@cache
+def _processor() -> str:
+    """What `native` stands for. Nodes that share a home folder need not share it."""
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().split("\n\n")[0].splitlines() if info.exists() else [platform.node()]
+    return platform.machine() + "".join(line for line in lines if not line.lower().startswith(("cpu mhz", "bogo")))
+
+
+def address(array: NDArray, column: int = 0) -> ctypes.c_void_p:
+    """A pointer to a column of a C-ordered array."""
+    if not array.flags.c_contiguous:
+        raise ValueError("kernels take C-ordered arrays")
+    return ctypes.c_void_p(array.ctypes.data + column * array.itemsize)
+
+
+def aligned(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray:
+    """An empty array that starts on a cache line."""
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    raw = np.empty(size + 64, np.uint8)
+    start = -raw.ctypes.data % 64
+    return raw[start : start + size].view(dtype).reshape(shape)
+
+
+def literal(values: ArrayLike) -> str:
+    """A number or a table as C source, without rounding."""
+    array = np.asarray(values, dtype=float)
+    return f"({float(array)!r})" if array.ndim == 0 else "{" + ", ".join(map(literal, array)) + "}"
+
+
+def defines(**macros: object) -> str:
+    return "".join(f"#define {name} {value}\n" for name, value in macros.items())

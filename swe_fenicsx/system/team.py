@@ -1,0 +1,117 @@
+"""The ranks of one study. They wait without spinning, and a failure on one is raised on all."""
+
+import signal
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from swe_fenicsx.arrays import Array
+from swe_fenicsx.errors import InputError, RunError
+
+
+def pause_until(ready: Callable[[], object]) -> None:
+    """Sleep between polls. MPI's own waits spin, and take the core from ranks that still have work."""
+    pause = 5e-5
+    while not ready():
+        time.sleep(pause)
+        pause = min(1.3 * pause, 2e-3)
+
+
+def portable(error: BaseException) -> InputError | RunError:
+    """Any failure as one of the package's two errors, which can be sent to other ranks."""
+    if isinstance(error, InputError):
+        return InputError(str(error))
+    if isinstance(error, RunError):
+        return RunError(str(error))
+    if isinstance(error, MemoryError):
+        return RunError(f"out of memory ({error}): use a smaller solver.batch, fewer ranks or a coarser mesh")
+    return RunError(f"{type(error).__name__}: {error}")
+
+
+class Team:
+    """Entering, leaving and every method but `check_signals` are collective."""
+
+    def __init__(self, comm: MPI.Intracomm | None = None) -> None:
+        self.comm, request = (MPI.COMM_WORLD if comm is None else comm).Idup()
+        pause_until(request.Test)
+        self.node = self.comm.Split_type(MPI.COMM_TYPE_SHARED)
+        self.rank, self.size, self.root = self.comm.rank, self.comm.size, self.comm.rank == 0
+        self._signal = 0
+        self._handlers: dict[int, Any] = {}
+
+    def __enter__(self) -> "Team":
+        if threading.current_thread() is threading.main_thread():
+            for number in (signal.SIGINT, signal.SIGTERM):
+                self._handlers[number] = signal.signal(number, self._note)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for number, handler in self._handlers.items():
+            signal.signal(number, handler or signal.SIG_DFL)
+        self.node.Free()
+        self.comm.Free()
+
+    def _note(self, number: int, _: object) -> None:
+        """Stop at the next safe point; at a second Ctrl-C, at once."""
+        self._signal = number
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    def check_signals(self) -> None:
+        if self._signal:
+            raise RunError(f"stopped by {signal.Signals(self._signal).name}")
+
+    @contextmanager
+    def together(self) -> Iterator[None]:
+        """A block without collective calls. If it fails on any rank, all raise the lowest rank's error."""
+        failure = None
+        try:
+            yield
+        except Exception as error:
+            failure = error
+        try:
+            self.check_signals()  # a signal also ends compilers, so it outranks what failed with it
+        except RunError as error:
+            failure = failure if isinstance(failure, RunError) and str(error) in str(failure) else error
+        first = np.array([self.rank if failure else self.size])
+        pause_until(self.comm.Iallreduce(MPI.IN_PLACE, first, MPI.MIN).Test)
+        if first[0] < self.size:
+            agreed = self.comm.bcast(failure and portable(failure), root=int(first[0]))
+            raise agreed from failure.__cause__ if type(failure) is type(agreed) and failure else failure
+
+    def from_root[T](self, compute: Callable[[], T]) -> T:
+        """What rank 0 computes, on every rank."""
+        with self.together():
+            value = compute() if self.root else None
+        return value if self.size == 1 else self.comm.bcast(value)  # type: ignore[return-value]
+
+    def once_per_node(self, shape: tuple[int, int], compute: Callable[[], Array]) -> Array:
+        """The array that rank 0 computes, in read-only memory that the ranks of each node share.
+
+        It is a mapped file without a name: unlike an MPI window, that needs no collective call to free it
+        and no room in /dev/shm, which is 64 MiB in a container.
+        """
+        leads = self.node.rank == 0
+        with self.together():
+            array = np.ascontiguousarray(compute()) if self.root else np.empty(shape if leads else 0)
+        if self.size == 1:
+            return array
+        leaders = self.comm.Split(0 if leads else MPI.UNDEFINED, self.rank)
+        if leads:
+            for block in np.array_split(array, array.size // 2**27 + 1):
+                leaders.Bcast(block)
+            leaders.Free()
+        with ExitStack() as stack:
+            with self.together():
+                if leads:
+                    file = stack.enter_context(tempfile.NamedTemporaryFile(prefix="swe_fenicsx-"))
+                    file.write(array.data)
+                    file.flush()
+            name = self.node.bcast(file.name if leads else None)
+            with self.together():
+                return np.asarray(np.memmap(name, np.float64, "r", shape=shape))
