@@ -20,6 +20,7 @@ type Points = NDArray[np.complex128]
 MAX_VERTICES = 10_000
 _TOUCHING = 1e-8  # a distance over the size of the polygon, below which Gmsh is not reliable
 _SIDES_AT_ONCE = 64
+_DELAUNAY = 5
 
 
 def polygon_area(vertices: Sequence[tuple[float, float]]) -> float:
@@ -45,7 +46,10 @@ def polygon_mesh(vertices: Sequence[tuple[float, float]], h: float) -> Mesh:
     )
     nodes = corners[0] + size * (points[:, 0] + 1j * points[:, 1])
     nodes[: len(corners)] = corners
-    return cleaned(np.column_stack([nodes.real, nodes.imag]), triangles)[0]
+    mesh = cleaned(np.column_stack([nodes.real, nodes.imag]), triangles)[0]
+    if mesh.diameter > 2 * h or not math.isclose(mesh.measure, _area(unit) * size**2, rel_tol=1e-4):
+        raise InputError(f"Gmsh could not fill the polygon with triangles of size {h:g}; try another h")
+    return mesh
 
 
 def _corners(vertices: Sequence[tuple[float, float]]) -> Points:
@@ -103,10 +107,8 @@ def _check_sides(unit: Points) -> None:
         crosses, touches = _contacts(start, end, i, j)
         for verb, found in (("touches", touches), ("crosses", crosses)):
             if found.any():
-                sides = (
-                    f"side {k + 1} (vertex {k + 1} to {(k + 1) % len(unit) + 1})"
-                    for k in (i[found][0], j[found][0])
-                )
+                numbers = i[found][0] + 1, j[found][0] + 1
+                sides = (f"side {k} (vertex {k} to {k % len(unit) + 1})" for k in numbers)
                 raise InputError(f"the polygon {verb} itself: {f' {verb} '.join(sides)}")
 
 
@@ -146,7 +148,7 @@ def _triangulate(unit: Points, step: float) -> tuple[Array, Indices]:
 
 
 def _grade(gmsh: Any, sides: list[int], step: float) -> None:
-    """Lets triangles grow from short sides to the full size within a few steps, not across the whole domain."""
+    """Lets triangles grow from short sides to full size within a few steps, not across the domain."""
     field = gmsh.model.mesh.field
     tag = field.add("Extend")
     field.setNumbers(tag, "CurvesList", sides)
@@ -154,3 +156,5 @@ def _grade(gmsh: Any, sides: list[int], step: float) -> None:
     field.setNumber(tag, "SizeMax", step)
     field.setAsBackgroundMesh(tag)
     gmsh.option.setNumber("Mesh.MeshSizeExtendFromBoundary", 0)
+    # The default frontal algorithm gives up on steep grading and leaves the inside unrefined.
+    gmsh.option.setNumber("Mesh.Algorithm", _DELAUNAY)
