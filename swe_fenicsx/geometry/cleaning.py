@@ -76,10 +76,8 @@ def _in_plane(points: Array) -> tuple[Array, list[str]]:
         return points[:, :2], []
     if level.any():
         across = int(level.argmax())
-        first, second = "xyz".replace("xyz"[across], "")
-        notice = (
-            f"the mesh lies in a plane of constant {'xyz'[across]}: its {first} and {second} become x and y"
-        )
+        kept = ("y and z", "x and z")[across]
+        notice = f"the mesh lies in a plane of constant {'xyz'[across]}: its {kept} become x and y"
         return np.delete(points, across, axis=1), [notice]
     centred = points - points.mean(axis=0)
     normal = np.linalg.eigh(centred.T @ centred)[1][:, 0]

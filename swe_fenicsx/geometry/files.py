@@ -54,7 +54,7 @@ def read_mesh(path: Path) -> Mesh:
         size = max(file_size(path), 2**27 * (path.suffix.lower() in _REFERRING))
         memory, seconds = min(2**31 + 200 * size, 2**34), 20 + size // 2**20
         work = "the file may be damaged: reading it"
-        contents = isolated(work, read_contents, path.absolute(), memory=memory, seconds=seconds)
+        contents = isolated(work, read_contents, path, memory=memory, seconds=seconds)
         mesh, notices = cleaned(contents.points, contents.triangles[0])
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

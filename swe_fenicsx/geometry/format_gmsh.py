@@ -1,8 +1,9 @@
-"""Gmsh's .msh files, read by Gmsh."""
+"""Gmsh's .msh files, read by Gmsh, or by meshio in the forms of version 4.0 that Gmsh has dropped."""
 
 import re
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from swe_fenicsx.arrays import Indices
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.geometry.contents import Contents, cut_off, numbers, rows_of, whole
 from swe_fenicsx.geometry.gmsh_session import gmsh_session, model_cells, model_nodes
+from swe_fenicsx.geometry.through_meshio import meshio_contents
 
 type Sections = list[tuple[bytes, bytes]]
 
@@ -20,9 +22,11 @@ _NEEDED = (b"Entities", b"PartitionedEntities", b"Nodes", b"ParametricNodes", b"
 def read_gmsh(data: bytes, path: Path) -> Contents:
     sections = _sections(data)
     version, binary = _format(sections)
+    if version == 4 and (binary or b"Entities" not in dict(sections)):
+        return _through_meshio(sections, binary)
     if version < 3 and not binary:
         _check_counts(sections)
-    with gmsh_session() as gmsh, tempfile.TemporaryDirectory(dir=".") as folder:
+    with gmsh_session() as gmsh, tempfile.TemporaryDirectory() as folder:
         # Gmsh runs as a script both what it does not recognise and an .opt file beside the mesh.
         # So it gets a copy that stands alone and begins with a header written here.
         copy = Path(folder, "mesh.msh")
@@ -30,6 +34,7 @@ def read_gmsh(data: bytes, path: Path) -> Contents:
         gmsh.merge(str(copy))
         labels, points = model_nodes(gmsh)
         triangles, others = model_cells(gmsh)
+        notices = _missing_partitions(gmsh)
     if not triangles and not others:
         raise InputError(
             "it holds no triangles. Mesh in 2D, and if there are physical groups add a Physical Surface: "
@@ -38,7 +43,24 @@ def read_gmsh(data: bytes, path: Path) -> Contents:
     if version < 3:
         order = np.argsort(rows_of(_listed_labels(sections, binary, labels), [labels])[0])
         labels, points = labels[order], points[order]
-    return Contents(points, rows_of(labels, triangles), others)
+    return Contents(points, rows_of(labels, triangles), others, notices)
+
+
+def _through_meshio(sections: Sections, binary: bool) -> Contents:
+    """meshio takes a plain 4 for 4.1, and fails on entities of which only some are in physical groups."""
+    header = b"4.0 1 8\n\1\0\0\0\n" if binary else b"4.0 0 8\n"
+    mesh = [(name, body) for name, body in sections if name in (b"Nodes", b"Elements")]
+    return meshio_contents(_mesh_only([(b"MeshFormat", header), *mesh], binary), "gmsh", ".msh")
+
+
+def _missing_partitions(gmsh: Any) -> tuple[str, ...]:
+    meshed = (
+        surface for surface in gmsh.model.getEntities(2) if len(gmsh.model.mesh.getElementTypes(*surface))
+    )
+    present = {part for surface in meshed for part in gmsh.model.getPartitions(*surface)}
+    if len(present) == 1 and (count := gmsh.model.getNumberOfPartitions()) > 1:
+        return (f"it holds only one of {count} partitions; for the whole domain, save them in one file",)
+    return ()
 
 
 def _sections(data: bytes) -> Sections:

@@ -1,7 +1,6 @@
 """Medit files. meshio reads the binary form; of the text form it knows too few keywords and layouts."""
 
 import re
-import tempfile
 from collections import Counter
 from pathlib import Path
 
@@ -9,10 +8,16 @@ import numpy as np
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.geometry.contents import Contents, cut_off, numbers, whole
+from swe_fenicsx.geometry.through_meshio import meshio_contents
 
 _TRIANGLES = {"triangles": 3, "trianglesp2": 6, "trianglesp3": 10, "trianglesp4": 15}
-_OTHERS = {"qua": "quadrilaterals", "tet": "tetrahedra", "hex": "hexahedra", "pyr": "pyramids"}
-_OTHERS |= dict.fromkeys(("pri", "pen", "wed"), "prisms")
+_OTHERS = {
+    "qua": "quadrilaterals",
+    "tet": "tetrahedra",
+    "hex": "hexahedra",
+    "pri": "prisms",
+    "pyr": "pyramids",
+}
 _END = 54
 
 
@@ -47,19 +52,6 @@ def _table(name: str, body: bytes, columns: int) -> Array:
 
 
 def read_medit_binary(data: bytes, path: Path) -> Contents:
-    import meshio
-
     if not data.rstrip(b"\0").endswith(bytes([_END])):
         raise cut_off("it lacks the closing End")
-    with tempfile.TemporaryDirectory(dir=".") as folder:
-        # meshio tells binary from text by the name.
-        copy = Path(folder, "mesh.meshb")
-        copy.write_bytes(data)
-        mesh = meshio.medit.read(str(copy))
-    triangles, others = [], Counter[str]()
-    for block in mesh.cells:
-        if block.type == "triangle":
-            triangles.append(whole(block.data))
-        elif block.type[:3] in _OTHERS:
-            others[_OTHERS[block.type[:3]]] += len(block)
-    return Contents(mesh.points, triangles, others)
+    return meshio_contents(data, "medit", ".meshb")

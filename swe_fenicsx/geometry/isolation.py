@@ -31,17 +31,15 @@ _LAUNCHER_VARIABLES = ("PMI_", "PMIX_", "OMPI_", "HYDRA_")
 def isolated[T](work: str, function: Callable[..., T], *arguments: Any, memory: int, seconds: int) -> T:
     """`function(*arguments)` in a silent child, within `memory` bytes and `seconds` of processor time.
 
-    The child works in an empty folder that is removed afterwards. Any failure there is an InputError here,
-    whose message calls the job `work`.
+    Any failure there is an InputError here, whose message calls the job `work`. The child's temporary
+    files are removed however it ends.
     """
     package = Path(__file__).parents[1]
-    command = [sys.executable, "-P", "-c", _START, package, *(Path(entry).absolute() for entry in sys.path)]
+    command = [sys.executable, "-P", "-c", _START, str(package), *map(str, sys.path)]
     request = pickle.dumps((function, arguments, memory, seconds))
     try:
         with tempfile.TemporaryDirectory(prefix="swe-fenicsx-") as folder:
-            child = subprocess.run(
-                command, input=request, capture_output=True, cwd=folder, env=_environment()
-            )
+            child = subprocess.run(command, input=request, capture_output=True, env=_environment(folder))
     except OSError as error:
         raise InputError(f"{work} needs a temporary folder and a child process: {error}") from None
     if child.returncode == -signal.SIGXCPU:
@@ -77,9 +75,9 @@ def _lower(kind: int, limit: int) -> None:
         resource.setrlimit(kind, (limit, hard))
 
 
-def _environment() -> dict[str, str]:
+def _environment(folder: str) -> dict[str, str]:
     kept = {name: value for name, value in os.environ.items() if not name.startswith(_LAUNCHER_VARIABLES)}
-    return kept | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    return kept | {"TMPDIR": folder, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 
 def _last_line(output: bytes) -> str:
