@@ -25,7 +25,18 @@ if TYPE_CHECKING:
     from swe_fenicsx.studies.estimate import estimate
     from swe_fenicsx.studies.run import replay, run
 
-__all__ = ["Case", "CaseWarning", "InputError", "RunError", "check", "converge", "estimate", "load", "replay", "run"]
+__all__ = [
+    "Case",
+    "CaseWarning",
+    "InputError",
+    "RunError",
+    "check",
+    "converge",
+    "estimate",
+    "load",
+    "replay",
+    "run",
+]
 
 # Loaded on first use, so that reading a case or a result needs neither MPI nor DOLFINx.
 _HOMES = {

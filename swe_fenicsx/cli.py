@@ -34,7 +34,9 @@ def main(argv: list[str] | None = None) -> int:
         try:
             arguments = _parser().parse_args(argv)
         except SystemExit as stop:
-            return int(stop.code or 0) if speaks else 0  # a launcher ends rank 0 too early if another fails first
+            return (
+                int(stop.code or 0) if speaks else 0
+            )  # a launcher ends rank 0 too early if another fails first
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle threads slow the start of many ranks
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     for stream in (sys.stdout, sys.stderr):
@@ -73,7 +75,11 @@ def _execute(arguments: argparse.Namespace) -> int:
         if team.root:
             print(json.dumps(report, indent=1) if arguments.json else of_check(report))
         return 0
-    options: dict[str, Any] = {name: getattr(arguments, name) for name in ("sample", "resume", "overwrite", "quiet") if name in arguments}
+    options: dict[str, Any] = {
+        name: getattr(arguments, name)
+        for name in ("sample", "resume", "overwrite", "quiet")
+        if name in arguments
+    }
     folder = arguments.output or Path("results", f"{arguments.case.stem}-{arguments.command}")
     result = getattr(swe_fenicsx, arguments.command)(case, folder=folder, **options)
     return 0 if result.summary.get("reached", True) else 1
@@ -87,11 +93,20 @@ def _parser() -> argparse.ArgumentParser:
     for name, purpose in COMMANDS.items():
         command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
         command.add_argument("case", type=Path, help="a TOML case file, or the JSON file of a result")
-        command.add_argument("--set", action="extend", nargs="+", default=[], metavar="section.key=VALUE", help="replace a key of the case")
+        command.add_argument(
+            "--set",
+            action="extend",
+            nargs="+",
+            default=[],
+            metavar="section.key=VALUE",
+            help="replace a key of the case",
+        )
         if name == "check":
             command.add_argument("--json", action="store_true", help="print JSON")
             continue
-        command.add_argument("-o", "--output", type=Path, metavar="DIR", help=f"the results' folder (results/CASE-{name})")
+        command.add_argument(
+            "-o", "--output", type=Path, metavar="DIR", help=f"the results' folder (results/CASE-{name})"
+        )
         command.add_argument("--overwrite", action="store_true", help="replace the results in that folder")
         if name == "replay":
             command.add_argument("--sample", type=int, required=True, metavar="INDEX", help="counted from 0")

@@ -24,7 +24,7 @@ class Batch:
     def width(self) -> int:
         """Columns in the arrays. The last sample is repeated to fill the kernels' panels, where that is quicker."""
         count = len(self.samples)
-        return count if count % LANES <= 2 else count + -count % LANES
+        return count if count <= 2 else count + -count % LANES
 
     def sample(self, column: int) -> int:
         return self.samples[min(column, len(self.samples) - 1)]
@@ -35,7 +35,10 @@ class Batch:
 
     def generators(self, purpose: str) -> list[np.random.Generator]:
         keys = [(self.family, PURPOSES.index(purpose), self.sample(column)) for column in range(self.width)]
-        return [np.random.Generator(np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=key))) for key in keys]
+        return [
+            np.random.Generator(np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=key)))
+            for key in keys
+        ]
 
     def normals(self, rows: int, steps: int) -> Iterator[Array]:
         """(rows × width) for each step. Short draws are made several steps ahead, which changes no number."""

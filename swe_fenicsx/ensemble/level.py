@@ -22,12 +22,20 @@ class Data:
     def __init__(self, case: Case, space: Space) -> None:
         self.space, self.observables = space, Observables(case, space)
         self._data = {"u0": case.equation.u0, "v0": case.equation.v0}
-        self._fixed = {name: np.zeros((space.dofs, 1)) for name, datum in self._data.items() if isinstance(datum, Expression) and datum.program == (0.0,)}
+        self._fixed = {
+            name: np.zeros((space.dofs, 1))
+            for name, datum in self._data.items()
+            if isinstance(datum, Expression) and datum.program == (0.0,)
+        }
         profile = case.noise.amplitude if case.noise.active else 0.0
         if len(self._fixed) < 2 or not isinstance(profile, float):
             self._rule = space.quadrature(math.inf)
         first = self.loads(Batch(range(1), case.ensemble.seed))
-        self._fixed |= {name: load for name, load in zip(self._data, first, strict=True) if not is_random(self._data[name])}
+        self._fixed |= {
+            name: load
+            for name, load in zip(self._data, first, strict=True)
+            if not is_random(self._data[name])
+        }
         if not isinstance(profile, float):
             first.append(self._rule.load(evaluate(profile, "noise.amplitude", self._rule.points)[:, None]))
         if len(self._fixed) == 2:
@@ -40,7 +48,10 @@ class Data:
         return [self._fixed[name] if name in self._fixed else self._drawn(name, batch) for name in self._data]
 
     def _drawn(self, name: str, batch: Batch) -> Array:
-        values = (evaluate(self._data[name], f"equation.{name}", self._rule.points, rng) for rng in batch.generators(name))
+        values = (
+            evaluate(self._data[name], f"equation.{name}", self._rule.points, rng)
+            for rng in batch.generators(name)
+        )
         return np.hstack([self._rule.load(column[:, None]) for column in values])
 
 

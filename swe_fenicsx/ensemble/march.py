@@ -33,7 +33,9 @@ class Coupled:
         self.levels, self.finest = levels, levels[0]
         coarser = dict.fromkeys(level.model for level in levels if level.model is not self.finest.model)
         self.prolongations = {model: self.finest.model.space.prolongation(model.space) for model in coarser}
-        self._restrictions = {model: model.noise.restriction(p) for model, p in self.prolongations.items() if model.noise}
+        self._restrictions = {
+            model: model.noise.restriction(p) for model, p in self.prolongations.items() if model.noise
+        }
 
     def march(self, batch: Batch) -> Iterator[Instant]:
         """Yields at t = 0 and after each of the finest steps."""
@@ -45,7 +47,9 @@ class Coupled:
             for k, level in enumerate(self.levels):
                 if n * level.steps % steps == 0:
                     try:
-                        states[k], defects = level.scheme.step(states[k], increments.get((level.model, level.steps)))
+                        states[k], defects = level.scheme.step(
+                            states[k], increments.get((level.model, level.steps))
+                        )
                     except StepError as error:
                         raise RunError(self._explain(error, level, batch, t)) from None
                     snapshots[k], worst = self._snapshot(k, t, states[k]), max(worst, float(defects.max()))
@@ -64,7 +68,11 @@ class Coupled:
             white = source.white(normals)
             sums = {count: sums[count] + white if count in sums else white for _, count in wanted}
             ended = {count: sums.pop(count) for count in list(sums) if n * count % steps == 0}
-            yield {(model, count): self._coloured(model, ended[count]) for model, count in wanted if count in ended}
+            yield {
+                (model, count): self._coloured(model, ended[count])
+                for model, count in wanted
+                if count in ended
+            }
 
     def _coloured(self, model: Model, white: Array) -> Array:
         if model in self._restrictions:
@@ -75,7 +83,9 @@ class Coupled:
         return Snapshot(t, state, self.levels[k].model.operators)
 
     def _explain(self, error: StepError, level: Level, batch: Batch, t: float) -> str:
-        where = f" on the level with {level.model.space.dofs:,} unknowns and {level.steps} steps" * (len(self.levels) > 1)
+        where = f" on the level with {level.model.space.dofs:,} unknowns and {level.steps} steps" * (
+            len(self.levels) > 1
+        )
         return (
             f"sample {batch.sample(error.column)}, in the step from t = {max(0, t - level.scheme.tau):.6g} "
             f"to t = {t:.6g}{where}: {error}. Take more steps, and check that f is confining"

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from swe_fenicsx.arrays import Array
-from swe_fenicsx.errors import InputError, RunError
 from swe_fenicsx.ensemble.batch import Batch
+from swe_fenicsx.errors import InputError, RunError
 from swe_fenicsx.operators.operators import Operators
 from swe_fenicsx.problem.case import Case
 from swe_fenicsx.problem.data import in_three_dimensions
@@ -60,7 +60,9 @@ class Fields:
         """∫ integrand(u, v, x) per sample. u and v are (points × samples), and x is (3 × points × 1)."""
         rule = self._owner.rule(math.inf)
         x = in_three_dimensions(rule.points)[..., None]
-        return _integral(rule, lambda u, v: integrand(u, v, x), {"u": self._snapshot.u, "v": self._snapshot.v})
+        return _integral(
+            rule, lambda u, v: integrand(u, v, x), {"u": self._snapshot.u, "v": self._snapshot.v}
+        )
 
 
 class Observables:
@@ -84,13 +86,17 @@ class Observables:
             return lambda snapshot: _integral(rule, integrand, _needed(formula, snapshot))
         if (peak := one.max) is not None:
             values = _at(peak, space.points, f"observables.{name}.max")
-            return lambda snapshot: np.max(values(**{key: space.nodal(x) for key, x in _needed(peak, snapshot).items()}), axis=0)
+            return lambda snapshot: np.max(
+                values(**{key: space.nodal(x) for key, x in _needed(peak, snapshot).items()}), axis=0
+            )
         return lambda snapshot: self._called(name, one.function, snapshot)
 
     def _called(self, name: str, function: Any, snapshot: Snapshot) -> Array:
         values = np.asarray(function(Fields(snapshot, self)), float)
         if values.shape != snapshot.state.energy.shape:
-            raise InputError(f"observables.{name}: the callable must return one number per sample, not shape {values.shape}")
+            raise InputError(
+                f"observables.{name}: the callable must return one number per sample, not shape {values.shape}"
+            )
         return values
 
 
@@ -121,7 +127,9 @@ class Gauge:
         return rows
 
     def _now(self, name: str, snapshot: Snapshot) -> Array:
-        values = self._batch.kept(np.broadcast_to(self._observables.measures[name](snapshot), self._batch.width))
+        values = self._batch.kept(
+            np.broadcast_to(self._observables.measures[name](snapshot), self._batch.width)
+        )
         if not np.isfinite(values).all():
             sample = self._batch.sample(int(np.isfinite(values).argmin()))
             raise RunError(f"observables.{name} is not finite for sample {sample} at t = {snapshot.t:.6g}")
@@ -136,7 +144,9 @@ def _at(formula: Expression, points: Array, key: str) -> Callable[..., Array]:
     """The formula at `points`, as a function of the values of u and v there."""
 
     def values(**fields: Array) -> Array:
-        return np.broadcast_to(formula(x=points[:, :1], y=points[:, -1:], **fields), next(iter(fields.values())).shape)
+        return np.broadcast_to(
+            formula(x=points[:, :1], y=points[:, -1:], **fields), next(iter(fields.values())).shape
+        )
 
     if not formula.variables & {"u", "v"} and not np.isfinite(values(u=points[:, :1])).all():
         raise InputError(f"{key} is not finite on the domain")
@@ -148,6 +158,8 @@ def _integral(rule: Quadrature, integrand: Callable[..., Any], fields: dict[str,
     width, share = next(iter(fields.values())).shape[1], max(4, 2**18 // len(rule.weights))
     parts = []
     for at in range(0, width, share):
-        values = {name: rule.values(np.ascontiguousarray(x[:, at : at + share])) for name, x in fields.items()}
+        values = {
+            name: rule.values(np.ascontiguousarray(x[:, at : at + share])) for name, x in fields.items()
+        }
         parts.append(rule.weights @ np.broadcast_to(integrand(**values), next(iter(values.values())).shape))
     return np.concatenate(parts)

@@ -30,12 +30,18 @@ class Report:
     error: Exception | None = None
 
 
-class Stopped(Exception):  # noqa: N818
+class Stopped(Exception):
     """Another rank has failed."""
 
 
 def sample(
-    team: Team, total: Tally, samples: int, batch: int, simulate: Simulate, save: Callable[[], None], show: Callable[[float], None]
+    team: Team,
+    total: Tally,
+    samples: int,
+    batch: int,
+    simulate: Simulate,
+    save: Callable[[], None],
+    show: Callable[[float], None],
 ) -> None:
     """Bring `total`, which is the same on all ranks, up to the samples 0 to samples − 1. Collective.
 
@@ -102,7 +108,9 @@ class Worker:
 
 
 class Collector:
-    def __init__(self, team: Team, total: Tally, save: Callable[[], None], show: Callable[[float], None]) -> None:
+    def __init__(
+        self, team: Team, total: Tally, save: Callable[[], None], show: Callable[[float], None]
+    ) -> None:
         self._team, self._total, self._save, self._show = team, total, save, show
         self._working, self._error = team.size - 1, None
         self._stops: list[MPI.Request] | None = None
@@ -139,7 +147,9 @@ class Collector:
             if self._unsaved and (began := time.monotonic()) > self._save_after:
                 self._unsaved = False
                 self._save()
-                self._save_after = time.monotonic() + min(4.0, max(SAVE_SECONDS, 20 * (time.monotonic() - began)))
+                self._save_after = time.monotonic() + min(
+                    4.0, max(SAVE_SECONDS, 20 * (time.monotonic() - began))
+                )
             self._team.check_signals()
         except Exception as error:
             self._fail(error)
@@ -153,5 +163,7 @@ class Collector:
     def _stop(self) -> list[MPI.Request]:
         """Each worker is sent exactly one such message, early or at the end."""
         if self._stops is None:
-            self._stops = [self._team.comm.isend(None, dest=rank, tag=_STOP) for rank in range(1, self._team.size)]
+            self._stops = [
+                self._team.comm.isend(None, dest=rank, tag=_STOP) for rank in range(1, self._team.size)
+            ]
         return self._stops

@@ -4,7 +4,7 @@ The source is built from the parsed expression's numbers and known operations: n
 """
 
 import math
-from ctypes import c_size_t
+from ctypes import CDLL, c_size_t
 from functools import reduce
 from pathlib import Path
 
@@ -45,14 +45,19 @@ class ElementForce:
     `dofs` is (cells × nodes), −1 on the boundary. `table` is the basis at the points of a rule with `weights`.
     """
 
-    def __init__(self, f: Nonlinearity, dofs: Indices, volumes: Array, degree: int, table: Array, weights: Array) -> None:
+    def __init__(
+        self, f: Nonlinearity, dofs: Indices, volumes: Array, degree: int, table: Array, weights: Array
+    ) -> None:
         nodes = dofs.shape[1]
         if degree == 1 and f.polynomial is not None and f.degree <= 3:
-            moments = [math.factorial(nodes - 1) * math.factorial(k) / math.factorial(nodes + k) for k in range(5)]
+            moments = [
+                math.factorial(nodes - 1) * math.factorial(k) / math.factorial(nodes + k) for k in range(4)
+            ]
             macros = defines(CUBIC=literal(f.polynomial.coef), MOMENTS=literal(moments))
         else:
             macros = defines(POINTS=len(weights), WEIGHTS=literal(weights), TABLE=literal(table))
-        self._library = compiled(defines(NODES=nodes) + macros + _mean_force(f) + (_HERE / "elements.c").read_text())
+        source = defines(NODES=nodes) + macros + _mean_force(f) + (_HERE / "elements.c").read_text()
+        self._wide, self._narrow = compiled(defines(PACK=4) + source), defines(PACK=1) + source
         self._arrays = np.ascontiguousarray(dofs, np.intc), np.ascontiguousarray(volumes)
         self._cells = c_size_t(len(dofs)), *map(address, self._arrays)
 
@@ -61,13 +66,18 @@ class ElementForce:
 
     def load(self, old: Array, new: Array) -> Array:
         out = np.zeros(old.shape)
-        self._library.load(*self._cells, c_size_t(old.shape[1]), address(old), address(new), address(out))
+        self._library(old).load(
+            *self._cells, c_size_t(old.shape[1]), address(old), address(new), address(out)
+        )
         return out
 
     def potential(self, field: Array) -> Array:
         out = np.zeros(field.shape[1])
-        self._library.potential(*self._cells, c_size_t(len(out)), address(field), address(out))
+        self._library(field).potential(*self._cells, c_size_t(len(out)), address(field), address(out))
         return out
+
+    def _library(self, batch: Array) -> CDLL:
+        return compiled(self._narrow) if batch.shape[1] % 4 else self._wide
 
 
 def _mean_force(f: Nonlinearity) -> str:
@@ -89,7 +99,10 @@ def _mean_force(f: Nonlinearity) -> str:
 def _polynomial_mean(f: Polynomial) -> str:
     """Σ_j f⁽²ʲ⁾(m) d²ʲ/(2j + 1)!, which for u³ is m³ + m d²."""
     terms = [f.deriv(2 * j).coef / math.factorial(2 * j + 1) for j in range(f.degree() // 2 + 1)]
-    return _horner([_horner([literal(c) if c else "" for c in term], "(m)") for term in terms], "((d) * (d))") or "0.0"
+    return (
+        _horner([_horner([literal(c) if c else "" for c in term], "(m)") for term in terms], "((d) * (d))")
+        or "0.0"
+    )
 
 
 def _horner(coefficients: list[str], x: str) -> str:

@@ -1,16 +1,14 @@
-/* Sparse algebra on a batch (rows x width, C order), a panel of 32, 16 or 1 samples at a time.
+/* Sparse algebra on a batch (rows x width, C order), a panel of 32, 16 or 8 samples at a time.
  *
- * `real` is double or float; batches cross the interface as double. Every sample meets the same
- * operations in the same order, whatever its panel, so it rounds in the same way in any batch.
+ * `real` is double or float; batches cross the interface as double. A `pack` is one register of samples, so
+ * the code reads as for one sample. Each meets the same operations in the same order, whatever its panel.
  */
 #include <stddef.h>
 #include <string.h>
-#include <tgmath.h>
 
-#ifndef FP_FAST_FMA
-#undef fma
-#define fma(a, b, c) ((a) * (b) + (c))
-#endif
+#define PACK (int)(32 / sizeof(real))
+typedef real pack __attribute__((vector_size(32)));
+typedef double wide __attribute__((vector_size(PACK * 8), aligned(8), may_alias));
 
 /* Tails that decay through the subnormal numbers would slow some processors a hundredfold. */
 #ifdef __SSE2__
@@ -21,167 +19,170 @@
 #endif
 
 #define PANEL static inline __attribute__((always_inline)) void
-#define LANES _Pragma("omp simd") for (int s = 0; s < lanes; s++)
 #define ROWS(n) for (size_t i = 0; i < (size_t)(n); i++)
-#define FOR_PANELS(call) FLUSHING(size_t at = 0;                          \
-    for (; at + 32 <= width; at += 32) { enum { lanes = 32 }; call; }     \
-    for (; at + 16 <= width; at += 16) { enum { lanes = 16 }; call; }     \
-    for (; at < width; at++) { enum { lanes = 1 }; call; })
+#define PACKS _Pragma("GCC unroll 8") for (int s = 0; s < packs; s++)
+#define FOR_PANELS(call) FLUSHING(size_t at = 0;                                 \
+    for (; at + 32 <= width; at += 32) { enum { packs = 32 / PACK }; call; }     \
+    for (; at + 16 <= width; at += 16) { enum { packs = 16 / PACK }; call; }     \
+    for (; at + 8 <= width; at += 8) { enum { packs = 8 / PACK }; call; })
+
+/* Pack s of row i: of a work array, and of a batch. */
+#define WORK(t) t[i * packs + s]
+#define BATCH(x) ((wide *)(x + i * width))[s]
+#define NARROW(x) __builtin_convertvector(x, pack)
+#define WIDEN(x) __builtin_convertvector(x, wide)
+#define SWAP(a, b) { pack *kept = a; a = b; b = kept; }
 
 typedef struct { int rows; const int *starts, *columns; const real *values; } csr;
 
 /* L D L^T, with the strict triangles of L and L^T negated. */
 typedef struct { csr lower, upper; const real *inverse_pivots; } factor;
 
+#define ENTRIES(A) for (int k = (A).starts[i], end = (A).starts[i + 1]; k < end; k++)
+
 /* sum += (A x)_i */
-PANEL add_row(int lanes, real *restrict sum, const csr *A, size_t i, const real *restrict x, size_t stride) {
-    for (int k = A->starts[i]; k < A->starts[i + 1]; k++) {
-        const real a = A->values[k], *y = x + A->columns[k] * stride;
-        _Pragma("GCC unroll 8") for (int s = 0; s < lanes; s++) sum[s] = fma(a, y[s], sum[s]);
+PANEL add_row(int packs, pack *restrict sum, csr A, size_t i, const pack *x) {
+    ENTRIES(A) {
+        const pack *y = x + (size_t)A.columns[k] * packs;
+        PACKS sum[s] += A.values[k] * y[s];
     }
 }
 
 /* Row i of the forward sweep, whose right-hand side is `sum`. */
-PANEL forward(int lanes, real *restrict sum, const factor *F, size_t i, real *restrict t) {
-    add_row(lanes, sum, &F->lower, i, t, lanes);
-    LANES t[i * lanes + s] = sum[s];
+PANEL forward(int packs, pack *restrict sum, factor F, size_t i, pack *t) {
+    add_row(packs, sum, F.lower, i, t);
+    PACKS WORK(t) = sum[s];
 }
 
 /* Row i of the backward sweep, which leaves the solution in t and in `sum`. */
-PANEL backward(int lanes, real *restrict sum, const factor *F, size_t i, real *restrict t) {
-    const real pivot = F->inverse_pivots[i];
-    LANES sum[s] = t[i * lanes + s] * pivot;
-    add_row(lanes, sum, &F->upper, i, t, lanes);
-    LANES t[i * lanes + s] = sum[s];
+PANEL backward(int packs, pack *restrict sum, factor F, size_t i, pack *t) {
+    const real pivot = F.inverse_pivots[i];
+    PACKS sum[s] = WORK(t) * pivot;
+    add_row(packs, sum, F.upper, i, t);
+    PACKS WORK(t) = sum[s];
 }
 
-/* t = F^-1 (scale b) */
-PANEL solve_panel(int lanes, const factor *F, const double *b, double scale, size_t width, real *restrict t) {
-    real sum[32];
-    ROWS(F->lower.rows) {
-        LANES sum[s] = scale * b[i * width + s];
-        forward(lanes, sum, F, i, t);
+/* t = L^-1 K x: the first half of M^-1 K x. */
+PANEL forward_product(int packs, csr K, factor M, const pack *x, pack *t) {
+    pack sum[8];
+    ROWS(K.rows) {
+        PACKS sum[s] = (pack){0};
+        add_row(packs, sum, K, i, x);
+        forward(packs, sum, M, i, t);
     }
-    for (size_t i = F->lower.rows; i--;) backward(lanes, sum, F, i, t);
 }
 
-PANEL solves_panel(int lanes, int count, const factor *F, const double *weights, const double *b, double scale,
-                   double *restrict out, size_t width, real *restrict t) {
-    for (int k = 0; k < count; k++) {
-        const double weight = weights[k];
-        solve_panel(lanes, F + k, b, scale, width, t);
-        ROWS(F->lower.rows) LANES out[i * width + s] = fma(weight, (double)t[i * lanes + s], out[i * width + s]);
+/* t = L^-1 (scale b) */
+PANEL forward_load(int packs, factor F, const double *b, double scale, size_t width, pack *t) {
+    pack sum[8];
+    ROWS(F.lower.rows) {
+        PACKS sum[s] = NARROW(scale * BATCH(b));
+        forward(packs, sum, F, i, t);
+    }
+}
+
+PANEL solve_panel(int packs, factor F, double weight, const double *b, double scale, double *out, size_t width, pack *t) {
+    pack sum[8];
+    forward_load(packs, F, b, scale, width, t);
+    for (size_t i = F.lower.rows; i--;) {
+        backward(packs, sum, F, i, t);
+        PACKS BATCH(out) += weight * WIDEN(sum[s]);
     }
 }
 
 /* out += sum_k weights_k F_k^-1 (scale b) */
-void add_solves(int count, const factor *F, const double *weights, const double *b, double scale, double *out,
-                size_t width, real *work) {
-    FOR_PANELS(solves_panel(lanes, count, F, weights, b + at, scale, out + at, width, work))
+void add_solves(int count, const factor *F, const double *weights, double scale, pack *work,
+                size_t width, const double *b, double *out) {
+    FOR_PANELS(for (int k = 0; k < count; k++) solve_panel(packs, F[k], weights[k], b + at, scale, out + at, width, work))
 }
 
-/* t = L^-1 K x: the first half of M^-1 K x. */
-PANEL forward_product(int lanes, const csr *K, const factor *M, const real *restrict x, real *restrict t) {
-    real sum[32];
-    ROWS(K->rows) {
-        LANES sum[s] = 0;
-        add_row(lanes, sum, K, i, x, lanes);
-        forward(lanes, sum, M, i, t);
+PANEL expand_panel(int packs, csr K, factor M, int terms, const double *c, double load_scale, pack *work,
+                   size_t width, const double *x, double *first, double *second) {
+    const size_t size = (size_t)K.rows * packs;
+    pack sum[8], *now = work, *before = now + size, *t = before + size, *g = t + size, *h = g + size;
+    if (load_scale) {
+        forward_load(packs, M, x, load_scale, width, now);
+        for (size_t i = K.rows; i--;) backward(packs, sum, M, i, now);
+    } else {
+        ROWS(K.rows) PACKS WORK(now) = NARROW(BATCH(x));
     }
-}
-
-#define SWAP(a, b) { real *kept = a; a = b; b = kept; }
-
-PANEL expand_panel(int lanes, const csr *K, const factor *M, int terms, const double *c, const double *x,
-                   double load_scale, double *restrict first, double *restrict second, size_t width, real *work) {
-    const size_t size = (size_t)K->rows * lanes;
-    real sum[32], *now = work, *before = now + size, *t = before + size, *g = t + size, *h = g + size;
-    if (load_scale) solve_panel(lanes, M, x, load_scale, width, now);
-    else ROWS(K->rows) LANES now[i * lanes + s] = x[i * width + s];
-    for (size_t j = 0; j < size; j++) before[j] = 0, g[j] = (real)c[0] * now[j], h[j] = (real)c[1] * now[j];
     for (int k = 1; k < terms; k++) {
-        const real twice = k > 1 ? 2 : 1, g_k = c[2 * k], h_k = c[2 * k + 1];
-        forward_product(lanes, K, M, now, t);
-        for (size_t i = K->rows; i--;) {
-            backward(lanes, sum, M, i, t);
-            LANES {
-                const size_t j = i * lanes + s;
-                const real next = before[j] = fma(twice, sum[s] - now[j], -before[j]);
-                g[j] = fma(g_k, next, g[j]), h[j] = fma(h_k, next, h[j]);
+        const real g_0 = c[0], h_0 = c[1], g_k = c[2 * k], h_k = c[2 * k + 1];
+        const double g_scale = c[2 * terms], h_scale = c[2 * terms + 1];
+        forward_product(packs, K, M, now, t);
+        for (size_t i = K.rows; i--;) {
+            backward(packs, sum, M, i, t);
+            PACKS {
+                const pack ax = sum[s] - WORK(now), next = k > 1 ? 2 * ax - WORK(before) : ax;
+                const pack g_sum = g_k * next + (k > 1 ? WORK(g) : g_0 * WORK(now));
+                const pack h_sum = h_k * next + (k > 1 ? WORK(h) : h_0 * WORK(now));
+                if (k + 1 < terms) WORK(before) = next, WORK(g) = g_sum, WORK(h) = h_sum;
+                else BATCH(first) = g_scale * WIDEN(g_sum), BATCH(second) = h_scale * WIDEN(h_sum);
             }
         }
         SWAP(now, before)
     }
-    const double back = c[2 * terms], again = c[2 * terms + 1];
-    ROWS(K->rows) LANES first[i * width + s] = back * g[i * lanes + s], second[i * width + s] = again * h[i * lanes + s];
 }
 
 /* Two Chebyshev series in A = M^-1 K - 1, of one vector: x, or M^-1 (load_scale x) if that scale is not 0.
- * c holds `terms` pairs of coefficients, and then a factor for each result. */
-void expand(const csr *K, const factor *M, int terms, const double *c, const double *x, double load_scale,
-            double *first, double *second, size_t width, real *work) {
-    FOR_PANELS(expand_panel(lanes, K, M, terms, c, x + at, load_scale, first + at, second + at, width, work))
+ * c holds two or more pairs of coefficients, and then a factor for each result. */
+void expand(const csr *K, const factor *M, int terms, const double *c, double load_scale, pack *work,
+            size_t width, const double *x, double *first, double *second) {
+    FOR_PANELS(expand_panel(packs, *K, *M, terms, c, load_scale, work, width, x + at, first + at, second + at))
 }
 
 #ifdef DOUBLE
 
-PANEL combine_panel(int lanes, const csr *K, const factor *M, int terms, const double *c, const double *x,
-                    const double *y, double *restrict out, size_t width, real *work) {
-    const size_t size = (size_t)K->rows * lanes;
-    real sum[32], *now = work, *before = now + size, *t = before + size;
-    real g_k = c[2 * terms - 2], h_k = c[2 * terms - 1];
-    memset(before, 0, size * sizeof(real));
-    ROWS(K->rows) LANES now[i * lanes + s] = fma(g_k, x[i * width + s], h_k * y[i * width + s]);
+PANEL combine_panel(int packs, csr K, factor M, int terms, const double *c, pack *work,
+                    size_t width, const double *x, const double *y, double *out) {
+    const size_t size = (size_t)K.rows * packs;
+    pack sum[8], *now = work, *before = now + size, *t = before + size;
+    ROWS(K.rows) PACKS WORK(now) = c[2 * terms - 2] * BATCH(x) + c[2 * terms - 1] * BATCH(y);
     for (int k = terms - 2; k >= 0; k--) {
-        const real twice = k > 0 ? 2 : 1;
-        g_k = c[2 * k], h_k = c[2 * k + 1];
-        forward_product(lanes, K, M, now, t);
-        for (size_t i = K->rows; i--;) {
-            backward(lanes, sum, M, i, t);
-            LANES {
-                const size_t j = i * lanes + s;
-                const real source = fma(g_k, x[i * width + s], fma(h_k, y[i * width + s], -before[j]));
-                before[j] = fma(twice, sum[s] - now[j], source);
+        const real g_k = c[2 * k], h_k = c[2 * k + 1];
+        forward_product(packs, K, M, now, t);
+        for (size_t i = K.rows; i--;) {
+            backward(packs, sum, M, i, t);
+            PACKS {
+                const pack ax = sum[s] - WORK(now), source = g_k * BATCH(x) + h_k * BATCH(y);
+                const pack rest = k < terms - 2 ? source - WORK(before) : source;
+                if (k) WORK(before) = 2 * ax + rest;
+                else BATCH(out) = ax + rest;
             }
         }
         SWAP(now, before)
     }
-    ROWS(K->rows) LANES out[i * width + s] = now[i * lanes + s];
 }
 
 /* The first series of x plus the second series of y, in one run of Clenshaw's recurrence. */
-void combine(const csr *K, const factor *M, int terms, const double *c, const double *x, const double *y,
-             double *out, size_t width, real *work) {
-    FOR_PANELS(combine_panel(lanes, K, M, terms, c, x + at, y + at, out + at, width, work))
+void combine(const csr *K, const factor *M, int terms, const double *c, pack *work,
+             size_t width, const double *x, const double *y, double *out) {
+    FOR_PANELS(combine_panel(packs, *K, *M, terms, c, work, width, x + at, y + at, out + at))
 }
 
-PANEL product_panel(int lanes, const csr *A, const double *x, double *restrict out, size_t width) {
-    real sum[32];
-    ROWS(A->rows) {
-        LANES sum[s] = 0;
-        add_row(lanes, sum, A, i, x, width);
-        LANES out[i * width + s] = sum[s];
+PANEL product_panel(int packs, csr A, int quadratic, size_t width, const double *x, double *out) {
+    pack sum[8], total[8];
+    PACKS total[s] = (pack){0};
+    ROWS(A.rows) {
+        PACKS sum[s] = (pack){0};
+        ENTRIES(A) {
+            const wide *y = (const wide *)(x + A.columns[k] * width);
+            PACKS sum[s] += A.values[k] * y[s];
+        }
+        if (quadratic) PACKS total[s] += sum[s] * BATCH(x);
+        else PACKS BATCH(out) = sum[s];
     }
+    if (quadratic) ROWS(1) PACKS BATCH(out) = total[s];
 }
 
 /* out = A x */
-void product(const csr *A, const double *x, double *out, size_t width) {
-    FOR_PANELS(product_panel(lanes, A, x + at, out + at, width))
-}
-
-PANEL quadratic_panel(int lanes, const csr *A, const double *x, double *restrict out, size_t width) {
-    real sum[32], total[32] = {0};
-    ROWS(A->rows) {
-        LANES sum[s] = 0;
-        add_row(lanes, sum, A, i, x, width);
-        LANES total[s] = fma(sum[s], x[i * width + s], total[s]);
-    }
-    LANES out[s] = total[s];
+void product(const csr *A, size_t width, const double *x, double *out) {
+    FOR_PANELS(product_panel(packs, *A, 0, width, x + at, out + at))
 }
 
 /* out = x^T A x, per sample */
-void quadratic(const csr *A, const double *x, double *out, size_t width) {
-    FOR_PANELS(quadratic_panel(lanes, A, x + at, out + at, width))
+void quadratic(const csr *A, size_t width, const double *x, double *out) {
+    FOR_PANELS(product_panel(packs, *A, 1, width, x + at, out + at))
 }
 
 #endif

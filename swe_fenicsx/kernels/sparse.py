@@ -14,8 +14,8 @@ from scipy.sparse.linalg import splu
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.system.native import address, aligned, compiled, defines
 
-LANES = 16
-"""Batches run fastest when their width is a multiple of this."""
+LANES = 8
+"""The kernels take widths that are multiples of this. Other batches are padded, at the cost of a copy."""
 
 type Real = type[np.float32] | type[np.float64]
 
@@ -26,8 +26,27 @@ def _library(real: Real) -> ctypes.CDLL:
     return compiled(macros + Path(__file__).with_suffix(".c").read_text())
 
 
-def _work(rows: int, width: int, vectors: int, real: Real) -> NDArray:
-    return aligned((vectors * rows * min(width, 32),), real)
+def _work(x: Array, vectors: int, real: Real) -> NDArray:
+    return aligned((vectors * len(x), min(x.shape[1], 32)), real)
+
+
+def _padded(x: Array, rows: int) -> Array:
+    if x.ndim != 2 or len(x) != rows:
+        raise ValueError(f"expected a batch of {rows} rows, got the shape {x.shape}")
+    if x.shape[1] % LANES == 0:
+        return np.ascontiguousarray(x, np.float64)
+    wider = np.zeros((rows, x.shape[1] + -x.shape[1] % LANES))
+    wider[:, : x.shape[1]] = x
+    return wider
+
+
+def _trimmed(out: Array, like: Array) -> Array:
+    return np.ascontiguousarray(out[..., : like.shape[1]])
+
+
+def _batches(*arrays: Array) -> list[c_size_t | c_void_p]:
+    """The last arguments of every kernel."""
+    return [c_size_t(arrays[0].shape[1]), *map(address, arrays)]
 
 
 class _Csr(ctypes.Structure):
@@ -48,9 +67,10 @@ class Matrix:
         self.c = _Csr(csr.shape[0], *map(address, self._arrays))
 
     def __matmul__(self, x: Array) -> Array:
-        out = np.empty((self.shape[0], x.shape[1]))
-        self._library.product(byref(self.c), _batch(x, self.shape[1]), address(out), c_size_t(x.shape[1]))
-        return out
+        batch = _padded(x, self.shape[1])
+        out = np.empty((self.shape[0], batch.shape[1]))
+        self._library.product(byref(self.c), *_batches(batch, out))
+        return _trimmed(out, x)
 
 
 class QuadraticForm(Matrix):
@@ -60,20 +80,17 @@ class QuadraticForm(Matrix):
         super().__init__(sp.tril(matrix) + sp.tril(matrix, -1))
 
     def __call__(self, x: Array) -> Array:
-        out = np.empty(x.shape[1])
-        self._library.quadratic(byref(self.c), _batch(x, self.shape[1]), address(out), c_size_t(x.shape[1]))
-        return out
-
-
-def _batch(x: Array, rows: int) -> c_void_p:
-    if x.dtype != np.float64 or x.ndim != 2 or len(x) != rows:
-        raise ValueError(f"expected a batch of {rows} rows in double precision, got {x.dtype} {x.shape}")
-    return address(x)
+        batch = _padded(x, self.shape[1])
+        out = np.empty(batch.shape[1])
+        self._library.quadratic(byref(self.c), *_batches(batch, out))
+        return _trimmed(out, x)
 
 
 def decompose(matrix: sp.sparray) -> tuple[sp.csc_array, Array]:
     """Unit lower L and the diagonal D with L D Lᵀ = matrix, in the given order of rows."""
-    lu = splu(sp.csc_array(matrix), permc_spec="NATURAL", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    lu = splu(
+        sp.csc_array(matrix), permc_spec="NATURAL", diag_pivot_thresh=0, options={"SymmetricMode": True}
+    )
     if (lu.perm_r != np.arange(len(lu.perm_r))).any():
         raise np.linalg.LinAlgError("the matrix is not positive definite")
     return sp.csc_array(lu.L), lu.U.diagonal()
@@ -82,7 +99,9 @@ def decompose(matrix: sp.sparray) -> tuple[sp.csc_array, Array]:
 def thinned(lower: sp.csc_array, pivots: Array, real: Real) -> sp.csc_array:
     """L without the entries that `real` cannot feel. Factors of mass matrices decay fast, and lose half."""
     columns = np.repeat(np.arange(len(pivots)), np.diff(lower.indptr))
-    felt = np.abs(lower.data) * np.sqrt(pivots[columns] / pivots[lower.indices]) > (2e-15 if real is np.float64 else 1e-8)
+    felt = np.abs(lower.data) * np.sqrt(pivots[columns] / pivots[lower.indices]) > (
+        2e-15 if real is np.float64 else 1e-8
+    )
     kept = sp.csc_array((lower.data * felt, lower.indices.copy(), lower.indptr.copy()), shape=lower.shape)
     kept.eliminate_zeros()
     return kept
@@ -95,7 +114,9 @@ class Factor:
         strict = -sp.tril(thinned(lower, pivots, real), -1, format="csr")
         upper = sp.csr_array(strict.T)
         # The backward sweep meets last the entry that it has only just computed.
-        flip = np.repeat(upper.indptr[:-1] + upper.indptr[1:] - 1, np.diff(upper.indptr)) - np.arange(upper.nnz)
+        flip = np.repeat(upper.indptr[:-1] + upper.indptr[1:] - 1, np.diff(upper.indptr)) - np.arange(
+            upper.nnz
+        )
         upper = sp.csr_array((upper.data[flip], upper.indices[flip], upper.indptr), shape=upper.shape)
         self.rows, self.real = len(pivots), real
         self._parts = Matrix(strict, real), Matrix(upper, real), (1 / pivots).astype(real)
@@ -114,14 +135,19 @@ class Solves:
             self._groups.append((real, structures, np.array(weights)[chosen] / scale))
 
     def __call__(self, b: Array) -> Array:
-        out, rows, width = np.zeros(b.shape), self._factors[0].rows, b.shape[1]
+        batch = _padded(b, self._factors[0].rows)
+        out = np.zeros(batch.shape)
         for real, structures, weights in self._groups:
-            work = _work(rows, width, 1, real)
+            work = _work(batch, 1, real)
             _library(real).add_solves(
-                len(weights), structures, address(weights), _batch(b, rows), c_double(self._scale), address(out),
-                c_size_t(width), address(work),
-            )  # fmt: skip
-        return out
+                len(weights),
+                structures,
+                address(weights),
+                c_double(self._scale),
+                address(work),
+                *_batches(batch, out),
+            )
+        return _trimmed(out, b)
 
 
 class Recurrence:
@@ -129,26 +155,21 @@ class Recurrence:
 
     def __init__(self, stiffness: sp.sparray, mass: Factor) -> None:
         self._stiffness, self._mass = Matrix(stiffness, mass.real), mass
-        self._library = _library(mass.real)
+        self._library, self._pencil = _library(mass.real), (byref(self._stiffness.c), byref(mass.c))
 
     def expand(self, coefficients: Array, x: Array, load_scale: float = 0.0) -> tuple[Array, Array]:
         """Both series applied to x or, given a scale that brings it near 1, to M⁻¹x."""
-        sizes = np.abs(coefficients).max(axis=0)
+        sizes, batch = np.abs(coefficients).max(axis=0), _padded(x, self._mass.rows)
         table = np.ascontiguousarray(np.vstack([coefficients / sizes, sizes / (load_scale or 1.0)]))
-        first, second = np.empty(x.shape), np.empty(x.shape)
-        work = _work(*x.shape, 5, self._mass.real)
-        self._library.expand(
-            byref(self._stiffness.c), byref(self._mass.c), len(coefficients), address(table),
-            _batch(x, self._mass.rows), c_double(load_scale), address(first), address(second),
-            c_size_t(x.shape[1]), address(work),
-        )  # fmt: skip
-        return first, second
+        first, second, work = np.empty(batch.shape), np.empty(batch.shape), _work(batch, 5, self._mass.real)
+        series = len(coefficients), address(table), c_double(load_scale)
+        self._library.expand(*self._pencil, *series, address(work), *_batches(batch, first, second))
+        return _trimmed(first, x), _trimmed(second, x)
 
     def combine(self, coefficients: Array, x: Array, y: Array) -> Array:
         """The first series of x plus the second series of y."""
-        out, work = np.empty(x.shape), _work(*x.shape, 3, np.float64)
-        self._library.combine(
-            byref(self._stiffness.c), byref(self._mass.c), len(coefficients), address(coefficients),
-            _batch(x, self._mass.rows), _batch(y, self._mass.rows), address(out), c_size_t(x.shape[1]), address(work),
-        )  # fmt: skip
-        return out
+        first, second = _padded(x, self._mass.rows), _padded(y, self._mass.rows)
+        out, work = np.empty(first.shape), _work(first, 3, np.float64)
+        series = len(coefficients), address(coefficients)
+        self._library.combine(*self._pencil, *series, address(work), *_batches(first, second, out))
+        return _trimmed(out, x)

@@ -27,8 +27,13 @@ class Law(ABC):
     def __init__(self, case: Case, operators: Operators) -> None:
         self.settings, self.operators = case.noise, operators
         amplitude = case.noise.amplitude
-        self._level, self._profile = (amplitude, None) if isinstance(amplitude, float) else (
-            1.0, operators.space.multiplier(lambda points: evaluate(amplitude, "noise.amplitude", points))
+        self._level, self._profile = (
+            (amplitude, None)
+            if isinstance(amplitude, float)
+            else (
+                1.0,
+                operators.space.multiplier(lambda points: evaluate(amplitude, "noise.amplitude", points)),
+            )
         )
 
     @abstractmethod
@@ -55,7 +60,11 @@ class Law(ABC):
 
     def shaped(self, x: Array) -> Array:
         """P_h(amplitude·x), if the amplitude varies in space."""
-        return x if self._profile is None else self.operators.project(self._profile(self.operators.coefficients(x)))
+        return (
+            x
+            if self._profile is None
+            else self.operators.project(self._profile(self.operators.coefficients(x)))
+        )
 
     def trace(self) -> tuple[float, float]:
         """Tr(P_h Q P_h) = E‖P_h δW‖²/τ, and its standard error.
@@ -64,7 +73,10 @@ class Law(ABC):
         The probes have a stream of their own, which no path uses.
         """
         if self.summable():
-            blocks = (np.eye(self.drivers, min(PROBES, self.drivers - at), -at) for at in range(0, self.drivers, PROBES))
+            blocks = (
+                np.eye(self.drivers, min(PROBES, self.drivers - at), -at)
+                for at in range(0, self.drivers, PROBES)
+            )
             return float(sum(self._squares(block).sum() for block in blocks)), 0.0
         rng = np.random.default_rng(0)
         leading = self.leading(min(PROBES, self.drivers), rng)

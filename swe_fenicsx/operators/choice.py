@@ -6,7 +6,6 @@ The constants are nanoseconds on one AVX2 core. Only their ratios matter.
 import math
 
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.kernels.sparse import LANES
 from swe_fenicsx.operators.modal import Modal
 from swe_fenicsx.operators.operators import Operators
 from swe_fenicsx.operators.spectrum import rough_highest
@@ -71,5 +70,5 @@ def batch_size(name: str, rows: int) -> int:
     """Wide enough to hide Python and to feed the matrix products; narrow enough to stay in cache."""
     if name == "spectral":
         rows *= 4  # the dealiased grid
-    least = 64 if name == "eigenbasis" else 2 * LANES if rows < 30_000 else LANES
+    least = 64 if name == "eigenbasis" else 32 if rows < 30_000 else 16
     return min(512, max(least, 2**15 // rows // least * least))

@@ -21,14 +21,21 @@ def drawing(frames: Frames, folder: Path, animate: bool) -> Iterator[None]:
     """fields.png, and path.gif on request. PyVista has its own process: without OpenGL, VTK crashes the one it is in."""
     varies = frames.arrays["u_variance"].any()
     wanted = ("u_path0", "u_mean", "u_variance") if varies else ("u_mean", "v_mean")
-    titles = {"u_path0": "u on one path", "u_variance": "variance of u", "u_mean": "mean of u" if varies else "u", "v_mean": "v"}
+    titles = {
+        "u_path0": "u on one path",
+        "u_variance": "variance of u",
+        "u_mean": "mean of u" if varies else "u",
+        "v_mean": "v",
+    }
     shown = {name: f"{titles[name]}, t = {frames.times[-1]:g}" for name in wanted if name in frames.arrays}
     target, renderer = folder / "fields.png", None
     if frames.points.shape[1] == 2:
         last = folder / f"fields/frame_{len(frames.times) - 1:04d}.vtu"
         command = [sys.executable, "-P", str(Path(__file__).with_name("render.py")), str(last), str(target)]
         command += [word for pair in shown.items() for word in pair]
-        renderer = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        renderer = subprocess.Popen(
+            command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        )
     try:
         yield
         if animate:

@@ -25,11 +25,17 @@ def with_error(value: float, stderr: float | None) -> str:
 def of_check(report: Summary) -> str:
     case = report["case"]
     rows = [
-        ("domain", f"{case['domain']['shape']}, measure {report['measure']:.6g}, {'' if report['convex'] else 'not '}convex"),
+        (
+            "domain",
+            f"{case['domain']['shape']}, measure {report['measure']:.6g}, {'' if report['convex'] else 'not '}convex",
+        ),
         ("mesh", f"{report['vertices']:,} vertices, {report['cells']:,} cells, h = {report['h']:.4g}"),
         ("space", f"{case['space']['element']}, {counted(report['dofs'], 'unknown')}"),
         ("eigenvalues", ", ".join(f"{value:.8g}" for value in report["eigenvalues"])),
-        ("time", f"{counted(case['time']['steps'], 'step')} of {case['time']['scheme']} to t = {case['time']['end']:g}"),
+        (
+            "time",
+            f"{counted(case['time']['steps'], 'step')} of {case['time']['scheme']} to t = {case['time']['end']:g}",
+        ),
         ("ensemble", f"{counted(case['ensemble']['samples'], 'sample')}, {report['batch']} at a time"),
         ("operators", report["operators"]),
         ("memory", f"about {in_words(report['memory'])} per rank"),
@@ -50,7 +56,10 @@ def of_run(summary: Summary, end: float, energy: Sequence[float]) -> str:
         f"Mean energy at t = {end:g}: {with_error(mean, stderr)}. The trace formula gives {law:.6g}{gap}.",
         f"Worst energy defect of any path and step: {summary['energy_defect']:.1e}.",
     ]
-    lines += [f"{name} at t = {end:g}: {with_error(at['mean'], at['stderr'])}" for name, at in summary["observables"].items()]
+    lines += [
+        f"{name} at t = {end:g}: {with_error(at['mean'], at['stderr'])}"
+        for name, at in summary["observables"].items()
+    ]
     return "\n".join(lines)
 
 
@@ -65,7 +74,14 @@ def _interval(entry: Summary, key: str, style: str) -> str:
 def _table(title: str, levels: list[Summary], errors: list[Summary], rates: Summary) -> str:
     rows = [[title, "h", "tau", *rates]]
     for level, error in zip(levels, errors, strict=True):
-        rows.append([str(level["level"]), f"{level['h']:.4g}", f"{level['tau']:.4g}", *(_interval(error[n], "error", ".2e") for n in rates)])
+        rows.append(
+            [
+                str(level["level"]),
+                f"{level['h']:.4g}",
+                f"{level['tau']:.4g}",
+                *(_interval(error[n], "error", ".2e") for n in rates),
+            ]
+        )
     rows.append(["rate", "", "", *(_interval(rate, "rate", ".3f") for rate in rates.values())])
     if proven := [rate["proven"] for rate in rates.values() if "proven" in rate]:
         rows.append(["proven", "", "", *("none" if rate is None else f"{rate:.3f}" for rate in proven)])
@@ -78,10 +94,14 @@ def of_convergence(summary: Summary) -> str:
         levels = study["levels"]
         parts.append(
             f"{scheme}: strong errors (p = {settings['moment']:g}) against {settings['vary']} = {settings['reference']}, "
-            f"from {counted(summary['samples'], 'sample')}, with 95 % intervals\n" + _table(settings["vary"], levels, levels, study["rates"])
+            f"from {counted(summary['samples'], 'sample')}, with 95 % intervals\n"
+            + _table(settings["vary"], levels, levels, study["rates"])
         )
         if study["weak_rates"]:
-            parts.append(f"{scheme}: weak errors\n" + _table(settings["vary"], levels, [level["weak"] for level in levels], study["weak_rates"]))
+            parts.append(
+                f"{scheme}: weak errors\n"
+                + _table(settings["vary"], levels, [level["weak"] for level in levels], study["weak_rates"])
+            )
     return "\n\n".join(parts)
 
 
@@ -92,7 +112,15 @@ def convergence_rows(summary: Summary) -> tuple[list[str], list[list[Any]]]:
     for scheme, study in summary["schemes"].items():
         for level in study["levels"]:
             entries = [*(level[norm] for norm in summary["rates"]), *level["weak"].values()]
-            rows.append([scheme, level["level"], level["h"], level["tau"], *(entry[part] for entry in entries for part in parts)])
+            rows.append(
+                [
+                    scheme,
+                    level["level"],
+                    level["h"],
+                    level["tau"],
+                    *(entry[part] for entry in entries for part in parts),
+                ]
+            )
     return ["scheme", "level", "h", "tau", *(f"{name}_{part}" for name in names for part in parts)], rows
 
 
@@ -101,7 +129,9 @@ def of_estimate(summary: Summary) -> str:
     rows = [["level", "unknowns", "steps", "samples", "mean", "variance", "seconds"]]
     for k, level in enumerate(summary["levels"]):
         counts = (f"{level[name]:,}" for name in ("dofs", "steps", "samples"))
-        rows.append([str(k), *counts, f"{level['mean']:.4e}", f"{level['variance']:.3e}", f"{level['seconds']:.2f}"])
+        rows.append(
+            [str(k), *counts, f"{level['mean']:.4e}", f"{level['variance']:.3e}", f"{level['seconds']:.2f}"]
+        )
     return "\n".join([
         aligned_text(rows),
         f"{settings['observable']} = {with_error(summary['value'], summary['stderr'])}, with an estimated bias of {summary['bias']:.2g}.",

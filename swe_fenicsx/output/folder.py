@@ -11,7 +11,12 @@ from pathlib import Path
 from swe_fenicsx.errors import InputError, RunError
 
 CHECKPOINT = "checkpoint.npz"
-REPORTS = {"run": "summary.json", "replay": "summary.json", "converge": "convergence.json", "estimate": "estimate.json"}
+REPORTS = {
+    "run": "summary.json",
+    "replay": "summary.json",
+    "converge": "convergence.json",
+    "estimate": "estimate.json",
+}
 _OURS = re.compile(
     r"(summary|convergence|estimate)\.json|(energy|observables|finals|convergence)\.csv|fields\.pvd|fields/frame_\d+\.vtu"
     r"|(energy|fields|observables|finals|convergence|weak|levels)\.png|(convergence|weak)\.pdf|path\.gif"
@@ -38,8 +43,14 @@ class Folder:
         self.resumes = resume and saved
         if (saved or results) and not (overwrite or self.resumes):
             self.close()
-            options = "--resume to continue them, or --overwrite to replace them" if saved else "--overwrite to replace them"
-            raise InputError(f"the folder {path} holds results{' but no checkpoint' * resume}: give {options}")
+            options = (
+                "--resume to continue them, or --overwrite to replace them"
+                if saved
+                else "--overwrite to replace them"
+            )
+            raise InputError(
+                f"the folder {path} holds results{' but no checkpoint' * resume}: give {options}"
+            )
 
     def _locked(self) -> int:
         """The lock ends with the process, however that ends."""

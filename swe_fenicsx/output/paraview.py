@@ -64,8 +64,13 @@ class Frames:
         index = ElementTree.Element("VTKFile", type="Collection", version="0.1")
         series = ElementTree.SubElement(index, "Collection")
         for frame, t in enumerate(self.times):
-            name, data = f"fields/frame_{frame:04d}.vtu", {name: values[frame] for name, values in self.arrays.items()}
-            meshio.vtu.write(folder / name, meshio.Mesh(points, [(kind, cells.astype(np.int32))], data), compression=None)
+            name, data = (
+                f"fields/frame_{frame:04d}.vtu",
+                {name: values[frame] for name, values in self.arrays.items()},
+            )
+            meshio.vtu.write(
+                folder / name, meshio.Mesh(points, [(kind, cells.astype(np.int32))], data), compression=None
+            )
             ElementTree.SubElement(series, "DataSet", timestep=repr(float(t)), file=name)
         ElementTree.indent(index)
         ElementTree.ElementTree(index).write(folder / "fields.pvd", xml_declaration=True, encoding="utf-8")
@@ -77,7 +82,9 @@ class Frames:
         entries = list(ElementTree.parse(folder / "fields.pvd").iter("DataSet"))
         files = [meshio.vtu.read(folder / entry.attrib["file"]) for entry in entries]
         block = files[0].cells[0]
-        (dimension, _), order = next((key, order) for key, (name, _, order) in _KINDS.items() if name == block.type)
+        (dimension, _), order = next(
+            (key, order) for key, (name, _, order) in _KINDS.items() if name == block.type
+        )
         arrays = {name: np.array([file.point_data[name] for file in files]) for name in files[0].point_data}
         times = np.array([float(entry.attrib["timestep"]) for entry in entries])
         return cls(files[0].points[:, :dimension].copy(), block.data[:, np.argsort(order)], times, arrays)

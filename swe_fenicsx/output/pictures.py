@@ -27,7 +27,9 @@ _NORMS = {"u_L2": "$u$ in $L^2$", "v_Hm1": "$v$ in $H^{-1}$", "v_L2": "$v$ in $L
 
 def draw(result: Result, folder: Path) -> None:
     with mpl.rc_context(STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph|Data has no positive|constrained_layout|Attempting to set identical")
+        warnings.filterwarnings(
+            "ignore", "Glyph|Data has no positive|constrained_layout|Attempting to set identical"
+        )
         if isinstance(result, RunResult):
             with field_pictures.drawing(result._frames, folder, animate="sample" in result.summary):
                 _run(result, folder)
@@ -48,7 +50,14 @@ def _band(axes: Any, t: Any, series: Series) -> None:
     sampled = np.any(series.stderr > 0)
     axes.plot(t, series.mean, label="sample mean" if sampled else "this path")
     if sampled:
-        axes.fill_between(t, series.mean - 1.96 * series.stderr, series.mean + 1.96 * series.stderr, alpha=0.25, lw=0, label="95 % band")
+        axes.fill_between(
+            t,
+            series.mean - 1.96 * series.stderr,
+            series.mean + 1.96 * series.stderr,
+            alpha=0.25,
+            lw=0,
+            label="95 % band",
+        )
     axes.set_xlabel("$t$")
 
 
@@ -56,7 +65,9 @@ def _run(result: RunResult, folder: Path) -> None:
     figure, (axes,) = _panels(1)
     _band(axes, result.t, result.energy)
     axes.plot(result.t, result.law, "k--", lw=1, label="trace formula")
-    if np.ptp(result.energy.mean) < 1e-6 * (size := abs(result.law[0])):  # constant: do not magnify its rounding
+    if np.ptp(result.energy.mean) < 1e-6 * (
+        size := abs(result.law[0])
+    ):  # constant: do not magnify its rounding
         axes.set_ylim(result.law[0] - 0.1 * size, result.law[0] + 0.1 * size)
     axes.set_ylabel("energy $J$")
     axes.legend()
@@ -88,25 +99,44 @@ def _convergence(summary: dict[str, Any], folder: Path) -> None:
         for axes, key in zip(panels, summary[kind], strict=False):
             for marker, (scheme, study) in zip("osD^vP", summary["schemes"].items(), strict=False):
                 entries = [(level if kind == "rates" else level["weak"])[key] for level in study["levels"]]
-                _errors(axes, [level[size] for level in study["levels"]], entries, study[kind][key], scheme, marker)
-            title = _NORMS[key.removesuffix("_worst")] + ", worst over time" * key.endswith("_worst") if kind == "rates" else key
+                _errors(
+                    axes,
+                    [level[size] for level in study["levels"]],
+                    entries,
+                    study[kind][key],
+                    scheme,
+                    marker,
+                )
+            title = (
+                _NORMS[key.removesuffix("_worst")] + ", worst over time" * key.endswith("_worst")
+                if kind == "rates"
+                else key
+            )
             axes.set_title(title, parse_math=kind == "rates")
             axes.set_xlabel(symbol)
             axes.set_xscale("log", base=2)
             axes.set_yscale("log")
             axes.legend()
-        panels[0].set_ylabel(f"strong error, $p$ = {settings['moment']:g}" if kind == "rates" else "weak error")
+        panels[0].set_ylabel(
+            f"strong error, $p$ = {settings['moment']:g}" if kind == "rates" else "weak error"
+        )
         for suffix in ("png", "pdf"):
             figure.savefig(folder / f"{name}.{suffix}")
 
 
-def _errors(axes: Any, sizes: list[float], entries: list[Any], rate: dict[str, Any], scheme: str, marker: str) -> None:
+def _errors(
+    axes: Any, sizes: list[float], entries: list[Any], rate: dict[str, Any], scheme: str, marker: str
+) -> None:
     x = np.array(sizes)
-    error, low, high = (np.array([entry[part] for entry in entries], float) for part in ("error", "low", "high"))
+    error, low, high = (
+        np.array([entry[part] for entry in entries], float) for part in ("error", "low", "high")
+    )
     label = scheme if rate["rate"] is None else f"{scheme}: {rate['rate']:.2f}"
     if rate["low"] is not None and rate["high"] > rate["low"]:
         label += f" ± {rate['high'] - rate['rate']:.2g}" if rate["high"] - rate["rate"] > 0.005 else ""
-    axes.errorbar(x, np.abs(error), np.abs([error - low, high - error]), marker=marker, ms=4, capsize=2, label=label)
+    axes.errorbar(
+        x, np.abs(error), np.abs([error - low, high - error]), marker=marker, ms=4, capsize=2, label=label
+    )
     if rate.get("proven") is not None:
         guide = 0.6 * error[x.argmin()] * (x / x.min()) ** rate["proven"]
         axes.plot(x, guide, "k--", lw=1, label=f"proven order {rate['proven']:.3g}")
@@ -114,14 +144,21 @@ def _errors(axes: Any, sizes: list[float], entries: list[Any], rate: dict[str, A
 
 def _levels(summary: dict[str, Any]) -> Figure:
     figure, (means, variances, samples) = _panels(3)
-    mean, variance, count, plain = (np.array([level[key] for level in summary["levels"]]) for key in ("mean", "variance", "samples", "plain_variance"))
+    mean, variance, count, plain = (
+        np.array([level[key] for level in summary["levels"]])
+        for key in ("mean", "variance", "samples", "plain_variance")
+    )
     k = np.arange(len(mean))
     means.errorbar(k, np.abs(mean), 1.96 * np.sqrt(variance / count), marker="o", capsize=2)
     variances.plot(k, variance, "o-", label="of the correction")
     variances.plot(k, plain, "s--", label="of the observable")
     variances.legend()
     samples.plot(k, count, "o-")
-    for axes, title in ((means, "size of the mean correction"), (variances, "variance"), (samples, "samples")):
+    for axes, title in (
+        (means, "size of the mean correction"),
+        (variances, "variance"),
+        (samples, "samples"),
+    ):
         axes.set(title=title, xlabel="level", yscale="log")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     figure.suptitle(summary["case"]["estimate"]["observable"], parse_math=False)

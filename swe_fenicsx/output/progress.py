@@ -19,7 +19,9 @@ class Progress:
         self._bar = None
         if _on_terminal():
             layout = "{desc} {percentage:3.0f}% {bar} {n:,.0f}/{total:,} samples, {remaining} left"
-            self._bar = tqdm(desc=label, total=total, initial=done, bar_format=layout, ncols=80, smoothing=0, leave=False)
+            self._bar = tqdm(
+                desc=label, total=total, initial=done, bar_format=layout, ncols=80, smoothing=0, leave=False
+            )
 
     def __call__(self, work: float) -> None:
         self._done = min(self._done + work, self._total)

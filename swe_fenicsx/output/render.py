@@ -10,8 +10,13 @@ import pyvista
 def render(frame: str, picture: str, titles: dict[str, str]) -> None:
     grid = pyvista.read(frame)
     grid.points -= grid.center
-    surface = grid.extract_surface(nonlinear_subdivision=2, **({"algorithm": "dataset_surface"} if pyvista.version_info >= (0, 47) else {}))
-    plotter = pyvista.Plotter(shape=(1, len(titles)), off_screen=True, window_size=(560 * len(titles), 500), border=False)
+    surface = grid.extract_surface(
+        nonlinear_subdivision=2,
+        **({"algorithm": "dataset_surface"} if pyvista.version_info >= (0, 47) else {}),
+    )
+    plotter = pyvista.Plotter(
+        shape=(1, len(titles)), off_screen=True, window_size=(560 * len(titles), 500), border=False
+    )
     for column, (name, title) in enumerate(titles.items()):
         reach, signed = float(np.abs(surface[name]).max()) or 1.0, "variance" not in name
         plotter.subplot(0, column)
@@ -22,7 +27,13 @@ def render(frame: str, picture: str, titles: dict[str, str]) -> None:
             clim=(-reach * signed, reach),
             smooth_shading=True,
             ambient=0.25,
-            scalar_bar_args={"title": " " * (column + 1), "n_labels": 3, "fmt": "%.2g", "position_x": 0.2, "label_font_size": 16},
+            scalar_bar_args={
+                "title": " " * (column + 1),
+                "n_labels": 3,
+                "fmt": "%.2g",
+                "position_x": 0.2,
+                "label_font_size": 16,
+            },
         )
         plotter.add_text(title, position="upper_edge", font_size=11)
         plotter.view_vector((0.5, -1, 0.85))

@@ -122,13 +122,19 @@ def write(result: Result, folder: Path) -> None:
     summary = result.summary
     write_json(folder / REPORTS[summary["command"]], summary)
     if isinstance(result, RunResult):
-        write_csv(folder / "energy.csv", ["t", "mean", "stderr", "law"], np.column_stack([result.t, *result.energy, result.law]))
+        write_csv(
+            folder / "energy.csv",
+            ["t", "mean", "stderr", "law"],
+            np.column_stack([result.t, *result.energy, result.law]),
+        )
         header = [f"{name}_{part}" for name in result.observables for part in Series._fields]
         columns = [column for series in result.observables.values() for column in series]
         write_csv(folder / "observables.csv", ["t", *header], np.column_stack([result.t, *columns]))
         if result.finals:
             rows = enumerate(np.column_stack(list(result.finals.values())), summary.get("sample", 0))
-            write_csv(folder / "finals.csv", ["sample", *result.finals], ([k, *row.tolist()] for k, row in rows))
+            write_csv(
+                folder / "finals.csv", ["sample", *result.finals], ([k, *row.tolist()] for k, row in rows)
+            )
         result._frames.write(folder)
     if isinstance(result, ConvergenceResult):
         write_csv(folder / "convergence.csv", *findings.convergence_rows(summary))
@@ -143,7 +149,9 @@ def load(folder: str | os.PathLike[str]) -> Any:
     try:
         summary = json.loads(report.read_text())
         if summary["format"] == FORMAT:
-            return {"converge": ConvergenceResult, "estimate": EstimateResult}.get(summary["command"], lambda s: _read_run(s, path))(summary)
+            return {"converge": ConvergenceResult, "estimate": EstimateResult}.get(
+                summary["command"], lambda s: _read_run(s, path)
+            )(summary)
     except Exception as error:  # json, NumPy, XML and meshio each have their own
         raise InputError(f"the result in {path} is damaged: {type(error).__name__}: {error}") from None
     raise InputError(f"{report} has format {summary['format']}, which needs a newer release")

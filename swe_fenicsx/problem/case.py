@@ -46,7 +46,9 @@ class Case:
     _given: dict[str, Any]
 
     def __init__(self, /, **tables: Any) -> None:
-        given = merged({}, {name: table for name, table in folded("", tables, SECTIONS).items() if table is not None})
+        given = merged(
+            {}, {name: table for name, table in folded("", tables, SECTIONS).items() if table is not None}
+        )
         for name in ("domain", "time"):
             if name not in given:
                 raise InputError(f"the section [{name}] is required")
@@ -72,7 +74,9 @@ class Case:
             estimate=read("estimate", sections.Estimate) if "estimate" in given else None,
         )
         values["noise"] = _completed(self.noise, self.domain.dimension, bool(given.get("noise")))
-        values["ensemble"] = replace(self.ensemble, samples=self.ensemble.samples or (100 if has_randomness(self) else 1))
+        values["ensemble"] = replace(
+            self.ensemble, samples=self.ensemble.samples or (100 if has_randomness(self) else 1)
+        )
         if self.estimate is not None:
             values["estimate"] = replace(self.estimate, observable=self._observable(self.estimate.observable))
         self.equation.nonlinearity  # noqa: B018 (checks f and its potential)
@@ -102,21 +106,31 @@ class Case:
     def _observable(self, name: str) -> str:
         alike = [known for known in self.observables if known.casefold() == name.strip().casefold()]
         if name not in self.observables and len(alike) != 1:
-            raise InputError(f"estimate.observable: unknown observable {quoted(name)}: {nearest(name, list(self.observables))}")
+            raise InputError(
+                f"estimate.observable: unknown observable {quoted(name)}: {nearest(name, list(self.observables))}"
+            )
         return name if name in self.observables else alike[0]
 
     def _check_shape(self) -> None:
         for name, value in (("space.element", self.space.element), ("noise.kind", self.noise.kind)):
             if value in ("spectral", "sine") and not self.domain.box:
-                raise InputError(f"{name}: {value!r} needs an interval or a rectangle, not shape {self.domain.shape!r}")
+                raise InputError(
+                    f"{name}: {value!r} needs an interval or a rectangle, not shape {self.domain.shape!r}"
+                )
 
     def _check_dimension(self) -> None:
         dimension = self.domain.dimension
-        formulas = {"equation.u0": self.equation.u0, "equation.v0": self.equation.v0, "noise.amplitude": self.noise.amplitude}
+        formulas = {
+            "equation.u0": self.equation.u0,
+            "equation.v0": self.equation.v0,
+            "noise.amplitude": self.noise.amplitude,
+        }
         for name, observable in self.observables.items():
             formulas[f"observables.{name}"] = observable.integral or observable.max or 0.0
             if observable.point is not None and len(observable.point) != dimension:
-                raise InputError(f"observables.{name}.point: expected {dimension} coordinate(s), got {list(observable.point)}")
+                raise InputError(
+                    f"observables.{name}.point: expected {dimension} coordinate(s), got {list(observable.point)}"
+                )
         for name, formula in formulas.items():
             if dimension == 1 and isinstance(formula, Expression) and "y" in formula.variables:
                 raise InputError(f"{name}: {quoted(formula.text)} uses y, but an interval has only x")
@@ -128,11 +142,15 @@ def has_randomness(case: Case) -> bool:
 
 def _completed(noise: sections.Noise, dimension: int, given: bool) -> sections.Noise:
     """The noise with the defaults that depend on the dimension."""
-    noise = replace(noise, kind=noise.kind if given else "none", s=dimension / 2 + 0.0005 if noise.s is None else noise.s)
+    noise = replace(
+        noise, kind=noise.kind if given else "none", s=dimension / 2 + 0.0005 if noise.s is None else noise.s
+    )
     if noise.kind != "sine":
         return noise
     if dimension == 2 and (noise.modes or 0) > MAX_SINE_MODES_2D:
-        raise InputError(f"noise.modes: {noise.modes} per direction is above the limit of {MAX_SINE_MODES_2D} in 2D")
+        raise InputError(
+            f"noise.modes: {noise.modes} per direction is above the limit of {MAX_SINE_MODES_2D} in 2D"
+        )
     return replace(noise, modes=noise.modes or (1024 if dimension == 1 else 64))
 
 
@@ -144,7 +162,9 @@ def _observables(table: Any) -> dict[str, sections.Observable]:
         if not (isinstance(name, str) and name.strip() and name.isprintable() and len(name) <= 200):
             raise InputError(f"observables: a name is 1 to 200 printable characters, not {quoted(name)}")
         where = f"observables.{name}"
-        one = found[name] = read_section(sections.Observable, where, {"function": entry} if callable(entry) else entry)
+        one = found[name] = read_section(
+            sections.Observable, where, {"function": entry} if callable(entry) else entry
+        )
         if sum(kind is not None for kind in (one.integral, one.point, one.max, one.function)) != 1:
             raise InputError(f"{where}: give exactly one of integral, point and max")
         if one.function is not None and not callable(one.function):

@@ -15,7 +15,13 @@ from swe_fenicsx.problem.schema import blaming, choice, integer, key, number, po
 
 MAX_CELLS = 20_000_000
 MAX_REFINE = 24
-_NEEDS = {"interval": ["cells"], "rectangle": ["cells"], "polygon": ["vertices", "h"], "file": ["path"], "mesh": ["mesh"]}
+_NEEDS = {
+    "interval": ["cells"],
+    "rectangle": ["cells"],
+    "polygon": ["vertices", "h"],
+    "file": ["path"],
+    "mesh": ["mesh"],
+}
 
 
 def _vertex(value: Any) -> tuple[float, float]:

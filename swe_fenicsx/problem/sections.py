@@ -27,7 +27,10 @@ def is_random(datum: Datum) -> bool:
         parameters = list(inspect.signature(datum).parameters.values())
     except (TypeError, ValueError):
         return False
-    if len(parameters) < 2 or parameters[1].kind not in (parameters[1].POSITIONAL_ONLY, parameters[1].POSITIONAL_OR_KEYWORD):
+    if len(parameters) < 2 or parameters[1].kind not in (
+        parameters[1].POSITIONAL_ONLY,
+        parameters[1].POSITIONAL_OR_KEYWORD,
+    ):
         return False
     return parameters[1].default is parameters[1].empty or parameters[1].name == "rng"
 

@@ -61,7 +61,7 @@ class Scheme(ABC):
         self.tolerance = min(1e-11, max(3e-10 / steps, 3e-13))
         # A relative error in a function of λ can count τω/2 times as much in the energy norm.
         self.amplification = max(1.0, self.tau * math.sqrt(operators.highest) / 2)
-        self.accuracy = self.tolerance / self.amplification
+        self.accuracy = self.tolerance / (4 * self.amplification)
 
     @abstractmethod
     def advance(self, state: State) -> State: ...
@@ -73,17 +73,32 @@ class Scheme(ABC):
         """The next state, and each sample's energy defect."""
         before = self._kicked(state, increment) if self.noise_first else state
         after = self.advance(before)
-        defect = np.abs(after.energy - before.energy) / np.maximum(np.maximum(before.scale, after.scale), 1e-300)
+        defect = np.abs(after.energy - before.energy) / np.maximum(
+            np.maximum(before.scale, after.scale), 1e-300
+        )
         if not np.isfinite(defect).all():
             raise StepError(int(np.isfinite(defect).argmin()), "the solution is no longer finite")
         return after if self.noise_first else self._kicked(after, increment), defect
 
     def state(
-        self, u: Array, v: Array, field: Array | None = None, potential: Array | None = None, memory: tuple[Array, ...] = ()
+        self,
+        u: Array,
+        v: Array,
+        field: Array | None = None,
+        potential: Array | None = None,
+        memory: tuple[Array, ...] = (),
     ) -> State:
         field = self.field(u) if field is None else field
         potential = self.force.potential(field) if potential is None else potential
-        return State(u, v, field, self.operators.gradient_squared(u) / 2, self.operators.norm_squared(v) / 2, potential, memory)
+        return State(
+            u,
+            v,
+            field,
+            self.operators.gradient_squared(u) / 2,
+            self.operators.norm_squared(v) / 2,
+            potential,
+            memory,
+        )
 
     def field(self, u: Array) -> Array:
         return self.force.sample(self.operators.coefficients(u))

@@ -14,7 +14,13 @@ from swe_fenicsx.errors import CaseWarning, InputError
 
 FIXED_POINT = {"snes_type": "nrichardson", "snes_linesearch_type": "basic", "snes_max_it": 40}
 NEWTON = {"snes_type": "newtonls", "snes_linesearch_type": "bt", "snes_max_it": 100}
-COMMON = {"ksp_rtol": 1e-4, "ksp_gmres_restart": 100, "ksp_max_it": 1000, "pc_type": "none", "snes_max_funcs": 10**9}
+COMMON = {
+    "ksp_rtol": 1e-4,
+    "ksp_gmres_restart": 100,
+    "ksp_max_it": 1000,
+    "pc_type": "none",
+    "snes_max_funcs": 10**9,
+}
 STALLED = 0.4
 """The ratio of successive errors above which Newton's method is the cheaper one."""
 
@@ -35,7 +41,11 @@ class Solver:
     """Cheap iterations, and Newton for when they stall. The user's options reach both; `snes_type` only the first."""
 
     def __init__(self, options: dict[str, Any]) -> None:
-        first = {"snes_max_it": FIXED_POINT["snes_max_it"]} if options.get("snes_type", "nrichardson") != "nrichardson" else FIXED_POINT
+        first = (
+            {"snes_max_it": FIXED_POINT["snes_max_it"]}
+            if options.get("snes_type", "nrichardson") != "nrichardson"
+            else FIXED_POINT
+        )
         self._options = COMMON | first | options, COMMON | NEWTON | options | {"snes_type": "newtonls"}
         self._stages: dict[tuple[int, tuple[int, ...]], Stage] = {}
         if options:
@@ -49,7 +59,9 @@ class Solver:
     def newton(self, equation: Equation, guess: Array) -> str:
         """Returns why it stopped."""
         reason = self._stage(1, guess.shape).solve(equation, guess)
-        return next((name for name, code in vars(Reason).items() if code == reason and "_" in name), str(reason))
+        return next(
+            (name for name, code in vars(Reason).items() if code == reason and "_" in name), str(reason)
+        )
 
     def _stage(self, kind: int, shape: tuple[int, ...]) -> "Stage":
         if (kind, shape) not in self._stages:
@@ -64,7 +76,9 @@ class Stage:
 
     def __init__(self, options: dict[str, Any], shape: tuple[int, ...]) -> None:
         if options["pc_type"] != "none":
-            raise InputError("solver.petsc_options: the Jacobian is never assembled, so pc_type can only be none")
+            raise InputError(
+                "solver.petsc_options: the Jacobian is never assembled, so pc_type can only be none"
+            )
         self._shape, size = shape, int(np.prod(shape))
         self._x = PETSc.Vec().createSeq(size, comm=PETSc.COMM_SELF)
         self._snes = snes = PETSc.SNES().create(PETSc.COMM_SELF)
@@ -140,5 +154,8 @@ def _blaming_options() -> Iterator[None]:
     try:
         yield
     except PETSc.Error as error:
+        if error.__cause__ is not None:  # raised in one of our callbacks
+            raise error.__cause__ from None
         lines = [line.partition("] ")[2] for line in str(error).splitlines()[1:] if "() at " not in line]
-        raise InputError(f"solver.petsc_options: {' '.join(lines).strip() or error}") from None
+        cause = " ".join(lines).strip() or f"PETSc's error {error.ierr}"
+        raise InputError(f"solver.petsc_options: {cause}") from None

@@ -55,7 +55,9 @@ class Builder:
         with self._team.together():
             if self._case.solver.operators == "eigenbasis" and self._case.space.element != "spectral":
                 choice.require_eigenbasis(unknowns)
-            widest = memory.widest_batch(self._case, unknowns * sum(shares), states, frames, self._team.node.size)
+            widest = memory.widest_batch(
+                self._case, unknowns * sum(shares), states, frames, self._team.node.size
+            )
         return min(self._team.comm.allgather(widest))
 
     def data(self, refine: int) -> Data:
@@ -71,7 +73,9 @@ class Builder:
         case = self._case
         if case.space.element == "spectral":
             return SineSpace(case.domain.refined(refine).grid)
-        from swe_fenicsx.spaces.lagrange import LagrangeSpace  # imports DOLFINx, which a sine space can do without
+        from swe_fenicsx.spaces.lagrange import (
+            LagrangeSpace,
+        )  # imports DOLFINx, which a sine space can do without
 
         if (mesh := self._base) is None:
             grid = case.domain.refined(refine).grid
@@ -82,7 +86,9 @@ class Builder:
 
     def back_end(self, refine: int, work: Work, schemes: tuple[str, ...]) -> str:
         case, space, chosen = self._case, self.data(refine).space, self._notes["operators"]
-        load = [(case.time.end / steps, steps * samples, scheme) for steps, samples in work for scheme in schemes]
+        load = [
+            (case.time.end / steps, steps * samples, scheme) for steps, samples in work for scheme in schemes
+        ]
         wanted = chosen.get(str(refine), case.solver.operators)
         chosen[str(refine)] = self._team.from_root(lambda: choice.choose(space, wanted, load))
         return str(chosen[str(refine)])

@@ -25,7 +25,13 @@ SAMPLE_OVERHEAD = 200
 
 
 def estimate(
-    case: Case, folder: Place = None, *, comm: MPI.Intracomm | None = None, resume: bool = False, overwrite: bool = False, quiet: bool = False
+    case: Case,
+    folder: Place = None,
+    *,
+    comm: MPI.Intracomm | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    quiet: bool = False,
 ) -> EstimateResult:
     """Estimate the observable that the case's [estimate] table names. The arguments are those of `run`.
 
@@ -48,7 +54,12 @@ class Estimator:
         case = session.case
         if case.estimate is None:
             raise InputError("the section [estimate] is required, with observable and tolerance")
-        self._session, self._case, self._settings, self._random = session, case, case.estimate, has_randomness(case)
+        self._session, self._case, self._settings, self._random = (
+            session,
+            case,
+            case.estimate,
+            has_randomness(case),
+        )
         self._pairs: list[Coupled] = []
         self._batches: list[int] = []
         self._fits(len(PILOT))
@@ -61,11 +72,19 @@ class Estimator:
     def fulfil(self, plan: list[int]) -> Ladder:
         tallies = self._session.checkpoint.tallies
         if not tallies and (work := self._work(plan)) > self._settings.budget:
-            raise InputError(f"estimate.budget: the first three levels alone need {work:.2g}. Raise it, or start from a coarser case")
+            raise InputError(
+                f"estimate.budget: the first three levels alone need {work:.2g}. Raise it, or start from a coarser case"
+            )
         for level, samples in enumerate(plan):
             if level == len(self._pairs):
                 self._add_level()
-            self._session.sample(level, samples, self._batches[level], partial(self._simulate, self._pairs[level]), f"level {level}")
+            self._session.sample(
+                level,
+                samples,
+                self._batches[level],
+                partial(self._simulate, self._pairs[level]),
+                f"level {level}",
+            )
         moments = [tally.moments["values"] for tally in tallies]
         return Ladder(
             np.array([float(one.count) for one in moments]),
@@ -95,14 +114,20 @@ class Estimator:
 
     def _afford(self, plan: list[float] | list[int], reason: str) -> None:
         if (work := self._work(plan)) > self._settings.budget:
-            raise InputError(f"it needs {reason}, and work of at least {work:.2g}, but estimate.budget is {self._settings.budget:.2g}")
+            raise InputError(
+                f"it needs {reason}, and work of at least {work:.2g}, but estimate.budget is {self._settings.budget:.2g}"
+            )
         if max(plan) > MAX_SAMPLES:
             raise InputError(f"it needs {max(plan):.2g} samples on one level; the limit is {MAX_SAMPLES:,}")
 
     def _fits(self, levels: int) -> int:
         if self._case.time.steps << (levels - 1) > MAX_STEPS:
-            raise InputError(f"time.steps: level {levels - 1} would take more than the limit of {MAX_STEPS:,} steps")
-        return self._session.builder.require_memory([self._case.domain.refine + level for level in range(levels)])
+            raise InputError(
+                f"time.steps: level {levels - 1} would take more than the limit of {MAX_STEPS:,} steps"
+            )
+        return self._session.builder.require_memory(
+            [self._case.domain.refine + level for level in range(levels)]
+        )
 
     def _work(self, plan: list[float] | list[int]) -> float:
         return sum(samples * self._cost(level) for level, samples in enumerate(plan))
@@ -112,23 +137,32 @@ class Estimator:
         builder, case = self._session.builder, self._case
         members = range(level if alone else max(0, level - 1), level + 1)
         drivers = (case.noise.modes or 0) ** case.domain.dimension if case.noise.kind == "sine" else 0
-        return SAMPLE_OVERHEAD + sum((builder.unknowns(case.domain.refine + k) + drivers / 10) * (case.time.steps << k) for k in members)
+        return SAMPLE_OVERHEAD + sum(
+            (builder.unknowns(case.domain.refine + k) + drivers / 10) * (case.time.steps << k)
+            for k in members
+        )
 
     def _add_level(self) -> None:
         builder, case, level = self._session.builder, self._case, len(self._pairs)
         widest, expected = self._fits(level + 1), max(NEW_LEVEL, 10_000 / 4**level) if self._random else 1
-        ((fine,),) = builder.levels(case.domain.refine + level, [(case.time.steps << level, expected)], (case.time.scheme,))
+        ((fine,),) = builder.levels(
+            case.domain.refine + level, [(case.time.steps << level, expected)], (case.time.scheme,)
+        )
         with self._session.team.together():
             self._pairs.append(Coupled([fine, *(pair.finest for pair in self._pairs[-1:])]))
         self._batches.append(builder.batch(fine.model.operators.name, fine.model.space.dofs, widest))
 
     def _simulate(self, pair: Coupled, batch: Batch) -> Tally:
-        gauges = [Gauge(level.model.data.observables, batch, [self._settings.observable]) for level in pair.levels]
+        gauges = [
+            Gauge(level.model.data.observables, batch, [self._settings.observable]) for level in pair.levels
+        ]
         for instant in pair.march(batch):
             for k, snapshot in instant.snapshots.items():
                 gauges[k].follow(snapshot)
         fine, *coarse = (gauge.read() for gauge in gauges)
-        return Tally(moments={"values": Moments.of(np.vstack([fine - sum(coarse), fine]))}, defect=instant.defect)
+        return Tally(
+            moments={"values": Moments.of(np.vstack([fine - sum(coarse), fine]))}, defect=instant.defect
+        )
 
     def result(self, ladder: Ladder) -> EstimateResult:
         tallies, tolerance, stderr = self._session.checkpoint.tallies, self._settings.tolerance, ladder.stderr
@@ -148,8 +182,13 @@ class Estimator:
             for k, (tally, pair) in enumerate(zip(tallies, self._pairs, strict=True))
         ]  # fmt: skip
         # Var(observable) hardly depends on the level, so take it from the finest one that has enough samples.
-        variance = next((v for v, tally in zip(plain[::-1], tallies[::-1], strict=True) if tally.count >= 200), plain[0])
-        work, plain_samples = float(ladder.samples @ ladder.costs), max(1.0, variance / stderr**2 if stderr else 1.0)
+        variance = next(
+            (v for v, tally in zip(plain[::-1], tallies[::-1], strict=True) if tally.count >= 200), plain[0]
+        )
+        work, plain_samples = (
+            float(ladder.samples @ ladder.costs),
+            max(1.0, variance / stderr**2 if stderr else 1.0),
+        )
         summary = self._session.summary(
             [pair.finest for pair in reversed(self._pairs)],
             value=ladder.means.sum(), stderr=stderr, bias=ladder.bias,

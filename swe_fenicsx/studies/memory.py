@@ -3,7 +3,6 @@
 import math
 
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.kernels.sparse import LANES
 from swe_fenicsx.operators.choice import PROCESS
 from swe_fenicsx.problem.case import Case
 from swe_fenicsx.system.machine import in_words, node_memory, process_memory
@@ -43,7 +42,11 @@ def widest_batch(case: Case, dofs: float, states: int, frames: int, ranks: int) 
     least = min(case.solver.batch or 1, case.ensemble.samples)
     if (need := needed(case, dofs, least, states, frames)) > room:
         causes = [f"{dofs:,.0f} unknowns (domain)", *[f"{frames:,} frames (output.frames)"] * (frames > 20)]
-        causes += [f"batches of {least:,} (solver.batch)"] * (least > 1) + [f"{ranks} ranks on this node"] * (ranks > 1)
-        raise InputError(f"with {', '.join(causes)}, each rank would need about {in_words(need)} of memory, and has {in_words(room)}")
-    widths = (512, 256, 128, 64, 2 * LANES, LANES, 2)
+        causes += [f"batches of {least:,} (solver.batch)"] * (least > 1) + [f"{ranks} ranks on this node"] * (
+            ranks > 1
+        )
+        raise InputError(
+            f"with {', '.join(causes)}, each rank would need about {in_words(need)} of memory, and has {in_words(room)}"
+        )
+    widths = (512, 256, 128, 64, 32, 16, 8)
     return next((width for width in widths if needed(case, dofs, width, states, frames) < 0.8 * room), 1)

@@ -29,7 +29,9 @@ class Ladder:
         guarded = np.maximum(self.observed, self.probability / (self.samples + 1))
         for level in range(2, len(guarded)):
             if self.samples[level] < 100:
-                guarded[level] = max(guarded[level], guarded[level - 1] / 2 ** (1 + np.clip(self.variance_order, 0.5, 4)))
+                guarded[level] = max(
+                    guarded[level], guarded[level - 1] / 2 ** (1 + np.clip(self.variance_order, 0.5, 4))
+                )
         return guarded
 
     @property
@@ -51,7 +53,11 @@ class Ladder:
 
     def wanted(self, tolerance: float) -> Array:
         """The samples that bring the standard error down to its share for the least work."""
-        best = np.sqrt(self.variances / self.costs) * np.sqrt(self.variances * self.costs).sum() / (SAMPLING_SHARE * tolerance) ** 2
+        best = (
+            np.sqrt(self.variances / self.costs)
+            * np.sqrt(self.variances * self.costs).sum()
+            / (SAMPLING_SHARE * tolerance) ** 2
+        )
         # A little more than needed, so that the next estimate of the variances does not ask for another round.
         return np.maximum(self.samples, np.ceil(1.05 * best))
 

@@ -23,7 +23,13 @@ from swe_fenicsx.studies.session import Place, Request, Session, opened
 
 
 def run(
-    case: Case, folder: Place = None, *, comm: MPI.Intracomm | None = None, resume: bool = False, overwrite: bool = False, quiet: bool = False
+    case: Case,
+    folder: Place = None,
+    *,
+    comm: MPI.Intracomm | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    quiet: bool = False,
 ) -> RunResult:
     """Simulate the case's samples, for the mean energy, the observables and the fields. Collective.
 
@@ -37,7 +43,13 @@ def run(
 
 
 def replay(
-    case: Case, sample: int, folder: Place = None, *, comm: MPI.Intracomm | None = None, overwrite: bool = False, quiet: bool = False
+    case: Case,
+    sample: int,
+    folder: Place = None,
+    *,
+    comm: MPI.Intracomm | None = None,
+    overwrite: bool = False,
+    quiet: bool = False,
 ) -> RunResult:
     """The path that `run` takes for the sample with this index, with a frame at every step. Collective."""
     with blaming("sample"):
@@ -46,7 +58,9 @@ def replay(
         raise InputError("sample: nothing in this case is random, so its only sample is 0")
     with opened(Request("replay", case, folder, comm, False, overwrite, quiet)) as session:
         recorder = Recorder(session, case.time.steps, index + 1)
-        tally = session.sample(0, 1, 1, lambda batch: recorder(replace(batch, samples=range(index, index + 1))), "replay")
+        tally = session.sample(
+            0, 1, 1, lambda batch: recorder(replace(batch, samples=range(index, index + 1))), "replay"
+        )
         return session.publish(recorder.result(tally, sample=index))
 
 
@@ -64,7 +78,9 @@ class Recorder:
         work, schemes = [(steps, float(case.ensemble.samples))], (case.time.scheme,)
         name = builder.back_end(refine, work, schemes)
         self.batch = builder.batch(name, space.dofs, widest)
-        session.say(f"{counted(space.dofs, 'unknown')}, {counted(steps, 'step')}; {name} operators, batches of up to {self.batch}")
+        session.say(
+            f"{counted(space.dofs, 'unknown')}, {counted(steps, 'step')}; {name} operators, batches of up to {self.batch}"
+        )
         ((level,),) = builder.levels(refine, work, schemes)
         self._coupled, noise = Coupled([level]), level.model.noise
         self._trace = session.team.from_root(lambda: noise.trace() if noise else (0.0, 0.0))
@@ -92,7 +108,9 @@ class Recorder:
     def result(self, tally: Tally, **extra: Any) -> RunResult:
         case, moments = self._session.case, tally.moments["series"]
         t = case.time.end * (np.arange(case.time.steps + 1) / case.time.steps)
-        stderr = np.sqrt(moments.variance / tally.count) * (np.nan if tally.count == 1 and has_randomness(case) else 1)
+        stderr = np.sqrt(moments.variance / tally.count) * (
+            np.nan if tally.count == 1 and has_randomness(case) else 1
+        )
         energy, *others = map(Series, moments.mean.T, stderr.T)
         observables = dict(zip(case.observables, others, strict=True))
         summary = self._session.summary(
@@ -102,14 +120,24 @@ class Recorder:
             batch=self.batch,
             trace=self._trace[0],
             trace_stderr=self._trace[1],
-            observables={name: {"mean": one.mean[-1], "stderr": one.stderr[-1]} for name, one in observables.items()},
+            observables={
+                name: {"mean": one.mean[-1], "stderr": one.stderr[-1]} for name, one in observables.items()
+            },
         )
-        finals = dict(zip(case.observables, tally.table("finals").T, strict=True)) if "finals" in tally.rows else {}
+        finals = (
+            dict(zip(case.observables, tally.table("finals").T, strict=True))
+            if "finals" in tally.rows
+            else {}
+        )
         frames = Frames(self._space.points, self._space.cells, t[list(self._frame_at)], _arrays(tally))
-        return RunResult(summary, t, energy, energy.mean[0] + self._trace[0] * t / 2, observables, finals, frames)
+        return RunResult(
+            summary, t, energy, energy.mean[0] + self._trace[0] * t / 2, observables, finals, frames
+        )
 
 
 def _arrays(tally: Tally) -> dict[str, Array]:
     fields, paths = tally.moments["fields"], tally.table("paths") if "paths" in tally.rows else []
-    kinds = {"mean": fields.mean, "variance": fields.variance} | {f"path{k}": path for k, path in enumerate(paths)}
+    kinds = {"mean": fields.mean, "variance": fields.variance} | {
+        f"path{k}": path for k, path in enumerate(paths)
+    }
     return {f"{name}_{kind}": values[:, k] for kind, values in kinds.items() for k, name in enumerate("uv")}

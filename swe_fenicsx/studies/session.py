@@ -50,7 +50,9 @@ class Request:
 @contextmanager
 def opened(request: Request) -> Iterator["Session"]:
     if not isinstance(request.case, Case):
-        raise InputError(f"expected a Case, got {type(request.case).__name__}: for a file, use Case.read(path)")
+        raise InputError(
+            f"expected a Case, got {type(request.case).__name__}: for a file, use Case.read(path)"
+        )
     if request.resume and request.folder is None:
         raise InputError("resume needs a folder")
     keep_freed_memory()
@@ -75,7 +77,9 @@ class Session:
         self.case, self.team, self._request, self._folder = request.case, team, request, folder
         self._began, self._stepping, self._warnings = time.perf_counter(), 0.0, []  # type: ignore[var-annotated]
         notes = {"command": request.command, "case": request.case.to_dict(), "operators": {}, "stepping": 0.0}
-        saved = team.from_root(lambda: Checkpoint.read(folder.checkpoint) if folder and folder.resumes else None)
+        saved = team.from_root(
+            lambda: Checkpoint.read(folder.checkpoint) if folder and folder.resumes else None
+        )
         if saved is not None:
             resuming.check_case(saved, notes)
         self.checkpoint = saved or Checkpoint(notes)
@@ -91,7 +95,9 @@ class Session:
             self._warnings.append(message)
             warnings.warn(message, CaseWarning, stacklevel=3)
 
-    def sample(self, family: int, samples: int, batch: int, simulate: Callable[[Batch], Tally], label: str) -> Tally:
+    def sample(
+        self, family: int, samples: int, batch: int, simulate: Callable[[Batch], Tally], label: str
+    ) -> Tally:
         """The tally of a family's first `samples` samples. Those in the checkpoint are not run again."""
         tallies, notes, seed = self.checkpoint.tallies, self.checkpoint.notes, self.case.ensemble.seed
         tallies += [Tally() for _ in range(len(tallies), family + 1)]
@@ -106,7 +112,9 @@ class Session:
                 self.checkpoint.save(self._folder.checkpoint)
 
         self.team.from_root(save)
-        progress = Progress(label, total.count, samples) if self.team.root and not self._request.quiet else None
+        progress = (
+            Progress(label, total.count, samples) if self.team.root and not self._request.quiet else None
+        )
         try:
             sample(
                 self.team, total, samples, batch,
@@ -125,17 +133,34 @@ class Session:
 
     def header(self) -> dict[str, Any]:
         """What every JSON file starts with."""
-        return {"format": FORMAT, "command": self._request.command, "case": self.case.to_dict(), "versions": versions()}
+        return {
+            "format": FORMAT,
+            "command": self._request.command,
+            "case": self.case.to_dict(),
+            "versions": versions(),
+        }
 
     def summary(self, levels: list[Level], **findings: Any) -> dict[str, Any]:
         """`levels` are those that ran, the finest first."""
         defect = max(tally.defect for tally in self.checkpoint.tallies)
         if defect > ENERGY_DEFECT and all(level.scheme.conserves_energy for level in levels):
             self.warn(f"the energy defect reached {defect:.1e}. If f is not smooth, give equation.potential")
-        seconds = {"setup": time.perf_counter() - self._began - self._stepping, "stepping": self.checkpoint.notes["stepping"]}
-        common = {"dofs": levels[0].model.space.dofs, "ranks": self.team.size, "operators": levels[0].model.operators.name}
+        seconds = {
+            "setup": time.perf_counter() - self._began - self._stepping,
+            "stepping": self.checkpoint.notes["stepping"],
+        }
+        common = {
+            "dofs": levels[0].model.space.dofs,
+            "ranks": self.team.size,
+            "operators": levels[0].model.operators.name,
+        }
         return self.team.from_root(
-            lambda: jsonable(self.header() | common | findings | {"energy_defect": defect, "seconds": seconds, "warnings": self._warnings})
+            lambda: jsonable(
+                self.header()
+                | common
+                | findings
+                | {"energy_defect": defect, "seconds": seconds, "warnings": self._warnings}
+            )
         )
 
     def publish[R: results.Result](self, result: R) -> R:
@@ -147,7 +172,12 @@ class Session:
                     if self.case.output.pictures:
                         self._draw(result, draft)
             if self.team.root and not self._request.quiet:
-                print(result, *[f"The files are in {self._request.folder}"] * bool(self._folder), sep="\n", flush=True)
+                print(
+                    result,
+                    *[f"The files are in {self._request.folder}"] * bool(self._folder),
+                    sep="\n",
+                    flush=True,
+                )
         return result
 
     def _draw(self, result: results.Result, folder: Path) -> None:

@@ -1,6 +1,7 @@
 """C kernels, compiled for this processor on first use."""
 
 import ctypes
+import math
 import os
 import platform
 import shlex
@@ -15,17 +16,31 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from swe_fenicsx.errors import InputError, RunError
 from swe_fenicsx.system.cache import cached
 
-FLAGS = ("-std=gnu11", "-O3", "-fPIC", "-shared", "-fopenmp-simd", "-fno-math-errno", "-fno-trapping-math")
+FLAGS = (
+    "-std=gnu11",
+    "-O3",
+    "-fPIC",
+    "-shared",
+    "-fopenmp-simd",
+    "-fno-math-errno",
+    "-fno-trapping-math",
+    "-ffp-contract=fast",
+)
+_NOTHING = ctypes.c_char * 0
 
 
 @cache
 def compiled(source: str) -> ctypes.CDLL:
     """The shared library built from `source`."""
-    tuning = "-march=native" if platform.machine() == "x86_64" else "-mcpu=native"
+    # Sums here run side by side, so GCC need not keep FMA out of them as it does for AMD processors.
+    tuning = [
+        "-march=native" if platform.machine() == "x86_64" else "-mcpu=native",
+        "--param=avoid-fma-max-bits=0",
+    ]
 
     def build(folder: Path) -> None:
         (folder / "kernel.c").write_text(source)
-        for extra in ([tuning], []):
+        for extra in (tuning, tuning[:1], []):
             command = [*compiler(), *FLAGS, *extra, "kernel.c", "-o", "kernel.so", "-lm"]
             done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
             if done.returncode == 0:
@@ -48,21 +63,22 @@ def _processor() -> str:
     """What `native` stands for. Nodes that share a home folder need not share it."""
     info = Path("/proc/cpuinfo")
     lines = info.read_text().split("\n\n")[0].splitlines() if info.exists() else [platform.node()]
-    return platform.machine() + "".join(line for line in lines if not line.lower().startswith(("cpu mhz", "bogo")))
+    return platform.machine() + "".join(
+        line for line in lines if not line.lower().startswith(("cpu mhz", "bogo"))
+    )
 
 
-def address(array: NDArray, column: int = 0) -> ctypes.c_void_p:
-    """A pointer to a column of a C-ordered array."""
-    if not array.flags.c_contiguous:
-        raise ValueError("kernels take C-ordered arrays")
-    return ctypes.c_void_p(array.ctypes.data + column * array.itemsize)
+def address(array: NDArray) -> ctypes.c_void_p:
+    """Of a C-ordered array; ctypes refuses any other. The way through `from_buffer` is the quicker."""
+    readonly = not array.flags.writeable and array.flags.c_contiguous
+    return ctypes.c_void_p(array.ctypes.data if readonly else ctypes.addressof(_NOTHING.from_buffer(array)))
 
 
 def aligned(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray:
     """An empty array that starts on a cache line."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.empty(size + 64, np.uint8)
-    start = -raw.ctypes.data % 64
+    start = -(address(raw).value or 0) % 64
     return raw[start : start + size].view(dtype).reshape(shape)
 
 
