@@ -34,9 +34,7 @@ def main(argv: list[str] | None = None) -> int:
         try:
             arguments = _parser().parse_args(argv)
         except SystemExit as stop:
-            return (
-                int(stop.code or 0) if speaks else 0
-            )  # a launcher ends rank 0 too early if another fails first
+            return int(stop.code or 0) if speaks else 0  # a launcher ends rank 0 too early if another fails first
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle threads slow the start of many ranks
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     for stream in (sys.stdout, sys.stderr):
@@ -76,9 +74,7 @@ def _execute(arguments: argparse.Namespace) -> int:
             print(json.dumps(report, indent=1) if arguments.json else of_check(report))
         return 0
     options: dict[str, Any] = {
-        name: getattr(arguments, name)
-        for name in ("sample", "resume", "overwrite", "quiet")
-        if name in arguments
+        name: getattr(arguments, name) for name in ("sample", "resume", "overwrite", "quiet") if name in arguments
     }
     folder = arguments.output or Path("results", f"{arguments.case.stem}-{arguments.command}")
     result = getattr(swe_fenicsx, arguments.command)(case, folder=folder, **options)

@@ -43,9 +43,7 @@ def assert_square(mesh):
 def rows(table, separator=" ", first=None):
     """A table as text, with the rows numbered from `first`."""
     numbered = ([] if first is None else [first + k] for k in itertools.count())
-    return "".join(
-        separator.join(map(str, next(numbered) + row)) + "\n" for row in np.asarray(table).tolist()
-    )
+    return "".join(separator.join(map(str, next(numbered) + row)) + "\n" for row in np.asarray(table).tolist())
 
 
 def saved(path, text):
@@ -130,12 +128,9 @@ def abaqus_assembly(mesh, *placements):
 
 def xdmf_grid(cells=CELLS, points=POINTS, kind="Triangle"):
     items = [
-        f'<DataItem Dimensions="{len(table)} {table.shape[1]}">{rows(table)}</DataItem>'
-        for table in (cells, points)
+        f'<DataItem Dimensions="{len(table)} {table.shape[1]}">{rows(table)}</DataItem>' for table in (cells, points)
     ]
-    return (
-        f'<Grid><Topology TopologyType="{kind}">{items[0]}</Topology><Geometry>{items[1]}</Geometry></Grid>'
-    )
+    return f'<Grid><Topology TopologyType="{kind}">{items[0]}</Topology><Geometry>{items[1]}</Geometry></Grid>'
 
 
 def xdmf(grids):
@@ -446,9 +441,7 @@ def test_seams_are_reported():
         triangle_mesh(POINTS, [(0, 2, 10), (0, 5, 8), (5, 10, 8)])
 
 
-@pytest.mark.parametrize(
-    ("name", "area"), [("square", 1), ("triangle", 3**0.5 / 4), ("hexagon", 27**0.5 / 2)]
-)
+@pytest.mark.parametrize(("name", "area"), [("square", 1), ("triangle", 3**0.5 / 4), ("hexagon", 27**0.5 / 2)])
 def test_the_meshes_that_come_with_the_project(name, area):
     mesh, _ = read(Path(__file__).parents[1] / "meshes" / f"{name}.msh")
     assert mesh.convex

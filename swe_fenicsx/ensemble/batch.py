@@ -35,10 +35,7 @@ class Batch:
 
     def generators(self, purpose: str) -> list[np.random.Generator]:
         keys = [(self.family, PURPOSES.index(purpose), self.sample(column)) for column in range(self.width)]
-        return [
-            np.random.Generator(np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=key)))
-            for key in keys
-        ]
+        return [np.random.Generator(np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=key))) for key in keys]
 
     def normals(self, rows: int, steps: int) -> Iterator[Array]:
         """(rows × width) for each step. Short draws are made several steps ahead, which changes no number."""

@@ -51,9 +51,7 @@ class Checkpoint:
                         [_unpacked(entry, f"{k}", arrays) for k, entry in enumerate(header["tallies"])],
                     )
         except Exception as error:  # zipfile, zlib, NumPy and json each have their own
-            raise InputError(
-                f"the checkpoint {path} is damaged ({error}). Start again with --overwrite"
-            ) from None
+            raise InputError(f"the checkpoint {path} is damaged ({error}). Start again with --overwrite") from None
         raise InputError(f"the checkpoint {path} has format {header['format']}, which needs a newer release")
 
 
@@ -75,9 +73,7 @@ def _packed(tally: Tally, prefix: str, arrays: dict[str, Any]) -> dict[str, Any]
 def _unpacked(entry: dict[str, Any], prefix: str, arrays: Any) -> Tally:
     tally = Tally([range(*span) for span in entry["done"]], defect=entry["defect"], seconds=entry["seconds"])
     for name in entry["moments"]:
-        tally.moments[name] = Moments(
-            tally.count, arrays[f"{prefix}.{name}.mean"], arrays[f"{prefix}.{name}.squares"]
-        )
+        tally.moments[name] = Moments(tally.count, arrays[f"{prefix}.{name}.mean"], arrays[f"{prefix}.{name}.squares"])
     for name in entry["rows"]:
         firsts, lengths = arrays[f"{prefix}.{name}.blocks"].T
         blocks = np.split(arrays[f"{prefix}.{name}.rows"], np.cumsum(lengths)[:-1])

@@ -32,9 +32,7 @@ class Data:
             self._rule = space.quadrature(math.inf)
         first = self.loads(Batch(range(1), case.ensemble.seed))
         self._fixed |= {
-            name: load
-            for name, load in zip(self._data, first, strict=True)
-            if not is_random(self._data[name])
+            name: load for name, load in zip(self._data, first, strict=True) if not is_random(self._data[name])
         }
         if not isinstance(profile, float):
             first.append(self._rule.load(evaluate(profile, "noise.amplitude", self._rule.points)[:, None]))
@@ -49,8 +47,7 @@ class Data:
 
     def _drawn(self, name: str, batch: Batch) -> Array:
         values = (
-            evaluate(self._data[name], f"equation.{name}", self._rule.points, rng)
-            for rng in batch.generators(name)
+            evaluate(self._data[name], f"equation.{name}", self._rule.points, rng) for rng in batch.generators(name)
         )
         return np.hstack([self._rule.load(column[:, None]) for column in values])
 

@@ -47,9 +47,7 @@ class Coupled:
             for k, level in enumerate(self.levels):
                 if n * level.steps % steps == 0:
                     try:
-                        states[k], defects = level.scheme.step(
-                            states[k], increments.get((level.model, level.steps))
-                        )
+                        states[k], defects = level.scheme.step(states[k], increments.get((level.model, level.steps)))
                     except StepError as error:
                         raise RunError(self._explain(error, level, batch, t)) from None
                     snapshots[k], worst = self._snapshot(k, t, states[k]), max(worst, float(defects.max()))
@@ -68,11 +66,7 @@ class Coupled:
             white = source.white(normals)
             sums = {count: sums[count] + white if count in sums else white for _, count in wanted}
             ended = {count: sums.pop(count) for count in list(sums) if n * count % steps == 0}
-            yield {
-                (model, count): self._coloured(model, ended[count])
-                for model, count in wanted
-                if count in ended
-            }
+            yield {(model, count): self._coloured(model, ended[count]) for model, count in wanted if count in ended}
 
     def _coloured(self, model: Model, white: Array) -> Array:
         if model in self._restrictions:

@@ -60,9 +60,7 @@ class Fields:
         """∫ integrand(u, v, x) per sample. u and v are (points × samples), and x is (3 × points × 1)."""
         rule = self._owner.rule(math.inf)
         x = in_three_dimensions(rule.points)[..., None]
-        return _integral(
-            rule, lambda u, v: integrand(u, v, x), {"u": self._snapshot.u, "v": self._snapshot.v}
-        )
+        return _integral(rule, lambda u, v: integrand(u, v, x), {"u": self._snapshot.u, "v": self._snapshot.v})
 
 
 class Observables:
@@ -127,9 +125,7 @@ class Gauge:
         return rows
 
     def _now(self, name: str, snapshot: Snapshot) -> Array:
-        values = self._batch.kept(
-            np.broadcast_to(self._observables.measures[name](snapshot), self._batch.width)
-        )
+        values = self._batch.kept(np.broadcast_to(self._observables.measures[name](snapshot), self._batch.width))
         if not np.isfinite(values).all():
             sample = self._batch.sample(int(np.isfinite(values).argmin()))
             raise RunError(f"observables.{name} is not finite for sample {sample} at t = {snapshot.t:.6g}")
@@ -144,9 +140,7 @@ def _at(formula: Expression, points: Array, key: str) -> Callable[..., Array]:
     """The formula at `points`, as a function of the values of u and v there."""
 
     def values(**fields: Array) -> Array:
-        return np.broadcast_to(
-            formula(x=points[:, :1], y=points[:, -1:], **fields), next(iter(fields.values())).shape
-        )
+        return np.broadcast_to(formula(x=points[:, :1], y=points[:, -1:], **fields), next(iter(fields.values())).shape)
 
     if not formula.variables & {"u", "v"} and not np.isfinite(values(u=points[:, :1])).all():
         raise InputError(f"{key} is not finite on the domain")
@@ -158,8 +152,6 @@ def _integral(rule: Quadrature, integrand: Callable[..., Any], fields: dict[str,
     width, share = next(iter(fields.values())).shape[1], max(4, 2**18 // len(rule.weights))
     parts = []
     for at in range(0, width, share):
-        values = {
-            name: rule.values(np.ascontiguousarray(x[:, at : at + share])) for name, x in fields.items()
-        }
+        values = {name: rule.values(np.ascontiguousarray(x[:, at : at + share])) for name, x in fields.items()}
         parts.append(rule.weights @ np.broadcast_to(integrand(**values), next(iter(values.values())).shape))
     return np.concatenate(parts)

@@ -108,9 +108,7 @@ class Worker:
 
 
 class Collector:
-    def __init__(
-        self, team: Team, total: Tally, save: Callable[[], None], show: Callable[[float], None]
-    ) -> None:
+    def __init__(self, team: Team, total: Tally, save: Callable[[], None], show: Callable[[float], None]) -> None:
         self._team, self._total, self._save, self._show = team, total, save, show
         self._working, self._error = team.size - 1, None
         self._stops: list[MPI.Request] | None = None
@@ -147,9 +145,7 @@ class Collector:
             if self._unsaved and (began := time.monotonic()) > self._save_after:
                 self._unsaved = False
                 self._save()
-                self._save_after = time.monotonic() + min(
-                    4.0, max(SAVE_SECONDS, 20 * (time.monotonic() - began))
-                )
+                self._save_after = time.monotonic() + min(4.0, max(SAVE_SECONDS, 20 * (time.monotonic() - began)))
             self._team.check_signals()
         except Exception as error:
             self._fail(error)
@@ -163,7 +159,5 @@ class Collector:
     def _stop(self) -> list[MPI.Request]:
         """Each worker is sent exactly one such message, early or at the end."""
         if self._stops is None:
-            self._stops = [
-                self._team.comm.isend(None, dest=rank, tag=_STOP) for rank in range(1, self._team.size)
-            ]
+            self._stops = [self._team.comm.isend(None, dest=rank, tag=_STOP) for rank in range(1, self._team.size)]
         return self._stops

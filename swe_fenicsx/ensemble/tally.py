@@ -66,9 +66,7 @@ class Tally:
     def merge(self, other: "Tally") -> None:
         spans: list[range] = []
         for span in sorted(self.done + other.done, key=lambda span: span.start):
-            spans.append(
-                range(spans.pop().start, span.stop) if spans and spans[-1].stop == span.start else span
-            )
+            spans.append(range(spans.pop().start, span.stop) if spans and spans[-1].stop == span.start else span)
         self.done, self.defect, self.seconds = (
             spans,
             max(self.defect, other.defect),

@@ -89,9 +89,7 @@ def _in_plane(points: Array) -> tuple[Array, list[str]]:
         return points[:, :2], []
     # The first two rows of the smallest rotation that takes the normal to the z axis.
     rotation = np.eye(3)[:2] - np.outer(normal[:2], normal + np.eye(3)[2]) / (1 + normal[2])
-    return points @ rotation.T, [
-        "the mesh lies in a tilted plane: it was turned about the origin to lie level"
-    ]
+    return points @ rotation.T, ["the mesh lies in a tilted plane: it was turned about the origin to lie level"]
 
 
 def _rounding(points: Array) -> float:

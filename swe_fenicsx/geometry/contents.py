@@ -34,19 +34,13 @@ class Contents:
         count = sum(map(len, self.triangles))
         others = +self.others
         if volumes := {shape: n for shape, n in others.items() if shape not in _SURFACES}:
-            raise InputError(
-                f"it is a 3D mesh, a volume with {_listed(volumes)}; only planar triangles are read"
-            )
+            raise InputError(f"it is a 3D mesh, a volume with {_listed(volumes)}; only planar triangles are read")
         if others and count:
-            raise InputError(
-                f"mixed cells: {count} triangles and {_listed(others)}; mesh with triangles only"
-            )
+            raise InputError(f"mixed cells: {count} triangles and {_listed(others)}; mesh with triangles only")
         if others:
             raise InputError(f"the mesh has {_listed(others)} and no triangles; mesh with triangles only")
         if not count:
-            raise InputError(
-                "it holds no triangles: the file is cut off, or its surface was not meshed or saved"
-            )
+            raise InputError("it holds no triangles: the file is cut off, or its surface was not meshed or saved")
         return np.vstack([block[:, :3] for block in self.triangles])
 
 
@@ -122,9 +116,7 @@ def side_by_side(parts: Sequence[Contents]) -> Contents:
     """The parts as one mesh, each with its own nodes."""
     triangles, start = [], 0
     for part in parts:
-        if any(
-            block.size and not 0 <= block.min() <= block.max() < len(part.points) for block in part.triangles
-        ):
+        if any(block.size and not 0 <= block.min() <= block.max() < len(part.points) for block in part.triangles):
             raise cut_off("a triangle uses a node that is not defined")
         triangles += [block + start for block in part.triangles]
         start += len(part.points)

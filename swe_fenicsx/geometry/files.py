@@ -77,9 +77,7 @@ def read_contents(path: Path) -> Contents:
         raise cut_off(" ".join(str(error).split())[:200] or type(error).__name__) from None
     notices = contents.notices
     if (nodes := max(block.shape[1] for block in contents.triangles if len(block))) > 3:
-        notices += (
-            f"higher-order triangles ({nodes} nodes): only their corners are used, so sides are straight",
-        )
+        notices += (f"higher-order triangles ({nodes} nodes): only their corners are used, so sides are straight",)
     return replace(contents, triangles=[corners], notices=notices)
 
 
@@ -90,6 +88,4 @@ def _reader(head: bytes) -> Reader:
         if re.match(pattern, head):
             return reader
     known = (name for pattern, name in _UNSUPPORTED.items() if re.match(pattern, head))
-    raise InputError(
-        f"unsupported format: {next(known, 'not a mesh, or cut off')}. The formats are {_FORMATS}"
-    )
+    raise InputError(f"unsupported format: {next(known, 'not a mesh, or cut off')}. The formats are {_FORMATS}")

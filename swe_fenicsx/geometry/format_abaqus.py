@@ -42,9 +42,7 @@ def _check_keywords(deck: list[Card]) -> None:
             raise cut_off(f"*{block} has no *END {block}")
     for card in deck:
         if card.keyword in _GENERATORS and card.data.strip():
-            raise InputError(
-                f"*{card.keyword} is not supported: save the mesh with every node and element listed"
-            )
+            raise InputError(f"*{card.keyword} is not supported: save the mesh with every node and element listed")
         if card.keyword == "NODE" and card.options.get("SYSTEM", "R").upper() != "R":
             raise InputError("*NODE is supported with rectangular coordinates only")
 

@@ -54,9 +54,7 @@ def _through_meshio(sections: Sections, binary: bool) -> Contents:
 
 
 def _missing_partitions(gmsh: Any) -> tuple[str, ...]:
-    meshed = (
-        surface for surface in gmsh.model.getEntities(2) if len(gmsh.model.mesh.getElementTypes(*surface))
-    )
+    meshed = (surface for surface in gmsh.model.getEntities(2) if len(gmsh.model.mesh.getElementTypes(*surface)))
     present = {part for surface in meshed for part in gmsh.model.getPartitions(*surface)}
     if len(present) == 1 and (count := gmsh.model.getNumberOfPartitions()) > 1:
         return (f"it holds only one of {count} partitions; for the whole domain, save them in one file",)

@@ -23,9 +23,7 @@ _OTHERS = {
 def read_med(data: bytes, path: Path) -> Contents:
     with hdf5_file(path) as file:
         if not (names := list(file.get("ENS_MAA", ()))):
-            raise InputError(
-                "this HDF5 file holds no MED mesh. If it belongs to an .xdmf file, give that one"
-            )
+            raise InputError("this HDF5 file holds no MED mesh. If it belongs to an .xdmf file, give that one")
         mesh = file["ENS_MAA"][names[0]]
         # From MED 3 on, a mesh has a group for each time step.
         step = mesh if "NOE" in mesh else mesh[min(mesh)]

@@ -36,9 +36,7 @@ def read_medit_text(data: bytes, path: Path) -> Contents:
             triangles.append(whole(_table(name, body, _TRIANGLES[name])) - 1)
         elif re.fullmatch(r"(quadrilaterals|quadrangles|\w+h?edra|prisms|pyramids)([pq]\d)?", name):
             others[_OTHERS.get(name[:3], "polyhedra")] += int(body.split(maxsplit=1)[0])
-    complete = (
-        "end" in bodies or not triangles or len(np.unique(np.concatenate(triangles, None))) == len(points)
-    )
+    complete = "end" in bodies or not triangles or len(np.unique(np.concatenate(triangles, None))) == len(points)
     notices = () if complete else ("it has unused vertices and no End, so the file may be cut off",)
     return Contents(points, triangles, others, notices)
 

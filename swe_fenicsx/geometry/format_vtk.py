@@ -129,9 +129,7 @@ def _triangles(types: Indices, offsets: Indices, nodes: Indices) -> list[Indices
     sizes, chosen = np.diff(offsets), np.isin(types, _TRIANGLES)
     if (sizes[chosen] < 3).any() or (sizes[types == _TRIANGLES[0]] != 3).any():
         raise cut_off("a triangle does not have three corners")
-    blocks = [
-        nodes[offsets[:-1][chosen & (sizes == n), None] + np.arange(n)] for n in np.unique(sizes[chosen])
-    ]
+    blocks = [nodes[offsets[:-1][chosen & (sizes == n), None] + np.arange(n)] for n in np.unique(sizes[chosen])]
     if (types == _STRIP).any():
         cell = np.repeat(np.arange(len(sizes)), sizes)
         starts = np.flatnonzero((cell[:-2] == cell[2:]) & (types[cell[2:]] == _STRIP))

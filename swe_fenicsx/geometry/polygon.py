@@ -41,9 +41,7 @@ def polygon_mesh(vertices: Sequence[tuple[float, float]], h: float) -> Mesh:
     if count > MAX_TRIANGLES:
         raise InputError(f"h = {h:g} would give {count:.3g} triangles; the limit is {MAX_TRIANGLES:,}")
     memory, seconds = 2**32 + int(2000 * count), 120 + int(count / 1000)
-    points, triangles = isolated(
-        "meshing the polygon", _triangulate, unit, step, memory=memory, seconds=seconds
-    )
+    points, triangles = isolated("meshing the polygon", _triangulate, unit, step, memory=memory, seconds=seconds)
     nodes = corners[0] + size * (points[:, 0] + 1j * points[:, 1])
     nodes[: len(corners)] = corners
     mesh = cleaned(np.column_stack([nodes.real, nodes.imag]), triangles)[0]
@@ -100,9 +98,7 @@ def _check_sides(unit: Points) -> None:
     low, high = ends.min(axis=0) - _TOUCHING, ends.max(axis=0)
     for first in range(0, len(unit), _SIDES_AT_ONCE):
         block = slice(first, first + _SIDES_AT_ONCE)
-        boxes_meet = (low[:, block, None] <= high[:, None, first:]) & (
-            low[:, None, first:] <= high[:, block, None]
-        )
+        boxes_meet = (low[:, block, None] <= high[:, None, first:]) & (low[:, None, first:] <= high[:, block, None])
         i, j = np.argwhere(np.triu(boxes_meet.all(axis=0), 1)).T + first
         crosses, touches = _contacts(start, end, i, j)
         for verb, found in (("touches", touches), ("crosses", crosses)):
@@ -112,9 +108,7 @@ def _check_sides(unit: Points) -> None:
                 raise InputError(f"the polygon {verb} itself: {f' {verb} '.join(sides)}")
 
 
-def _contacts(
-    start: Points, end: Points, i: Indices, j: Indices
-) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+def _contacts(start: Points, end: Points, i: Indices, j: Indices) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
     """Whether sides i and j cross, and whether an end of one lies on the other without being its end too."""
     crosses, touches = np.ones(len(i), dtype=bool), np.zeros(len(i), dtype=bool)
     lengths = np.abs(end - start)

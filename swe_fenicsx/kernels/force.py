@@ -50,9 +50,7 @@ class ElementForce:
     ) -> None:
         nodes = dofs.shape[1]
         if degree == 1 and f.polynomial is not None and f.degree <= 3:
-            moments = [
-                math.factorial(nodes - 1) * math.factorial(k) / math.factorial(nodes + k) for k in range(4)
-            ]
+            moments = [math.factorial(nodes - 1) * math.factorial(k) / math.factorial(nodes + k) for k in range(4)]
             macros = defines(CUBIC=literal(f.polynomial.coef), MOMENTS=literal(moments))
         else:
             macros = defines(POINTS=len(weights), WEIGHTS=literal(weights), TABLE=literal(table))
@@ -66,9 +64,7 @@ class ElementForce:
 
     def load(self, old: Array, new: Array) -> Array:
         out = np.zeros(old.shape)
-        self._library(old).load(
-            *self._cells, c_size_t(old.shape[1]), address(old), address(new), address(out)
-        )
+        self._library(old).load(*self._cells, c_size_t(old.shape[1]), address(old), address(new), address(out))
         return out
 
     def potential(self, field: Array) -> Array:
@@ -99,10 +95,7 @@ def _mean_force(f: Nonlinearity) -> str:
 def _polynomial_mean(f: Polynomial) -> str:
     """Σ_j f⁽²ʲ⁾(m) d²ʲ/(2j + 1)!, which for u³ is m³ + m d²."""
     terms = [f.deriv(2 * j).coef / math.factorial(2 * j + 1) for j in range(f.degree() // 2 + 1)]
-    return (
-        _horner([_horner([literal(c) if c else "" for c in term], "(m)") for term in terms], "((d) * (d))")
-        or "0.0"
-    )
+    return _horner([_horner([literal(c) if c else "" for c in term], "(m)") for term in terms], "((d) * (d))") or "0.0"
 
 
 def _horner(coefficients: list[str], x: str) -> str:

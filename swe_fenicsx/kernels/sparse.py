@@ -88,9 +88,7 @@ class QuadraticForm(Matrix):
 
 def decompose(matrix: sp.sparray) -> tuple[sp.csc_array, Array]:
     """Unit lower L and the diagonal D with L D Lᵀ = matrix, in the given order of rows."""
-    lu = splu(
-        sp.csc_array(matrix), permc_spec="NATURAL", diag_pivot_thresh=0, options={"SymmetricMode": True}
-    )
+    lu = splu(sp.csc_array(matrix), permc_spec="NATURAL", diag_pivot_thresh=0, options={"SymmetricMode": True})
     if (lu.perm_r != np.arange(len(lu.perm_r))).any():
         raise np.linalg.LinAlgError("the matrix is not positive definite")
     return sp.csc_array(lu.L), lu.U.diagonal()
@@ -114,9 +112,7 @@ class Factor:
         strict = -sp.tril(thinned(lower, pivots, real), -1, format="csr")
         upper = sp.csr_array(strict.T)
         # The backward sweep meets last the entry that it has only just computed.
-        flip = np.repeat(upper.indptr[:-1] + upper.indptr[1:] - 1, np.diff(upper.indptr)) - np.arange(
-            upper.nnz
-        )
+        flip = np.repeat(upper.indptr[:-1] + upper.indptr[1:] - 1, np.diff(upper.indptr)) - np.arange(upper.nnz)
         upper = sp.csr_array((upper.data[flip], upper.indices[flip], upper.indptr), shape=upper.shape)
         self.rows, self.real = len(pivots), real
         self._parts = Matrix(strict, real), Matrix(upper, real), (1 / pivots).astype(real)

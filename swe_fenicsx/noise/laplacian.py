@@ -22,13 +22,11 @@ class LaplacianNoise(Law):
         super().__init__(case, operators)
         self.drivers, modes = operators.space.dofs, case.noise.modes
         self._colour = operators.power(case.noise.shift, case.noise.s / 2, modes)
-        if (
-            modes is not None
-            and modes < self.drivers
-            and (lowest := operators.spectrum(modes + 1)) is not None
-        ):
+        if modes is not None and modes < self.drivers and (lowest := operators.spectrum(modes + 1)) is not None:
             if lowest[-1] < lowest[-2] * (1 + 1e-8):
-                message = f"noise.modes = {modes} splits a multiple eigenvalue, so which of its modes are forced is arbitrary"
+                message = (
+                    f"noise.modes = {modes} splits a multiple eigenvalue, so which of its modes are forced is arbitrary"
+                )
                 warnings.warn(message, CaseWarning, stacklevel=1)
 
     @cached_property
@@ -56,9 +54,6 @@ class LaplacianNoise(Law):
 
     def trace(self) -> tuple[float, float]:
         noise = self.settings
-        if (
-            isinstance(noise.amplitude, float)
-            and (spectrum := self.operators.spectrum(noise.modes)) is not None
-        ):
+        if isinstance(noise.amplitude, float) and (spectrum := self.operators.spectrum(noise.modes)) is not None:
             return float(noise.amplitude**2 * np.sum((noise.shift + spectrum) ** -noise.s)), 0.0
         return super().trace()

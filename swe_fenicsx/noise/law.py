@@ -60,11 +60,7 @@ class Law(ABC):
 
     def shaped(self, x: Array) -> Array:
         """P_h(amplitude·x), if the amplitude varies in space."""
-        return (
-            x
-            if self._profile is None
-            else self.operators.project(self._profile(self.operators.coefficients(x)))
-        )
+        return x if self._profile is None else self.operators.project(self._profile(self.operators.coefficients(x)))
 
     def trace(self) -> tuple[float, float]:
         """Tr(P_h Q P_h) = E‖P_h δW‖²/τ, and its standard error.
@@ -74,8 +70,7 @@ class Law(ABC):
         """
         if self.summable():
             blocks = (
-                np.eye(self.drivers, min(PROBES, self.drivers - at), -at)
-                for at in range(0, self.drivers, PROBES)
+                np.eye(self.drivers, min(PROBES, self.drivers - at), -at) for at in range(0, self.drivers, PROBES)
             )
             return float(sum(self._squares(block).sum() for block in blocks)), 0.0
         rng = np.random.default_rng(0)

@@ -17,9 +17,7 @@ class SineNoise(Law):
     def __init__(self, case: Case, operators: Operators) -> None:
         super().__init__(case, operators)
         modes, size = case.noise.modes or 0, case.domain.size
-        self._deviations = (case.noise.shift + box_eigenvalues(size, [modes] * len(size))) ** (
-            -case.noise.s / 2
-        )
+        self._deviations = (case.noise.shift + box_eigenvalues(size, [modes] * len(size))) ** (-case.noise.s / 2)
         self._loads, self.drivers = operators.space.sine_loads(modes), len(self._deviations)
 
     def white(self, normals: Array) -> Array:

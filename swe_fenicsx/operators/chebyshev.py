@@ -86,18 +86,14 @@ class Chebyshev:
             return self._lowest_modes(modes)[0]
         if space.dofs > DENSE_SPECTRUM:
             return None
-        return np.asarray(
-            scipy.linalg.eigh(space.stiffness.toarray(), space.mass.toarray(), eigvals_only=True)
-        )
+        return np.asarray(scipy.linalg.eigh(space.stiffness.toarray(), space.mass.toarray(), eigvals_only=True))
 
     @cached_property
     def _lowest(self) -> float:
         return lower_bound(self.space)
 
     def _fraction(self, shift: float, exponent: float) -> Solves:
-        poles, weights = partial_fractions(
-            exponent, shift + self._lowest, shift + self.highest, POWER_ACCURACY
-        )
+        poles, weights = partial_fractions(exponent, shift + self._lowest, shift + self.highest, POWER_ACCURACY)
         return self._resolvents(list(shift + poles), list(weights), exact=False)
 
     def _resolvents(self, shifts: list[float], weights: list[float], exact: bool) -> Solves:
@@ -106,9 +102,7 @@ class Chebyshev:
         for shift, weight in zip(shifts, weights, strict=True):
             unit = (shift + self.highest) * self._unit
             rounding = (
-                math.inf
-                if exact
-                else SINGLE_ROUNDING / 4 * math.sqrt((shift + self.highest) / (shift + self._lowest))
+                math.inf if exact else SINGLE_ROUNDING / 4 * math.sqrt((shift + self.highest) / (shift + self._lowest))
             )
             real: Real = np.float32 if rounding < POWER_ACCURACY else np.float64
             factors.append(Factor(*decompose((self.space.stiffness + shift * self.space.mass) / unit), real))
@@ -134,6 +128,4 @@ class SeriesPair:
     def each_of_load(self, load: Array, size: float = 0.0, accuracy: float = 0.0) -> tuple[Array, Array]:
         series = self._truncated(max(accuracy, self._accuracy)) / self._unit
         single = size > 0 and SINGLE_ROUNDING * max(1, len(series) / 8) ** 2 < accuracy
-        return (self._single if single else self._double).expand(
-            series, load, self._unit**-0.5 / (size or 1.0)
-        )
+        return (self._single if single else self._double).expand(series, load, self._unit**-0.5 / (size or 1.0))

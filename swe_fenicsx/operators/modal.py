@@ -26,9 +26,7 @@ class Modal:
     @classmethod
     def of(cls, space: Space, team: Team) -> "Modal":
         """The full eigenbasis, computed once and held once per node. Collective."""
-        table = team.once_per_node(
-            (space.dofs + 1, space.dofs), lambda: np.vstack(eigenpairs(space, space.dofs))
-        )
+        table = team.once_per_node((space.dofs + 1, space.dofs), lambda: np.vstack(eigenpairs(space, space.dofs)))
         return cls(space, table[0], table[1:])
 
     def coefficients(self, x: Array) -> Array:

@@ -57,8 +57,7 @@ def of_run(summary: Summary, end: float, energy: Sequence[float]) -> str:
         f"Worst energy defect of any path and step: {summary['energy_defect']:.1e}.",
     ]
     lines += [
-        f"{name} at t = {end:g}: {with_error(at['mean'], at['stderr'])}"
-        for name, at in summary["observables"].items()
+        f"{name} at t = {end:g}: {with_error(at['mean'], at['stderr'])}" for name, at in summary["observables"].items()
     ]
     return "\n".join(lines)
 
@@ -129,9 +128,7 @@ def of_estimate(summary: Summary) -> str:
     rows = [["level", "unknowns", "steps", "samples", "mean", "variance", "seconds"]]
     for k, level in enumerate(summary["levels"]):
         counts = (f"{level[name]:,}" for name in ("dofs", "steps", "samples"))
-        rows.append(
-            [str(k), *counts, f"{level['mean']:.4e}", f"{level['variance']:.3e}", f"{level['seconds']:.2f}"]
-        )
+        rows.append([str(k), *counts, f"{level['mean']:.4e}", f"{level['variance']:.3e}", f"{level['seconds']:.2f}"])
     return "\n".join([
         aligned_text(rows),
         f"{settings['observable']} = {with_error(summary['value'], summary['stderr'])}, with an estimated bias of {summary['bias']:.2g}.",

@@ -44,13 +44,9 @@ class Folder:
         if (saved or results) and not (overwrite or self.resumes):
             self.close()
             options = (
-                "--resume to continue them, or --overwrite to replace them"
-                if saved
-                else "--overwrite to replace them"
+                "--resume to continue them, or --overwrite to replace them" if saved else "--overwrite to replace them"
             )
-            raise InputError(
-                f"the folder {path} holds results{' but no checkpoint' * resume}: give {options}"
-            )
+            raise InputError(f"the folder {path} holds results{' but no checkpoint' * resume}: give {options}")
 
     def _locked(self) -> int:
         """The lock ends with the process, however that ends."""

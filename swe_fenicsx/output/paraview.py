@@ -82,9 +82,7 @@ class Frames:
         entries = list(ElementTree.parse(folder / "fields.pvd").iter("DataSet"))
         files = [meshio.vtu.read(folder / entry.attrib["file"]) for entry in entries]
         block = files[0].cells[0]
-        (dimension, _), order = next(
-            (key, order) for key, (name, _, order) in _KINDS.items() if name == block.type
-        )
+        (dimension, _), order = next((key, order) for key, (name, _, order) in _KINDS.items() if name == block.type)
         arrays = {name: np.array([file.point_data[name] for file in files]) for name in files[0].point_data}
         times = np.array([float(entry.attrib["timestep"]) for entry in entries])
         return cls(files[0].points[:, :dimension].copy(), block.data[:, np.argsort(order)], times, arrays)

@@ -27,9 +27,7 @@ _NORMS = {"u_L2": "$u$ in $L^2$", "v_Hm1": "$v$ in $H^{-1}$", "v_L2": "$v$ in $L
 
 def draw(result: Result, folder: Path) -> None:
     with mpl.rc_context(STYLE), warnings.catch_warnings():
-        warnings.filterwarnings(
-            "ignore", "Glyph|Data has no positive|constrained_layout|Attempting to set identical"
-        )
+        warnings.filterwarnings("ignore", "Glyph|Data has no positive|constrained_layout|Attempting to set identical")
         if isinstance(result, RunResult):
             with field_pictures.drawing(result._frames, folder, animate="sample" in result.summary):
                 _run(result, folder)
@@ -65,9 +63,7 @@ def _run(result: RunResult, folder: Path) -> None:
     figure, (axes,) = _panels(1)
     _band(axes, result.t, result.energy)
     axes.plot(result.t, result.law, "k--", lw=1, label="trace formula")
-    if np.ptp(result.energy.mean) < 1e-6 * (
-        size := abs(result.law[0])
-    ):  # constant: do not magnify its rounding
+    if np.ptp(result.energy.mean) < 1e-6 * (size := abs(result.law[0])):  # constant: do not magnify its rounding
         axes.set_ylim(result.law[0] - 0.1 * size, result.law[0] + 0.1 * size)
     axes.set_ylabel("energy $J$")
     axes.legend()
@@ -117,26 +113,18 @@ def _convergence(summary: dict[str, Any], folder: Path) -> None:
             axes.set_xscale("log", base=2)
             axes.set_yscale("log")
             axes.legend()
-        panels[0].set_ylabel(
-            f"strong error, $p$ = {settings['moment']:g}" if kind == "rates" else "weak error"
-        )
+        panels[0].set_ylabel(f"strong error, $p$ = {settings['moment']:g}" if kind == "rates" else "weak error")
         for suffix in ("png", "pdf"):
             figure.savefig(folder / f"{name}.{suffix}")
 
 
-def _errors(
-    axes: Any, sizes: list[float], entries: list[Any], rate: dict[str, Any], scheme: str, marker: str
-) -> None:
+def _errors(axes: Any, sizes: list[float], entries: list[Any], rate: dict[str, Any], scheme: str, marker: str) -> None:
     x = np.array(sizes)
-    error, low, high = (
-        np.array([entry[part] for entry in entries], float) for part in ("error", "low", "high")
-    )
+    error, low, high = (np.array([entry[part] for entry in entries], float) for part in ("error", "low", "high"))
     label = scheme if rate["rate"] is None else f"{scheme}: {rate['rate']:.2f}"
     if rate["low"] is not None and rate["high"] > rate["low"]:
         label += f" ± {rate['high'] - rate['rate']:.2g}" if rate["high"] - rate["rate"] > 0.005 else ""
-    axes.errorbar(
-        x, np.abs(error), np.abs([error - low, high - error]), marker=marker, ms=4, capsize=2, label=label
-    )
+    axes.errorbar(x, np.abs(error), np.abs([error - low, high - error]), marker=marker, ms=4, capsize=2, label=label)
     if rate.get("proven") is not None:
         guide = 0.6 * error[x.argmin()] * (x / x.min()) ** rate["proven"]
         axes.plot(x, guide, "k--", lw=1, label=f"proven order {rate['proven']:.3g}")

@@ -132,9 +132,7 @@ def write(result: Result, folder: Path) -> None:
         write_csv(folder / "observables.csv", ["t", *header], np.column_stack([result.t, *columns]))
         if result.finals:
             rows = enumerate(np.column_stack(list(result.finals.values())), summary.get("sample", 0))
-            write_csv(
-                folder / "finals.csv", ["sample", *result.finals], ([k, *row.tolist()] for k, row in rows)
-            )
+            write_csv(folder / "finals.csv", ["sample", *result.finals], ([k, *row.tolist()] for k, row in rows))
         result._frames.write(folder)
     if isinstance(result, ConvergenceResult):
         write_csv(folder / "convergence.csv", *findings.convergence_rows(summary))

@@ -46,9 +46,7 @@ class Case:
     _given: dict[str, Any]
 
     def __init__(self, /, **tables: Any) -> None:
-        given = merged(
-            {}, {name: table for name, table in folded("", tables, SECTIONS).items() if table is not None}
-        )
+        given = merged({}, {name: table for name, table in folded("", tables, SECTIONS).items() if table is not None})
         for name in ("domain", "time"):
             if name not in given:
                 raise InputError(f"the section [{name}] is required")
@@ -114,9 +112,7 @@ class Case:
     def _check_shape(self) -> None:
         for name, value in (("space.element", self.space.element), ("noise.kind", self.noise.kind)):
             if value in ("spectral", "sine") and not self.domain.box:
-                raise InputError(
-                    f"{name}: {value!r} needs an interval or a rectangle, not shape {self.domain.shape!r}"
-                )
+                raise InputError(f"{name}: {value!r} needs an interval or a rectangle, not shape {self.domain.shape!r}")
 
     def _check_dimension(self) -> None:
         dimension = self.domain.dimension
@@ -148,9 +144,7 @@ def _completed(noise: sections.Noise, dimension: int, given: bool) -> sections.N
     if noise.kind != "sine":
         return noise
     if dimension == 2 and (noise.modes or 0) > MAX_SINE_MODES_2D:
-        raise InputError(
-            f"noise.modes: {noise.modes} per direction is above the limit of {MAX_SINE_MODES_2D} in 2D"
-        )
+        raise InputError(f"noise.modes: {noise.modes} per direction is above the limit of {MAX_SINE_MODES_2D} in 2D")
     return replace(noise, modes=noise.modes or (1024 if dimension == 1 else 64))
 
 
@@ -162,9 +156,7 @@ def _observables(table: Any) -> dict[str, sections.Observable]:
         if not (isinstance(name, str) and name.strip() and name.isprintable() and len(name) <= 200):
             raise InputError(f"observables: a name is 1 to 200 printable characters, not {quoted(name)}")
         where = f"observables.{name}"
-        one = found[name] = read_section(
-            sections.Observable, where, {"function": entry} if callable(entry) else entry
-        )
+        one = found[name] = read_section(sections.Observable, where, {"function": entry} if callable(entry) else entry)
         if sum(kind is not None for kind in (one.integral, one.point, one.max, one.function)) != 1:
             raise InputError(f"{where}: give exactly one of integral, point and max")
         if one.function is not None and not callable(one.function):

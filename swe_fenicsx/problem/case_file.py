@@ -133,8 +133,6 @@ def _check_values(value: Any, keys: list[str], depth: int = 0) -> None:
         for item in value:
             _check_values(item, keys, depth + 1)
     elif isinstance(value, str) and re.search("[\ud800-\udfff]", value):
-        raise InputError(
-            f"{'.'.join(keys)}: {quoted(value)} is in an unknown code page. Save the file as UTF-8"
-        )
+        raise InputError(f"{'.'.join(keys)}: {quoted(value)} is in an unknown code page. Save the file as UTF-8")
     elif isinstance(value, int) and value.bit_length() > 1000:
         raise InputError(f"{'.'.join(keys)}: the number is too large")

@@ -174,9 +174,7 @@ def _instruction(node: ast.expr, variables: Sequence[str], draws: bool) -> tuple
         case ast.Call(ast.Name(name), arguments, []):
             return _call(_ALIASES.get(name, name), len(arguments), draws), arguments
         case ast.Tuple():
-            raise InputError(
-                "a comma stands outside a function's arguments: write decimals with a point, as 0.5"
-            )
+            raise InputError("a comma stands outside a function's arguments: write decimals with a point, as 0.5")
         case ast.Compare():
             raise InputError("compare two values at a time, with <, <=, > or >=: (0.2 < x)*(x < 0.5)")
     raise InputError("only numbers, names, + - * / ^, comparisons and calls such as sin(x) are allowed")

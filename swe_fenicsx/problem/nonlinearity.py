@@ -97,9 +97,7 @@ class Nonlinearity:
             areas, values = self._areas(edges), np.broadcast_to(potential(u=edges), edges.shape)
             with np.errstate(all="ignore"):
                 integral, rise = np.cumsum(areas), values[1:] - values[0]
-                slack = 1e-9 * np.cumsum(np.abs(areas)) + 1e-13 * (
-                    np.abs(values[1:]) + np.abs(areas[:300]).sum()
-                )
+                slack = 1e-9 * np.cumsum(np.abs(areas)) + 1e-13 * (np.abs(values[1:]) + np.abs(areas[:300]).sum())
                 wrong = np.flatnonzero(np.isfinite(integral) & ~(np.abs(rise - integral) <= slack))
             if len(wrong):
                 at = wrong[np.abs(np.abs(edges[wrong + 1]) - 1).argmin()]

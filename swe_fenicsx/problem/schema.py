@@ -42,9 +42,7 @@ def folded(name: str, table: Any, known: Sequence[str]) -> dict[str, Any]:
         lower = str(given).strip().lower()
         full = f"{name}.{given}" if name else str(given)
         if lower not in known:
-            raise InputError(
-                f"unknown {'key' if name else 'section'} {quoted(full)}: {nearest(lower, known)}"
-            )
+            raise InputError(f"unknown {'key' if name else 'section'} {quoted(full)}: {nearest(lower, known)}")
         if lower in result:
             raise InputError(f"{full} is given twice, in different letter case")
         result[lower] = value
@@ -93,9 +91,7 @@ def number(low: float = -1e100, high: float = 1e100) -> Reader:
             bound = "positive" if 0 < low < 1 and value <= 0 else f"at least {low:g}"
             raise InputError(f"must be {bound}, not {quoted(value)}")
         if not value <= high:
-            raise InputError(
-                f"{quoted(value)} is above the limit of {high:{',' if isinstance(high, int) else 'g'}}"
-            )
+            raise InputError(f"{quoted(value)} is above the limit of {high:{',' if isinstance(high, int) else 'g'}}")
         return float(value)
 
     return read

@@ -30,9 +30,7 @@ def objections(case: Case, mesh: Mesh, steps: int) -> list[str]:
             f"Take more than {math.floor(case.time.end * math.sqrt(f.softening) / 2):,} steps"
         )
     if not _vanishes_on_boundary(case, mesh):
-        found.append(
-            "u0 is not zero on the boundary, so its energy grows without bound as the mesh is refined"
-        )
+        found.append("u0 is not zero on the boundary, so its energy grows without bound as the mesh is refined")
     return found
 
 
@@ -69,7 +67,5 @@ def _few_modes(case: Case) -> bool:
 def _vanishes_on_boundary(case: Case, mesh: Mesh) -> bool:
     rim = mesh.points[np.unique(mesh.boundary)]
     points = np.vstack([rim, mesh.points[mesh.cells].mean(axis=1)])
-    values = np.nan_to_num(
-        np.abs(evaluate(case.equation.u0, "equation.u0", points, np.random.default_rng(0), False))
-    )
+    values = np.nan_to_num(np.abs(evaluate(case.equation.u0, "equation.u0", points, np.random.default_rng(0), False)))
     return bool(values[: len(rim)].max() <= 1e-3 * values.max())

@@ -92,9 +92,7 @@ class StepEquation:
         scheme = self._scheme
         if self._g is None or not self._correct(np.subtract(g, self._g, out=self._g)):
             self.u, self.v = scheme.flow(self.start.u, self.start.v, g)
-            self._allowed = (
-                scheme.tolerance * np.sqrt(self.start.scale) / scheme.tau + 1e-13 * scheme.norm(g) + 1e-300
-            )
+            self._allowed = scheme.tolerance * np.sqrt(self.start.scale) / scheme.tau + 1e-13 * scheme.norm(g) + 1e-300
             self._g, self._travelled = np.empty_like(g), 0.0
         self._g[:] = g
         self.field = scheme.field(self.u)
@@ -120,9 +118,7 @@ class StepEquation:
     def derivative(self, direction: Array) -> Array:
         """The Jacobian of the residual times `direction`, with a difference quotient for f′."""
         scheme = self._scheme
-        du = scheme.flow.response.each_of_load(
-            direction, scheme.norm(direction).max(), 1e-6 / scheme.amplification
-        )[0]
+        du = scheme.flow.response.each_of_load(direction, scheme.norm(direction).max(), 1e-6 / scheme.amplification)[0]
         reach, size = np.abs(du).max(axis=0), np.abs(self.u).max(axis=0)
         h = 1e-7 * np.where(size > 0, size, 1) / np.where(reach > 0, reach, 1)
         return direction - (scheme.load(self.start.field, scheme.field(self.u - h * du)) - self.load) / h

@@ -73,9 +73,7 @@ class Scheme(ABC):
         """The next state, and each sample's energy defect."""
         before = self._kicked(state, increment) if self.noise_first else state
         after = self.advance(before)
-        defect = np.abs(after.energy - before.energy) / np.maximum(
-            np.maximum(before.scale, after.scale), 1e-300
-        )
+        defect = np.abs(after.energy - before.energy) / np.maximum(np.maximum(before.scale, after.scale), 1e-300)
         if not np.isfinite(defect).all():
             raise StepError(int(np.isfinite(defect).argmin()), "the solution is no longer finite")
         return after if self.noise_first else self._kicked(after, increment), defect

@@ -59,9 +59,7 @@ class Solver:
     def newton(self, equation: Equation, guess: Array) -> str:
         """Returns why it stopped."""
         reason = self._stage(1, guess.shape).solve(equation, guess)
-        return next(
-            (name for name, code in vars(Reason).items() if code == reason and "_" in name), str(reason)
-        )
+        return next((name for name, code in vars(Reason).items() if code == reason and "_" in name), str(reason))
 
     def _stage(self, kind: int, shape: tuple[int, ...]) -> "Stage":
         if (kind, shape) not in self._stages:
@@ -76,9 +74,7 @@ class Stage:
 
     def __init__(self, options: dict[str, Any], shape: tuple[int, ...]) -> None:
         if options["pc_type"] != "none":
-            raise InputError(
-                "solver.petsc_options: the Jacobian is never assembled, so pc_type can only be none"
-            )
+            raise InputError("solver.petsc_options: the Jacobian is never assembled, so pc_type can only be none")
         self._shape, size = shape, int(np.prod(shape))
         self._x = PETSc.Vec().createSeq(size, comm=PETSc.COMM_SELF)
         self._snes = snes = PETSc.SNES().create(PETSc.COMM_SELF)

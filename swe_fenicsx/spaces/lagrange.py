@@ -33,8 +33,7 @@ class LagrangeSpace:
         self.dofs = len(self._interior)
         if not self.dofs:
             raise InputError(
-                f"domain: the mesh has no interior unknown for P{degree}: refine it"
-                + ", or use P2" * (degree == 1)
+                f"domain: the mesh has no interior unknown for P{degree}: refine it" + ", or use P2" * (degree == 1)
             )
         dof_of_node = np.full(len(self.points), -1, np.intc)
         dof_of_node[self._interior] = np.arange(self.dofs)
@@ -67,9 +66,7 @@ class LagrangeSpace:
         return self._at(points, self.mesh.locate(points))
 
     def _at(self, points: Array, cells: Indices) -> sp.csr_array:
-        return self._rows(
-            fenics.basis(self.degree, self.mesh.local_coordinates(points, cells)), self._cell_dofs[cells]
-        )
+        return self._rows(fenics.basis(self.degree, self.mesh.local_coordinates(points, cells)), self._cell_dofs[cells])
 
     def _rows(self, values: Array, dofs: Indices) -> sp.csr_array:
         """The matrix with `values` in the columns `dofs`, row by row, leaving out the boundary."""

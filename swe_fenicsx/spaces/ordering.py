@@ -17,9 +17,7 @@ def dissection(mesh: Mesh, cell_nodes: Indices) -> tuple[Indices, Indices]:
     first, last = np.full(nodes.max() + 1, leaf.max()), np.zeros(nodes.max() + 1, np.int64)
     np.minimum.at(first, nodes, leaves)
     np.maximum.at(last, nodes, leaves)
-    height = np.frexp(first ^ last)[1].astype(
-        np.int64
-    )  # of the lowest branch that holds all the node's cells
+    height = np.frexp(first ^ last)[1].astype(np.int64)  # of the lowest branch that holds all the node's cells
     return np.lexsort((height, last | ((1 << height) - 1))), np.argsort(leaf, kind="stable")
 
 
@@ -37,7 +35,5 @@ def _bisect(corners: Array) -> Indices:
         by_place = np.lexsort((along, part))
         order, along = order[by_place], along[by_place]
         # Cells level with the median stay together, so that cuts through a grid are straight.
-        leaf[order] = 2 * leaf[order] + (
-            (along >= along[starts + sizes // 2][part]) & (along > along[starts][part])
-        )
+        leaf[order] = 2 * leaf[order] + ((along >= along[starts + sizes // 2][part]) & (along > along[starts][part]))
     return leaf

@@ -23,9 +23,7 @@ from swe_fenicsx.spaces.transforms import Waves, along_each
 
 def box_eigenvalues(size: Sequence[float], modes: Sequence[int]) -> Array:
     """λ_j of Π √(2/L) sin(jπx/L), with the last direction running fastest."""
-    squares = [
-        (np.arange(1, count + 1) * np.pi / length) ** 2 for length, count in zip(size, modes, strict=True)
-    ]
+    squares = [(np.arange(1, count + 1) * np.pi / length) ** 2 for length, count in zip(size, modes, strict=True)]
     return reduce(np.add.outer, squares).ravel()
 
 
@@ -38,9 +36,7 @@ class SineSpace:
         self.grid, self.mesh, self.modes = grid, grid.mesh(), tuple(n - 1 for n in grid.cells)
         self.points, self.cells, self.dofs = self.mesh.points, self.mesh.cells, math.prod(self.modes)
         if not self.dofs:
-            raise InputError(
-                "domain.cells: a spectral space has no unknown with fewer than 2 cells per direction"
-            )
+            raise InputError("domain.cells: a spectral space has no unknown with fewer than 2 cells per direction")
         self.eigenvalues = box_eigenvalues(grid.size, self.modes)
         self.mass = self.mass_root = sp.eye_array(self.dofs, format="csr")
         self.stiffness = sp.diags_array(self.eigenvalues, format="csr")
@@ -73,9 +69,7 @@ class SineSpace:
             np.kron,
             [np.tile(weights, n) * size / (2 * n) for n, size in zip(cells, self.grid.size, strict=True)],
         )
-        return Quadrature(
-            sampling.points, product, sampling.values, lambda g: sampling.sums(product[:, None] * g)
-        )
+        return Quadrature(sampling.points, product, sampling.values, lambda g: sampling.sums(product[:, None] * g))
 
     def force(self, f: Nonlinearity) -> DealiasedForce:
         return DealiasedForce(self, f)
@@ -93,9 +87,7 @@ class SineSpace:
 
 
 def _selection(rows: Sequence[int], columns: Sequence[int]) -> sp.csr_array:
-    return sp.csr_array(
-        reduce(sp.kron, [sp.eye_array(m, n, format="csr") for m, n in zip(rows, columns, strict=True)])
-    )
+    return sp.csr_array(reduce(sp.kron, [sp.eye_array(m, n, format="csr") for m, n in zip(rows, columns, strict=True)]))
 
 
 class Sampling:
@@ -112,9 +104,7 @@ class Sampling:
         return np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, len(lines))
 
     def values(self, coefficients: Array) -> Array:
-        return along_each(
-            [axis.synthesise for axis in self._axes], self._norm * coefficients.reshape(*self._modes, -1)
-        )
+        return along_each([axis.synthesise for axis in self._axes], self._norm * coefficients.reshape(*self._modes, -1))
 
     def sums(self, values: Array) -> Array:
         """The transpose of `values`."""
@@ -145,9 +135,7 @@ class DealiasedForce:
         means = self._f.means(old, new)
         if self._odd:
             return self._equal * self._sampling.sums(means)
-        return self._sampling.sums(
-            self._plus[:, None] * means - self._minus[:, None] * self._f.means(-old, -new)
-        )
+        return self._sampling.sums(self._plus[:, None] * means - self._minus[:, None] * self._f.means(-old, -new))
 
     def potential(self, field: Array) -> Array:
         if self._odd:

@@ -37,9 +37,7 @@ class SineLoads:
             dofs = np.flatnonzero((kind == offset).all(axis=1))
             terms = []
             for wave, symbol in _symbols(degree, offset, angles).items():
-                axes = [
-                    Waves(modes, n, [at / degree], wave) for n, at in zip(grid.cells, offset, strict=True)
-                ]
+                axes = [Waves(modes, n, [at / degree], wave) for n, at in zip(grid.cells, offset, strict=True)]
                 terms.append((scale * symbol[..., None], [axis.synthesise for axis in axes]))
             self._classes.append((dofs, np.ravel_multi_index(tuple(cell[dofs].T), grid.cells), terms))
 
@@ -53,17 +51,13 @@ class SineLoads:
 def _symbols(degree: int, offset: tuple[int, ...], angles: list[Array]) -> dict[str, Array]:
     """The factors of the sine term and of the cosine term, for the class of nodes at offset/degree in a cell."""
     corners = _CORNERS[len(offset)]
-    midpoints = [
-        corners[pair].mean(axis=0) for pair in ([[0, 1]] if len(offset) == 1 else [[1, 2], [0, 2], [0, 1]])
-    ]
+    midpoints = [corners[pair].mean(axis=0) for pair in ([[0, 1]] if len(offset) == 1 else [[1, 2], [0, 2], [0, 1]])]
     nodes = np.vstack([corners, *midpoints[: 3 * (degree - 1)]])
     members = [k for k, node in enumerate(nodes) if tuple(np.rint(node * degree) % degree) == offset]
     if len(offset) == 1:
         points, weights = _oscillatory_rule(degree, angles[0])
         table = fenics.basis(degree, points[:, None])
-        return {
-            "sin": sum((weights @ table[:, k] * np.exp(-1j * angles[0] * nodes[k, 0])).real for k in members)
-        }  # type: ignore[dict-item]
+        return {"sin": sum((weights @ table[:, k] * np.exp(-1j * angles[0] * nodes[k, 0])).real for k in members)}  # type: ignore[dict-item]
     transform = _triangle_transform(degree, nodes, members, angles[0])
     plus, minus = transform(angles[1]), transform(-angles[1])
     return {"sin": (minus + plus) / 2, "cos": (minus - plus) / 2}
@@ -77,9 +71,7 @@ def _triangle_transform(degree: int, nodes: Array, members: list[int], a: Array)
         x, weights = (x + 1) / 2, weights / 2
         fractions, inner = _oscillatory_rule(degree, np.outer(x, b))  # over 0 < y < x
         y = np.outer(x, fractions)
-        table = fenics.basis(degree, np.column_stack([(x[:, None] - y).ravel(), y.ravel()])).reshape(
-            *y.shape, -1
-        )
+        table = fenics.basis(degree, np.column_stack([(x[:, None] - y).ravel(), y.ravel()])).reshape(*y.shape, -1)
         total = np.zeros((len(a), len(b)))
         for k in members:
             across = np.einsum("xbq,xq->xb", inner, table[..., k]) * np.exp(-1j * b * nodes[k, 1])

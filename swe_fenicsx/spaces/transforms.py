@@ -23,9 +23,7 @@ class Waves:
         self.points = (np.arange(cells)[:, None] + shifts).ravel() / cells
         self._cells, self._matrix = cells, None
         # Re(phase · exp(iπ j cell/cells)) is the wave.
-        self._phases = np.exp(1j * np.pi * np.outer(shifts, j) / cells)[..., None] * (
-            -1j if wave == "sin" else 1
-        )
+        self._phases = np.exp(1j * np.pi * np.outer(shifts, j) / cells)[..., None] * (-1j if wave == "sin" else 1)
         if min(modes, cells) <= DENSE_UP_TO and modes * len(self.points) < 2**24:
             turns = np.exp(1j * np.pi / cells * (np.outer(np.arange(cells), j) % (2 * cells)))
             self._matrix = (turns[:, None] * self._phases[..., 0]).real.reshape(-1, modes).copy()
@@ -35,9 +33,7 @@ class Waves:
         if self._matrix is not None:
             return self._matrix @ weights
         *outer, modes, inner = weights.shape
-        period = (
-            2 * self._cells * (modes // self._cells + 1)
-        )  # a finer grid holds modes that this one would alias
+        period = 2 * self._cells * (modes // self._cells + 1)  # a finer grid holds modes that this one would alias
         values = np.empty((*outer, self._cells, len(self._phases), inner))
         spectrum = np.zeros((*outer, period // 2 + 1, inner), complex)
         for k, phase in enumerate(self._phases):

@@ -55,9 +55,7 @@ class Builder:
         with self._team.together():
             if self._case.solver.operators == "eigenbasis" and self._case.space.element != "spectral":
                 choice.require_eigenbasis(unknowns)
-            widest = memory.widest_batch(
-                self._case, unknowns * sum(shares), states, frames, self._team.node.size
-            )
+            widest = memory.widest_batch(self._case, unknowns * sum(shares), states, frames, self._team.node.size)
         return min(self._team.comm.allgather(widest))
 
     def data(self, refine: int) -> Data:
@@ -86,9 +84,7 @@ class Builder:
 
     def back_end(self, refine: int, work: Work, schemes: tuple[str, ...]) -> str:
         case, space, chosen = self._case, self.data(refine).space, self._notes["operators"]
-        load = [
-            (case.time.end / steps, steps * samples, scheme) for steps, samples in work for scheme in schemes
-        ]
+        load = [(case.time.end / steps, steps * samples, scheme) for steps, samples in work for scheme in schemes]
         wanted = chosen.get(str(refine), case.solver.operators)
         chosen[str(refine)] = self._team.from_root(lambda: choice.choose(space, wanted, load))
         return str(chosen[str(refine)])

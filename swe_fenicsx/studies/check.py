@@ -33,9 +33,7 @@ def check(case: Case, *, comm: MPI.Intracomm | None = None) -> dict[str, Any]:
         session.warn(*(warnings := session.team.from_root(lambda: objections(case, space.mesh, time.steps))))
 
         def report() -> dict[str, Any]:
-            lowest = (
-                np.sort(space.eigenvalues)[:3] if isinstance(space, SineSpace) else eigenpairs(space, 3)[0]
-            )
+            lowest = np.sort(space.eigenvalues)[:3] if isinstance(space, SineSpace) else eigenpairs(space, 3)[0]
             need = memory.needed(case, space.dofs, batch, frames=frames) + eigenbasis_memory(space.dofs) * (
                 name == "eigenbasis"
             )

@@ -43,17 +43,11 @@ def checked_settings(case: Case) -> Convergence:
         raise InputError("the section [convergence] is required, with vary, levels and reference")
     levels, reference = settings.levels, settings.reference
     if len(set(levels)) < max(2, len(levels)):
-        raise InputError(
-            f"convergence.levels: a rate needs at least two levels, all different, not {list(levels)}"
-        )
+        raise InputError(f"convergence.levels: a rate needs at least two levels, all different, not {list(levels)}")
     if reference <= max(levels):
-        raise InputError(
-            f"convergence.reference: {reference} must be finer than every level, and {max(levels)} is one"
-        )
+        raise InputError(f"convergence.reference: {reference} must be finer than every level, and {max(levels)} is one")
     if settings.vary == "refine" and reference > MAX_REFINE:
-        raise InputError(
-            f"convergence.reference: {reference} refinements are above the limit of {MAX_REFINE}"
-        )
+        raise InputError(f"convergence.reference: {reference} refinements are above the limit of {MAX_REFINE}")
     if settings.vary == "steps" and (odd := [steps for steps in levels if not steps or reference % steps]):
         raise InputError(
             f"convergence.levels: {odd[0]} steps are not nested in the reference, as they do not divide {reference}"
@@ -97,9 +91,7 @@ class Study:
             for k, snapshot in instant.snapshots.items():
                 gauges[k].follow(snapshot)
                 if k % group and (self._settings.worst or instant.step == levels[0].steps):
-                    errors[k, :3] = batch.kept(
-                        self._distance(levels[k], snapshot, instant.snapshots[k - k % group])
-                    )
+                    errors[k, :3] = batch.kept(self._distance(levels[k], snapshot, instant.snapshots[k - k % group]))
                     errors[k, 3:] = np.maximum(errors[k, 3:], errors[k, : len(self._norms) - 3])
         observed = np.array([gauge.read() for gauge in gauges])
         observed -= np.repeat(observed[::group], group, axis=0)
@@ -112,17 +104,14 @@ class Study:
         """‖δu‖, ‖Λ_h^(−1/2) δv‖ and ‖δv‖, on the reference mesh."""
         operators, lift = self._coupled.finest.model.operators, self._coupled.prolongations.get(level.model)
         du, dv = (
-            (x if lift is None else lift @ x) - y
-            for x, y in ((snapshot.u, reference.u), (snapshot.v, reference.v))
+            (x if lift is None else lift @ x) - y for x, y in ((snapshot.u, reference.u), (snapshot.v, reference.v))
         )
         u_load, v_load = operators.space.mass @ du, operators.space.mass @ dv
         pairs = (du, u_load), (operators.coefficients(self._inverse(v_load)), v_load), (dv, v_load)
         return np.sqrt(np.abs([np.einsum("is,is->s", x, load) for x, load in pairs]))
 
     def result(self, tally: Tally) -> ConvergenceResult:
-        studies = {
-            scheme: self._of_scheme(k, tally.moments["errors"]) for k, scheme in enumerate(self._schemes)
-        }
+        studies = {scheme: self._of_scheme(k, tally.moments["errors"]) for k, scheme in enumerate(self._schemes)}
         finest = self._coupled.finest
         reference = {"level": self._settings.reference, "h": finest.model.space.h, "tau": finest.scheme.tau}
         return ConvergenceResult(
@@ -148,9 +137,7 @@ class Study:
         intervals = Intervals(
             np.array([row["tau" if in_time else "h"] for row in rows]), moments.count, has_randomness(case)
         )
-        proven = proven_rates(case, self._mesh, self._fewest, self._schemes[k])[
-            "time" if in_time else "space"
-        ]
+        proven = proven_rates(case, self._mesh, self._fewest, self._schemes[k])["time" if in_time else "space"]
         quantities = iter(zip(moments.mean[k], moments.variance[k], strict=True))
         strong = {norm: intervals.strong(*next(quantities), self._settings.moment) for norm in self._norms}
         weak = {name: intervals.weak(*next(quantities)) for name in case.observables}

@@ -122,12 +122,8 @@ class Estimator:
 
     def _fits(self, levels: int) -> int:
         if self._case.time.steps << (levels - 1) > MAX_STEPS:
-            raise InputError(
-                f"time.steps: level {levels - 1} would take more than the limit of {MAX_STEPS:,} steps"
-            )
-        return self._session.builder.require_memory(
-            [self._case.domain.refine + level for level in range(levels)]
-        )
+            raise InputError(f"time.steps: level {levels - 1} would take more than the limit of {MAX_STEPS:,} steps")
+        return self._session.builder.require_memory([self._case.domain.refine + level for level in range(levels)])
 
     def _work(self, plan: list[float] | list[int]) -> float:
         return sum(samples * self._cost(level) for level, samples in enumerate(plan))
@@ -138,8 +134,7 @@ class Estimator:
         members = range(level if alone else max(0, level - 1), level + 1)
         drivers = (case.noise.modes or 0) ** case.domain.dimension if case.noise.kind == "sine" else 0
         return SAMPLE_OVERHEAD + sum(
-            (builder.unknowns(case.domain.refine + k) + drivers / 10) * (case.time.steps << k)
-            for k in members
+            (builder.unknowns(case.domain.refine + k) + drivers / 10) * (case.time.steps << k) for k in members
         )
 
     def _add_level(self) -> None:
@@ -153,16 +148,12 @@ class Estimator:
         self._batches.append(builder.batch(fine.model.operators.name, fine.model.space.dofs, widest))
 
     def _simulate(self, pair: Coupled, batch: Batch) -> Tally:
-        gauges = [
-            Gauge(level.model.data.observables, batch, [self._settings.observable]) for level in pair.levels
-        ]
+        gauges = [Gauge(level.model.data.observables, batch, [self._settings.observable]) for level in pair.levels]
         for instant in pair.march(batch):
             for k, snapshot in instant.snapshots.items():
                 gauges[k].follow(snapshot)
         fine, *coarse = (gauge.read() for gauge in gauges)
-        return Tally(
-            moments={"values": Moments.of(np.vstack([fine - sum(coarse), fine]))}, defect=instant.defect
-        )
+        return Tally(moments={"values": Moments.of(np.vstack([fine - sum(coarse), fine]))}, defect=instant.defect)
 
     def result(self, ladder: Ladder) -> EstimateResult:
         tallies, tolerance, stderr = self._session.checkpoint.tallies, self._settings.tolerance, ladder.stderr

@@ -42,9 +42,7 @@ def widest_batch(case: Case, dofs: float, states: int, frames: int, ranks: int) 
     least = min(case.solver.batch or 1, case.ensemble.samples)
     if (need := needed(case, dofs, least, states, frames)) > room:
         causes = [f"{dofs:,.0f} unknowns (domain)", *[f"{frames:,} frames (output.frames)"] * (frames > 20)]
-        causes += [f"batches of {least:,} (solver.batch)"] * (least > 1) + [f"{ranks} ranks on this node"] * (
-            ranks > 1
-        )
+        causes += [f"batches of {least:,} (solver.batch)"] * (least > 1) + [f"{ranks} ranks on this node"] * (ranks > 1)
         raise InputError(
             f"with {', '.join(causes)}, each rank would need about {in_words(need)} of memory, and has {in_words(room)}"
         )

@@ -22,9 +22,7 @@ _ADVICE = "Restore that, or start again with --overwrite"
 def check_case(saved: Checkpoint, asked: dict[str, Any]) -> None:
     command, old, new = asked["command"], saved.notes["case"], asked["case"]
     if saved.notes["command"] != command:
-        raise InputError(
-            f"cannot resume: the checkpoint was made by `{saved.notes['command']}`, not by `{command}`"
-        )
+        raise InputError(f"cannot resume: the checkpoint was made by `{saved.notes['command']}`, not by `{command}`")
     changes = list(_differences(old, new, _FREE + _FREE_FOR[command]))
     if not changes and list(old["observables"]) != list(new["observables"]):
         changes.append("the observables were in another order")
@@ -46,9 +44,7 @@ def check_mesh(notes: dict[str, Any], digest: str) -> None:
 def check_data(notes: dict[str, Any], fingerprint: list[list[float]]) -> None:
     """A callable can change behind its name, so the data are compared by a few sums of their loads."""
     saved = notes.setdefault("data", fingerprint)
-    for name, old, new in zip(
-        ("equation.u0", "equation.v0", "noise.amplitude"), saved, fingerprint, strict=False
-    ):
+    for name, old, new in zip(("equation.u0", "equation.v0", "noise.amplitude"), saved, fingerprint, strict=False):
         if not np.allclose(old, new, rtol=0, atol=1e-11 * old[-1]):
             raise InputError(f"cannot resume: {name} gives other values than it did. {_ADVICE}")
 

@@ -108,9 +108,7 @@ class Recorder:
     def result(self, tally: Tally, **extra: Any) -> RunResult:
         case, moments = self._session.case, tally.moments["series"]
         t = case.time.end * (np.arange(case.time.steps + 1) / case.time.steps)
-        stderr = np.sqrt(moments.variance / tally.count) * (
-            np.nan if tally.count == 1 and has_randomness(case) else 1
-        )
+        stderr = np.sqrt(moments.variance / tally.count) * (np.nan if tally.count == 1 and has_randomness(case) else 1)
         energy, *others = map(Series, moments.mean.T, stderr.T)
         observables = dict(zip(case.observables, others, strict=True))
         summary = self._session.summary(
@@ -120,24 +118,14 @@ class Recorder:
             batch=self.batch,
             trace=self._trace[0],
             trace_stderr=self._trace[1],
-            observables={
-                name: {"mean": one.mean[-1], "stderr": one.stderr[-1]} for name, one in observables.items()
-            },
+            observables={name: {"mean": one.mean[-1], "stderr": one.stderr[-1]} for name, one in observables.items()},
         )
-        finals = (
-            dict(zip(case.observables, tally.table("finals").T, strict=True))
-            if "finals" in tally.rows
-            else {}
-        )
+        finals = dict(zip(case.observables, tally.table("finals").T, strict=True)) if "finals" in tally.rows else {}
         frames = Frames(self._space.points, self._space.cells, t[list(self._frame_at)], _arrays(tally))
-        return RunResult(
-            summary, t, energy, energy.mean[0] + self._trace[0] * t / 2, observables, finals, frames
-        )
+        return RunResult(summary, t, energy, energy.mean[0] + self._trace[0] * t / 2, observables, finals, frames)
 
 
 def _arrays(tally: Tally) -> dict[str, Array]:
     fields, paths = tally.moments["fields"], tally.table("paths") if "paths" in tally.rows else []
-    kinds = {"mean": fields.mean, "variance": fields.variance} | {
-        f"path{k}": path for k, path in enumerate(paths)
-    }
+    kinds = {"mean": fields.mean, "variance": fields.variance} | {f"path{k}": path for k, path in enumerate(paths)}
     return {f"{name}_{kind}": values[:, k] for kind, values in kinds.items() for k, name in enumerate("uv")}

@@ -50,9 +50,7 @@ class Request:
 @contextmanager
 def opened(request: Request) -> Iterator["Session"]:
     if not isinstance(request.case, Case):
-        raise InputError(
-            f"expected a Case, got {type(request.case).__name__}: for a file, use Case.read(path)"
-        )
+        raise InputError(f"expected a Case, got {type(request.case).__name__}: for a file, use Case.read(path)")
     if request.resume and request.folder is None:
         raise InputError("resume needs a folder")
     keep_freed_memory()
@@ -77,9 +75,7 @@ class Session:
         self.case, self.team, self._request, self._folder = request.case, team, request, folder
         self._began, self._stepping, self._warnings = time.perf_counter(), 0.0, []  # type: ignore[var-annotated]
         notes = {"command": request.command, "case": request.case.to_dict(), "operators": {}, "stepping": 0.0}
-        saved = team.from_root(
-            lambda: Checkpoint.read(folder.checkpoint) if folder and folder.resumes else None
-        )
+        saved = team.from_root(lambda: Checkpoint.read(folder.checkpoint) if folder and folder.resumes else None)
         if saved is not None:
             resuming.check_case(saved, notes)
         self.checkpoint = saved or Checkpoint(notes)
@@ -95,9 +91,7 @@ class Session:
             self._warnings.append(message)
             warnings.warn(message, CaseWarning, stacklevel=3)
 
-    def sample(
-        self, family: int, samples: int, batch: int, simulate: Callable[[Batch], Tally], label: str
-    ) -> Tally:
+    def sample(self, family: int, samples: int, batch: int, simulate: Callable[[Batch], Tally], label: str) -> Tally:
         """The tally of a family's first `samples` samples. Those in the checkpoint are not run again."""
         tallies, notes, seed = self.checkpoint.tallies, self.checkpoint.notes, self.case.ensemble.seed
         tallies += [Tally() for _ in range(len(tallies), family + 1)]
@@ -112,9 +106,7 @@ class Session:
                 self.checkpoint.save(self._folder.checkpoint)
 
         self.team.from_root(save)
-        progress = (
-            Progress(label, total.count, samples) if self.team.root and not self._request.quiet else None
-        )
+        progress = Progress(label, total.count, samples) if self.team.root and not self._request.quiet else None
         try:
             sample(
                 self.team, total, samples, batch,

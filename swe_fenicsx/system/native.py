@@ -63,9 +63,7 @@ def _processor() -> str:
     """What `native` stands for. Nodes that share a home folder need not share it."""
     info = Path("/proc/cpuinfo")
     lines = info.read_text().split("\n\n")[0].splitlines() if info.exists() else [platform.node()]
-    return platform.machine() + "".join(
-        line for line in lines if not line.lower().startswith(("cpu mhz", "bogo"))
-    )
+    return platform.machine() + "".join(line for line in lines if not line.lower().startswith(("cpu mhz", "bogo")))
 
 
 def address(array: NDArray) -> ctypes.c_void_p:
