@@ -48,7 +48,7 @@ def test_the_intervals_cover_as_often_as_they_claim():
 
 @pytest.mark.parametrize("make", [interval, square])
 def test_order_one_in_time_with_noise(make):
-    study = {"vary": "steps", "levels": [16, 32, 64], "reference": 1024}
+    study = {"vary": "steps", "levels": [32, 64, 128], "reference": 2048}
     result = converge(make(6, noise={"s": 2, "amplitude": 5}, convergence=study, ensemble={"samples": 200}))
     for norm in NORMS[:2]:
         assert result.rates[norm]["rate"] == pytest.approx(1, abs=0.1)

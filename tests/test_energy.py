@@ -34,7 +34,7 @@ def test_large_data_and_long_steps_need_newton_and_keep_the_energy(element, oper
 @pytest.mark.parametrize("scheme", EXACT)
 def test_exact_schemes_follow_the_trace_formula(scheme, element, operators):
     equation = {"f": "5*u^3 + u^2 - 3*u + 1", "u0": BUMP}
-    case = square(6, 8, equation=equation, noise={"s": 1.2, "amplitude": 4}, ensemble={"samples": 400})
+    case = square(6, 8, equation=equation, noise={"s": 1.2, "amplitude": 4}, ensemble={"samples": 1000})
     result = run(case.replace(time={"scheme": scheme}, **on(element, operators)))
     assert result.summary["energy_defect"] <= 1e-10
     assert abs(gap(result)) < 3.5

@@ -36,11 +36,12 @@ def test_a_budget_stops_it_and_a_larger_one_resumes_to_the_same_result(tmp_path)
     assert swe.load(tmp_path).summary == resumed.summary
 
 
+@pytest.mark.filterwarnings("ignore:the noise is too rough")
 def test_variances_that_do_not_fall_are_reported():
-    case = linear(interval, 0.6, 1.0).replace(observables={"mass": {"integral": "v^2"}})
+    """Under white noise, v has no point values."""
+    case = linear(interval, 0, 10.0).replace(observables={"mass": {"integral": None, "point": 0.5, "of": "v"}})
     with pytest.warns(swe.CaseWarning, match="variances do not fall"):
-        rough = case.replace(observables={"mass": {"integral": None, "point": 0.5, "of": "v"}})
-        assert not swe.estimate(rough, quiet=True).summary["variances_fall"]
+        assert not swe.estimate(case, quiet=True).summary["variances_fall"]
 
 
 def test_an_event_never_seen_still_has_an_error_bar():

@@ -8,7 +8,7 @@ import numpy as np
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.kernels.sparse import LANES
 
-PURPOSES = ("noise", "u0", "v0")
+PURPOSES = ("noise", "equation.u0", "equation.v0")
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """A case made discrete: in space (a Model), and then in time (a Level)."""
 
 import math
+from functools import cache
 
 import numpy as np
 
@@ -21,35 +22,31 @@ class Data:
 
     def __init__(self, case: Case, space: Space) -> None:
         self.space, self.observables = space, Observables(case, space)
-        self._data = {"u0": case.equation.u0, "v0": case.equation.v0}
-        self._fixed = {
-            name: np.zeros((space.dofs, 1))
-            for name, datum in self._data.items()
-            if isinstance(datum, Expression) and datum.program == (0.0,)
-        }
-        profile = case.noise.amplitude if case.noise.active else 0.0
-        if len(self._fixed) < 2 or not isinstance(profile, float):
-            self._rule = space.quadrature(math.inf)
-        first = self.loads(Batch(range(1), case.ensemble.seed))
-        self._fixed |= {
-            name: load for name, load in zip(self._data, first, strict=True) if not is_random(self._data[name])
-        }
-        if not isinstance(profile, float):
-            first.append(self._rule.load(evaluate(profile, "noise.amplitude", self._rule.points)[:, None]))
-        if len(self._fixed) == 2:
-            vars(self).pop("_rule", None)  # it is large
-        probes = np.cos(np.outer(np.arange(3), np.arange(space.dofs)))
-        self.fingerprint = [(probes @ load[:, 0]).tolist() + [float(np.abs(load).sum())] for load in first]  # noqa: RUF005
+        self._data = {"equation.u0": case.equation.u0, "equation.v0": case.equation.v0}
+        if case.noise.active and not isinstance(case.noise.amplitude, float):
+            self._data["noise.amplitude"] = case.noise.amplitude
+        self._rule = cache(lambda: space.quadrature(math.inf))
+        for name, datum in self._data.items():
+            evaluate(datum, name, space.points, np.random.default_rng(0), nodes=True)
+        self._first = {name: self._load(name, Batch(range(1), case.ensemble.seed)) for name in self._data}
+        self._rule.cache_clear()  # it is large, and only random data need it again
 
     def loads(self, batch: Batch) -> list[Array]:
         """Of u₀ and v₀. One column stands for all samples where the datum is not random."""
-        return [self._fixed[name] if name in self._fixed else self._drawn(name, batch) for name in self._data]
+        names = "equation.u0", "equation.v0"
+        return [self._load(name, batch) if is_random(self._data[name]) else self._first[name] for name in names]
 
-    def _drawn(self, name: str, batch: Batch) -> Array:
-        values = (
-            evaluate(self._data[name], f"equation.{name}", self._rule.points, rng) for rng in batch.generators(name)
-        )
-        return np.hstack([self._rule.load(column[:, None]) for column in values])
+    def fingerprint(self) -> dict[str, list[float]]:
+        """A few sums of each datum's load, the last of which gives their scale."""
+        probes = np.cos(np.outer(np.arange(3), np.arange(self.space.dofs)))
+        return {name: np.append(probes @ load, np.abs(load).sum()).tolist() for name, load in self._first.items()}
+
+    def _load(self, name: str, batch: Batch) -> Array:
+        datum = self._data[name]
+        if isinstance(datum, Expression) and datum.program == (0.0,):
+            return np.zeros((self.space.dofs, 1))
+        rule, generators = self._rule(), batch.generators(name) if is_random(datum) else [None]
+        return np.hstack([rule.load(evaluate(datum, name, rule.points, rng)[:, None]) for rng in generators])
 
 
 class Model:

@@ -16,9 +16,12 @@ def in_three_dimensions(points: Array) -> Array:
 
 
 def evaluate(
-    datum: Datum, name: str, points: Array, rng: np.random.Generator | None = None, finite: bool = True
+    datum: Datum, name: str, points: Array, rng: np.random.Generator | None = None, nodes: bool = False
 ) -> Array:
-    """The datum at `points` (points × d). `name` is its key in the case."""
+    """The datum at `points` (points × d). `name` is its key in the case.
+
+    At `nodes`, which no integral uses, 0/0 as in sin(x)/x counts as 0. A pole is refused there too.
+    """
     if isinstance(datum, Expression):
         values = np.broadcast_to(datum(rng, x=points[:, 0], y=points[:, -1]), len(points))
     else:
@@ -30,7 +33,8 @@ def evaluate(
             raise InputError(
                 f"{name}: the callable must map x of shape (3, n) to n real values. {type(error).__name__}: {error}"
             ) from error
-    if finite and not np.isfinite(values).all():
+    values = np.where(np.isnan(values), 0, values) if nodes else values
+    if not np.isfinite(values).all():
         place = ", ".join(f"{c:.4g}" for c in points[np.isfinite(values).argmin()])
         raise InputError(f"{name} is not finite at ({place})")
     return values

@@ -138,7 +138,7 @@ def _syntax_tree(text: str) -> ast.expr:
     if stray := re.search(r"[^a-z0-9_.,()+\-*/^<>= ]", source):
         raise InputError(f"{quoted(text)} holds {stray[0]!r}, which has no meaning in an expression")
     if joined := re.search(r"((?<![\w.])(?>[\d.]+(?:e[+-]?\d+)?)|\)) ?([a-z_]\w*|\()", source):
-        raise InputError(f"{quoted(text)} lacks an operator: for a product write {joined[1]}*{joined[2]}")
+        raise InputError(f"{quoted(text)} lacks an operator: for a product write {joined[1][:20]}*{joined[2][:20]}")
     try:
         with warnings.catch_warnings(action="ignore"):
             return ast.parse(source.replace("^", "**"), mode="eval").body

@@ -67,5 +67,5 @@ def _few_modes(case: Case) -> bool:
 def _vanishes_on_boundary(case: Case, mesh: Mesh) -> bool:
     rim = mesh.points[np.unique(mesh.boundary)]
     points = np.vstack([rim, mesh.points[mesh.cells].mean(axis=1)])
-    values = np.nan_to_num(np.abs(evaluate(case.equation.u0, "equation.u0", points, np.random.default_rng(0), False)))
+    values = np.abs(evaluate(case.equation.u0, "equation.u0", points, np.random.default_rng(0), nodes=True))
     return bool(values[: len(rim)].max() <= 1e-3 * values.max())

@@ -81,6 +81,7 @@ class Stage:
         snes.setFunction(self._residual, self._x.duplicate())
         jacobian = PETSc.Mat().createPython((size, size), self, comm=PETSc.COMM_SELF)
         snes.setJacobian(lambda _, x, *__: self._equation.move_to(self._batch(x)), jacobian.setUp())
+        snes.setSolution(self._x)
         self.unused = _configure(snes, options)
         snes.setConvergenceTest(self._judge)
         # The user's tolerances can ask for more than the energy law needs, never for less.
@@ -139,7 +140,11 @@ def _configure(snes: Any, options: dict[str, Any]) -> set[str]:
             snes.setOptionsPrefix(prefix)
             snes.setFromOptions()
             snes.setUp()
-        return {name for name in options if not database.used(name) and not name.endswith(("view", "reason"))}
+        return {
+            name
+            for name in options
+            if not PETSc.Options().used(prefix + name) and not name.endswith(("view", "reason"))
+        }
     finally:
         for name in options:
             database.hasName(name)  # counts as a use, or PETSc would list it at exit on every rank
@@ -153,5 +158,5 @@ def _blaming_options() -> Iterator[None]:
         if error.__cause__ is not None:  # raised in one of our callbacks
             raise error.__cause__ from None
         lines = [line.partition("] ")[2] for line in str(error).splitlines()[1:] if "() at " not in line]
-        cause = " ".join(lines).strip() or f"PETSc's error {error.ierr}"
+        cause = lines[-1] if lines else f"PETSc's error {error.ierr}"
         raise InputError(f"solver.petsc_options: {cause}") from None

@@ -63,7 +63,7 @@ class Builder:
             with self._team.together():
                 data = Data(self._case, self._space(refine))
                 if not self._data:
-                    resuming.check_data(self._notes, data.fingerprint)
+                    resuming.check_data(self._notes, data.fingerprint())
             self._data[refine] = data
         return self._data[refine]
 

@@ -41,11 +41,10 @@ def check_mesh(notes: dict[str, Any], digest: str) -> None:
         raise InputError(f"cannot resume: the mesh is not the one that the checkpoint was made on. {_ADVICE}")
 
 
-def check_data(notes: dict[str, Any], fingerprint: list[list[float]]) -> None:
+def check_data(notes: dict[str, Any], fingerprint: dict[str, list[float]]) -> None:
     """A callable can change behind its name, so the data are compared by a few sums of their loads."""
-    saved = notes.setdefault("data", fingerprint)
-    for name, old, new in zip(("equation.u0", "equation.v0", "noise.amplitude"), saved, fingerprint, strict=False):
-        if not np.allclose(old, new, rtol=0, atol=1e-11 * old[-1]):
+    for name, old in notes.setdefault("data", fingerprint).items():
+        if not np.allclose(old, fingerprint[name], rtol=0, atol=1e-11 * old[-1]):
             raise InputError(f"cannot resume: {name} gives other values than it did. {_ADVICE}")
 
 

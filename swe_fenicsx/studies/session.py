@@ -132,7 +132,7 @@ class Session:
             "versions": versions(),
         }
 
-    def summary(self, levels: list[Level], **findings: Any) -> dict[str, Any]:
+    def summary(self, levels: list[Level], /, **findings: Any) -> dict[str, Any]:
         """`levels` are those that ran, the finest first."""
         defect = max(tally.defect for tally in self.checkpoint.tallies)
         if defect > ENERGY_DEFECT and all(level.scheme.conserves_energy for level in levels):
