@@ -33,7 +33,7 @@ case = swe.Case(
     observables={
         "mass": {"integral": "u^2"},
         "centre": {"point": [0.5, HEIGHT / 3]},
-        "P(|u| > 0.3 so far)": {"max": "abs(u)", "running": "max", "above": 0.3},
+        "P(|u| > 0.55 so far)": {"max": "abs(u)", "running": "max", "above": 0.55},
     },
 )
 

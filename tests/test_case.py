@@ -104,7 +104,7 @@ VALUES = st.recursive(
     lambda inner: st.lists(inner, max_size=3) | st.dictionaries(WORDS, inner, max_size=2),
 )
 FULL = swe.Case.read(CHECKOUT / "demos/threshold.toml").replace(
-    domain={"shape": "polygon", "path": None, "vertices": [[0, 0], [1, 0], [0, 1]], "h": 0.5},
+    domain={"vertices": [[0, 0], [1, 0], [0, 1]], "h": 0.5},
     convergence={"vary": "steps", "levels": [1, 2], "reference": 4},
 )
 

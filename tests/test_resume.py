@@ -20,8 +20,8 @@ CASE = square(6, 8, noise={"s": 1.5}, equation={"u0": BUMP}, ensemble={"samples"
 # Each step sleeps, so that the run is long on any machine and leaves the cores idle.
 SLOW = """
 import sys, time, swe_fenicsx as swe
-case = swe.Case.read(sys.argv[1]).replace(observables={"mass": {"integral": None, "function": lambda f: time.sleep(0.02) or f.energy}})
-swe.run(case, sys.argv[2], resume=True)
+slow = {"integral": None, "function": lambda fields: time.sleep(0.02) or fields.energy}
+swe.run(swe.Case.read(sys.argv[1]).replace(observables={"mass": slow}), sys.argv[2], resume=True)
 """
 
 

@@ -140,7 +140,9 @@ def _at(formula: Expression, points: Array, key: str) -> Callable[..., Array]:
     """The formula at `points`, as a function of the values of u and v there."""
 
     def values(**fields: Array) -> Array:
-        return np.broadcast_to(formula(x=points[:, :1], y=points[:, -1:], **fields), next(iter(fields.values())).shape)
+        return np.broadcast_to(
+            formula(None, x=points[:, :1], y=points[:, -1:], **fields), next(iter(fields.values())).shape
+        )
 
     if not formula.variables & {"u", "v"} and not np.isfinite(values(u=points[:, :1])).all():
         raise InputError(f"{key} is not finite on the domain")

@@ -110,7 +110,8 @@ class Worker:
 class Collector:
     def __init__(self, team: Team, total: Tally, save: Callable[[], None], show: Callable[[float], None]) -> None:
         self._team, self._total, self._save, self._show = team, total, save, show
-        self._working, self._error = team.size - 1, None
+        self._working = team.size - 1
+        self._error: Exception | None = None
         self._stops: list[MPI.Request] | None = None
         self._unsaved, self._save_after, self._listened = False, time.monotonic() + SAVE_SECONDS, 0.0
 
@@ -127,12 +128,16 @@ class Collector:
 
     def close(self, error: Exception | None) -> None:
         self._fail(error)
-        pause_until(lambda: self._attend() or not self._working)
+        pause_until(self._all_ended)
         pause_until(lambda: MPI.Request.Testall(self._stop()))
         self._save_after = 0.0
         self._attend()
         if self._error:
             raise self._error
+
+    def _all_ended(self) -> bool:
+        self._attend()
+        return not self._working
 
     def _attend(self) -> None:
         while self._working and (message := self._team.comm.improbe(tag=_REPORT)):
@@ -153,7 +158,7 @@ class Collector:
 
     def _fail(self, error: Exception | None) -> None:
         if error and not self._error:
-            self._error = error  # type: ignore[assignment]
+            self._error = error
             self._stop()
 
     def _stop(self) -> list[MPI.Request]:

@@ -57,7 +57,7 @@ class ElementForce:
         source = defines(NODES=nodes) + macros + _mean_force(f) + (_HERE / "elements.c").read_text()
         self._wide, self._narrow = compiled(defines(PACK=4) + source), defines(PACK=1) + source
         self._arrays = np.ascontiguousarray(dofs, np.intc), np.ascontiguousarray(volumes)
-        self._cells = c_size_t(len(dofs)), *map(address, self._arrays)
+        self._cells = c_size_t(len(dofs)), address(self._arrays[0]), address(self._arrays[1])
 
     def sample(self, coefficients: Array) -> Array:
         return coefficients
@@ -94,7 +94,7 @@ def _mean_force(f: Nonlinearity) -> str:
 
 def _polynomial_mean(f: Polynomial) -> str:
     """Σ_j f⁽²ʲ⁾(m) d²ʲ/(2j + 1)!, which for u³ is m³ + m d²."""
-    terms = [f.deriv(2 * j).coef / math.factorial(2 * j + 1) for j in range(f.degree() // 2 + 1)]
+    terms = [f.deriv(2 * j).coef.astype(float) / math.factorial(2 * j + 1) for j in range(f.degree() // 2 + 1)]
     return _horner([_horner([literal(c) if c else "" for c in term], "(m)") for term in terms], "((d) * (d))") or "0.0"
 
 

@@ -17,7 +17,8 @@ from swe_fenicsx.system.native import address, aligned, compiled, defines
 LANES = 8
 """The kernels take widths that are multiples of this. Other batches are padded, at the cost of a copy."""
 
-type Real = type[np.float32] | type[np.float64]
+type Real = type
+"""np.float32 or np.float64."""
 
 
 @cache
@@ -115,8 +116,9 @@ class Factor:
         flip = np.repeat(upper.indptr[:-1] + upper.indptr[1:] - 1, np.diff(upper.indptr)) - np.arange(upper.nnz)
         upper = sp.csr_array((upper.data[flip], upper.indices[flip], upper.indptr), shape=upper.shape)
         self.rows, self.real = len(pivots), real
-        self._parts = Matrix(strict, real), Matrix(upper, real), (1 / pivots).astype(real)
-        self.c = _Factor(self._parts[0].c, self._parts[1].c, address(self._parts[2]))
+        self.lower, self.upper = Matrix(strict, real), Matrix(upper, real)
+        self._inverse_pivots: NDArray = (1 / pivots).astype(real)
+        self.c = _Factor(self.lower.c, self.upper.c, address(self._inverse_pivots))
 
 
 class Solves:

@@ -16,18 +16,16 @@ from swe_fenicsx.spaces.space import Map
 
 
 class LaplacianNoise(Law):
-    """White noise is the load Hz with HHᵀ = M. One normal per eigenvector would tie a path to LAPACK's choice of signs."""
+    """White noise is the load Hz with HHᵀ = M. A normal per eigenvector would tie the path to LAPACK's signs."""
 
     def __init__(self, case: Case, operators: Operators) -> None:
         super().__init__(case, operators)
         self.drivers, modes = operators.space.dofs, case.noise.modes
         self._colour = operators.power(case.noise.shift, case.noise.s / 2, modes)
-        if modes is not None and modes < self.drivers and (lowest := operators.spectrum(modes + 1)) is not None:
-            if lowest[-1] < lowest[-2] * (1 + 1e-8):
-                message = (
-                    f"noise.modes = {modes} splits a multiple eigenvalue, so which of its modes are forced is arbitrary"
-                )
-                warnings.warn(message, CaseWarning, stacklevel=1)
+        lowest = operators.spectrum(modes + 1) if modes is not None and modes < self.drivers else None
+        if lowest is not None and lowest[-1] < lowest[-2] * (1 + 1e-8):
+            message = f"noise.modes = {modes} splits a multiple eigenvalue: which of its modes are forced is arbitrary"
+            warnings.warn(message, CaseWarning, stacklevel=1)
 
     @cached_property
     def _root(self) -> Matrix:

@@ -5,6 +5,7 @@ The levels of a study share the white noise, and each colours it with its own op
 
 import math
 from abc import ABC, abstractmethod
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
@@ -27,14 +28,10 @@ class Law(ABC):
     def __init__(self, case: Case, operators: Operators) -> None:
         self.settings, self.operators = case.noise, operators
         amplitude = case.noise.amplitude
-        self._level, self._profile = (
-            (amplitude, None)
-            if isinstance(amplitude, float)
-            else (
-                1.0,
-                operators.space.multiplier(lambda points: evaluate(amplitude, "noise.amplitude", points)),
-            )
-        )
+        self._level = amplitude if isinstance(amplitude, float) else 1.0
+        self._profile: Map | None = None
+        if not isinstance(amplitude, float):
+            self._profile = operators.space.multiplier(partial(evaluate, amplitude, "noise.amplitude"))
 
     @abstractmethod
     def white(self, normals: Array) -> Array: ...

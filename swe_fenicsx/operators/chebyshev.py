@@ -18,7 +18,8 @@ POWER_ACCURACY = 2e-6
 """Relative error of a fractional power, and so of each mode of the noise."""
 DENSE_SPECTRUM = 1500
 """Unknowns up to which all eigenvalues are computed, so that the trace is exact."""
-SINGLE_ROUNDING = 1.2e-7
+SINGLE_ROUNDING = 3e-8
+"""The typical relative error of one operation in single precision."""
 
 
 class Chebyshev:
@@ -102,7 +103,7 @@ class Chebyshev:
         for shift, weight in zip(shifts, weights, strict=True):
             unit = (shift + self.highest) * self._unit
             rounding = (
-                math.inf if exact else SINGLE_ROUNDING / 4 * math.sqrt((shift + self.highest) / (shift + self._lowest))
+                math.inf if exact else SINGLE_ROUNDING * math.sqrt((shift + self.highest) / (shift + self._lowest))
             )
             real: Real = np.float32 if rounding < POWER_ACCURACY else np.float64
             factors.append(Factor(*decompose((self.space.stiffness + shift * self.space.mass) / unit), real))
@@ -127,5 +128,5 @@ class SeriesPair:
 
     def each_of_load(self, load: Array, size: float = 0.0, accuracy: float = 0.0) -> tuple[Array, Array]:
         series = self._truncated(max(accuracy, self._accuracy)) / self._unit
-        single = size > 0 and SINGLE_ROUNDING * max(1, len(series) / 8) ** 2 < accuracy
+        single = size > 0 and SINGLE_ROUNDING * (len(series) / 16) ** 2 < accuracy
         return (self._single if single else self._double).expand(series, load, self._unit**-0.5 / (size or 1.0))

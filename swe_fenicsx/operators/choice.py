@@ -70,5 +70,5 @@ def batch_size(name: str, rows: int) -> int:
     """Wide enough to hide Python and to feed the matrix products; narrow enough to stay in cache."""
     if name == "spectral":
         rows *= 4  # the dealiased grid
-    least = 64 if name == "eigenbasis" else 32 if rows < 30_000 else 16
+    least = 64 if name == "eigenbasis" else 32 if rows < 100_000 else 16
     return min(512, max(least, 2**15 // rows // least * least))

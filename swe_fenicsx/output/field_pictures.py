@@ -18,7 +18,7 @@ MOST_ANIMATED = 120
 
 @contextmanager
 def drawing(frames: Frames, folder: Path, animate: bool) -> Iterator[None]:
-    """fields.png, and path.gif on request. PyVista has its own process: without OpenGL, VTK crashes the one it is in."""
+    """fields.png, and path.gif on request. PyVista has its own process, which VTK crashes if there is no OpenGL."""
     varies = frames.arrays["u_variance"].any()
     wanted = ("u_path0", "u_mean", "u_variance") if varies else ("u_mean", "v_mean")
     titles = {

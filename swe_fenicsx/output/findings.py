@@ -89,18 +89,15 @@ def _table(title: str, levels: list[Summary], errors: list[Summary], rates: Summ
 
 def of_convergence(summary: Summary) -> str:
     settings, parts = summary["case"]["convergence"], []
+    vary, samples = settings["vary"], counted(summary["samples"], "sample")
+    basis = f"against {vary} = {settings['reference']}, from {samples}, with 95 % intervals"
     for scheme, study in summary["schemes"].items():
         levels = study["levels"]
-        parts.append(
-            f"{scheme}: strong errors (p = {settings['moment']:g}) against {settings['vary']} = {settings['reference']}, "
-            f"from {counted(summary['samples'], 'sample')}, with 95 % intervals\n"
-            + _table(settings["vary"], levels, levels, study["rates"])
-        )
+        strong = _table(vary, levels, levels, study["rates"])
+        parts.append(f"{scheme}: strong errors (p = {settings['moment']:g}) {basis}\n{strong}")
         if study["weak_rates"]:
-            parts.append(
-                f"{scheme}: weak errors\n"
-                + _table(settings["vary"], levels, [level["weak"] for level in levels], study["weak_rates"])
-            )
+            weak = _table(vary, levels, [level["weak"] for level in levels], study["weak_rates"])
+            parts.append(f"{scheme}: weak errors\n{weak}")
     return "\n\n".join(parts)
 
 
@@ -129,9 +126,10 @@ def of_estimate(summary: Summary) -> str:
     for k, level in enumerate(summary["levels"]):
         counts = (f"{level[name]:,}" for name in ("dofs", "steps", "samples"))
         rows.append([str(k), *counts, f"{level['mean']:.4e}", f"{level['variance']:.3e}", f"{level['seconds']:.2f}"])
-    return "\n".join([
-        aligned_text(rows),
-        f"{settings['observable']} = {with_error(summary['value'], summary['stderr'])}, with an estimated bias of {summary['bias']:.2g}.",
-        f"The tolerance {settings['tolerance']:g} is {'met' if summary['reached'] else 'NOT met'}. Plain sampling to the same "
-        f"error would take {summary['saving']:.3g} times the work.",
-    ])  # fmt: skip
+    return (
+        f"{aligned_text(rows)}\n"
+        f"{settings['observable']} = {with_error(summary['value'], summary['stderr'])}, "
+        f"with an estimated bias of {summary['bias']:.2g}.\n"
+        f"The tolerance {settings['tolerance']:g} is {'met' if summary['reached'] else 'NOT met'}. "
+        f"Plain sampling to the same error would take {summary['saving']:.3g} times the work."
+    )

@@ -13,24 +13,27 @@ _LAUNCHERS = ("mpirun", "mpiexec", "prterun", "orterun")
 
 
 class Progress:
-    def __init__(self, label: str, done: int, total: int) -> None:
+    def __init__(self, label: str, done: int, total: int, shown: bool) -> None:
         self._label, self._first, self._done, self._total = label, done, float(done), total
         self._began = self._spoke = time.monotonic()
-        self._bar = None
-        if _on_terminal():
+        self._shown, self._bar = shown, None
+        if shown and _on_terminal():
             layout = "{desc} {percentage:3.0f}% {bar} {n:,.0f}/{total:,} samples, {remaining} left"
             self._bar = tqdm(
                 desc=label, total=total, initial=done, bar_format=layout, ncols=80, smoothing=0, leave=False
             )
 
-    def __call__(self, work: float) -> None:
+    def advance(self, work: float) -> None:
         self._done = min(self._done + work, self._total)
         if self._bar is not None:
             self._bar.update(self._done - self._bar.n)
         elif (now := time.monotonic()) > self._spoke + max(LOG_SECONDS, min(300, (now - self._began) / 10)):
             self._log()
 
-    def close(self) -> None:
+    def __enter__(self) -> "Progress":
+        return self
+
+    def __exit__(self, *_: object) -> None:
         if self._bar is not None:
             self._bar.close()
         elif self._done > self._total - 1e-3:
@@ -40,7 +43,8 @@ class Progress:
         self._spoke = time.monotonic()
         left = (self._spoke - self._began) * (self._total - self._done) / max(self._done - self._first, 1e-9)
         share = f"{self._done / self._total:.0%} of {self._total:,} sample{'s' * (self._total > 1)}"
-        print(f"{self._label}: {share}, {tqdm.format_interval(left)} left", file=sys.stderr, flush=True)
+        if self._shown:
+            print(f"{self._label}: {share}, {tqdm.format_interval(left)} left", file=sys.stderr, flush=True)
 
 
 def _on_terminal() -> bool:

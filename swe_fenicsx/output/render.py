@@ -14,6 +14,7 @@ def render(frame: str, picture: str, titles: dict[str, str]) -> None:
         nonlinear_subdivision=2,
         **({"algorithm": "dataset_surface"} if pyvista.version_info >= (0, 47) else {}),
     )
+    rim = surface.extract_feature_edges(feature_edges=False, manifold_edges=False, non_manifold_edges=False)
     plotter = pyvista.Plotter(
         shape=(1, len(titles)), off_screen=True, window_size=(560 * len(titles), 500), border=False
     )
@@ -26,7 +27,7 @@ def render(frame: str, picture: str, titles: dict[str, str]) -> None:
             cmap="RdBu_r" if signed else "viridis",
             clim=(-reach * signed, reach),
             smooth_shading=True,
-            ambient=0.25,
+            ambient=0.1,
             scalar_bar_args={
                 "title": " " * (column + 1),
                 "n_labels": 3,
@@ -35,9 +36,11 @@ def render(frame: str, picture: str, titles: dict[str, str]) -> None:
                 "label_font_size": 16,
             },
         )
+        plotter.add_mesh(rim, color="black", line_width=2)
         plotter.add_text(title, position="upper_edge", font_size=11)
         plotter.view_vector((0.5, -1, 0.85))
-        plotter.camera.zoom(1.1)
+        plotter.camera.zoom(1.02)
+    plotter.enable_anti_aliasing("ssaa")
     plotter.screenshot(picture)
     if np.ptp(plotter.image) == 0 or not Path(picture).read_bytes().endswith(b"IEND\xaeB`\x82"):
         raise SystemExit("nothing was drawn")

@@ -16,7 +16,7 @@ from swe_fenicsx.problem.expression import Expression, quoted
 MAX_DEGREE = 9
 """Polynomials up to this degree are integrated exactly. Higher ones count as any other smooth f."""
 
-_ALGEBRA = {
+_ALGEBRA: dict[str, Any] = {
     "+": operator.add, "-": operator.sub, "*": operator.mul, "negative": operator.neg, "positive": operator.pos,
     "/": lambda a, b: a * (1 / b.coef[0]), "^": lambda a, b: a ** int(b.coef[0]),
 }  # fmt: skip

@@ -6,6 +6,7 @@ from abc import abstractmethod
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import NDArray
 
 from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.kernels.sparse import QuadraticForm
@@ -40,14 +41,18 @@ class ImplicitScheme(Scheme):
         self._solver.iterate(step, self._first_guess(state))
         if len(stalled := np.flatnonzero(~step.settled)):
             self._newton(step, stalled)
-        return self.state(step.u, step.v, step.field, memory=(step.load, *state.memory[:1]))
+        return self.state(step.u, step.v, step.field, memory=(step.load, *state.memory[:2]))
 
     def _first_guess(self, state: State) -> Array:
+        """The parabola through the last three steps' loads, or the line or constant through fewer."""
         match state.memory:
-            case (last, before):
-                guess = last - before
-                guess += last
+            case (last, second, third):
+                guess = last - second
+                guess *= 3
+                guess += third
                 return guess
+            case (last, second):
+                return 2 * last - second
             case (last,):
                 return last
         return self.load(state.field, state.field)
@@ -80,8 +85,8 @@ class StepEquation:
         self._g: Array | None = None
 
     @property
-    def settled(self) -> Array:
-        return self.errors <= 1  # type: ignore[return-value]
+    def settled(self) -> NDArray[np.bool_]:
+        return self.errors <= 1
 
     def residual(self, g: Array, out: Array) -> None:
         self.move_to(g)

@@ -91,7 +91,8 @@ class Stage:
         self._freeze = (self._watch or snes.getType() == "newtonls") and not any(self._tighter)
 
     def solve(self, equation: Equation, guess: Array) -> int:
-        self._equation, self._previous, self._stalled = equation, np.inf, np.zeros(self._shape[1], bool)
+        self._equation, self._stalled = equation, np.zeros(self._shape[1], bool)
+        self._previous = np.full(self._shape[1], np.inf)
         self._x.array[:] = guess.ravel()
         with _blaming_options():
             self._snes.solve(None, self._x)
@@ -102,13 +103,13 @@ class Stage:
         return np.asarray(vector.array_r).reshape(self._shape)
 
     def _residual(self, _: Any, x: Any, f: Any) -> None:
-        """A sample that has settled or stalled gets a zero residual. It then waits, as if it were alone in the batch."""
+        """A sample that has settled or stalled gets a zero residual, and so ends where it would if it were alone."""
         out = f.array.reshape(self._shape)
         self._equation.residual(self._batch(x), out)
         errors = self._equation.errors
         if self._watch:
             self._stalled |= ~(errors <= np.maximum(1, STALLED * self._previous))
-            self._previous = errors  # type: ignore[assignment]
+            self._previous = errors
         self._done = self._stalled | (errors <= 1)
         waiting = self._done if self._freeze else self._stalled
         if waiting.any():

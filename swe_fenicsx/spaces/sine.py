@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import reduce
 
 import numpy as np
@@ -24,7 +24,7 @@ from swe_fenicsx.spaces.transforms import Waves, along_each
 def box_eigenvalues(size: Sequence[float], modes: Sequence[int]) -> Array:
     """λ_j of Π √(2/L) sin(jπx/L), with the last direction running fastest."""
     squares = [(np.arange(1, count + 1) * np.pi / length) ** 2 for length, count in zip(size, modes, strict=True)]
-    return reduce(np.add.outer, squares).ravel()
+    return np.asarray(reduce(np.add.outer, squares), float).ravel()
 
 
 class SineSpace:
@@ -53,8 +53,7 @@ class SineSpace:
     def at(self, points: Array) -> sp.csr_array:
         def row(point: Array) -> Array:
             sides = zip(point, self.grid.size, self.modes, strict=True)
-            return reduce(
-                np.kron,
+            return _tensor(
                 [np.sqrt(2 / size) * np.sin(np.arange(1, n + 1) * np.pi * x / size) for x, size, n in sides],
             )
 
@@ -65,8 +64,7 @@ class SineSpace:
         offsets, weights = leggauss(12 if degree > 2 else 8)
         cells = [max(n, 4) for n in self.grid.cells]
         sampling = Sampling(self, cells, (offsets + 1) / 2)
-        product = reduce(
-            np.kron,
+        product = _tensor(
             [np.tile(weights, n) * size / (2 * n) for n, size in zip(cells, self.grid.size, strict=True)],
         )
         return Quadrature(sampling.points, product, sampling.values, lambda g: sampling.sums(product[:, None] * g))
@@ -84,6 +82,11 @@ class SineSpace:
 
     def prolongation(self, coarse: SineSpace) -> sp.csr_array:
         return _selection(self.modes, coarse.modes)
+
+
+def _tensor(factors: Iterable[Array]) -> Array:
+    """One factor per direction, multiplied out in the order of the modes and of the points."""
+    return reduce(lambda a, b: np.outer(a, b).ravel(), factors)
 
 
 def _selection(rows: Sequence[int], columns: Sequence[int]) -> sp.csr_array:
@@ -125,7 +128,7 @@ class DealiasedForce:
         cells = [fft.next_fast_len(int(ratio * modes) + 1, real=True) for modes in space.modes]
         self._sampling = Sampling(space, cells, [0.5])
         self._equal = math.prod(space.grid.size) / math.prod(cells)
-        for_sines = math.prod(space.grid.size) * reduce(np.kron, map(_weights_for_sines, cells))
+        for_sines = math.prod(space.grid.size) * _tensor(map(_weights_for_sines, cells))
         self._plus, self._minus = (self._equal + for_sines) / 2, (self._equal - for_sines) / 2
 
     def sample(self, coefficients: Array) -> Array:

@@ -57,7 +57,7 @@ def _symbols(degree: int, offset: tuple[int, ...], angles: list[Array]) -> dict[
     if len(offset) == 1:
         points, weights = _oscillatory_rule(degree, angles[0])
         table = fenics.basis(degree, points[:, None])
-        return {"sin": sum((weights @ table[:, k] * np.exp(-1j * angles[0] * nodes[k, 0])).real for k in members)}  # type: ignore[dict-item]
+        return {"sin": sum((weights @ table[:, k] * np.exp(-1j * angles[0] * nodes[k, 0])).real for k in members)}
     transform = _triangle_transform(degree, nodes, members, angles[0])
     plus, minus = transform(angles[1]), transform(-angles[1])
     return {"sin": (minus + plus) / 2, "cos": (minus - plus) / 2}

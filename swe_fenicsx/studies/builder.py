@@ -47,7 +47,7 @@ class Builder:
         return memory.unknowns(self._case, self._case.domain.refined(refine).cell_count(self._base))
 
     def require_memory(self, refines: list[int], states: int = 1, frames: int = 0) -> int:
-        """Refuse meshes that will not fit together, with `states` batches on each. Returns the largest batch that fits."""
+        """The largest batch that fits, with `states` of them on each of these meshes. Refuses if none does."""
         sizes = [self.unknowns(refine) for refine in refines]
         return self._require(max(sizes), [size / max(sizes) for size in sizes], states, frames)
 

@@ -12,7 +12,6 @@ from swe_fenicsx.ensemble.march import Coupled
 from swe_fenicsx.ensemble.observables import Gauge, Snapshot
 from swe_fenicsx.ensemble.tally import Moments, Tally
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.output.findings import counted
 from swe_fenicsx.output.results import ConvergenceResult
 from swe_fenicsx.problem.case import Case, has_randomness
 from swe_fenicsx.problem.domain import MAX_REFINE
@@ -66,15 +65,12 @@ class Study:
         values = [self._settings.reference, *self._values]
         refines, steps = ([case.domain.refine], values) if in_time else (values, [case.time.steps])
         widest = builder.require_memory(refines, states=len(steps) * len(self._schemes))
-        space, *_ = [builder.data(refine).space for refine in refines]
+        for refine in refines:
+            builder.data(refine)
         self._mesh, self._fewest = builder.data(min(refines)).space.mesh, min(steps)
         session.warn(*session.team.from_root(lambda: objections(case, self._mesh, self._fewest)))
         work = [(count, float(case.ensemble.samples)) for count in steps]
-        name = builder.back_end(refines[0], work, self._schemes)
-        self.batch = builder.batch(name, space.dofs, widest)
-        session.say(
-            f"Reference: {counted(space.dofs, 'unknown')}, {counted(steps[0], 'step')}; {name} operators, batches of up to {self.batch}"
-        )
+        self.batch = session.plan(refines[0], work, self._schemes, widest)
         built = [builder.levels(refine, work, self._schemes) for refine in refines]
         with session.team.together():
             self._coupled = Coupled(

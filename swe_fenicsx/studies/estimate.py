@@ -19,7 +19,7 @@ from swe_fenicsx.studies.session import Place, Request, Session, opened
 
 PILOT = (256, 128, 64)
 """Samples on the first three levels before anything is decided."""
-NEW_LEVEL = 32
+NEW_LEVEL = 16
 SAMPLE_OVERHEAD = 200
 """What starting a sample costs, in the unit of work: one unknown taken through one step."""
 
@@ -103,7 +103,12 @@ class Estimator:
                 wanted = ladder.wanted(tolerance)
                 self._afford(list(wanted), "more samples")
                 return [int(count) for count in np.minimum(wanted, 30 * plan)]
-            if ladder.bias > BIAS_SHARE * tolerance:
+            if ladder.bias() > BIAS_SHARE * tolerance:
+                if ladder.bias(doubt=2) < BIAS_SHARE * tolerance and plan[-1] < 4 * NEW_LEVEL:
+                    # It may be sampling noise, and looking closer costs less than a finer level.
+                    closer = [*map(int, plan[:-1]), 2 * int(plan[-1])]
+                    self._afford(closer, "more samples")
+                    return closer
                 longer = [*map(int, plan), NEW_LEVEL if self._random else 1]
                 self._fits(len(longer))
                 self._afford(longer, "a finer level")
@@ -115,7 +120,7 @@ class Estimator:
     def _afford(self, plan: list[float] | list[int], reason: str) -> None:
         if (work := self._work(plan)) > self._settings.budget:
             raise InputError(
-                f"it needs {reason}, and work of at least {work:.2g}, but estimate.budget is {self._settings.budget:.2g}"
+                f"with {reason} the work would be {work:.2g}, and estimate.budget is {self._settings.budget:.2g}"
             )
         if max(plan) > MAX_SAMPLES:
             raise InputError(f"it needs {max(plan):.2g} samples on one level; the limit is {MAX_SAMPLES:,}")
@@ -140,12 +145,11 @@ class Estimator:
     def _add_level(self) -> None:
         builder, case, level = self._session.builder, self._case, len(self._pairs)
         widest, expected = self._fits(level + 1), max(NEW_LEVEL, 10_000 / 4**level) if self._random else 1
-        ((fine,),) = builder.levels(
-            case.domain.refine + level, [(case.time.steps << level, expected)], (case.time.scheme,)
-        )
+        plan = case.domain.refine + level, [(case.time.steps << level, expected)], (case.time.scheme,)
+        self._batches.append(self._session.plan(*plan, widest))
+        ((fine,),) = builder.levels(*plan)
         with self._session.team.together():
             self._pairs.append(Coupled([fine, *(pair.finest for pair in self._pairs[-1:])]))
-        self._batches.append(builder.batch(fine.model.operators.name, fine.model.space.dofs, widest))
 
     def _simulate(self, pair: Coupled, batch: Batch) -> Tally:
         gauges = [Gauge(level.model.data.observables, batch, [self._settings.observable]) for level in pair.levels]
@@ -166,12 +170,18 @@ class Estimator:
             )
         levels = [
             {
-                "samples": tally.count, "mean": ladder.means[k], "variance": ladder.observed[k], "seconds": tally.seconds,
-                "cost": ladder.costs[k], "plain_variance": plain[k], "dofs": pair.finest.model.space.dofs,
-                "steps": pair.finest.steps, "operators": pair.finest.model.operators.name,
+                "samples": tally.count,
+                "mean": ladder.means[k],
+                "variance": ladder.observed[k],
+                "seconds": tally.seconds,
+                "cost": ladder.costs[k],
+                "plain_variance": plain[k],
+                "dofs": pair.finest.model.space.dofs,
+                "steps": pair.finest.steps,
+                "operators": pair.finest.model.operators.name,
             }
             for k, (tally, pair) in enumerate(zip(tallies, self._pairs, strict=True))
-        ]  # fmt: skip
+        ]
         # Var(observable) hardly depends on the level, so take it from the finest one that has enough samples.
         variance = next(
             (v for v, tally in zip(plain[::-1], tallies[::-1], strict=True) if tally.count >= 200), plain[0]
@@ -182,9 +192,14 @@ class Estimator:
         )
         summary = self._session.summary(
             [pair.finest for pair in reversed(self._pairs)],
-            value=ladder.means.sum(), stderr=stderr, bias=ladder.bias,
-            reached=stderr <= SAMPLING_SHARE * tolerance and ladder.bias <= BIAS_SHARE * tolerance,
-            variances_fall=falling, work=work, plain_samples=round(plain_samples),
-            saving=plain_samples * self._cost(len(levels) - 1, alone=True) / work, levels=levels,
-        )  # fmt: skip
+            value=ladder.means.sum(),
+            stderr=stderr,
+            bias=ladder.bias(),
+            reached=stderr <= SAMPLING_SHARE * tolerance and ladder.bias() <= BIAS_SHARE * tolerance,
+            variances_fall=falling,
+            work=work,
+            plain_samples=round(plain_samples),
+            saving=plain_samples * self._cost(len(levels) - 1, alone=True) / work,
+            levels=levels,
+        )
         return EstimateResult(summary)

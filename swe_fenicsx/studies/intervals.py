@@ -3,12 +3,14 @@
 The levels share their paths, so their errors are correlated. The rate's interval uses the full covariance.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy.special import stdtrit
 
 from swe_fenicsx.arrays import Array
 
-type Entry = dict[str, float]
+type Entry = dict[str, Any]
 
 
 class Intervals:

@@ -21,7 +21,7 @@ def needed(case: Case, dofs: float, batch: int, states: int = 1, frames: int = 0
     """Bytes, without an eigenbasis. The figures per unknown are fitted to measured peaks."""
     dimension, noise = case.domain.dimension, case.noise
     if case.space.element == "spectral":
-        fixed, vectors = (8000, 70) if dimension == 2 else (1500, 50)
+        fixed, vectors = (8000.0, 70) if dimension == 2 else (1500.0, 50)
     elif dimension == 2:
         fixed, vectors = (9000 if noise.kind == "laplacian" else 4500) * max(1, math.log2(dofs) / 18), 32
     else:

@@ -42,14 +42,15 @@ class Ladder:
     def stderr(self) -> float:
         return math.sqrt((self.variances / self.samples).sum())
 
-    @property
-    def bias(self) -> float:
+    def bias(self, doubt: float = 0.0) -> float:
         """The sum of the corrections still to come, as a geometric series from the last two.
 
         The order is not trusted above 1, the scheme's order in time: a faster fall on coarse levels does not last.
+        With `doubt`, the last correction is taken to be that many standard errors smaller than it seems.
         """
         ratio = 2 ** float(np.clip(_order(np.abs(self.means)), 0.5, 1))
-        return float(max(abs(self.means[-1]), abs(self.means[-2]) / ratio)) / (ratio - 1)
+        last = abs(self.means[-1]) - doubt * math.sqrt(self.variances[-1] / self.samples[-1])
+        return float(max(last, abs(self.means[-2]) / ratio)) / (ratio - 1)
 
     def wanted(self, tolerance: float) -> Array:
         """The samples that bring the standard error down to its share for the least work."""

@@ -55,7 +55,8 @@ def _differences(old: Any, new: Any, free: tuple[str, ...], key: str = "") -> It
         for name in old | new:
             yield from _differences(old.get(name), new.get(name), free, f"{key}.{name}".lstrip("."))
     elif _normal(old) != _normal(new):
-        yield f"{key} was {'not set' if old is None else quoted(old)} and is {'not set' if new is None else quoted(new)}"
+        was, now = ("not set" if value is None else quoted(value) for value in (old, new))
+        yield f"{key} was {was} and is {now}"
 
 
 def _normal(value: Any) -> Any:

@@ -12,7 +12,6 @@ from swe_fenicsx.ensemble.march import Coupled
 from swe_fenicsx.ensemble.observables import Gauge
 from swe_fenicsx.ensemble.tally import Moments, Tally
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.output.findings import counted
 from swe_fenicsx.output.paraview import Frames
 from swe_fenicsx.output.results import RunResult, Series
 from swe_fenicsx.problem.case import Case, has_randomness
@@ -76,11 +75,7 @@ class Recorder:
         self._space = space = builder.data(refine).space
         session.warn(*session.team.from_root(lambda: objections(case, space.mesh, steps)))
         work, schemes = [(steps, float(case.ensemble.samples))], (case.time.scheme,)
-        name = builder.back_end(refine, work, schemes)
-        self.batch = builder.batch(name, space.dofs, widest)
-        session.say(
-            f"{counted(space.dofs, 'unknown')}, {counted(steps, 'step')}; {name} operators, batches of up to {self.batch}"
-        )
+        self.batch = session.plan(refine, work, schemes, widest)
         ((level,),) = builder.levels(refine, work, schemes)
         self._coupled, noise = Coupled([level]), level.model.noise
         self._trace = session.team.from_root(lambda: noise.trace() if noise else (0.0, 0.0))
@@ -126,6 +121,6 @@ class Recorder:
 
 
 def _arrays(tally: Tally) -> dict[str, Array]:
-    fields, paths = tally.moments["fields"], tally.table("paths") if "paths" in tally.rows else []
+    fields, paths = tally.moments["fields"], tally.table("paths") if "paths" in tally.rows else np.empty(0)
     kinds = {"mean": fields.mean, "variance": fields.variance} | {f"path{k}": path for k, path in enumerate(paths)}
     return {f"{name}_{kind}": values[:, k] for kind, values in kinds.items() for k, name in enumerate("uv")}

@@ -21,12 +21,13 @@ from swe_fenicsx.ensemble.sampler import sample
 from swe_fenicsx.ensemble.tally import Tally
 from swe_fenicsx.errors import CaseWarning, InputError, RunError
 from swe_fenicsx.output import results
+from swe_fenicsx.output.findings import counted
 from swe_fenicsx.output.folder import Folder
 from swe_fenicsx.output.progress import Progress
 from swe_fenicsx.output.tables import FORMAT, jsonable
 from swe_fenicsx.problem.case import Case
 from swe_fenicsx.studies import resuming
-from swe_fenicsx.studies.builder import Builder
+from swe_fenicsx.studies.builder import Builder, Work
 from swe_fenicsx.system.machine import keep_freed_memory
 from swe_fenicsx.system.stack import versions
 from swe_fenicsx.system.team import Team
@@ -73,7 +74,8 @@ class Session:
 
     def __init__(self, request: Request, team: Team, folder: Folder | None) -> None:
         self.case, self.team, self._request, self._folder = request.case, team, request, folder
-        self._began, self._stepping, self._warnings = time.perf_counter(), 0.0, []  # type: ignore[var-annotated]
+        self._began, self._stepping, self._speaks = time.perf_counter(), 0.0, team.root and not request.quiet
+        self._warnings: list[str] = []
         notes = {"command": request.command, "case": request.case.to_dict(), "operators": {}, "stepping": 0.0}
         saved = team.from_root(lambda: Checkpoint.read(folder.checkpoint) if folder and folder.resumes else None)
         if saved is not None:
@@ -82,9 +84,14 @@ class Session:
         self.checkpoint.notes["case"] = notes["case"]
         self.builder = Builder(request.case, team, self.checkpoint.notes)
 
-    def say(self, message: str) -> None:
-        if self.team.root and not self._request.quiet:
-            print(message, file=sys.stderr, flush=True)
+    def plan(self, refine: int, work: Work, schemes: tuple[str, ...], widest: int) -> int:
+        """Choose the back end for a mesh, and the batch size, which is returned. Tells the user of both."""
+        name, dofs = self.builder.back_end(refine, work, schemes), self.builder.data(refine).space.dofs
+        batch = self.builder.batch(name, dofs, widest)
+        if self._speaks:
+            size = f"{counted(dofs, 'unknown')}, {counted(work[0][0], 'step')}"
+            print(f"{size}: {name} operators, batches of up to {batch}", file=sys.stderr, flush=True)
+        return batch
 
     def warn(self, *messages: str) -> None:
         for message in messages:
@@ -106,19 +113,17 @@ class Session:
                 self.checkpoint.save(self._folder.checkpoint)
 
         self.team.from_root(save)
-        progress = Progress(label, total.count, samples) if self.team.root and not self._request.quiet else None
+
+        def simulated(indices: range, stepped: Callable[[float], None]) -> Tally:
+            return simulate(Batch(indices, seed, family, stepped))
+
         try:
-            sample(
-                self.team, total, samples, batch,
-                lambda indices, stepped: simulate(Batch(indices, seed, family, stepped)), save, progress or (lambda work: None),
-            )  # fmt: skip
+            with Progress(label, total.count, samples, shown=self._speaks) as progress:
+                sample(self.team, total, samples, batch, simulated, save, progress.advance)
         except RunError as error:
             if self._request.folder is None or not str(error).startswith(("stopped", "cannot write")):
                 raise
             raise RunError(f"{error}. To go on from the last checkpoint, give --resume") from None
-        finally:
-            if progress:
-                progress.close()
         self._stepping += time.perf_counter() - began
         notes["stepping"] = earlier + time.perf_counter() - began
         return total
@@ -163,7 +168,7 @@ class Session:
                     results.write(result, draft)
                     if self.case.output.pictures:
                         self._draw(result, draft)
-            if self.team.root and not self._request.quiet:
+            if self._speaks:
                 print(
                     result,
                     *[f"The files are in {self._request.folder}"] * bool(self._folder),
