@@ -63,7 +63,7 @@ class Matrix:
 
     def __init__(self, matrix: sp.sparray, real: Real = np.float64) -> None:
         csr = sp.csr_array(matrix)
-        self.shape, self._library = csr.shape, _library(real)
+        self.shape, self.entries, self._library = csr.shape, csr.nnz, _library(real)
         self._arrays = (csr.indptr.astype(c_int), csr.indices.astype(c_int), csr.data.astype(real))
         self.c = _Csr(csr.shape[0], *map(address, self._arrays))
 

@@ -45,12 +45,12 @@ def choose(space: Space, wanted: str, work: list[tuple[float, float, str]]) -> s
         return wanted
     if PROCESS + eigenbasis_memory(n) > process_memory() / 2:
         return "chebyshev"
-    dense = 0.35 * n**3 + sum(count for _, count, _ in work) * n * (0.45 * n + 50)
+    dense = 0.35 * n**3 + sum(count for _, count, _ in work) * n * (0.55 * n + 60)
     series = 2e8
     for tau, count, scheme in work:
         z = tau * math.sqrt(rough_highest(space))
         terms = 6 + z / 4 + 2 * z ** (1 / 3) if scheme in ("exp-avf", "sav", "trigonometric") else 6 + 7 * z
-        series += count * n * (50 + terms * (4 if space.mesh.dimension == 1 else 10))
+        series += count * n * (50 + terms * (5 if space.mesh.dimension == 1 else 13))
     return "eigenbasis" if dense < series else "chebyshev"
 
 
@@ -69,6 +69,6 @@ def build(name: str, space: Space, team: Team) -> Operators:
 def batch_size(name: str, rows: int) -> int:
     """Wide enough to hide Python and to feed the matrix products; narrow enough to stay in cache."""
     if name == "spectral":
-        rows *= 4  # the dealiased grid
+        rows *= 2  # its dealiased grid is larger
     least = 64 if name == "eigenbasis" else 32 if rows < 100_000 else 16
     return min(512, max(least, 2**15 // rows // least * least))

@@ -47,6 +47,7 @@ class Team:
 
     def __enter__(self) -> "Team":
         if threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGPIPE, signal.SIG_IGN)  # as Python had it, before PETSc made a crash of it
             for number in (signal.SIGINT, signal.SIGTERM):
                 self._handlers[number] = signal.signal(number, self._note)
         return self

@@ -1,0 +1,20 @@
+"""python -m benchmarks [PART ...]: run from the checkout, on an idle machine. All parts take about half an hour.
+
+Prints the tables of docs/performance.md, and keeps their figures in results/benchmarks/PART.json.
+"""
+
+import argparse
+import importlib
+import json
+from pathlib import Path
+
+PARTS = {"stepping": "stepping", "ranks": "ranks", "multilevel": "multilevel", "peers": "peers.compare"}
+
+parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+parser.add_argument("parts", nargs="*", choices=PARTS, metavar="PART", help=", ".join(PARTS))
+folder = Path("results/benchmarks")
+for part in parser.parse_args().parts or PARTS:
+    print(f"\n## {part}\n", flush=True)
+    figures = importlib.import_module(f"benchmarks.{PARTS[part]}").main()
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / f"{part}.json").write_text(json.dumps(figures, indent=1))

@@ -1,0 +1,56 @@
+"""The arithmetic of the matrix products and substitutions in a run's stepping, and this core's DGEMM rate.
+
+An operation in single precision counts as half. Loads, random numbers and vector updates are not counted, so the
+share of the DGEMM rate is a lower bound.
+"""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+
+def dgemm_rate() -> float:
+    a, best = np.ones((2000, 2000)), np.inf
+    with threadpool_limits(1):
+        for _ in range(5):
+            began = time.perf_counter()
+            a @ a
+            best = min(best, time.perf_counter() - began)
+    return 2 * len(a) ** 3 / best
+
+
+def counting() -> list[float]:
+    """Wraps the kernels. The one entry of the list then holds the count since the ensemble began."""
+    from swe_fenicsx.kernels.sparse import Matrix, Recurrence, Solves
+    from swe_fenicsx.operators.modal import Modal
+    from swe_fenicsx.studies.session import Session
+
+    total = [0.0]
+
+    def wrap(owner: type, name: str, flops: Callable[..., float]) -> None:
+        method = getattr(owner, name)
+
+        def counted(*arguments: Any) -> Any:
+            total[0] += flops(*arguments)
+            return method(*arguments)
+
+        setattr(owner, name, counted)
+
+    def solve(factor: Any, more: int = 0) -> float:
+        return (factor.lower.entries + factor.upper.entries + more) * np.dtype(factor.real).itemsize / 4
+
+    def series(self: Any, c: Any, x: Any, last: Any = 0.0) -> float:
+        of_load = isinstance(last, float) and last > 0
+        return ((len(c) - 1) * solve(self._mass, self._stiffness.entries) + of_load * solve(self._mass)) * x.shape[1]
+
+    wrap(Session, "sample", lambda *_: -total[0])
+    wrap(Matrix, "__matmul__", lambda self, x: 2 * self.entries * x.shape[1])
+    wrap(Solves, "__call__", lambda self, x: sum(map(solve, self._factors)) * x.shape[1])
+    for name in ("expand", "combine"):
+        wrap(Recurrence, name, series)
+    for name in ("coefficients", "project"):
+        wrap(Modal, name, lambda self, x: 2 * len(x) * x.size * (self.name == "eigenbasis"))
+    return total
