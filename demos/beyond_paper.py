@@ -35,6 +35,7 @@ def study(case, name, axes, size="h"):
     axes.errorbar(x, error, [error - low, high - error], marker="o", ms=4, capsize=2, label=label)
     axes.set(xscale="log", yscale="log", xlabel={"h": "$h$", "tau": r"$\tau$"}[size], ylabel="error of $u$ in $L^2$")
     axes.legend(frameon=False, fontsize=8)
+    say(f"{name}, u_L2 from level to level: {np.round(np.diff(np.log(error)) / np.diff(np.log(x)), 3)}")
     for norm in ("u_L2", "v_Hm1", "v_L2"):
         if (fit := result.rates[norm])["proven"] is not None:
             say(f"{name}, {norm}: {fit['rate']:.3f} [{fit['low']:.3f}, {fit['high']:.3f}], proven {fit['proven']:.3f}")
@@ -76,11 +77,11 @@ def spectral_against_elements(figure):
 
 
 def energy_over_a_long_time(figure):
-    """Four schemes follow the trace formula. The explicit one drifts above it, and backward Euler stays far below."""
+    """Four schemes follow the trace formula. The explicit one swings about it, and backward Euler stays far below."""
     axes = figure.subplots()
     base = swe.Case(
         domain={"shape": "interval", "cells": 32},
-        equation={"f": "20*u^3", "u0": "sin(pi*x)"},
+        equation={"f": "10*u^3", "u0": "sin(pi*x)"},
         noise={"kind": "sine", "s": 1.0, "modes": 32},
         time={"end": 100.0, "steps": 1600},
         ensemble={"samples": 512},
@@ -90,15 +91,19 @@ def energy_over_a_long_time(figure):
         mean, stderr = result.energy
         axes.plot(result.t, mean, label=scheme, lw=1)
         axes.fill_between(result.t, mean - 1.96 * stderr, mean + 1.96 * stderr, alpha=0.15)
-        say(f"{scheme}: mean energy {mean[-1]:.3f} ± {stderr[-1]:.3f} at T = 100; the law gives {result.law[-1]:.3f}")
-        assert (abs(mean[-1] - result.law[-1]) < 4 * stderr[-1]) == (scheme in SCHEMES[:4])
+        gap = np.abs((mean - result.law)[1:] / stderr[1:]).max()
+        say(f"{scheme}: {mean[-1]:.2f} ± {stderr[-1]:.2f} at T = 100, law {result.law[-1]:.2f}, worst gap {gap:.1f} σ")
+        assert (gap < 4.5) == (scheme in SCHEMES[:4])
     axes.plot(result.t, result.law, "k--", label="trace formula")
     axes.set(xlabel="$t$", ylabel="mean energy", ylim=(0, 2 * result.law[-1]))
     axes.legend(frameon=False)
 
 
 def moments_under_refinement(figure):
-    """E Jᵖ and E exp(c τ Σ‖Uⁿ‖²_L⁶) stay bounded as h = τ → 0. We take c = 1, and the paper's rough noise."""
+    """E Jᵖ and E exp(c τ Σ‖Uⁿ‖²_L⁶) stay bounded as h = τ → 0. We take c = 1 and s = 1.
+
+    With the paper's s the bound is Tr Q = 318, which the discrete trace creeps towards for ever.
+    """
     axes, sizes, rows = figure.subplots(), 2 ** np.arange(3, 9), []
     observables = {
         "J": lambda fields: fields.energy,
@@ -111,7 +116,7 @@ def moments_under_refinement(figure):
         case = swe.Case(
             domain={"shape": "interval", "cells": n},
             equation={"u0": "sin(pi*x)"},
-            noise={"kind": "sine", "s": 0.5005, "modes": 16 * 16},
+            noise={"kind": "sine", "s": 1.0, "amplitude": 3, "modes": 256},
             time={"end": 1.0, "steps": n},
             ensemble={"samples": 1000},
             observables=observables,
@@ -124,7 +129,7 @@ def moments_under_refinement(figure):
     labels = ("E $J^2$", "E $J^4$", r"E exp$(\tau \Sigma \|U^n\|^2_{L^6})$")
     for label, (mean, half) in zip(labels, np.transpose(rows, (2, 1, 0)), strict=True):
         axes.errorbar(1 / sizes, mean, half, marker="o", ms=4, capsize=2, label=label)
-        assert mean[-1] < 1.5 * mean[-2]
+        assert abs(mean[-1] - mean[-3]) < half[-1] + half[-3]
     axes.set(xscale="log", yscale="log", xlabel=r"$h = \tau$")
     axes.legend(frameon=False)
 

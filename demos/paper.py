@@ -37,8 +37,8 @@ space_rate = swe.converge(in_space, folder / "space", overwrite=True).rates["u_L
 # 3. The mean energy grows at the rate ½ Tr(P_h Q P_h) = 0.966.
 growth = swe.run(case, folder / "energy", overwrite=True)
 
-# Both fitted rates fall a little short of the proven ones, as these levels are not yet asymptotic: the closed form
-# for f = 0 falls short in the same way. docs/verification.md has the figures.
+# Both fitted rates fall a little short of the proven ones. In time, noise this rough costs a factor √log(1/τ). In
+# space, these meshes are not yet fine enough. docs/verification.md shows both.
 assert 0.85 < time_rate["rate"] < 1.0
 assert 0.57 < space_rate["rate"] < 0.67
 assert abs(growth.energy.mean[-1] - growth.law[-1]) < 4 * growth.energy.stderr[-1]

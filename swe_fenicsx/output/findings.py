@@ -53,7 +53,9 @@ def of_run(summary: Summary, end: float, energy: Sequence[float]) -> str:
     lines = [
         f"{which} with {counted(summary['dofs'], 'unknown')}, on {counted(summary['ranks'], 'rank')}: "
         f"set-up {summary['seconds']['setup']:.1f} s, stepping {summary['seconds']['stepping']:.1f} s.",
-        f"Mean energy at t = {end:g}: {with_error(mean, stderr)}. The trace formula gives {law:.6g}{gap}.",
+        f"Energy at t = {end:g}: {mean:.10g}."
+        if summary["samples"] == 1
+        else f"Mean energy at t = {end:g}: {with_error(mean, stderr)}. The trace formula gives {law:.6g}{gap}.",
         f"Worst energy defect of any path and step: {summary['energy_defect']:.1e}.",
     ]
     lines += [

@@ -126,7 +126,8 @@ def quoted(value: object) -> str:
 def nearest(name: str, known: Sequence[str]) -> str:
     """The end of a message about an unknown name."""
     close = difflib.get_close_matches(name[:100], known, n=1, cutoff=0.5)
-    return (f"did you mean {close[0]!r}? " if close else "") + f"Known: {', '.join(known) or 'none'}"
+    options = ", ".join(known) or "nothing, as none is defined"
+    return f"did you mean {close[0]!r}? Choose from {options}" if close else f"choose from {options}"
 
 
 def _syntax_tree(text: str) -> ast.expr:

@@ -83,7 +83,7 @@ def plain(value: Any) -> Any:
 def number(low: float = -1e100, high: float = 1e100) -> Reader:
     def read(value: Any) -> float:
         if isinstance(value, bool) or not isinstance(value, numbers.Real):
-            hint = " (write it without quotes, with a decimal point)" if isinstance(value, str) else ""
+            hint = f" (write it without quotes{', with a point' * (',' in value)})" if isinstance(value, str) else ""
             raise InputError(f"expected a number, got {quoted(value)}{hint}")
         if value != value or abs(value) == math.inf:
             raise InputError(f"{value} is not finite")
