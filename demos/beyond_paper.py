@@ -33,8 +33,9 @@ def study(case, name, axes, size="h"):
     rate = result.rates["u_L2"]
     label = f"{name}: {rate['rate']:.2f} (proven {rate['proven']:.2f})"
     axes.errorbar(x, error, [error - low, high - error], marker="o", ms=4, capsize=2, label=label)
-    axes.set(xscale="log", yscale="log", xlabel={"h": "$h$", "tau": r"$\tau$"}[size], ylabel="error of $u$ in $L^2$")
-    axes.legend(frameon=False, fontsize=8)
+    axes.set_xscale("log", base=2)
+    axes.set(yscale="log", xlabel={"h": "$h$", "tau": r"$\tau$"}[size], ylabel="error of $u$ in $L^2$")
+    axes.legend(frameon=False, fontsize=8, ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.17))
     say(f"{name}, u_L2 from level to level: {np.round(np.diff(np.log(error)) / np.diff(np.log(x)), 3)}")
     for norm in ("u_L2", "v_Hm1", "v_L2"):
         if (fit := result.rates[norm])["proven"] is not None:
@@ -78,7 +79,7 @@ def spectral_against_elements(figure):
 
 def energy_over_a_long_time(figure):
     """Four schemes follow the trace formula. The explicit one swings about it, and backward Euler stays far below."""
-    axes = figure.subplots()
+    axes, start = figure.subplots(1, 2)
     base = swe.Case(
         domain={"shape": "interval", "cells": 32},
         equation={"f": "10*u^3", "u0": "sin(pi*x)"},
@@ -90,12 +91,14 @@ def energy_over_a_long_time(figure):
         result = swe.run(base.replace(time={"scheme": scheme}), quiet=True)
         mean, stderr = result.energy
         axes.plot(result.t, mean, label=scheme, lw=1)
+        start.plot(result.t[:49], (mean - result.law)[:49], lw=1)
         axes.fill_between(result.t, mean - 1.96 * stderr, mean + 1.96 * stderr, alpha=0.15)
         gap = np.abs((mean - result.law)[1:] / stderr[1:]).max()
         say(f"{scheme}: {mean[-1]:.2f} ± {stderr[-1]:.2f} at T = 100, law {result.law[-1]:.2f}, worst gap {gap:.1f} σ")
         assert (gap < 4.5) == (scheme in SCHEMES[:4])
     axes.plot(result.t, result.law, "k--", label="trace formula")
-    axes.set(xlabel="$t$", ylabel="mean energy", ylim=(0, 2 * result.law[-1]))
+    axes.set(xlabel="$t$", ylabel="mean energy")
+    start.set(xlabel="$t$", ylabel="mean energy less the trace formula", ylim=(-0.4, 0.4))
     axes.legend(frameon=False)
 
 

@@ -121,9 +121,9 @@ def _convergence(summary: dict[str, Any], folder: Path) -> None:
 def _errors(axes: Any, sizes: list[float], entries: list[Any], rate: dict[str, Any], scheme: str, marker: str) -> None:
     x = np.array(sizes)
     error, low, high = (np.array([entry[part] for entry in entries], float) for part in ("error", "low", "high"))
-    label = scheme if rate["rate"] is None else f"{scheme}: {rate['rate']:.2f}"
+    label = scheme if rate["rate"] is None else f"{scheme}: {rate['rate']:.3f}"
     if rate["low"] is not None and rate["high"] > rate["low"]:
-        label += f" ± {rate['high'] - rate['rate']:.2g}" if rate["high"] - rate["rate"] > 0.005 else ""
+        label += f" ± {rate['high'] - rate['rate']:.3f}"
     axes.errorbar(x, np.abs(error), np.abs([error - low, high - error]), marker=marker, ms=4, capsize=2, label=label)
     if rate.get("proven") is not None:
         guide = 0.6 * error[x.argmin()] * (x / x.min()) ** rate["proven"]
@@ -137,7 +137,8 @@ def _levels(summary: dict[str, Any]) -> Figure:
         for key in ("mean", "variance", "samples", "plain_variance")
     )
     k = np.arange(len(mean))
-    means.errorbar(k, np.abs(mean), 1.96 * np.sqrt(variance / count), marker="o", capsize=2)
+    half = 1.96 * np.sqrt(variance / count)
+    means.errorbar(k, np.maximum(np.abs(mean), half / 100), half, marker="o", capsize=2)  # a log axis has no 0
     variances.plot(k, variance, "o-", label="of the correction")
     variances.plot(k, plain, "s--", label="of the observable")
     variances.legend()
