@@ -17,7 +17,7 @@ CASE: dict[str, Any] = {
     "time": {"end": 1.0, "steps": 4},
     "observables": {"mass": {"integral": "u^2"}},
 }
-TOLERANCES = (4e-3, 2e-3, 1e-3, 5e-4)
+TOLERANCES = (8e-3, 4e-3, 2e-3, 1e-3)
 
 
 def _compare(tolerance: float) -> dict[str, Any]:
