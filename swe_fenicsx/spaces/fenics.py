@@ -47,9 +47,7 @@ class FunctionSpace:
     def on(cls, mesh: Mesh, degree: int) -> "FunctionSpace":
         geometry = ufl.Mesh(basix.ufl.element("Lagrange", _CELLS[mesh.dimension], 1, shape=(mesh.dimension,)))
         # By keyword: 0.10 swapped the last two arguments.
-        domain = dolfinx.mesh.create_mesh(
-            MPI.COMM_SELF, cells=mesh.cells.astype(np.int64), x=mesh.points, e=geometry
-        )
+        domain = dolfinx.mesh.create_mesh(MPI.COMM_SELF, cells=mesh.cells.astype(np.int64), x=mesh.points, e=geometry)
         space = dolfinx.fem.functionspace(domain, ("Lagrange", degree))
         nodes = np.asarray(domain.geometry.input_global_indices)[_geometry_dofmap(domain)]
         if degree == 2:
@@ -64,14 +62,10 @@ class FunctionSpace:
         u, w = ufl.TrialFunction(self.dolfinx), ufl.TestFunction(self.dolfinx)
         dofs, found = self.dof_of_node[nodes], []
         for form in (u * w * ufl.dx, ufl.inner(ufl.grad(u), ufl.grad(w)) * ufl.dx):
-            matrix = sp.csr_array(dolfinx.fem.assemble_matrix(_compiled(form)).to_scipy())[dofs][
-                :, dofs
-            ].tocoo()
+            matrix = sp.csr_array(dolfinx.fem.assemble_matrix(_compiled(form)).to_scipy())[dofs][:, dofs].tocoo()
             diagonal = matrix.diagonal()
             # Right angles give zeros, which assembly leaves as rounding errors.
-            matrix.data[
-                np.abs(matrix.data) < 1e-15 * np.sqrt(diagonal[matrix.row] * diagonal[matrix.col])
-            ] = 0
+            matrix.data[np.abs(matrix.data) < 1e-15 * np.sqrt(diagonal[matrix.row] * diagonal[matrix.col])] = 0
             matrix.eliminate_zeros()
             found.append(sp.csr_array((matrix + matrix.T) / 2))
         return found
@@ -109,12 +103,8 @@ def _compiled(form: Any) -> Any:
 
     build = sysconfig.get_config_vars("CFLAGS", "SOABI"), ffcx.get_options()
     try:
-        return cached(
-            f"{form.signature()} {dolfinx.__version__} {ffcx.__version__} {build}", compile_in, compile_in
-        )
+        return cached(f"{form.signature()} {dolfinx.__version__} {ffcx.__version__} {build}", compile_in, compile_in)
     except OSError:
         raise
     except Exception as error:
-        raise RunError(
-            f"the form compiler failed; it needs a C compiler and Python's headers: {error}"
-        ) from error
+        raise RunError(f"the form compiler failed; it needs a C compiler and Python's headers: {error}") from error

@@ -1,10 +1,12 @@
 """Checks of the installation, in words that say what to do."""
 
+import ctypes
 import importlib
 import importlib.metadata
 import importlib.util
 import os
 import platform
+import sys
 
 from swe_fenicsx.errors import InputError
 
@@ -28,19 +30,44 @@ def require_stack() -> None:
     for name in ("dolfinx", "petsc4py", "slepc4py"):
         if importlib.util.find_spec(name) is None:
             raise InputError(f"{name} is not installed. {HOW_TO_INSTALL}")
-    try:
-        from mpi4py import MPI
-    except (ImportError, RuntimeError) as error:
-        raise InputError(f"mpi4py cannot load an MPI library. {HOW_TO_INSTALL}") from error
-    if (launched := launched_as()[1]) > 1 and MPI.COMM_WORLD.size == 1:
-        raise InputError(
-            f"mpirun started {launched} processes, but each is alone: it belongs to another MPI than the "
-            f"{MPI.get_vendor()[0]} that mpi4py uses. Use that MPI's mpirun (after ./run, .venv/bin/mpirun)."
-        )
+    _start_mpi()
     from petsc4py import PETSc
 
     if PETSc.ScalarType.__name__ != "float64":
         raise InputError(f"PETSc was built for {PETSc.ScalarType.__name__}, not float64. {HOW_TO_INSTALL}")
+
+
+def _start_mpi() -> None:
+    """Refuse a launcher of another MPI. MPICH aborts as it starts under Open MPI's, so look before starting it."""
+    look_first = "OMPI_COMM_WORLD_SIZE" in os.environ and "mpi4py.MPI" not in sys.modules
+    try:
+        import mpi4py
+
+        if look_first:
+            mpi4py.rc(initialize=False, finalize=True)
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise InputError(f"mpi4py cannot load an MPI library. {HOW_TO_INSTALL}") from error
+    vendor = MPI.get_vendor()[0]
+    foreign = look_first and vendor.startswith(("MPICH", "MVAPICH", "Intel"))
+    if not (foreign or MPI.Is_initialized()):
+        MPI.Init_thread()
+    if foreign or launched_as()[1] > MPI.COMM_WORLD.size == 1:
+        raise InputError(
+            f"this mpirun belongs to another MPI than the {vendor} that mpi4py uses. "
+            "Use that MPI's mpirun (with the binary wheel, the one in .venv/bin)."
+        )
+
+
+def petsc_used(option: str) -> bool:
+    """Whether PETSc has read this option of its database, named with its prefix and without a dash."""
+    from petsc4py import PETSc
+
+    if hasattr(PETSc.Options, "used"):
+        return bool(PETSc.Options().used(option))
+    used = ctypes.c_int()  # petsc4py 3.22, which comes with DOLFINx 0.9, does not wrap this call
+    ctypes.CDLL(PETSc.__file__).PetscOptionsUsed(None, option.encode(), ctypes.byref(used))
+    return bool(used.value)
 
 
 def versions() -> dict[str, str]:
