@@ -132,6 +132,7 @@ def test_any_value_is_taken_or_refused_by_its_section(place, value):
         ({"time": {"scheme": "euler"}}, "backward-euler"),
         ({"domain": {"cells": 30_000}}, "domain.cells: the mesh would have 1.8e+09 cells"),
         ({"domain": {"cells": 3000}}, "of memory"),
+        ({"domain": {"size": [1e-20, 1e20]}}, "domain.size: one side"),
         ({"domain": {"cells": 1}}, "no interior unknown"),
         ({"domain": {"h": 0.1}}, "domain.h does not apply"),
         ({"domain": polygon([[0, 0], [1, 1], [1, 0], [0, 1]])}, "domain.vertices: "),

@@ -63,7 +63,13 @@ def test_the_other_schemes_energy(element, operators):
 @pytest.mark.parametrize(("element", "operators"), SPACES)
 @pytest.mark.parametrize(
     "equation",
-    [{"f": "sin(u)"}, {"f": "sin(u)", "potential": "1 - cos(u)"}, {"f": "u^5 - u"}, {"f": "exp(u/2) - 1"}],
+    [
+        {"f": "sin(u)"},
+        {"f": "sin(u)", "potential": "1 - cos(u)"},
+        {"f": "u^5 - u"},
+        {"f": "exp(u/2) - 1"},
+        {"f": "abs(u)*u", "potential": "abs(u)^3/3"},
+    ],
     ids=str,
 )
 def test_any_smooth_force_keeps_the_energy(equation, element, operators):
@@ -156,6 +162,11 @@ def test_a_step_that_fails_names_the_sample_and_the_time():
     assert 0 < large[0] < 11
     with pytest.raises(swe.RunError, match=rf"sample {large[0]}, in the step from t = 0 to t = 0.25: .*MAX_IT"):
         run(case.replace(solver={"petsc_options": {"snes_max_it": 2}}))
+
+
+def test_data_of_infinite_energy_are_bad_input():
+    with pytest.raises(swe.InputError, match="energy of these data is not finite"):
+        run(interval(equation={"f": "sinh(u)", "u0": "1000*sin(pi*x)"}))
 
 
 def test_a_blow_up_is_an_error():

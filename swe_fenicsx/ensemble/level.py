@@ -9,6 +9,7 @@ from swe_fenicsx import noise, schemes
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.ensemble.batch import Batch
 from swe_fenicsx.ensemble.observables import Observables
+from swe_fenicsx.errors import InputError
 from swe_fenicsx.operators.operators import Operators
 from swe_fenicsx.problem.case import Case
 from swe_fenicsx.problem.data import evaluate
@@ -64,4 +65,8 @@ class Level:
     def start(self, batch: Batch) -> schemes.scheme.State:
         """U⁰ = P_h u₀ and V⁰ = P_h v₀."""
         u, v = map(self.model.operators.project, self.model.data.loads(batch))
-        return self.scheme.start(*(np.repeat(x, batch.width // x.shape[1], axis=1) for x in (u, v)))
+        state = self.scheme.start(*(np.repeat(x, batch.width // x.shape[1], axis=1) for x in (u, v)))
+        if not (finite := np.isfinite(state.energy)).all():
+            sample = batch.sample(int(finite.argmin()))
+            raise InputError(f"equation.u0, equation.v0: the energy of these data is not finite for sample {sample}")
+        return state

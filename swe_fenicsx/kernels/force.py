@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 from numpy.polynomial import Polynomial
-from numpy.polynomial.legendre import leggauss
+from scipy.special import eval_legendre, roots_jacobi
 
 from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.problem.expression import Expression
@@ -18,7 +18,7 @@ from swe_fenicsx.problem.nonlinearity import Nonlinearity
 from swe_fenicsx.system.native import address, compiled, defines, literal
 
 _HERE = Path(__file__).parent
-_RULES = (3, 5, 9, 16, 32, 64, 128, 256)
+_RULES = (4, 6, 10, 17, 33, 65, 129, 257)
 _RENAMED = {"abs": "fabs", "min": "fmin", "max": "fmax", "^": "pow", "negative": "-", "positive": ""}
 
 
@@ -80,7 +80,7 @@ def _mean_force(f: Nonlinearity) -> str:
     if f.polynomial is not None:
         macros: dict[str, object] = {"MEAN(m, d)": _polynomial_mean(f.polynomial)}
     else:
-        nodes, weights = np.hstack([leggauss(count) for count in _RULES])
+        nodes, weights = np.hstack([_lobatto(count) for count in _RULES])
         macros = {
             "FORCE(u)": _c(f.f),
             "FORCE_SCALE": literal(np.abs(f(np.array([-1e-3, 1e-3]))).max()),
@@ -90,6 +90,13 @@ def _mean_force(f: Nonlinearity) -> str:
             "RULE_WEIGHTS": literal(weights / 2),
         } | ({} if f.potential is None else {"POTENTIAL(u)": _c(f.potential)})
     return defines(**macros) + (_HERE / "mean_force.c").read_text()
+
+
+def _lobatto(count: int) -> tuple[Array, Array]:
+    """Gauss–Lobatto rules include the ends, so two of them cannot both miss a kink near one."""
+    nodes = np.concatenate([[-1], roots_jacobi(count - 2, 1, 1)[0], [1]])
+    weights = eval_legendre(count - 1, nodes) ** -2.0
+    return nodes, 2 * weights / weights.sum()
 
 
 def _polynomial_mean(f: Polynomial) -> str:

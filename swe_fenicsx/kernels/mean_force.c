@@ -1,7 +1,7 @@
 /* The mean of f over [m - d, m + d]. It equals (F(m + d) - F(m - d)) / 2d, which makes the energy exact,
  * but it is never computed as that quotient where d is small.
  *
- * Given: MEAN(m, d) for a polynomial. Otherwise FORCE(u), Gauss rules of growing length, and perhaps POTENTIAL(u).
+ * Given: MEAN(m, d) for a polynomial. Otherwise FORCE(u), Lobatto rules of growing length, and perhaps POTENTIAL(u).
  */
 #include <stddef.h>
 #include <string.h>
@@ -25,7 +25,7 @@ static inline void mean_force(size_t n, const double *m, const double *d, double
 
 static const double rule_starts[] = RULE_STARTS, rule_nodes[] = RULE_NODES, rule_weights[] = RULE_WEIGHTS;
 
-static void gauss(int rule, size_t n, const double *m, const double *d, double *restrict out, double *restrict size) {
+static void apply_rule(int rule, size_t n, const double *m, const double *d, double *restrict out, double *restrict size) {
     SIMD(s, n) out[s] = size[s] = 0;
     for (int q = rule_starts[rule]; q < rule_starts[rule + 1]; q++) SIMD(s, n) {
         const double u = m[s] + rule_nodes[q] * d[s], term = rule_weights[q] * FORCE(u);
@@ -38,9 +38,9 @@ static void mean_force(size_t n, const double *m, const double *d, double *restr
     double rough[BLOCK], size[BLOCK], open_m[BLOCK], open_d[BLOCK], fine[BLOCK];
     size_t place[BLOCK];
     SIMD(s, n) open_m[s] = m[s], open_d[s] = d[s], place[s] = s;
-    gauss(0, n, m, d, rough, size);
+    apply_rule(0, n, m, d, rough, size);
     for (int rule = 1; n && rule < RULES; rule++) {
-        gauss(rule, n, open_m, open_d, fine, size);
+        apply_rule(rule, n, open_m, open_d, fine, size);
         size_t open = 0;
         for (size_t s = 0; s < n; s++) {
             const int unsettled = fabs(fine[s] - rough[s]) > 1e-11 * size[s] + 1e-15 * FORCE_SCALE;

@@ -15,6 +15,7 @@ from swe_fenicsx.problem.schema import blaming, choice, integer, key, number, po
 
 MAX_CELLS = 20_000_000
 MAX_REFINE = 24
+MAX_ASPECT = 1_000_000
 _NEEDS = {
     "interval": ["cells"],
     "rectangle": ["cells"],
@@ -65,6 +66,8 @@ class Domain:
             if len(values) > self.dimension:
                 raise InputError(f"domain.{name}: an interval takes one number, not {list(values)}")
             object.__setattr__(self, name, values * (self.dimension // len(values)))
+        if self.box and max(self.size) > MAX_ASPECT * min(self.size):
+            raise InputError(f"domain.size: one side is more than {MAX_ASPECT:,} times the other")
         self.cell_count()
 
     @property

@@ -41,17 +41,15 @@ class Solver:
     """Cheap iterations, and Newton for when they stall. The user's options reach both; `snes_type` only the first."""
 
     def __init__(self, options: dict[str, Any]) -> None:
-        first = (
-            {"snes_max_it": FIXED_POINT["snes_max_it"]}
-            if options.get("snes_type", "nrichardson") != "nrichardson"
-            else FIXED_POINT
-        )
+        self._given, theirs = options, options.get("snes_type", "nrichardson") != "nrichardson"
+        first = {"snes_max_it": FIXED_POINT["snes_max_it"]} if theirs else FIXED_POINT
         self._options = COMMON | first | options, COMMON | NEWTON | options | {"snes_type": "newtonls"}
         self._stages: dict[tuple[int, tuple[int, ...]], Stage] = {}
-        if options:
-            unused = set(options).intersection(*(self._stage(kind, (2, 1)).unused for kind in (0, 1)))
-            for name in sorted(unused):
-                warnings.warn(f"solver.petsc_options: PETSc did not use {name!r}", CaseWarning, stacklevel=1)
+
+    def check(self) -> None:
+        """Refuse options that PETSc rejects, and warn of those that it does not read."""
+        for name in sorted(set(self._given).intersection(*(self._stage(kind, (2, 1)).unused for kind in (0, 1)))):
+            warnings.warn(f"solver.petsc_options: PETSc did not use {name!r}", CaseWarning, stacklevel=1)
 
     def iterate(self, equation: Equation, guess: Array) -> None:
         self._stage(0, guess.shape).solve(equation, guess)

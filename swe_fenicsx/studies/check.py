@@ -10,7 +10,6 @@ from swe_fenicsx.operators.spectrum import eigenpairs
 from swe_fenicsx.output.tables import jsonable
 from swe_fenicsx.problem.case import Case
 from swe_fenicsx.problem.theory import objections, proven_rates
-from swe_fenicsx.schemes.snes import Solver
 from swe_fenicsx.spaces.sine import SineSpace
 from swe_fenicsx.studies import memory
 from swe_fenicsx.studies.converge import checked_settings
@@ -21,10 +20,8 @@ def check(case: Case, *, comm: MPI.Intracomm | None = None) -> dict[str, Any]:
     """Validate a case, and describe its mesh, lowest eigenvalues, proven rates and memory. Collective."""
     with opened(Request("check", case, comm=comm)) as session:
         builder, refine, time = session.builder, case.domain.refine, case.time
-        with session.team.together():
-            if case.convergence is not None:
-                checked_settings(case)
-            Solver(case.solver.petsc_options)
+        if case.convergence is not None:
+            checked_settings(case)
         frames = min(case.output.frames, time.steps) + 1
         widest = builder.require_memory([refine], frames=frames)
         space = builder.data(refine).space

@@ -26,6 +26,7 @@ from swe_fenicsx.output.folder import Folder
 from swe_fenicsx.output.progress import Progress
 from swe_fenicsx.output.tables import FORMAT, jsonable
 from swe_fenicsx.problem.case import Case
+from swe_fenicsx.schemes.snes import Solver
 from swe_fenicsx.studies import resuming
 from swe_fenicsx.studies.builder import Builder, Work
 from swe_fenicsx.system.machine import keep_freed_memory
@@ -63,6 +64,7 @@ def opened(request: Request) -> Iterator["Session"]:
             stack.enter_context(warnings.catch_warnings(action="ignore", category=CaseWarning))
         folder = None
         with team.together():
+            Solver(request.case.solver.petsc_options).check()
             if team.root and request.folder is not None:
                 folder = Folder(Path(request.folder), request.resume, request.overwrite)
                 stack.callback(folder.close)
