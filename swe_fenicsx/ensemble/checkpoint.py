@@ -47,8 +47,7 @@ class Checkpoint:
                 header = json.loads(arrays["header"].tobytes())
                 if header["format"] == FORMAT:
                     return cls(
-                        header["notes"],
-                        [_unpacked(entry, f"{k}", arrays) for k, entry in enumerate(header["tallies"])],
+                        header["notes"], [_unpacked(entry, f"{k}", arrays) for k, entry in enumerate(header["tallies"])]
                     )
         except Exception as error:  # zipfile, zlib, NumPy and json each have their own
             raise InputError(f"the checkpoint {path} is damaged ({error}). Start again with --overwrite") from None

@@ -67,11 +67,7 @@ class Tally:
         spans: list[range] = []
         for span in sorted(self.done + other.done, key=lambda span: span.start):
             spans.append(range(spans.pop().start, span.stop) if spans and spans[-1].stop == span.start else span)
-        self.done, self.defect, self.seconds = (
-            spans,
-            max(self.defect, other.defect),
-            self.seconds + other.seconds,
-        )
+        self.done, self.defect, self.seconds = (spans, max(self.defect, other.defect), self.seconds + other.seconds)
         for name, moments in other.moments.items():
             if name in self.moments:
                 self.moments[name].merge(moments)

@@ -138,12 +138,7 @@ class Solves:
         for real, structures, weights in self._groups:
             work = _work(batch, 1, real)
             _library(real).add_solves(
-                len(weights),
-                structures,
-                address(weights),
-                c_double(self._scale),
-                address(work),
-                *_batches(batch, out),
+                len(weights), structures, address(weights), c_double(self._scale), address(work), *_batches(batch, out)
             )
         return _trimmed(out, b)
 

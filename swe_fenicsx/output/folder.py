@@ -11,12 +11,7 @@ from pathlib import Path
 from swe_fenicsx.errors import InputError, RunError
 
 CHECKPOINT = "checkpoint.npz"
-REPORTS = {
-    "run": "summary.json",
-    "replay": "summary.json",
-    "converge": "convergence.json",
-    "estimate": "estimate.json",
-}
+REPORTS = {"run": "summary.json", "replay": "summary.json", "converge": "convergence.json", "estimate": "estimate.json"}
 _OURS = re.compile(
     r"(summary|convergence|estimate)\.json|(energy|observables|finals|convergence)\.csv|fields\.pvd|fields/frame_\d+\.vtu"
     r"|(energy|fields|observables|finals|convergence|weak|levels)\.png|(convergence|weak)\.pdf|path\.gif"

@@ -1,21 +1,17 @@
 """Charts of a result, with Matplotlib. Users' names are drawn as they are, never as mathematical markup."""
 
-import logging
 import math
 import warnings
 from pathlib import Path
 from typing import Any
 
+import matplotlib as mpl
 import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
-logging.getLogger("matplotlib").setLevel(logging.ERROR)  # it complains of a read-only home, and then copes
-
-import matplotlib as mpl  # noqa: E402
-from matplotlib.figure import Figure  # noqa: E402
-from matplotlib.ticker import MaxNLocator  # noqa: E402
-
-from swe_fenicsx.output import field_pictures  # noqa: E402
-from swe_fenicsx.output.results import ConvergenceResult, Result, RunResult, Series  # noqa: E402
+from swe_fenicsx.output import field_pictures
+from swe_fenicsx.output.results import ConvergenceResult, Result, RunResult, Series
 
 STYLE: Any = {
     "axes.grid": True, "grid.alpha": 0.25, "axes.spines.top": False, "axes.spines.right": False,
@@ -95,14 +91,7 @@ def _convergence(summary: dict[str, Any], folder: Path) -> None:
         for axes, key in zip(panels, summary[kind], strict=False):
             for marker, (scheme, study) in zip("osD^vP", summary["schemes"].items(), strict=False):
                 entries = [(level if kind == "rates" else level["weak"])[key] for level in study["levels"]]
-                _errors(
-                    axes,
-                    [level[size] for level in study["levels"]],
-                    entries,
-                    study[kind][key],
-                    scheme,
-                    marker,
-                )
+                _errors(axes, [level[size] for level in study["levels"]], entries, study[kind][key], scheme, marker)
             title = (
                 _NORMS[key.removesuffix("_worst")] + ", worst over time" * key.endswith("_worst")
                 if kind == "rates"
@@ -143,11 +132,7 @@ def _levels(summary: dict[str, Any]) -> Figure:
     variances.plot(k, plain, "s--", label="of the observable")
     variances.legend()
     samples.plot(k, count, "o-")
-    for axes, title in (
-        (means, "size of the mean correction"),
-        (variances, "variance"),
-        (samples, "samples"),
-    ):
+    for axes, title in ((means, "size of the mean correction"), (variances, "variance"), (samples, "samples")):
         axes.set(title=title, xlabel="level", yscale="log")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     figure.suptitle(summary["case"]["estimate"]["observable"], parse_math=False)

@@ -11,8 +11,7 @@ def render(frame: str, picture: str, titles: dict[str, str]) -> None:
     grid = pyvista.read(frame)
     grid.points -= grid.center
     surface = grid.extract_surface(
-        nonlinear_subdivision=2,
-        **({"algorithm": "dataset_surface"} if pyvista.version_info >= (0, 47) else {}),
+        nonlinear_subdivision=2, **({"algorithm": "dataset_surface"} if pyvista.version_info >= (0, 47) else {})
     )
     rim = surface.extract_feature_edges(feature_edges=False, manifold_edges=False, non_manifold_edges=False)
     plotter = pyvista.Plotter(

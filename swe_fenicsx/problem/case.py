@@ -136,6 +136,11 @@ def has_randomness(case: Case) -> bool:
     return case.noise.active or any(map(sections.is_random, (case.equation.u0, case.equation.v0)))
 
 
+def sine_drivers(case: Case) -> int:
+    """How many Brownian motions `sine` noise takes, on any mesh. Other noise takes one per unknown."""
+    return int((case.noise.modes or 0) ** case.domain.dimension) if case.noise.kind == "sine" else 0
+
+
 def _completed(noise: sections.Noise, dimension: int, given: bool) -> sections.Noise:
     """The noise with the defaults that depend on the dimension."""
     noise = replace(

@@ -89,13 +89,7 @@ class Scheme(ABC):
         field = self.field(u) if field is None else field
         potential = self.force.potential(field) if potential is None else potential
         return State(
-            u,
-            v,
-            field,
-            self.operators.gradient_squared(u) / 2,
-            self.operators.norm_squared(v) / 2,
-            potential,
-            memory,
+            u, v, field, self.operators.gradient_squared(u) / 2, self.operators.norm_squared(v) / 2, potential, memory
         )
 
     def field(self, u: Array) -> Array:

@@ -14,13 +14,7 @@ from swe_fenicsx.errors import CaseWarning, InputError
 
 FIXED_POINT = {"snes_type": "nrichardson", "snes_linesearch_type": "basic", "snes_max_it": 40}
 NEWTON = {"snes_type": "newtonls", "snes_linesearch_type": "bt", "snes_max_it": 100}
-COMMON = {
-    "ksp_rtol": 1e-4,
-    "ksp_gmres_restart": 100,
-    "ksp_max_it": 1000,
-    "pc_type": "none",
-    "snes_max_funcs": 10**9,
-}
+COMMON = {"ksp_rtol": 1e-4, "ksp_gmres_restart": 100, "ksp_max_it": 1000, "pc_type": "none", "snes_max_funcs": 10**9}
 STALLED = 0.4
 """The ratio of successive errors above which Newton's method is the cheaper one."""
 

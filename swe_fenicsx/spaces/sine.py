@@ -53,9 +53,7 @@ class SineSpace:
     def at(self, points: Array) -> sp.csr_array:
         def row(point: Array) -> Array:
             sides = zip(point, self.grid.size, self.modes, strict=True)
-            return _tensor(
-                [np.sqrt(2 / size) * np.sin(np.arange(1, n + 1) * np.pi * x / size) for x, size, n in sides],
-            )
+            return _tensor([np.sqrt(2 / size) * np.sin(np.arange(1, n + 1) * np.pi * x / size) for x, size, n in sides])
 
         return sp.csr_array(np.array([row(point) for point in points]))
 
@@ -64,9 +62,7 @@ class SineSpace:
         offsets, weights = leggauss(12 if degree > 2 else 8)
         cells = [max(n, 4) for n in self.grid.cells]
         sampling = Sampling(self, cells, (offsets + 1) / 2)
-        product = _tensor(
-            [np.tile(weights, n) * size / (2 * n) for n, size in zip(cells, self.grid.size, strict=True)],
-        )
+        product = _tensor([np.tile(weights, n) * size / (2 * n) for n, size in zip(cells, self.grid.size, strict=True)])
         return Quadrature(sampling.points, product, sampling.values, lambda g: sampling.sums(product[:, None] * g))
 
     def force(self, f: Nonlinearity) -> DealiasedForce:

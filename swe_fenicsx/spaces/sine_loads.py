@@ -44,7 +44,7 @@ class SineLoads:
     def __call__(self, weights: Array) -> Array:
         load, z = np.empty((self._dofs, weights.shape[1])), weights.reshape(*self._shape, -1)
         for dofs, places, terms in self._classes:
-            load[dofs] = sum(along_each(maps, symbol * z) for symbol, maps in terms)[places]  # type: ignore[index]
+            load[dofs] = sum(along_each(maps, symbol * z)[places] for symbol, maps in terms)
         return load
 
 

@@ -6,7 +6,7 @@ from swe_fenicsx.ensemble.level import Data, Level, Model
 from swe_fenicsx.geometry.cleaning import triangle_mesh
 from swe_fenicsx.geometry.mesh import Mesh
 from swe_fenicsx.operators import choice
-from swe_fenicsx.problem.case import Case
+from swe_fenicsx.problem.case import Case, sine_drivers
 from swe_fenicsx.problem.schema import blaming
 from swe_fenicsx.spaces.sine import SineSpace
 from swe_fenicsx.spaces.space import Space
@@ -71,9 +71,7 @@ class Builder:
         case = self._case
         if case.space.element == "spectral":
             return SineSpace(case.domain.refined(refine).grid)
-        from swe_fenicsx.spaces.lagrange import (
-            LagrangeSpace,
-        )  # imports DOLFINx, which a sine space can do without
+        from swe_fenicsx.spaces.lagrange import LagrangeSpace  # imports DOLFINx, which a sine space can do without
 
         if (mesh := self._base) is None:
             grid = case.domain.refined(refine).grid
@@ -98,6 +96,4 @@ class Builder:
             return [[Level(model, steps, scheme) for steps, _ in work] for scheme in schemes]
 
     def batch(self, name: str, dofs: int, widest: int) -> int:
-        noise = self._case.noise
-        drivers = (noise.modes or 0) ** self._case.domain.dimension if noise.kind == "sine" else 0
-        return self._case.solver.batch or min(widest, choice.batch_size(name, max(dofs, drivers // 2)))
+        return self._case.solver.batch or min(widest, choice.batch_size(name, max(dofs, sine_drivers(self._case) // 2)))

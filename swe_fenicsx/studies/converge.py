@@ -142,8 +142,4 @@ class Study:
             row["weak"] = {name: errors[j] for name, (errors, _) in weak.items()}
         # The theorem bounds the error at each time, and says nothing of each path's worst.
         rates = {norm: rate | {"proven": proven.get(norm)} for norm, (_, rate) in strong.items()}
-        return {
-            "levels": rows,
-            "rates": rates,
-            "weak_rates": {name: rate for name, (_, rate) in weak.items()},
-        }
+        return {"levels": rows, "rates": rates, "weak_rates": {name: rate for name, (_, rate) in weak.items()}}

@@ -11,7 +11,7 @@ from swe_fenicsx.ensemble.observables import Gauge
 from swe_fenicsx.ensemble.tally import Moments, Tally
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.output.results import EstimateResult
-from swe_fenicsx.problem.case import Case, has_randomness
+from swe_fenicsx.problem.case import Case, has_randomness, sine_drivers
 from swe_fenicsx.problem.sections import MAX_SAMPLES, MAX_STEPS
 from swe_fenicsx.problem.theory import objections
 from swe_fenicsx.studies.multilevel import BIAS_SHARE, SAMPLING_SHARE, Ladder
@@ -54,12 +54,8 @@ class Estimator:
         case = session.case
         if case.estimate is None:
             raise InputError("the section [estimate] is required, with observable and tolerance")
-        self._session, self._case, self._settings, self._random = (
-            session,
-            case,
-            case.estimate,
-            has_randomness(case),
-        )
+        self._session, self._case, self._settings = session, case, case.estimate
+        self._random = has_randomness(case)
         self._pairs: list[Coupled] = []
         self._batches: list[int] = []
         self._fits(len(PILOT))
@@ -79,11 +75,7 @@ class Estimator:
             if level == len(self._pairs):
                 self._add_level()
             self._session.sample(
-                level,
-                samples,
-                self._batches[level],
-                partial(self._simulate, self._pairs[level]),
-                f"level {level}",
+                level, samples, self._batches[level], partial(self._simulate, self._pairs[level]), f"level {level}"
             )
         moments = [tally.moments["values"] for tally in tallies]
         return Ladder(
@@ -137,10 +129,8 @@ class Estimator:
         """The work of one sample: on this level and, unless `alone`, on the one below."""
         builder, case = self._session.builder, self._case
         members = range(level if alone else max(0, level - 1), level + 1)
-        drivers = (case.noise.modes or 0) ** case.domain.dimension if case.noise.kind == "sine" else 0
-        return SAMPLE_OVERHEAD + sum(
-            (builder.unknowns(case.domain.refine + k) + drivers / 10) * (case.time.steps << k) for k in members
-        )
+        per_step = {k: builder.unknowns(case.domain.refine + k) + sine_drivers(case) / 10 for k in members}
+        return SAMPLE_OVERHEAD + sum(work * (case.time.steps << k) for k, work in per_step.items())
 
     def _add_level(self) -> None:
         builder, case, level = self._session.builder, self._case, len(self._pairs)
@@ -183,13 +173,9 @@ class Estimator:
             for k, (tally, pair) in enumerate(zip(tallies, self._pairs, strict=True))
         ]
         # Var(observable) hardly depends on the level, so take it from the finest one that has enough samples.
-        variance = next(
-            (v for v, tally in zip(plain[::-1], tallies[::-1], strict=True) if tally.count >= 200), plain[0]
-        )
-        work, plain_samples = (
-            float(ladder.samples @ ladder.costs),
-            max(1.0, variance / stderr**2 if stderr else 1.0),
-        )
+        variance = [v for k, v in enumerate(plain) if k == 0 or tallies[k].count >= 200][-1]
+        plain_samples = max(1.0, variance / stderr**2) if stderr else 1.0
+        work = float(ladder.samples @ ladder.costs)
         summary = self._session.summary(
             [pair.finest for pair in reversed(self._pairs)],
             value=ladder.means.sum(),

@@ -4,7 +4,7 @@ import math
 
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.operators.choice import PROCESS
-from swe_fenicsx.problem.case import Case
+from swe_fenicsx.problem.case import Case, sine_drivers
 from swe_fenicsx.system.machine import in_words, node_memory, process_memory
 
 
@@ -28,11 +28,10 @@ def needed(case: Case, dofs: float, batch: int, states: int = 1, frames: int = 0
         fixed, vectors = 2000, 32
     if noise.kind == "laplacian" and noise.modes:
         fixed += 32 * min(noise.modes, dofs)
-    drivers = (noise.modes or 0) ** dimension if noise.kind == "sine" else 0
     kept = frames * (16 + 6 * min(case.output.paths, case.ensemble.samples))
     series = case.time.steps * (1 + len(case.observables)) * 12 * bool(frames)
     finals = case.ensemble.samples * len(case.observables) * 4 * (case.output.finals and bool(frames))
-    per_sample = dofs * (vectors + 8 * (states - 1)) + 8 * drivers
+    per_sample = dofs * (vectors + 8 * (states - 1)) + 8 * sine_drivers(case)
     return PROCESS + dofs * fixed + 8 * (batch * per_sample + dofs * kept + series + finals)
 
 

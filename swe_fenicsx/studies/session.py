@@ -1,5 +1,6 @@
 """What every study does around its own work: the ranks, the folder, the checkpoint and the report."""
 
+import logging
 import os
 import sys
 import time
@@ -114,11 +115,10 @@ class Session:
             if self._folder:
                 self.checkpoint.save(self._folder.checkpoint)
 
-        self.team.from_root(save)
-
         def simulated(indices: range, stepped: Callable[[float], None]) -> Tally:
             return simulate(Batch(indices, seed, family, stepped))
 
+        self.team.from_root(save)
         try:
             with Progress(label, total.count, samples, shown=self._speaks) as progress:
                 sample(self.team, total, samples, batch, simulated, save, progress.advance)
@@ -132,35 +132,23 @@ class Session:
 
     def header(self) -> dict[str, Any]:
         """What every JSON file starts with."""
-        return {
-            "format": FORMAT,
-            "command": self._request.command,
-            "case": self.case.to_dict(),
-            "versions": versions(),
-        }
+        return {"format": FORMAT, "command": self._request.command, "case": self.case.to_dict(), "versions": versions()}
 
     def summary(self, levels: list[Level], /, **findings: Any) -> dict[str, Any]:
         """`levels` are those that ran, the finest first."""
         defect = max(tally.defect for tally in self.checkpoint.tallies)
         if defect > ENERGY_DEFECT and all(level.scheme.conserves_energy for level in levels):
             self.warn(f"the energy defect reached {defect:.1e}. If f is not smooth, give equation.potential")
-        seconds = {
-            "setup": time.perf_counter() - self._began - self._stepping,
-            "stepping": self.checkpoint.notes["stepping"],
-        }
-        common = {
-            "dofs": levels[0].model.space.dofs,
+        setup, finest = time.perf_counter() - self._began - self._stepping, levels[0].model
+        findings |= {
+            "dofs": finest.space.dofs,
             "ranks": self.team.size,
-            "operators": levels[0].model.operators.name,
+            "operators": finest.operators.name,
+            "energy_defect": defect,
+            "seconds": {"setup": setup, "stepping": self.checkpoint.notes["stepping"]},
+            "warnings": self._warnings,
         }
-        return self.team.from_root(
-            lambda: jsonable(
-                self.header()
-                | common
-                | findings
-                | {"energy_defect": defect, "seconds": seconds, "warnings": self._warnings}
-            )
-        )
+        return self.team.from_root(lambda: jsonable(self.header() | findings))
 
     def publish[R: results.Result](self, result: R) -> R:
         """Write the result's files, and print its findings."""
@@ -171,16 +159,13 @@ class Session:
                     if self.case.output.pictures:
                         self._draw(result, draft)
             if self._speaks:
-                print(
-                    result,
-                    *[f"The files are in {self._request.folder}"] * bool(self._folder),
-                    sep="\n",
-                    flush=True,
-                )
+                where = f"\nThe files are in {self._request.folder}" if self._folder else ""
+                print(f"{result}{where}", flush=True)
         return result
 
     def _draw(self, result: results.Result, folder: Path) -> None:
         try:
+            logging.getLogger("matplotlib").setLevel(logging.ERROR)  # it complains of a read-only home, and copes
             from swe_fenicsx.output import pictures
 
             pictures.draw(result, folder)
