@@ -1,5 +1,6 @@
 """Every call into DOLFINx, Basix and UFL, and so every difference between DOLFINx 0.9, 0.10 and 0.11."""
 
+import logging
 import sysconfig
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,6 +21,10 @@ from swe_fenicsx.geometry.mesh import Mesh
 from swe_fenicsx.system.cache import cached
 
 _CELLS = {1: basix.CellType.interval, 2: basix.CellType.triangle}
+
+# Importing an older FFCx diverts every warning to a logger that prints nothing.
+if ffcx.__version__.startswith(("0.9.", "0.10.")):
+    logging.captureWarnings(False)
 
 
 def rule(dimension: int, degree: int) -> tuple[Array, Array]:
