@@ -8,7 +8,7 @@ import importlib
 import json
 from pathlib import Path
 
-PARTS = {"stepping": "stepping", "ranks": "ranks", "multilevel": "multilevel", "peers": "peers.compare"}
+PARTS = {"stepping": "stepping", "ranks": "ranks", "multilevel": "multilevel", "peers": "rivals.compare"}
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("parts", nargs="*", choices=PARTS, metavar="PART", help=", ".join(PARTS))

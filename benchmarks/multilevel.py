@@ -1,7 +1,7 @@
 """Multilevel against plain sampling for E∫u² on the unit square with f = u³, as the tolerance falls.
 
 Plain sampling gets the same finest level, and so the same bias, and the samples that give the same standard error.
-Its cost is in proportion to its samples, so it is timed on 32 or 64 of them and scaled. Set-up is left out of both.
+Its cost is in proportion to its samples, so it is timed on 32 of them and scaled. Set-up is left out of both.
 """
 
 from typing import Any
@@ -17,14 +17,14 @@ CASE: dict[str, Any] = {
     "time": {"end": 1.0, "steps": 4},
     "observables": {"mass": {"integral": "u^2"}},
 }
-TOLERANCES = (8e-3, 4e-3, 2e-3, 1e-3)
+TOLERANCES = (8e-3, 5.6e-3, 4e-3, 2.8e-3, 2e-3)
 
 
 def _compare(tolerance: float) -> dict[str, Any]:
     result = measure(CASE | {"estimate": {"observable": "mass", "tolerance": tolerance}}, "estimate")
     finest = len(result["levels"]) - 1
     refined = {"domain": CASE["domain"] | {"refine": finest}, "time": {"end": 1.0, "steps": 4 << finest}}
-    samples = 64 if finest < 5 else 32
+    samples = 32
     # The observable is left out of the timed run, which would evaluate it at every step.
     plain = measure(CASE | refined | {"ensemble": {"samples": samples}, "observables": {}, "output": {"frames": 0}})
     return {

@@ -1,6 +1,6 @@
 """Time per sample and step on one core: against the plain DOLFINx script, and as the mesh grows.
 
-Each contestant runs in a fresh process, in turn, and keeps its best of several rounds.
+Each contestant runs in a fresh process, in turn, and keeps its better of two rounds.
 """
 
 from typing import Any
@@ -8,18 +8,18 @@ from typing import Any
 from benchmarks.flops import dgemm_rate
 from benchmarks.measure import last_line, measure, square, table
 
-ROUNDS = 3
+ROUNDS = 2
 AGAINST_PLAIN = ((32, 8, 512), (48, 3, 128), (64, 1, 64))  # cells, and the samples of the script and of the package
 LARGER = (
     (64, 64, 64, "P1"),
     (128, 64, 32, "P1"),
-    (256, 32, 32, "P1"),
-    (512, 16, 16, "P1"),
+    (256, 16, 32, "P1"),
+    (512, 12, 16, "P1"),
     (32, 32, 64, "P2"),
     (64, 32, 32, "P2"),
     (128, 16, 32, "P2"),
     (32, 32, 256, "spectral"),
-    (256, 16, 16, "spectral"),
+    (256, 8, 16, "spectral"),
 )
 
 
@@ -40,7 +40,7 @@ def _against_plain(cells: int, few: int, many: int) -> dict[str, Any]:
 
 def _growth(cells: int, steps: int, samples: int, element: str, operators: str = "auto") -> dict[str, Any]:
     case = square(cells, steps, samples, element, operators)
-    best = min((measure(case, count=True) for _ in range(2)), key=_seconds)
+    best = min((measure(case, count=True) for _ in range(ROUNDS if cells < 512 else 1)), key=_seconds)
     return best | {"cells": cells, "element": element, "step": _seconds(best)}
 
 

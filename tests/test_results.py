@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import pyvista
 from PIL import Image
-from support import BUMP, CHECKOUT, assert_same_run, converge, interval, run, square
+from support import BUMP, CHECKOUT, assert_same_run, converge, interval, python, run, square
 
 import swe_fenicsx as swe
 from swe_fenicsx.output import paraview
@@ -73,6 +73,12 @@ def test_dolfinx_meshes_in_and_functions_out(element, tmp_path):
     assert moment == pytest.approx(result.observables["m"].mean[-1], rel=1e-12)
     with pytest.raises(swe.InputError, match="quadrilateral"):
         run(swe.Case(domain=mesh.create_unit_square(MPI.COMM_SELF, 2, 2, mesh.CellType.quadrilateral), **tables))
+
+
+def test_a_fresh_process_can_load_a_result_into_dolfinx(tmp_path):
+    run(square(4, equation={"u0": BUMP}), tmp_path)
+    done = python("-c", "import sys, swe_fenicsx as s; print(len(s.load(sys.argv[1]).function().x.array))", tmp_path)
+    assert done.stdout.strip() == "25", done.stderr
 
 
 def test_names_stay_text_and_every_picture_is_drawn(tmp_path):

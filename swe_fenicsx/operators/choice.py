@@ -68,7 +68,5 @@ def build(name: str, space: Space, team: Team) -> Operators:
 
 def batch_size(name: str, rows: int) -> int:
     """Wide enough to hide Python and to feed the matrix products; narrow enough to stay in cache."""
-    if name == "spectral":
-        rows *= 2  # its dealiased grid is larger
     least = 64 if name == "eigenbasis" else 32 if rows < 100_000 else 16
     return min(512, max(least, 2**15 // rows // least * least))

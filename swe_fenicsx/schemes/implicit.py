@@ -17,6 +17,9 @@ from swe_fenicsx.schemes.scheme import Scheme, State, StepError
 from swe_fenicsx.schemes.snes import Solver
 from swe_fenicsx.spaces.space import Force
 
+NEWTON_AIM = 0.02
+"""Newton aims this far inside the tolerance: its steps are stiff, and magnify what the batch does to the last digits."""
+
 
 class ImplicitScheme(Scheme):
     def __init__(self, case: Case, steps: int, operators: Operators, force: Force) -> None:
@@ -59,7 +62,7 @@ class ImplicitScheme(Scheme):
 
     def _newton(self, step: StepEquation, columns: Indices) -> None:
         """From free flight: for all these samples at once, then one by one for those that the others held back."""
-        part = StepEquation(self, step.start.columns(columns))
+        part = StepEquation(self, step.start.columns(columns), NEWTON_AIM)
         reason = self._solver.newton(part, np.zeros(part.start.u.shape))
         step.adopt(columns, part)
         for column in columns[~part.settled]:
@@ -78,15 +81,15 @@ class StepEquation:
     u: Array
     v: Array
     errors: Array
-    """Per sample, in units of what is allowed."""
+    """Per sample, in units of what is aimed for."""
 
-    def __init__(self, scheme: ImplicitScheme, start: State) -> None:
-        self._scheme, self.start = scheme, start
+    def __init__(self, scheme: ImplicitScheme, start: State, aim: float = 1.0) -> None:
+        self._scheme, self.start, self._aim = scheme, start, aim
         self._g: Array | None = None
 
     @property
     def settled(self) -> NDArray[np.bool_]:
-        return self.errors <= 1
+        return self._aim * self.errors <= 1
 
     def residual(self, g: Array, out: Array) -> None:
         self.move_to(g)
@@ -97,7 +100,8 @@ class StepEquation:
         scheme = self._scheme
         if self._g is None or not self._correct(np.subtract(g, self._g, out=self._g)):
             self.u, self.v = scheme.flow(self.start.u, self.start.v, g)
-            self._allowed = scheme.tolerance * np.sqrt(self.start.scale) / scheme.tau + 1e-13 * scheme.norm(g) + 1e-300
+            allowed = scheme.tolerance * np.sqrt(self.start.scale) / scheme.tau
+            self._allowed = self._aim * (allowed + 1e-13 * scheme.norm(g)) + 1e-300
             self._g, self._travelled = np.empty_like(g), 0.0
         self._g[:] = g
         self.field = scheme.field(self.u)

@@ -11,6 +11,7 @@ from petsc4py import PETSc
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import CaseWarning, InputError
+from swe_fenicsx.system.stack import petsc_used
 
 FIXED_POINT = {"snes_type": "nrichardson", "snes_linesearch_type": "basic", "snes_max_it": 40}
 NEWTON = {"snes_type": "newtonls", "snes_linesearch_type": "bt", "snes_max_it": 100}
@@ -133,11 +134,7 @@ def _configure(snes: Any, options: dict[str, Any]) -> set[str]:
             snes.setOptionsPrefix(prefix)
             snes.setFromOptions()
             snes.setUp()
-        return {
-            name
-            for name in options
-            if not PETSc.Options().used(prefix + name) and not name.endswith(("view", "reason"))
-        }
+        return {name for name in options if not petsc_used(prefix + name) and not name.endswith(("view", "reason"))}
     finally:
         for name in options:
             database.hasName(name)  # counts as a use, or PETSc would list it at exit on every rank

@@ -18,7 +18,7 @@ from swe_fenicsx.geometry.grid import Grid
 from swe_fenicsx.kernels.force import PointForce
 from swe_fenicsx.problem.nonlinearity import Nonlinearity
 from swe_fenicsx.spaces.space import Map, Quadrature
-from swe_fenicsx.spaces.transforms import Waves, along_each
+from swe_fenicsx.spaces.transforms import DENSE_UP_TO, Waves, along_each
 
 
 def box_eigenvalues(size: Sequence[float], modes: Sequence[int]) -> Array:
@@ -93,9 +93,9 @@ class Sampling:
     """A space's basis at the same offsets in each of `cells` equal parts per direction."""
 
     def __init__(self, space: SineSpace, cells: Sequence[int], offsets: ArrayLike) -> None:
-        self._axes = [Waves(modes, n, offsets) for modes, n in zip(space.modes, cells, strict=True)]
         self._size, self._modes = space.grid.size, space.modes
-        self._norm = math.prod(math.sqrt(2 / length) for length in self._size)
+        sides = zip(space.modes, cells, self._size, strict=True)
+        self._axes = [Waves(modes, n, offsets, height=math.sqrt(2 / length)) for modes, n, length in sides]
 
     @property
     def points(self) -> Array:
@@ -103,12 +103,12 @@ class Sampling:
         return np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, len(lines))
 
     def values(self, coefficients: Array) -> Array:
-        return along_each([axis.synthesise for axis in self._axes], self._norm * coefficients.reshape(*self._modes, -1))
+        return along_each([axis.synthesise for axis in self._axes], coefficients.reshape(*self._modes, -1))
 
     def sums(self, values: Array) -> Array:
         """The transpose of `values`."""
         shape = [len(axis.points) for axis in self._axes]
-        return self._norm * along_each([axis.analyse for axis in self._axes], values.reshape(*shape, -1))
+        return along_each([axis.analyse for axis in self._axes], values.reshape(*shape, -1))
 
 
 class DealiasedForce:
@@ -121,7 +121,8 @@ class DealiasedForce:
     def __init__(self, space: SineSpace, f: Nonlinearity) -> None:
         self._odd, self._f = f.odd, PointForce(f)
         ratio = (f.degree + 1) / 2 if f.odd else max((f.degree + 1) / 2, f.degree + 1 - f.degree % 2)
-        cells = [fft.next_fast_len(int(ratio * modes) + 1, real=True) for modes in space.modes]
+        cells = [int(ratio * modes) + 1 for modes in space.modes]
+        cells = [n if n <= DENSE_UP_TO else fft.next_fast_len(n, real=True) for n in cells]
         self._sampling = Sampling(space, cells, [0.5])
         self._equal = math.prod(space.grid.size) / math.prod(cells)
         for_sines = math.prod(space.grid.size) * _tensor(map(_weights_for_sines, cells))

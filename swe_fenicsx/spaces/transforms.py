@@ -13,17 +13,19 @@ DENSE_UP_TO = 400
 
 
 class Waves:
-    """sin(jπx) or cos(jπx), for j = 1, ..., modes, at x = (cell + offset)/cells, with the offsets running fastest.
+    """`height` times sin(jπx) or cos(jπx), for j = 1, ..., modes, at x = (cell + offset)/cells.
 
-    Both methods act on the last axis but one.
+    The offsets run fastest. Both methods act on the last axis but one.
     """
 
-    def __init__(self, modes: int, cells: int, offsets: ArrayLike, wave: str = "sin") -> None:
+    def __init__(self, modes: int, cells: int, offsets: ArrayLike, wave: str = "sin", height: float = 1.0) -> None:
         shifts, j = np.asarray(offsets, float), np.arange(1, modes + 1)
         self.points = (np.arange(cells)[:, None] + shifts).ravel() / cells
         self._cells, self._matrix = cells, None
         # Re(phase · exp(iπ j cell/cells)) is the wave.
-        self._phases = np.exp(1j * np.pi * np.outer(shifts, j) / cells)[..., None] * (-1j if wave == "sin" else 1)
+        self._phases = (
+            height * np.exp(1j * np.pi * np.outer(shifts, j) / cells)[..., None] * (-1j if wave == "sin" else 1)
+        )
         if min(modes, cells) <= DENSE_UP_TO and modes * len(self.points) < 2**24:
             turns = np.exp(1j * np.pi / cells * (np.outer(np.arange(cells), j) % (2 * cells)))
             self._matrix = (turns[:, None] * self._phases[..., 0]).real.reshape(-1, modes).copy()

@@ -37,6 +37,8 @@ def _all_ranks_failed() -> bool:
         from mpi4py import MPI
     except (ImportError, RuntimeError):
         return True
+    if not MPI.Is_initialized():
+        return True
     barrier, deadline = MPI.COMM_WORLD.Ibarrier(), time.monotonic() + PATIENCE
     while not (arrived := barrier.Test()) and time.monotonic() < deadline:
         time.sleep(0.01)
