@@ -1,8 +1,9 @@
 """Each solver's quickest settings that reach a strong error of 1 %, and its time for an ensemble with them.
 
 Every solver runs in its own process, on one core. For each of its meshes the search takes the fewest steps that reach
-the error, and the quicker of the two pairs with the least work wins. "Warm" is the best of two ensembles after one that compiles. "Cold"
-is a new process from its start to its end, imports and compilation included; ours finds its kernels in their cache.
+the error, and the quicker of the two pairs with the least work wins. "Warm" is the better of two ensembles after one
+that compiles. "Cold" is a new process from its start to its end, imports and compilation included; ours finds its
+kernels in their cache.
 """
 
 import importlib
@@ -22,7 +23,6 @@ from benchmarks.rivals.problem import FINE_STEPS, STEPS, Paths
 TARGET = 0.01
 SAMPLES = 1024
 FEWEST_STEPS = 36
-"""With fewer, the place of the noise within a step costs any of these solvers more than the target."""
 ENTRIES = {  # module: its name, what it needs, and its variants
     "ours": ("swe_fenicsx", "dolfinx", ["spectral exp-avf", "spectral trigonometric", "P2 exp-avf"]),
     "with_diffrax": ("diffrax", "diffrax", ["ShARK", "Heun", "SemiImplicitEuler", "staggered"]),

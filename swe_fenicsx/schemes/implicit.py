@@ -18,7 +18,7 @@ from swe_fenicsx.schemes.snes import Solver
 from swe_fenicsx.spaces.space import Force
 
 NEWTON_AIM = 0.02
-"""Newton aims this far inside the tolerance: its steps are stiff, and magnify what the batch does to the last digits."""
+"""Newton aims this far inside the tolerance: stiff steps magnify what the batch does to the last digits."""
 
 
 class ImplicitScheme(Scheme):
