@@ -45,6 +45,9 @@ class Chebyshev:
     def coefficients(self, x: Array) -> Array:
         return x
 
+    def corrected(self, coefficients: Array, x: Array, change: Array, accuracy: float) -> Array:
+        return x
+
     def project(self, load: Array) -> Array:
         return self._project(load)
 

@@ -6,7 +6,7 @@ The constants are nanoseconds on one AVX2 core. Only their ratios matter.
 import math
 
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.operators.modal import Modal
+from swe_fenicsx.operators.modal import Eigenbasis, Modal
 from swe_fenicsx.operators.operators import Operators
 from swe_fenicsx.operators.spectrum import rough_highest
 from swe_fenicsx.spaces.sine import SineSpace
@@ -19,7 +19,7 @@ PROCESS = 400 * 2**20
 
 
 def eigenbasis_memory(dofs: float) -> float:
-    """Bytes at the peak of the dense solve. One seventh of it is kept."""
+    """Bytes at the peak of the dense solve. 12 of the 56 are kept."""
     return 56 * dofs**2
 
 
@@ -57,7 +57,7 @@ def choose(space: Space, wanted: str, work: list[tuple[float, float, str]]) -> s
 def build(name: str, space: Space, team: Team) -> Operators:
     """Collective."""
     if name == "eigenbasis":
-        return Modal.of(space, team)
+        return Eigenbasis(space, team)
     with team.together():
         if isinstance(space, SineSpace):
             return Modal(space, space.eigenvalues)
@@ -68,5 +68,5 @@ def build(name: str, space: Space, team: Team) -> Operators:
 
 def batch_size(name: str, rows: int) -> int:
     """Wide enough to hide Python and to feed the matrix products; narrow enough to stay in cache."""
-    least = 64 if name == "eigenbasis" else 32 if rows < 100_000 else 16
+    least = 128 if name == "eigenbasis" else 32 if rows < 100_000 else 16
     return min(512, max(least, 2**15 // rows // least * least))

@@ -34,6 +34,9 @@ class Operators(Protocol):
 
     def coefficients(self, x: Array) -> Array: ...
 
+    def corrected(self, coefficients: Array, x: Array, change: Array, accuracy: float) -> Array:
+        """Those of x, given those of x + change. The change counts to a relative `accuracy`."""
+
     def project(self, load: Array) -> Array:
         """The member of V_h with this load: P_h."""
 

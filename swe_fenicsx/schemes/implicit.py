@@ -100,11 +100,12 @@ class StepEquation:
         scheme = self._scheme
         if self._g is None or not self._correct(np.subtract(g, self._g, out=self._g)):
             self.u, self.v = scheme.flow(self.start.u, self.start.v, g)
+            self._coefficients = scheme.operators.coefficients(self.u)
             allowed = scheme.tolerance * np.sqrt(self.start.scale) / scheme.tau
             self._allowed = self._aim * (allowed + 1e-13 * scheme.norm(g)) + 1e-300
             self._g, self._travelled = np.empty_like(g), 0.0
         self._g[:] = g
-        self.field = scheme.field(self.u)
+        self.field = scheme.force.sample(self._coefficients)
         self.load = scheme.load(self.start.field, self.field)
 
     def _correct(self, change: Array) -> bool:
@@ -122,6 +123,7 @@ class StepEquation:
             du, dv = scheme.flow.response.each_of_load(change, sizes.max(), accuracy)
             self.u -= du
             self.v -= dv
+            self._coefficients = scheme.operators.corrected(self._coefficients, self.u, du, accuracy)
         return True
 
     def derivative(self, direction: Array) -> Array:

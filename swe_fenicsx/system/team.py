@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 from mpi4py import MPI
+from numpy.typing import DTypeLike, NDArray
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import InputError, RunError
@@ -91,7 +92,7 @@ class Team:
             value = compute() if self.root else None
         return value if self.size == 1 else self.comm.bcast(value)  # type: ignore[return-value]
 
-    def once_per_node(self, shape: tuple[int, int], compute: Callable[[], Array]) -> Array:
+    def once_per_node(self, shape: tuple[int, int], dtype: DTypeLike, compute: Callable[[], Array]) -> NDArray:
         """The array that rank 0 computes, in read-only memory that the ranks of each node share.
 
         It is a mapped file without a name: unlike an MPI window, that needs no collective call to free it
@@ -99,7 +100,7 @@ class Team:
         """
         leads = self.node.rank == 0
         with self.together():
-            array = np.ascontiguousarray(compute()) if self.root else np.empty(shape if leads else 0)
+            array = np.ascontiguousarray(compute(), dtype) if self.root else np.empty(shape if leads else 0, dtype)
         if self.size == 1:
             return array
         leaders = self.comm.Split(0 if leads else MPI.UNDEFINED, self.rank)
@@ -115,4 +116,4 @@ class Team:
                     file.flush()
             name = self.node.bcast(file.name if leads else None)
             with self.together():
-                return np.asarray(np.memmap(name, np.float64, "r", shape=shape))
+                return np.asarray(np.memmap(name, dtype, "r", shape=shape))
