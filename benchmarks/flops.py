@@ -25,12 +25,13 @@ def dgemm_rate() -> float:
 def counting() -> list[float]:
     """Wraps the kernels. The one entry of the list then holds the count since the ensemble began."""
     from swe_fenicsx.kernels.sparse import Matrix, Recurrence, Solves
-    from swe_fenicsx.operators.modal import Modal
+    from swe_fenicsx.operators import modal
+    from swe_fenicsx.operators.modal import Eigenbasis
     from swe_fenicsx.studies.session import Session
 
     total = [0.0]
 
-    def wrap(owner: type, name: str, flops: Callable[..., float]) -> None:
+    def wrap(owner: object, name: str, flops: Callable[..., float]) -> None:
         method = getattr(owner, name)
 
         def counted(*arguments: Any) -> Any:
@@ -51,6 +52,7 @@ def counting() -> list[float]:
     wrap(Solves, "__call__", lambda self, x: sum(map(solve, self._factors)) * x.shape[1])
     for name in ("expand", "combine"):
         wrap(Recurrence, name, series)
-    for name in ("coefficients", "project"):
-        wrap(Modal, name, lambda self, x: 2 * len(x) * x.size * (self.name == "eigenbasis"))
+    wrap(Eigenbasis, "coefficients", lambda self, x: 2 * len(x) * x.size)
+    wrap(Eigenbasis, "project", lambda self, x, accuracy=0.0: (accuracy < modal.SINGLE_ROUNDING) * 2 * len(x) * x.size)
+    wrap(modal, "_single_product", lambda matrix, x: len(x) * x.size)
     return total

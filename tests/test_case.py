@@ -163,6 +163,7 @@ def test_any_value_is_taken_or_refused_by_its_section(place, value):
             "solver.petsc_options: Unable to find requested SNES type",
         ),
         ({"solver": {"petsc_options": {"pc_type": "lu"}}}, "pc_type can only be none"),
+        ({"solver": {"petsc_options": {"snes_atol": "tiny"}}}, "snes_atol and snes_rtol take numbers"),
     ],
 )
 def test_bad_input_names_the_key_and_the_cause(tables, cause):

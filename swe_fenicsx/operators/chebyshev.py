@@ -51,9 +51,10 @@ class Chebyshev:
     def project(self, load: Array) -> Array:
         return self._project(load)
 
-    def restoring(self, u: Array, load: Array) -> Array:
+    def restoring(self, u: Array, load: Array | None) -> Array:
         total = self._stiffness @ u
-        total += load
+        if load is not None:
+            total += load
         return self._project(total)
 
     def norm_squared(self, x: Array) -> Array:

@@ -45,7 +45,7 @@ def choose(space: Space, wanted: str, work: list[tuple[float, float, str]]) -> s
         return wanted
     if PROCESS + eigenbasis_memory(n) > process_memory() / 2:
         return "chebyshev"
-    dense = 0.35 * n**3 + sum(count for _, count, _ in work) * n * (0.55 * n + 60)
+    dense = 0.35 * n**3 + sum(count for _, count, _ in work) * n * (0.25 * n + 130)
     series = 2e8
     for tau, count, scheme in work:
         z = tau * math.sqrt(rough_highest(space))
@@ -69,4 +69,5 @@ def build(name: str, space: Space, team: Team) -> Operators:
 def batch_size(name: str, rows: int) -> int:
     """Wide enough to hide Python and to feed the matrix products; narrow enough to stay in cache."""
     least = 128 if name == "eigenbasis" else 32 if rows < 100_000 else 16
-    return min(512, max(least, 2**15 // rows // least * least))
+    entries = 2**15 if name == "spectral" else 2**16
+    return min(512, max(least, entries // rows // least * least))

@@ -36,8 +36,11 @@ class Modal:
     def project(self, load: Array, accuracy: float = 0.0) -> Array:
         return load
 
-    def restoring(self, u: Array, load: Array) -> Array:
-        return self._eigenvalues * u + self.project(load)
+    def restoring(self, u: Array, load: Array | None) -> Array:
+        total = self._eigenvalues * u
+        if load is not None:
+            total += self.project(load)
+        return total
 
     def norm_squared(self, x: Array) -> Array:
         return self._norm(x)

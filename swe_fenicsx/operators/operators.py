@@ -40,8 +40,8 @@ class Operators(Protocol):
     def project(self, load: Array) -> Array:
         """The member of V_h with this load: P_h."""
 
-    def restoring(self, u: Array, load: Array) -> Array:
-        """r = Λ_h u + project(load)."""
+    def restoring(self, u: Array, load: Array | None) -> Array:
+        """r = Λ_h u + project(load). None is a load of zero."""
 
     def norm_squared(self, x: Array) -> Array:
         """‖x‖², per sample."""

@@ -21,7 +21,7 @@ class DampedFlow:
         self._velocity = operators.pair(c, lambda lam: -tau * c(lam), scheme.accuracy)
         self.response = operators.pair(lambda lam: tau**2 * c(lam), lambda lam: tau * c(lam), scheme.accuracy)
 
-    def __call__(self, u: Array, v: Array, load: Array) -> tuple[Array, Array]:
+    def __call__(self, u: Array, v: Array, load: Array | None) -> tuple[Array, Array]:
         new_v = self._velocity.combine(v, self._operators.restoring(u, load))
         return u + self._tau * new_v, new_v
 

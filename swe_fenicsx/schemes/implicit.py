@@ -28,6 +28,8 @@ class ImplicitScheme(Scheme):
         # The diagonal of M gives the L² norm of a projected load to within a factor of 2.
         self._dual = QuadraticForm(sp.diags_array(1 / operators.space.mass.diagonal()))
         self._solver = Solver(case.solver.petsc_options)
+        # The loosest relative accuracy of a correction. A user who tightens the tolerance gets every digit.
+        self.loosest = 0.0 if self._solver.tightened else 1e-2
 
     @abstractmethod
     def linear_flow(self) -> Flow: ...
@@ -47,7 +49,13 @@ class ImplicitScheme(Scheme):
         return self.state(step.u, step.v, step.field, memory=(step.load, *state.memory[:2]))
 
     def _first_guess(self, state: State) -> Array:
-        """The parabola through the last three steps' loads, or the line or constant through fewer."""
+        """The parabola through the last three steps' loads, or the line or constant through fewer.
+
+        In the eigenbasis, a step under G = 0 is nearly free, and comes so close that single precision does the rest.
+        """
+        if self.operators.name == "eigenbasis":
+            free = self.flow(state.u, state.v, None)[0]
+            return self.load(state.field, self.operators.corrected(state.field, free, state.u - free, accuracy=1.0))
         match state.memory:
             case (last, second, third):
                 guess = last - second
@@ -119,7 +127,7 @@ class StepEquation:
         if not self._travelled < 1e12:
             return False
         if distance > 0:
-            accuracy = min(1e-2, 1 / (distance * scheme.amplification))
+            accuracy = min(scheme.loosest, 1 / (distance * scheme.amplification))
             du, dv = scheme.flow.response.each_of_load(change, sizes.max(), accuracy)
             self.u -= du
             self.v -= dv

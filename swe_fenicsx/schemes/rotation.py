@@ -14,8 +14,8 @@ class Flow(Protocol):
     response: Pair
     """ψ and σ: adding δ to G takes ψ(Λ_h) δ from U⁺ and σ(Λ_h) δ from V̄."""
 
-    def __call__(self, u: Array, v: Array, load: Array) -> tuple[Array, Array]:
-        """U⁺ and V̄, for the G that has this load."""
+    def __call__(self, u: Array, v: Array, load: Array | None) -> tuple[Array, Array]:
+        """U⁺ and V̄, for the G that has this load, or for G = 0."""
 
 
 class Rotation:
@@ -42,7 +42,7 @@ class Rotation:
         self._to_end = pair(lambda lam: 2 * b(lam), lambda lam: 2 * a(lam), accuracy)
         self.response = pair(lambda lam: 2 * b(lam) ** 2, lambda lam: 2 * a(lam) * b(lam), accuracy)
 
-    def __call__(self, u: Array, v: Array, load: Array) -> tuple[Array, Array]:
+    def __call__(self, u: Array, v: Array, load: Array | None) -> tuple[Array, Array]:
         w = self._to_middle.combine(v, self._operators.restoring(u, load))
         new_u, new_v = self._to_end.each(w)
         new_u += u

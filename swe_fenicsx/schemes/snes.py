@@ -39,6 +39,7 @@ class Solver:
         self._given, theirs = options, options.get("snes_type", "nrichardson") != "nrichardson"
         first = {"snes_max_it": FIXED_POINT["snes_max_it"]} if theirs else FIXED_POINT
         self._options = COMMON | first | options, COMMON | NEWTON | options | {"snes_type": "newtonls"}
+        self.tightened = any(_tolerances(options))
         self._stages: dict[tuple[int, tuple[int, ...]], Stage] = {}
 
     def check(self) -> None:
@@ -77,8 +78,7 @@ class Stage:
         snes.setSolution(self._x)
         self.unused = _configure(snes, options)
         snes.setConvergenceTest(self._judge)
-        # The user's tolerances can ask for more than the energy law needs, never for less.
-        self._tighter = [float(options.get(name, 0)) for name in ("snes_atol", "snes_rtol")]
+        self._tighter = _tolerances(options)
         search = {name: value for name, value in options.items() if name.startswith("snes_linesearch")}
         self._watch = snes.getType() == "nrichardson" and search == {"snes_linesearch_type": "basic"}
         self._freeze = (self._watch or snes.getType() == "newtonls") and not any(self._tighter)
@@ -120,6 +120,14 @@ class Stage:
         if not norms[2] <= 1e8 * self._first:
             return int(Reason.DIVERGED_DTOL)
         return int(Reason.DIVERGED_MAX_IT if iteration >= snes.max_it else Reason.ITERATING)
+
+
+def _tolerances(options: dict[str, Any]) -> list[float]:
+    """The user's tolerances can ask for more than the energy law needs, never for less."""
+    try:
+        return [float(options.get(name, 0)) for name in ("snes_atol", "snes_rtol")]
+    except ValueError as error:
+        raise InputError(f"solver.petsc_options: snes_atol and snes_rtol take numbers ({error})") from None
 
 
 def _configure(snes: Any, options: dict[str, Any]) -> set[str]:

@@ -5,8 +5,6 @@ The order is 1. The trace formula holds only for f = 0.
 
 from functools import cached_property
 
-import numpy as np
-
 from swe_fenicsx.schemes.rotation import Rotation
 from swe_fenicsx.schemes.scheme import Scheme, State
 
@@ -22,4 +20,4 @@ class Trigonometric(Scheme):
     def advance(self, state: State) -> State:
         load = self.force.load(state.field, state.field)
         v = state.v - self.tau * self.operators.project(load)
-        return self.state(*self.flow(state.u, v, np.zeros_like(load)))
+        return self.state(*self.flow(state.u, v, None))
