@@ -134,7 +134,7 @@ def moments_under_refinement(figure):
         axes.errorbar(1 / sizes, mean, half, marker="o", ms=4, capsize=2, label=label)
         assert abs(mean[-1] - mean[-3]) < half[-1] + half[-3]
     axes.set(xscale="log", yscale="log", xlabel=r"$h = \tau$")
-    axes.legend(frameon=False)
+    axes.legend(frameon=False, loc=(0.02, 0.55))
 
 
 for part in (rates_on_a_polygon, spectral_against_elements, energy_over_a_long_time, moments_under_refinement):
