@@ -42,6 +42,19 @@ def test_every_noise_on_one_seed(noise, element):
     assert_back_ends_agree(square(10, 10, noise=noise, space={"element": element}, ensemble={"samples": 8}), 1e-5)
 
 
+@pytest.mark.parametrize("operators", ["eigenbasis", "chebyshev"])
+def test_rough_corrections_leave_a_sensitive_path_alone(operators):
+    """A batch sets the precision of its corrections together. A tightened tolerance makes them all exact."""
+    case = square(
+        16, 64, equation={"u0": f"30*{BUMP}"}, noise={"s": 2}, ensemble={"samples": 9}, solver={"operators": operators}
+    )
+    exact = run(case.replace(solver={"petsc_options": {"snes_atol": 1e-11}})).fields["v_path0"]
+    for batch in (2, 9):
+        result = run(case.replace(solver={"batch": batch}))
+        np.testing.assert_allclose(result.fields["v_path0"], exact, rtol=0, atol=2e-10 * np.abs(exact).max())
+        assert result.summary["energy_defect"] < 1e-11
+
+
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_steps_of_64_h(scheme):
     case = interval(128, 4, equation={"u0": "sin(pi*x)", "v0": "x < 0.3"}, time={"end": 2, "scheme": scheme})

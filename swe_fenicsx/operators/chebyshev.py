@@ -131,6 +131,7 @@ class SeriesPair:
         return self._double.expand(self._full, x)
 
     def each_of_load(self, load: Array, size: float = 0.0, accuracy: float = 0.0) -> tuple[Array, Array]:
-        series = self._truncated(max(accuracy, self._accuracy)) / self._unit
-        single = size > 0 and SINGLE_ROUNDING * (len(series) / 16) ** 2 < accuracy
+        # Errors of truncation have one sign and add up over the steps, so they get a tenth of what is allowed.
+        series = self._truncated(max(accuracy / 10, self._accuracy)) / self._unit
+        single = size > 0 and SINGLE_ROUNDING * max(2, len(series) / 16) ** 2 < accuracy
         return (self._single if single else self._double).expand(series, load, self._unit**-0.5 / (size or 1.0))
