@@ -52,7 +52,7 @@ def counting() -> list[float]:
     wrap(Solves, "__call__", lambda self, x: sum(map(solve, self._factors)) * x.shape[1])
     for name in ("expand", "combine"):
         wrap(Recurrence, name, series)
-    wrap(Eigenbasis, "coefficients", lambda self, x: 2 * len(x) * x.size)
-    wrap(Eigenbasis, "project", lambda self, x, accuracy=0.0: (accuracy < modal.SINGLE_ROUNDING) * 2 * len(x) * x.size)
+    for name in ("coefficients", "project"):
+        wrap(Eigenbasis, name, lambda self, x, accuracy=0.0: (accuracy < modal.SINGLE_ROUNDING) * 2 * len(x) * x.size)
     wrap(modal, "_single_product", lambda matrix, x: len(x) * x.size)
     return total

@@ -131,23 +131,21 @@ void expand(const csr *K, const factor *M, int terms, const double *c, double lo
     FOR_PANELS(expand_panel(packs, *K, *M, terms, c, load_scale, work, width, x + at, first + at, second + at))
 }
 
-#ifdef DOUBLE
-
 PANEL combine_panel(int packs, csr K, factor M, int terms, const double *c, pack *work,
                     size_t width, const double *x, const double *y, double *out) {
     const size_t size = (size_t)K.rows * packs;
     pack sum[8], *now = work, *before = now + size, *t = before + size;
-    ROWS(K.rows) PACKS WORK(now) = c[2 * terms - 2] * BATCH(x) + c[2 * terms - 1] * BATCH(y);
+    ROWS(K.rows) PACKS WORK(now) = NARROW(c[2 * terms - 2] * BATCH(x) + c[2 * terms - 1] * BATCH(y));
     for (int k = terms - 2; k >= 0; k--) {
-        const real g_k = c[2 * k], h_k = c[2 * k + 1];
+        const double g_k = c[2 * k], h_k = c[2 * k + 1];
         forward_product(packs, K, M, now, t);
         for (size_t i = K.rows; i--;) {
             backward(packs, sum, M, i, t);
             PACKS {
-                const pack ax = sum[s] - WORK(now), source = g_k * BATCH(x) + h_k * BATCH(y);
+                const pack ax = sum[s] - WORK(now), source = NARROW(g_k * BATCH(x) + h_k * BATCH(y));
                 const pack rest = k < terms - 2 ? source - WORK(before) : source;
                 if (k) WORK(before) = 2 * ax + rest;
-                else BATCH(out) = ax + rest;
+                else BATCH(out) = WIDEN(ax + rest);
             }
         }
         SWAP(now, before)
@@ -159,6 +157,8 @@ void combine(const csr *K, const factor *M, int terms, const double *c, pack *wo
              size_t width, const double *x, const double *y, double *out) {
     FOR_PANELS(combine_panel(packs, *K, *M, terms, c, work, width, x + at, y + at, out + at))
 }
+
+#ifdef DOUBLE
 
 PANEL product_panel(int packs, csr A, int quadratic, size_t width, const double *x, double *out) {
     pack sum[8], total[8];

@@ -162,7 +162,7 @@ class Recurrence:
     def combine(self, coefficients: Array, x: Array, y: Array) -> Array:
         """The first series of x plus the second series of y."""
         first, second = _padded(x, self._mass.rows), _padded(y, self._mass.rows)
-        out, work = np.empty(first.shape), _work(first, 3, np.float64)
+        out, work = np.empty(first.shape), _work(first, 3, self._mass.real)
         series = len(coefficients), address(coefficients)
         self._library.combine(*self._pencil, *series, address(work), *_batches(first, second, out))
         return _trimmed(out, x)

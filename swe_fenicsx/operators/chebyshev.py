@@ -42,7 +42,7 @@ class Chebyshev:
         )
         self._lowest_modes = cache(lambda count: eigenpairs(space, count))
 
-    def coefficients(self, x: Array) -> Array:
+    def coefficients(self, x: Array, accuracy: float = 0.0) -> Array:
         return x
 
     def corrected(self, coefficients: Array, x: Array, change: Array, accuracy: float) -> Array:
@@ -124,8 +124,11 @@ class SeriesPair:
     def _truncated(self, accuracy: float) -> Array:
         return self._all[: max(2, np.count_nonzero(self._errors > accuracy))]
 
+    def _recurrence(self, series: Array, accuracy: float) -> Recurrence:
+        return self._single if SINGLE_ROUNDING * max(2, len(series) / 16) ** 2 < accuracy else self._double
+
     def combine(self, x: Array, y: Array) -> Array:
-        return self._double.combine(self._full, x, y)
+        return self._recurrence(self._full, self._accuracy).combine(self._full, x, y)
 
     def each(self, x: Array) -> tuple[Array, Array]:
         return self._double.expand(self._full, x)
@@ -133,5 +136,6 @@ class SeriesPair:
     def each_of_load(self, load: Array, size: float = 0.0, accuracy: float = 0.0) -> tuple[Array, Array]:
         # Errors of truncation have one sign and add up over the steps, so they get a tenth of what is allowed.
         series = self._truncated(max(accuracy / 10, self._accuracy)) / self._unit
-        single = size > 0 and SINGLE_ROUNDING * max(2, len(series) / 16) ** 2 < accuracy
-        return (self._single if single else self._double).expand(series, load, self._unit**-0.5 / (size or 1.0))
+        return self._recurrence(series, accuracy if size else 0.0).expand(
+            series, load, self._unit**-0.5 / (size or 1.0)
+        )

@@ -27,7 +27,7 @@ class Modal:
         self._norm = QuadraticForm(sp.eye_array(space.dofs))
         self._gradient = QuadraticForm(sp.diags_array(eigenvalues))
 
-    def coefficients(self, x: Array) -> Array:
+    def coefficients(self, x: Array, accuracy: float = 0.0) -> Array:
         return x
 
     def corrected(self, coefficients: Array, x: Array, change: Array, accuracy: float) -> Array:
@@ -75,13 +75,13 @@ class Eigenbasis(Modal):
         self._modes = table[1:]
         self._single = team.once_per_node((n, n), np.float32, lambda: self._modes)
 
-    def coefficients(self, x: Array) -> Array:
-        return self._modes.T @ x
+    def coefficients(self, x: Array, accuracy: float = 0.0) -> Array:
+        return self._modes.T @ x if accuracy < SINGLE_ROUNDING else _single_product(self._single.T, x)
 
     def corrected(self, coefficients: Array, x: Array, change: Array, accuracy: float) -> Array:
         if accuracy < SINGLE_ROUNDING:
             return self.coefficients(x)
-        return coefficients - _single_product(self._single.T, change)
+        return coefficients - self.coefficients(change, accuracy)
 
     def project(self, load: Array, accuracy: float = 0.0) -> Array:
         return self._modes @ load if accuracy < SINGLE_ROUNDING else _single_product(self._single, load)

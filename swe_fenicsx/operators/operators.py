@@ -32,7 +32,8 @@ class Operators(Protocol):
     highest: float
     """An upper bound on the spectrum."""
 
-    def coefficients(self, x: Array) -> Array: ...
+    def coefficients(self, x: Array, accuracy: float = 0.0) -> Array:
+        """A relative `accuracy` that suffices may save work."""
 
     def corrected(self, coefficients: Array, x: Array, change: Array, accuracy: float) -> Array:
         """Those of x, given those of x + change. The change counts to a relative `accuracy`."""

@@ -7,7 +7,7 @@ The order without noise is 1. It dissipates energy.
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.schemes.implicit import ImplicitScheme
-from swe_fenicsx.schemes.rotation import Flow
+from swe_fenicsx.schemes.rotation import ROUGH, Flow
 from swe_fenicsx.schemes.scheme import Scheme
 
 
@@ -19,9 +19,10 @@ class DampedFlow:
             return 1 / (1 + tau**2 * lam)
 
         self._velocity = operators.pair(c, lambda lam: -tau * c(lam), scheme.accuracy)
+        self.free = operators.pair(c, lambda lam: tau * c(lam), ROUGH)
         self.response = operators.pair(lambda lam: tau**2 * c(lam), lambda lam: tau * c(lam), scheme.accuracy)
 
-    def __call__(self, u: Array, v: Array, load: Array | None) -> tuple[Array, Array]:
+    def __call__(self, u: Array, v: Array, load: Array) -> tuple[Array, Array]:
         new_v = self._velocity.combine(v, self._operators.restoring(u, load))
         return u + self._tau * new_v, new_v
 

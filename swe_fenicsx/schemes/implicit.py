@@ -12,7 +12,7 @@ from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.kernels.sparse import QuadraticForm
 from swe_fenicsx.operators.operators import Operators
 from swe_fenicsx.problem.case import Case
-from swe_fenicsx.schemes.rotation import Flow
+from swe_fenicsx.schemes.rotation import ROUGH, Flow
 from swe_fenicsx.schemes.scheme import Scheme, State, StepError
 from swe_fenicsx.schemes.snes import Solver
 from swe_fenicsx.spaces.space import Force
@@ -42,31 +42,14 @@ class ImplicitScheme(Scheme):
         return np.sqrt(self._dual(load))
 
     def advance(self, state: State) -> State:
+        """The first guess of U⁺ is free flight, plus what the force added to free flight in the last steps."""
+        free = self.flow.free.combine(state.u, state.v)
+        guess = self.field(_extrapolated(state.memory) + free, ROUGH)
         step = StepEquation(self, state)
-        self._solver.iterate(step, self._first_guess(state))
+        self._solver.iterate(step, self.load(state.field, guess))
         if len(stalled := np.flatnonzero(~step.settled)):
             self._newton(step, stalled)
-        return self.state(step.u, step.v, step.field, memory=(step.load, *state.memory[:2]))
-
-    def _first_guess(self, state: State) -> Array:
-        """The parabola through the last three steps' loads, or the line or constant through fewer.
-
-        In the eigenbasis, a step under G = 0 is nearly free, and comes so close that single precision does the rest.
-        """
-        if self.operators.name == "eigenbasis":
-            free = self.flow(state.u, state.v, None)[0]
-            return self.load(state.field, self.operators.corrected(state.field, free, state.u - free, accuracy=1.0))
-        match state.memory:
-            case (last, second, third):
-                guess = last - second
-                guess *= 3
-                guess += third
-                return guess
-            case (last, second):
-                return 2 * last - second
-            case (last,):
-                return last
-        return self.load(state.field, state.field)
+        return self.state(step.u, step.v, step.field, memory=(step.u - free, *state.memory[:2]))
 
     def _newton(self, step: StepEquation, columns: Indices) -> None:
         """From free flight: for all these samples at once, then one by one for those that the others held back."""
@@ -77,6 +60,18 @@ class ImplicitScheme(Scheme):
             if len(columns) == 1:
                 raise StepError(int(column), f"the step did not converge (SNES: {reason})")
             self._newton(step, np.array([column]))
+
+
+def _extrapolated(past: tuple[Array, ...]) -> Array | float:
+    """The parabola through three values, the latest first, or the line or constant through fewer."""
+    match past:
+        case (last, second, third):
+            return 3 * (last - second) + third
+        case (last, second):
+            return 2 * last - second
+        case (last,):
+            return last
+    return 0.0
 
 
 class StepEquation:
@@ -143,5 +138,5 @@ class StepEquation:
         return direction - (scheme.load(self.start.field, scheme.field(self.u - h * du)) - self.load) / h
 
     def adopt(self, columns: Indices, part: StepEquation) -> None:
-        for name in ("u", "v", "field", "load"):
+        for name in ("u", "v", "field"):
             getattr(self, name)[:, columns] = getattr(part, name)

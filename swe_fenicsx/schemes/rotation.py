@@ -9,13 +9,18 @@ from swe_fenicsx.arrays import Array
 from swe_fenicsx.operators.operators import Pair
 from swe_fenicsx.schemes.scheme import Scheme
 
+ROUGH = 2e-6
+"""The relative accuracy of a first guess."""
+
 
 class Flow(Protocol):
+    free: Pair
+    """U⁺ from U and V if G = 0, to the accuracy ROUGH."""
     response: Pair
     """ψ and σ: adding δ to G takes ψ(Λ_h) δ from U⁺ and σ(Λ_h) δ from V̄."""
 
-    def __call__(self, u: Array, v: Array, load: Array | None) -> tuple[Array, Array]:
-        """U⁺ and V̄, for the G that has this load, or for G = 0."""
+    def __call__(self, u: Array, v: Array, load: Array) -> tuple[Array, Array]:
+        """U⁺ and V̄, for the G that has this load."""
 
 
 class Rotation:
@@ -40,6 +45,7 @@ class Rotation:
         self._operators, pair, accuracy = scheme.operators, scheme.operators.pair, scheme.accuracy
         self._to_middle = pair(a, lambda lam: -b(lam), accuracy)
         self._to_end = pair(lambda lam: 2 * b(lam), lambda lam: 2 * a(lam), accuracy)
+        self.free = pair(lambda lam: 2 * a(lam) ** 2 - 1, lambda lam: 2 * a(lam) * b(lam), ROUGH)
         self.response = pair(lambda lam: 2 * b(lam) ** 2, lambda lam: 2 * a(lam) * b(lam), accuracy)
 
     def __call__(self, u: Array, v: Array, load: Array | None) -> tuple[Array, Array]:

@@ -92,8 +92,8 @@ class Scheme(ABC):
             u, v, field, self.operators.gradient_squared(u) / 2, self.operators.norm_squared(v) / 2, potential, memory
         )
 
-    def field(self, u: Array) -> Array:
-        return self.force.sample(self.operators.coefficients(u))
+    def field(self, u: Array, accuracy: float = 0.0) -> Array:
+        return self.force.sample(self.operators.coefficients(u, accuracy))
 
     def _kicked(self, state: State, increment: Array | None) -> State:
         if increment is None:
