@@ -2,7 +2,7 @@
 
     mpirun -n 2 python demos/beyond_paper.py [FOLDER]
 
-Four studies, of some minutes in all: rates in 2D, sine modes against finite elements, the energy of six schemes
+Four studies, of a minute or two in all: rates in 2D, sine modes against finite elements, the energy of six schemes
 over a long time, and the bounds on moments on which the proof rests.
 """
 
