@@ -26,7 +26,6 @@ def counting() -> list[float]:
     """Wraps the kernels. The one entry of the list then holds the count since the ensemble began."""
     from swe_fenicsx.kernels.sparse import Matrix, Recurrence, Solves
     from swe_fenicsx.operators import modal
-    from swe_fenicsx.operators.modal import Eigenbasis
     from swe_fenicsx.studies.session import Session
 
     total = [0.0]
@@ -47,12 +46,15 @@ def counting() -> list[float]:
         of_load = isinstance(last, float) and last > 0
         return ((len(c) - 1) * solve(self._mass, self._stiffness.entries) + of_load * solve(self._mass)) * x.shape[1]
 
+    def double_product(self: Any, x: Any, accuracy: float = 0.0) -> float:
+        return (accuracy < modal.SINGLE_ROUNDING) * 2 * len(x) * x.size
+
     wrap(Session, "sample", lambda *_: -total[0])
     wrap(Matrix, "__matmul__", lambda self, x: 2 * self.entries * x.shape[1])
     wrap(Solves, "__call__", lambda self, x: sum(map(solve, self._factors)) * x.shape[1])
     for name in ("expand", "combine"):
         wrap(Recurrence, name, series)
     for name in ("coefficients", "project"):
-        wrap(Eigenbasis, name, lambda self, x, accuracy=0.0: (accuracy < modal.SINGLE_ROUNDING) * 2 * len(x) * x.size)
+        wrap(modal.Eigenbasis, name, double_product)
     wrap(modal, "_single_product", lambda matrix, x: len(x) * x.size)
     return total

@@ -23,6 +23,7 @@ from benchmarks.rivals.problem import FINE_STEPS, STEPS, Paths
 TARGET = 0.01
 SAMPLES = 1024
 FEWEST_STEPS = 36
+"""Where the search starts. With fewer steps the leapfrog errs by 1.4 % at best, and ShARK and Heun are unstable."""
 ENTRIES = {  # module: its name, what it needs, and its variants
     "ours": ("swe_fenicsx", "dolfinx", ["spectral exp-avf", "spectral trigonometric", "P2 exp-avf"]),
     "with_diffrax": ("diffrax", "diffrax", ["ShARK", "Heun", "SemiImplicitEuler", "staggered"]),

@@ -42,11 +42,14 @@ class Rotation:
         def b(lam: Array) -> Array:
             return np.sin(angle(scheme.tau * np.sqrt(lam)) / 2) / np.sqrt(lam)
 
+        def sigma(lam: Array) -> Array:
+            return 2 * a(lam) * b(lam)
+
         self._operators, pair, accuracy = scheme.operators, scheme.operators.pair, scheme.accuracy
         self._to_middle = pair(a, lambda lam: -b(lam), accuracy)
         self._to_end = pair(lambda lam: 2 * b(lam), lambda lam: 2 * a(lam), accuracy)
-        self.free = pair(lambda lam: 2 * a(lam) ** 2 - 1, lambda lam: 2 * a(lam) * b(lam), ROUGH)
-        self.response = pair(lambda lam: 2 * b(lam) ** 2, lambda lam: 2 * a(lam) * b(lam), accuracy)
+        self.free = pair(lambda lam: 2 * a(lam) ** 2 - 1, sigma, ROUGH)
+        self.response = pair(lambda lam: 2 * b(lam) ** 2, sigma, accuracy)
 
     def __call__(self, u: Array, v: Array, load: Array | None) -> tuple[Array, Array]:
         w = self._to_middle.combine(v, self._operators.restoring(u, load))
