@@ -10,3 +10,9 @@ EndFor
 Curve Loop(1) = {1:6};
 Plane Surface(1) = {1};
 Physical Surface("domain") = {1};
+Physical Curve("upper_right", 1) = {1};
+Physical Curve("top", 2) = {2};
+Physical Curve("upper_left", 3) = {3};
+Physical Curve("lower_left", 4) = {4};
+Physical Curve("bottom", 5) = {5};
+Physical Curve("lower_right", 6) = {6};

@@ -11,3 +11,7 @@ EndFor
 Curve Loop(1) = {1:4};
 Plane Surface(1) = {1};
 Physical Surface("domain") = {1};
+Physical Curve("bottom", 1) = {1};
+Physical Curve("right", 2) = {2};
+Physical Curve("top", 3) = {3};
+Physical Curve("left", 4) = {4};

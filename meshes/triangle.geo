@@ -10,3 +10,6 @@ EndFor
 Curve Loop(1) = {1:3};
 Plane Surface(1) = {1};
 Physical Surface("domain") = {1};
+Physical Curve("bottom", 1) = {1};
+Physical Curve("right", 2) = {2};
+Physical Curve("left", 3) = {3};
