@@ -22,6 +22,8 @@ RUN pip install --no-cache-dir --no-build-isolation . \
 
 # Any uid given with --user can write its caches here.
 ENV HOME=/tmp
+# Docker's /dev/shm has 64 MB, and MPICH's defaults take 5 MB of it for each rank.
+ENV UCX_TLS=^posix MPIR_CVAR_CH4_SHM_POSIX_IQUEUE_NUM_CELLS=16
 USER swe
 WORKDIR /results
 CMD ["sh", "-c", "n=$(nproc); exec mpirun -n ${RANKS:-$((n < 8 ? n : 8))} python /opt/swe_fenicsx/demos/square.py square"]

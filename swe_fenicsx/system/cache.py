@@ -1,12 +1,16 @@
 """A cache of compiled code that many ranks and runs may share, and that a killed run cannot spoil.
 
 An entry is a folder. It is built under a private name and renamed into place, so it is whole or absent.
+None is ever deleted, as another node may be loading it: one that is damaged gets a successor beside it.
 """
 
 import atexit
 import contextlib
+import errno
 import fcntl
 import hashlib
+import itertools
+import json
 import os
 import shutil
 import tempfile
@@ -14,54 +18,71 @@ from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 
+from swe_fenicsx.system.toolchain import toolchain
+
 
 def cached[T](key: str, build: Callable[[Path], object], load: Callable[[Path], T]) -> T:
-    """Load the entry for `key`, after building it if it is absent or damaged."""
-    entry = _root() / hashlib.sha256(key.encode()).hexdigest()[:24]
-    if not _intact(entry):
-        with entry.with_suffix(".lock").open("w") as lock:
-            # The lock only saves work: it dies with its process, and some file systems have none.
-            with contextlib.suppress(OSError):
-                fcntl.flock(lock, fcntl.LOCK_EX)
-            if not _intact(entry):
-                _publish(entry, build)
+    """Load the entry for `key`, after building it if it is absent, is damaged or does not load."""
+    name = hashlib.sha256(f"{key}\n{toolchain()}".encode()).hexdigest()[:24]
+    for generation in itertools.count():
+        entry = _root() / f"{name}-{generation}"
+        if not entry.exists() and _published(entry, build, load):
+            break
+        with contextlib.suppress(Exception):  # each loader has errors of its own
+            if _is_intact(entry):
+                return load(entry)
     return load(entry)
 
 
-def _publish(entry: Path, build: Callable[[Path], object]) -> None:
-    with tempfile.TemporaryDirectory(dir=entry.parent, prefix="building-") as private:
-        draft = Path(private, "draft")
-        draft.mkdir()
-        build(draft)
-        (draft / "digest").write_bytes(_digest(draft))
-        if not _intact(entry):
-            shutil.rmtree(entry, ignore_errors=True)
-            with contextlib.suppress(OSError):  # another node was first
+def _published(entry: Path, build: Callable[[Path], object], load: Callable[[Path], object]) -> bool:
+    """Build the entry. False if another process was first."""
+    with entry.with_suffix(".lock").open("w") as lock:
+        # The lock only saves work: some file systems have none, and on some it holds within a node.
+        with contextlib.suppress(OSError):
+            fcntl.flock(lock, fcntl.LOCK_EX)
+        if entry.exists():
+            return False
+        with tempfile.TemporaryDirectory(dir=entry.parent, prefix="building-", ignore_cleanup_errors=True) as private:
+            draft = Path(private, "draft")
+            draft.mkdir()
+            build(draft)
+            load(draft)  # what cannot be loaded even when new must not pile up
+            digests = {file.name: _digest(file) for file in draft.iterdir() if file.is_file()}
+            (draft / "digests.json").write_text(json.dumps(digests))
+            try:
                 draft.rename(entry)
+            except OSError as error:
+                if error.errno not in (errno.ENOTEMPTY, errno.EEXIST):
+                    raise
+                return False
+    return True
 
 
-def _digest(entry: Path) -> bytes:
-    return hashlib.sha256(b"".join(file.read_bytes() for file in sorted(entry.glob("*.so")))).digest()
+def _digest(file: Path) -> str:
+    return hashlib.sha256(file.read_bytes()).hexdigest()
 
 
-def _intact(entry: Path) -> bool:
-    try:
-        return (entry / "digest").read_bytes() == _digest(entry)
-    except OSError:
-        return False
+def _is_intact(entry: Path) -> bool:
+    digests = json.loads((entry / "digests.json").read_text())
+    return all(_digest(entry / name) == digest for name, digest in digests.items())
 
 
 @cache
 def _root() -> Path:
-    """The user's cache folder or, where that cannot be written, a private one among the temporary files."""
+    """The user's cache folder or, where that cannot hold code, a private one among the temporary files."""
     home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111 (never raises)
     for root in (home / "swe_fenicsx", Path(tempfile.gettempdir(), f"swe_fenicsx-{os.getuid()}")):
         with contextlib.suppress(OSError):
             if root.is_absolute():
                 root.mkdir(mode=0o700, parents=True, exist_ok=True)
-                if root.stat().st_uid == os.getuid() and shutil.disk_usage(root).free > 2**24:
+                if root.stat().st_uid == os.getuid() and _takes_code(root):
                     tempfile.TemporaryFile(dir=root).close()
                     return root
     last_resort = tempfile.mkdtemp(prefix="swe_fenicsx-")
     atexit.register(shutil.rmtree, last_resort, ignore_errors=True)
     return Path(last_resort)
+
+
+def _takes_code(folder: Path) -> bool:
+    forbids_execution = os.statvfs(folder).f_flag & getattr(os, "ST_NOEXEC", 0)
+    return not forbids_execution and shutil.disk_usage(folder).free > 2**24

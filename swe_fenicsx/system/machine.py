@@ -1,12 +1,37 @@
-"""The memory of this node, and how a process should use it."""
+"""The memory and the cores of this node, and how a process should use them."""
 
 import contextlib
 import ctypes
 import os
+import re
 import resource
+import sys
+from functools import cache, lru_cache
 from pathlib import Path
+from typing import NamedTuple
+
+from threadpoolctl import ThreadpoolController
+
+from swe_fenicsx.errors import InputError
 
 
+class Ulimit(NamedTuple):
+    kind: int
+    gauge: str
+    """The line of /proc/self/status that it limits."""
+    least: int
+
+
+ULIMITS = {
+    "-v": Ulimit(resource.RLIMIT_AS, "VmSize", 640 * 2**20),
+    "-d": Ulimit(resource.RLIMIT_DATA, "VmData", 400 * 2**20),
+}
+FILLED_AT_START = 128 * 2**20
+FENICS_RESERVES = 400 * 2**20
+"""Bytes that DOLFINx, and the BLAS under SLEPc, map later and leave empty."""
+
+
+@cache
 def node_memory() -> int:
     """Bytes that the job may use on this node. It is the installed or granted size, so it does not vary."""
     limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
@@ -20,10 +45,43 @@ def node_memory() -> int:
     return min(limits)
 
 
-def process_memory() -> int:
-    """Bytes that one process may use: the node's, or less under `ulimit`."""
-    caps = [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
-    return min([node_memory(), *(cap for cap in caps if cap != resource.RLIM_INFINITY)])
+def process_memory(reserves: float = FENICS_RESERVES) -> float:
+    """Bytes that one process may fill: the node's, or less under `ulimit`, which counts the `reserves` to come too."""
+    return min([node_memory(), *_room_under_ulimit(reserves).values()])
+
+
+def ulimit_advice(reserves: float) -> str:
+    """What to add to a refusal, if `ulimit` is its cause."""
+    binding = [flag for flag, room in _room_under_ulimit(reserves).items() if room == process_memory(reserves)]
+    return f". That is what `ulimit {binding[0]}` leaves after the libraries' reserves: raise it" if binding else ""
+
+
+def require_room_to_start() -> None:
+    """With less, MPI or OpenBLAS would crash or hang as they load, before any other check."""
+    for flag, cap in _caps().items():
+        if cap < ULIMITS[flag].least:
+            least = in_words(ULIMITS[flag].least)
+            raise InputError(f"`ulimit {flag}` allows {in_words(cap)}, and the libraries alone need {least}: raise it")
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # each thread would reserve a buffer
+
+
+def _caps() -> dict[str, int]:
+    caps = {flag: resource.getrlimit(limit.kind)[0] for flag, limit in ULIMITS.items()}
+    return {flag: cap for flag, cap in caps.items() if cap != resource.RLIM_INFINITY}
+
+
+def _room_under_ulimit(reserves: float) -> dict[str, float]:
+    """These limits count the address space that libraries reserve, whether or not it is ever filled."""
+    return {flag: max(0, cap - _reserved(ULIMITS[flag].gauge) - reserves) for flag, cap in _caps().items()}
+
+
+@cache
+def _reserved(gauge: str) -> int:
+    """What the process has mapped as its first study begins, beyond the memory that any such process fills."""
+    with contextlib.suppress(OSError):
+        if found := re.search(rf"^{gauge}:\s*(\d+) kB", Path("/proc/self/status").read_text(), re.MULTILINE):
+            return max(0, 1024 * int(found[1]) - FILLED_AT_START)
+    return 0
 
 
 def in_words(size: float) -> str:
@@ -33,6 +91,7 @@ def in_words(size: float) -> str:
     return f"{size / 2**20:.0f} MiB"
 
 
+@cache
 def keep_freed_memory() -> None:
     """Have glibc reuse the arrays that a step frees, instead of faulting their pages in again each step."""
     trim_threshold, mmap_threshold = -1, -3
@@ -40,3 +99,14 @@ def keep_freed_memory() -> None:
         libc = ctypes.CDLL(None)
         libc.mallopt(mmap_threshold, 2**25)
         libc.mallopt(trim_threshold, 2**28)
+
+
+def one_thread() -> contextlib.AbstractContextManager[object]:
+    """Hold BLAS and OpenMP to one thread."""
+    return _thread_pools(len(sys.modules)).limit(limits=1)
+
+
+@lru_cache(maxsize=1)
+def _thread_pools(modules: int) -> ThreadpoolController:
+    """The search for them is slow, so it is repeated only after an import, which may have loaded another."""
+    return ThreadpoolController()

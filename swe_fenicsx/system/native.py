@@ -2,10 +2,7 @@
 
 import ctypes
 import math
-import os
 import platform
-import shlex
-import shutil
 import subprocess
 from functools import cache
 from pathlib import Path
@@ -13,8 +10,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from swe_fenicsx.errors import InputError, RunError
+from swe_fenicsx.errors import RunError
 from swe_fenicsx.system.cache import cached
+from swe_fenicsx.system.toolchain import compiler
 
 FLAGS = (
     "-std=gnu11",
@@ -49,13 +47,6 @@ def compiled(source: str) -> ctypes.CDLL:
 
     key = "\n".join([source, *FLAGS, _processor()])
     return cached(key, build, lambda folder: ctypes.CDLL(str(folder / "kernel.so")))
-
-
-def compiler() -> list[str]:
-    for command in (shlex.split(os.environ.get("CC", "")), ["cc"], ["gcc"], ["clang"]):
-        if command and shutil.which(command[0]):
-            return command
-    raise InputError("no C compiler was found: install gcc, or name one in the variable CC")
 
 
 @cache

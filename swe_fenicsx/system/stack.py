@@ -1,5 +1,6 @@
 """Checks of the installation, in words that say what to do."""
 
+import contextlib
 import ctypes
 import importlib
 import importlib.metadata
@@ -7,22 +8,16 @@ import importlib.util
 import os
 import platform
 import sys
+from functools import cache
 
 from swe_fenicsx.errors import InputError
+from swe_fenicsx.system.launcher import launched_as
+from swe_fenicsx.system.machine import require_room_to_start
 
 HOW_TO_INSTALL = (
     'On Linux x86-64, run `pip install ".[binary]"` in the checkout. Elsewhere install DOLFINx 0.9 to 0.11 with '
     "petsc4py and slepc4py from conda, Spack or your distribution: see docs/installation.md."
 )
-LAUNCHERS = (("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"), ("PMI_SIZE", "PMI_RANK"))
-
-
-def launched_as() -> tuple[int, int]:
-    """This process's rank and the number of processes, in the launcher's view."""
-    for size, rank in LAUNCHERS:
-        if os.environ.get(size, "").isdigit() and os.environ.get(rank, "0").isdigit():
-            return int(os.environ.get(rank, "0")), int(os.environ[size])
-    return 0, 1
 
 
 def require_stack() -> None:
@@ -30,6 +25,7 @@ def require_stack() -> None:
     for name in ("dolfinx", "petsc4py", "slepc4py"):
         if importlib.util.find_spec(name) is None:
             raise InputError(f"{name} is not installed. {HOW_TO_INSTALL}")
+    require_room_to_start()
     _start_mpi()
     from petsc4py import PETSc
 
@@ -52,11 +48,32 @@ def _start_mpi() -> None:
     foreign = look_first and vendor.startswith(("MPICH", "MVAPICH", "Intel"))
     if not (foreign or MPI.Is_initialized()):
         MPI.Init_thread()
-    if foreign or launched_as()[1] > MPI.COMM_WORLD.size == 1:
-        raise InputError(
+    if foreign or (runs_apart() and not launched_as().by_srun):
+        raise InputError(why_apart())
+
+
+def runs_apart() -> bool:
+    """Whether the launcher started several processes, of which MPI sees only this one."""
+    from mpi4py import MPI
+
+    return launched_as().size > MPI.COMM_WORLD.size == 1
+
+
+def why_apart() -> str:
+    from mpi4py import MPI
+
+    vendor, launch = MPI.get_vendor()[0], launched_as()
+    if not launch.by_srun:
+        return (
             f"this mpirun belongs to another MPI than the {vendor} that mpi4py uses. "
             "Use that MPI's mpirun (with the binary wheel, the one in .venv/bin)."
         )
+    plugin = "pmix" if vendor == "Open MPI" else "pmi2"
+    return (
+        f"srun started {launch.size} tasks that {vendor} cannot join, so each is on its own with the whole study. "
+        f"Start them with mpirun, or with srun --mpi={plugin}. "
+        "If they are meant to be separate runs, unset SLURM_STEP_NUM_TASKS in each."
+    )
 
 
 def petsc_used(option: str) -> bool:
@@ -78,19 +95,20 @@ def versions() -> dict[str, str]:
     return {
         "swe_fenicsx": _version("swe_fenicsx", "swe-fenicsx"),
         "python": platform.python_version(),
-        "dolfinx": _version("dolfinx", "dolfinx-solver-real"),
+        "dolfinx": _version("dolfinx", "dolfinx-solver-real", "fenics-dolfinx"),
         "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
         "mpi": f"{vendor} {'.'.join(map(str, release))}",
         **{name: _version(name, name) for name in ("slepc4py", "numpy", "scipy", "gmsh")},
     }
 
 
-def _version(module: str, distribution: str) -> str:
+@cache
+def _version(module: str, *distributions: str) -> str:
     """From the package's metadata where there is some: importing DOLFINx or Gmsh takes a while."""
+    for distribution in distributions:
+        with contextlib.suppress(importlib.metadata.PackageNotFoundError):
+            return importlib.metadata.version(distribution)
     try:
-        return importlib.metadata.version(distribution)
-    except importlib.metadata.PackageNotFoundError:
-        try:
-            return str(getattr(importlib.import_module(module), "__version__", "unknown"))
-        except (ImportError, OSError):
-            return "not installed"
+        return str(getattr(importlib.import_module(module), "__version__", "unknown"))
+    except (ImportError, OSError):
+        return "not installed"

@@ -1,19 +1,21 @@
 """The ranks of one study. They wait without spinning, and a failure on one is raised on all."""
 
 import signal
-import tempfile
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
+from mpi4py.util import pkl5
 from numpy.typing import DTypeLike, NDArray
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import InputError, RunError
+from swe_fenicsx.system.parcel import MEDIA, Medium, Parcel
 
 
 def pause_until(ready: Callable[[], object]) -> None:
@@ -39,9 +41,12 @@ class Team:
     """Entering, leaving and every method but `check_signals` are collective."""
 
     def __init__(self, comm: MPI.Intracomm | None = None) -> None:
-        self.comm, request = (MPI.COMM_WORLD if comm is None else comm).Idup()
-        pause_until(request.Test)
-        self.node = self.comm.Split_type(MPI.COMM_TYPE_SHARED)
+        self.comm = self.node = MPI.COMM_WORLD if comm is None else comm
+        if self.comm.size > 1:  # a rank on its own sends no messages that could mix with the user's
+            private, request = self.comm.Idup()
+            pause_until(request.Test)
+            self.comm = pkl5.Intracomm(private)  # its pickles may exceed 2 GiB, also before MPI 4
+            self.node = pkl5.Intracomm(private.Split_type(MPI.COMM_TYPE_SHARED))
         self.rank, self.size, self.root = self.comm.rank, self.comm.size, self.comm.rank == 0
         self._signal = 0
         self._handlers: dict[int, Any] = {}
@@ -56,8 +61,9 @@ class Team:
     def __exit__(self, *_: object) -> None:
         for number, handler in self._handlers.items():
             signal.signal(number, handler or signal.SIG_DFL)
-        self.node.Free()
-        self.comm.Free()
+        if self.size > 1:
+            self.node.Free()
+            self.comm.Free()
 
     def _note(self, number: int, _: object) -> None:
         """Stop at the next safe point; at a second Ctrl-C, at once."""
@@ -80,11 +86,16 @@ class Team:
             self.check_signals()  # a signal also ends compilers, so it outranks what failed with it
         except RunError as error:
             failure = failure if isinstance(failure, RunError) and str(error) in str(failure) else error
-        first = np.array([self.rank if failure else self.size])
-        pause_until(self.comm.Iallreduce(MPI.IN_PLACE, first, MPI.MIN).Test)
-        if first[0] < self.size:
-            agreed = self.comm.bcast(failure and portable(failure), root=int(first[0]))
+        if (first := self._least(self.rank if failure else self.size)) < self.size:
+            agreed = self.comm.bcast(failure and portable(failure), root=first)
             raise agreed from failure.__cause__ if type(failure) is type(agreed) and failure else failure
+
+    def _least(self, number: int) -> int:
+        if self.size == 1:
+            return number
+        least = np.array([number])
+        pause_until(self.comm.Iallreduce(MPI.IN_PLACE, least, MPI.MIN).Test)
+        return int(least[0])
 
     def from_root[T](self, compute: Callable[[], T]) -> T:
         """What rank 0 computes, on every rank."""
@@ -93,11 +104,7 @@ class Team:
         return value if self.size == 1 else self.comm.bcast(value)  # type: ignore[return-value]
 
     def once_per_node(self, shape: tuple[int, int], dtype: DTypeLike, compute: Callable[[], Array]) -> NDArray:
-        """The array that rank 0 computes, in read-only memory that the ranks of each node share.
-
-        It is a mapped file without a name: unlike an MPI window, that needs no collective call to free it
-        and no room in /dev/shm, which is 64 MiB in a container.
-        """
+        """The array that rank 0 computes, read-only, in memory that the ranks of each node share."""
         leads = self.node.rank == 0
         with self.together():
             array = np.ascontiguousarray(compute(), dtype) if self.root else np.empty(shape if leads else 0, dtype)
@@ -108,12 +115,37 @@ class Team:
             for block in np.array_split(array, array.size // 2**27 + 1):
                 leaders.Bcast(block)
             leaders.Free()
-        with ExitStack() as stack:
+        shared = self.shared(lambda: array)
+        shared.flags.writeable = False
+        return shared
+
+    def shared[T](self, compute: Callable[[], T], common: Sequence[object] = ()) -> T:
+        """What one rank of each node computes. See `shared_out`."""
+        return self.shared_out([compute], common)[0]
+
+    def shared_out[T](self, jobs: Sequence[Callable[[], T]], common: Sequence[object] = ()) -> list[T]:
+        """The results of the jobs, which the ranks of each node take in turn. Their arrays are held once per node.
+
+        A result must bear pickling, but for the `common` objects, of which each rank has its own.
+        """
+        node, mine = self.node, []
+        medium = self._medium if node.size > 1 else None
+        with ExitStack() as files:
             with self.together():
-                if leads:
-                    file = stack.enter_context(tempfile.NamedTemporaryFile(prefix="swe_fenicsx-"))
-                    file.write(array.data)
-                    file.flush()
-            name = self.node.bcast(file.name if leads else None)
+                for job in jobs[node.rank :: node.size]:
+                    self.check_signals()
+                    mine.append(job() if node.size == 1 else Parcel.of(job(), medium, files, common))
+            by_rank = node.allgather(mine) if node.size > 1 else []
             with self.together():
-                return np.asarray(np.memmap(name, dtype, "r", shape=shape))
+                parcels = (by_rank[k % node.size][k // node.size] for k in range(len(jobs)))
+                return [parcel.opened(common) for parcel in parcels] if by_rank else mine  # type: ignore[return-value]
+
+    @cached_property
+    def _medium(self) -> Medium | None:
+        """The first in which every rank of this node can read the others' files."""
+        for medium in MEDIA:
+            with ExitStack() as files:
+                probes = self.node.allgather(Parcel.of(None, medium, files))
+                if all(self.node.allgather(all(probe.reachable() for probe in probes))):
+                    return medium
+        return None
