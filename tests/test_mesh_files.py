@@ -31,7 +31,7 @@ CELLS = QUADS[:, [[0, 1, 2], [0, 2, 3]]].reshape(-1, 3)
 
 def read(path):
     contents = read_contents(path)
-    mesh, notices = cleaned(contents.points, contents.triangles[0])
+    mesh, notices = cleaned(contents.points, contents.triangles[0], contents.parts)
     return mesh, " ".join([*contents.notices, *notices])
 
 
@@ -445,4 +445,5 @@ def test_seams_are_reported():
 def test_the_meshes_that_come_with_the_project(name, area):
     mesh, _ = read(Path(__file__).parents[1] / "meshes" / f"{name}.msh")
     assert mesh.convex
+    assert sum(len(edges) for part, edges in mesh.parts.items() if not part.isdigit()) == len(mesh.boundary)
     assert mesh.measure == pytest.approx(area, rel=1e-12)

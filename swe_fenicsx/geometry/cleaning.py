@@ -1,12 +1,15 @@
 """From points and triangles, as someone else listed them, to a mesh that is safe to compute on."""
 
 import warnings
+from collections.abc import Mapping
 
 import numpy as np
+from numpy.typing import NDArray
 
 from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.errors import CaseWarning, InputError
 from swe_fenicsx.geometry.mesh import Mesh
+from swe_fenicsx.geometry.overlap import overlap
 
 MAX_TRIANGLES = 20_000_000
 _MAX_COORDINATE = 1e100
@@ -15,29 +18,36 @@ _OFF_PLANE = 1e-5  # the distance from the plane over the size of the mesh: six 
 _TOUCHING = 1e-4  # the gap between two parts of the boundary over the length of their edges
 
 
-def triangle_mesh(points: Array, triangles: Indices) -> Mesh:
+def triangle_mesh(points: Array, triangles: Indices, parts: Mapping[str, Indices] | None = None) -> Mesh:
     """The planar mesh of `triangles` (cells × 3) on `points` (nodes × 2 or 3).
 
     Unused nodes and repeated triangles are dropped; the rest keep their order. What cannot be a planar
-    domain is an InputError, and what may not be the intended one is a CaseWarning.
+    domain is an InputError, and what may not be the intended one is a CaseWarning. `parts` are named
+    edges (edges × 2), of which those on the boundary are kept.
     """
-    mesh, notices = cleaned(points, triangles)
+    mesh, notices = cleaned(points, triangles, parts)
     for notice in notices:
         warnings.warn(notice, CaseWarning, stacklevel=2)
     return mesh
 
 
-def cleaned(points: Array, triangles: Indices) -> tuple[Mesh, list[str]]:
+def cleaned(points: Array, triangles: Indices, parts: Mapping[str, Indices] | None = None) -> tuple[Mesh, list[str]]:
     """As `triangle_mesh`, with the notices returned."""
     points, triangles = np.asarray(points), np.asarray(triangles)
     _check_arrays(points, triangles)
-    points, cells = _without_unused(points, _without_repeats(triangles.astype(np.int64)))
+    used = np.zeros(len(points), dtype=bool)
+    used[triangles] = True
+    renumbered = np.cumsum(used) - 1
+    points, cells = points[used].astype(np.float64), renumbered[_without_repeats(triangles.astype(np.int64))]
     if not (np.abs(points) < _MAX_COORDINATE).all():
         raise InputError(f"a coordinate is not a finite number below {_MAX_COORDINATE:g}")
     points, notices = _in_plane(points) if points.shape[1] == 3 else (points, [])
     mesh = Mesh(np.ascontiguousarray(points), cells)
     _check_areas(mesh)
     _check_edges(mesh)
+    _check_overlap(mesh)
+    named = {name: renumbered[_between(used, edges)] for name, edges in (parts or {}).items()}
+    mesh.parts.update(mesh.on_boundary(named))
     return mesh, notices + _seams(mesh)
 
 
@@ -61,10 +71,10 @@ def _without_repeats(triangles: Indices) -> Indices:
     return np.delete(triangles, repeats, axis=0)
 
 
-def _without_unused(points: Array, triangles: Indices) -> tuple[Array, Indices]:
-    used = np.zeros(len(points), dtype=bool)
-    used[triangles] = True
-    return points[used].astype(np.float64), (np.cumsum(used) - 1)[triangles]
+def _between(used: NDArray[np.bool_], edges: Indices) -> Indices:
+    """The edges whose two ends are nodes in use."""
+    edges = edges[((edges >= 0) & (edges < len(used))).all(axis=1)]
+    return edges[used[edges].all(axis=1)]
 
 
 def _in_plane(points: Array) -> tuple[Array, list[str]]:
@@ -125,6 +135,19 @@ def _check_edges(mesh: Mesh) -> None:
     if len(folded := np.flatnonzero(np.abs(np.bincount(of_cell.ravel(), side.ravel())) > 1)):
         edge = " to ".join(map(_place, mesh.points[pairs[folded[0]]]))
         raise InputError(f"triangles overlap: the mesh folds over at the edge from {edge}{_more(folded)}")
+
+
+def _check_overlap(mesh: Mesh) -> None:
+    """No place lies in two triangles, though they share no edge."""
+    of_cell = mesh.edges[1]
+    cell, corner = np.nonzero(np.bincount(of_cell.ravel())[of_cell] == 1)
+    turn = np.where(_signed_areas(mesh)[cell] > 0, 1, -1)
+    start, end = (mesh.points[mesh.cells[cell, (corner + step) % 3]] for step in (turn, -turn))
+    if (place := overlap(start, end, _TOUCHING)) is not None:
+        raise InputError(
+            f"parts of the mesh overlap near {_place(place)}. Join or cut them in the mesher, "
+            "in Gmsh with BooleanFragments or BooleanDifference"
+        )
 
 
 def _seams(mesh: Mesh) -> list[str]:

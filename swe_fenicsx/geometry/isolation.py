@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -70,9 +71,11 @@ def serve() -> None:
 
 
 def _lower(kind: int, limit: int) -> None:
+    """Where the system allows it: macOS rejects a limit on data below the address space that is already mapped."""
     soft, hard = resource.getrlimit(kind)
     if soft == resource.RLIM_INFINITY or limit < soft:
-        resource.setrlimit(kind, (limit, hard))
+        with suppress(ValueError, OSError):
+            resource.setrlimit(kind, (limit, hard))
 
 
 def _environment(folder: str) -> dict[str, str]:

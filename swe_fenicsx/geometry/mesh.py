@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import hashlib
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.errors import InputError
@@ -14,18 +16,27 @@ from swe_fenicsx.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
-    """`points` is (vertices × d) and `cells` is (cells × d + 1). Every point belongs to a cell."""
+    """`points` is (vertices × d) and `cells` is (cells × d + 1). Every point belongs to a cell.
+
+    `parts` names pieces of the boundary, each as rows of `boundary` in their order. They may overlap or leave gaps.
+    """
 
     points: Array
     cells: Indices
+    parts: dict[str, Indices] = field(default_factory=dict)
 
     @classmethod
-    def of_segments(cls, points: Array, cells: Indices) -> Mesh:
+    def of_segments(cls, points: Array, cells: Indices, parts: Mapping[str, Indices] | None = None) -> Mesh:
         """From points in space that lie along the x axis."""
         mesh = cls(points[:, :1].copy(), cells)
         if np.ptp(points[:, 1:], axis=0).any() or not mesh.volumes.all():
             raise InputError("a mesh of intervals must run along the x axis, and have no empty cell")
-        return mesh
+        left, right = np.sort(mesh.points[cells, 0], axis=1).T
+        order = np.argsort(left)
+        slack = 1e-4 * mesh.volumes.min()
+        if len(early := order[1:][left[order[1:]] < right[order[:-1]] - slack]):
+            raise InputError(f"intervals overlap at x = {left[early[0]]:.9g}")
+        return cls(mesh.points, cells, mesh.on_boundary(parts or {}))
 
     @property
     def dimension(self) -> int:
@@ -48,10 +59,13 @@ class Mesh:
     def edges(self) -> tuple[Indices, Indices]:
         """The vertex pairs, sorted, and each cell's edges. A triangle's edge k faces its corner k."""
         local = [[0, 1]] if self.dimension == 1 else [[1, 2], [0, 2], [0, 1]]
-        pairs = self.cells[:, local].astype(np.int64)
-        keys = pairs.min(axis=2) * len(self.points) + pairs.max(axis=2)
+        keys = self._keys(self.cells[:, local])
         unique, of_cell = np.unique(keys, return_inverse=True)
         return np.column_stack(np.divmod(unique, len(self.points))), of_cell.reshape(keys.shape)
+
+    def _keys(self, facets: Indices) -> Indices:
+        """One number for each edge or end point, whichever way round it is listed."""
+        return facets.min(axis=-1).astype(np.int64) * len(self.points) + facets.max(axis=-1)
 
     @property
     def diameter(self) -> float:
@@ -66,6 +80,24 @@ class Mesh:
             return np.flatnonzero(np.bincount(self.cells.ravel()) == 1)[:, None]
         pairs, of_cell = self.edges
         return pairs[np.bincount(of_cell.ravel()) == 1]
+
+    def on_boundary(self, parts: Mapping[str, Indices]) -> dict[str, Indices]:
+        """Of each named set of facets, those in `boundary`. A name that has none there is left out."""
+        found = {name: self.boundary[self.among(facets)] for name, facets in parts.items()}
+        return {name: facets for name, facets in found.items() if len(facets)}
+
+    def among(self, facets: Indices) -> NDArray[np.bool_]:
+        """For each row of `boundary`, whether it is one of these facets."""
+        return np.isin(self._keys(self.boundary), self._keys(facets))
+
+    def components(self) -> Indices:
+        """For each vertex, the number of the connected part that it belongs to."""
+        from scipy.sparse import coo_array
+        from scipy.sparse.csgraph import connected_components
+
+        pairs, count = self.edges[0].astype(np.intc), len(self.points)
+        graph = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(count, count))
+        return np.asarray(connected_components(graph, directed=False)[1])
 
     @cached_property
     def convex(self) -> bool:
@@ -94,7 +126,18 @@ class Mesh:
         """Every edge halved: each cell becomes 2^d cells of its own shape."""
         points, nodes = self.with_midpoints()
         children = [[0, 2], [2, 1]] if self.dimension == 1 else [[0, 5, 4], [5, 1, 3], [4, 3, 2], [3, 4, 5]]
-        return Mesh(points, nodes[:, children].reshape(-1, self.dimension + 1))
+        parts = {name: self._halved(facets) for name, facets in self.parts.items()}
+        return Mesh(points, nodes[:, children].reshape(-1, self.dimension + 1), parts)
+
+    def _halved(self, facets: Indices) -> Indices:
+        """The facets of the refined mesh that make up these."""
+        if self.dimension == 1:
+            return facets
+        return np.unique(np.column_stack([facets.ravel(), self.midpoints_of(facets).repeat(2)]), axis=0)
+
+    def midpoints_of(self, edges: Indices) -> Indices:
+        """Their numbers in `with_midpoints`."""
+        return len(self.points) + np.searchsorted(self._keys(self.edges[0]), self._keys(edges))
 
     def local_coordinates(self, points: Array, cells: Indices) -> Array:
         """Each point in the reference cell of the cell paired with it."""

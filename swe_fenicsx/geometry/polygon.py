@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.geometry.cleaning import MAX_TRIANGLES, cleaned
-from swe_fenicsx.geometry.contents import rows_of
 from swe_fenicsx.geometry.gmsh_session import gmsh_session, model_cells, model_nodes
 from swe_fenicsx.geometry.isolation import isolated
 from swe_fenicsx.geometry.mesh import Mesh
@@ -138,7 +137,9 @@ def _triangulate(unit: Points, step: float) -> tuple[Array, Indices]:
             _grade(gmsh, sides, step)
         gmsh.model.mesh.generate(2)
         labels, points = model_nodes(gmsh)
-        return points, rows_of(labels, model_cells(gmsh)[0])[0]
+        order = np.argsort(labels)
+        triangles = model_cells(gmsh)[0][0]
+        return points, order[np.searchsorted(labels, triangles, sorter=order)]
 
 
 def _grade(gmsh: Any, sides: list[int], step: float) -> None:

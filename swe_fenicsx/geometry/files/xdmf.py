@@ -1,8 +1,9 @@
-"""XDMF files. Only the mesh is looked at, so tags and time series may stand beside it."""
+"""XDMF files. Only the mesh and its facet tags are looked at, so fields and time series may stand beside them."""
 
 import math
 import re
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from xml.etree.ElementTree import Element, ParseError, fromstring
@@ -11,8 +12,9 @@ import numpy as np
 
 from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.geometry.contents import Contents, companion, cut_off, numbers, side_by_side, stitched, whole
-from swe_fenicsx.geometry.hdf5 import hdf5_array, hdf5_file
+from swe_fenicsx.geometry.files.contents import Contents, companion, cut_off, numbers, tagged, whole
+from swe_fenicsx.geometry.files.hdf5 import hdf5_array, hdf5_file
+from swe_fenicsx.geometry.files.pieces import joined
 
 _SHAPES = {
     "tri": "triangles",
@@ -58,8 +60,10 @@ def read_xdmf(data: bytes, path: Path) -> Contents:
     meshes = [pieces for grid in root.iterfind("Domain/Grid") if (pieces := _pieces(grid))]
     if not meshes:
         raise InputError("it holds no triangles: no grid has both a geometry and surface cells")
-    parts = [_Document(root, path).contents(grid) for grid in meshes[0]]
-    contents = stitched(side_by_side(parts), [len(part.points) for part in parts])
+    document = _Document(root, path)
+    contents = joined([document.contents(grid) for grid in meshes[0]])
+    if len(meshes[0]) == 1:
+        contents = replace(contents, parts=document.facet_tags(meshes[0][0]))
     if len({"".join(pieces[0].findall("Geometry")[0].itertext()).strip() for pieces in meshes}) > 1:
         notice = f"it holds several meshes; the first, {meshes[0][0].get('Name', '')!r}, is used"
         return replace(contents, notices=(notice,))
@@ -105,6 +109,21 @@ class _Document:
             triangles, others = ([cells], Counter()) if triangular else ([], Counter({shape: len(cells)}))
         base = int(topology.get("BaseOffset", 0))
         return Contents(self.points(geometry), [block - base for block in triangles], others)
+
+    def facet_tags(self, mesh: Element) -> dict[str, Indices]:
+        """From the grids of lines that borrow the geometry of `mesh`, as DOLFINx writes its MeshTags."""
+        paths = ("/Domain/Grid/Geometry", f"[@Name='{mesh.get('Name')}']/Geometry")
+        parts: dict[str, Indices] = {}
+        for grid in self.root.iterfind("Domain/Grid"):
+            topology, values = grid.find("Topology"), grid.find("Attribute/DataItem")
+            if topology is None or values is None or not _type(topology).startswith(("polyl", "edg")):
+                continue
+            if any(path in child.get("xpointer", "") for child in grid for path in paths):
+                with suppress(InputError, ValueError, IndexError):  # The mesh is of use without its tags.
+                    tags = whole(self.values(values)).ravel()
+                    edges = whole(self.values(topology.findall("DataItem")[0])).reshape(len(tags), -1)
+                    parts = tagged(edges, tags, untagged=None) | parts
+        return parts
 
     def points(self, geometry: Element) -> Array:
         kind = geometry.get("GeometryType", geometry.get("Type", "XYZ")).upper()

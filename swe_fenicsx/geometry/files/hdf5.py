@@ -6,7 +6,7 @@ from typing import Any
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.geometry.cleaning import MAX_TRIANGLES
-from swe_fenicsx.geometry.contents import cut_off
+from swe_fenicsx.geometry.files.contents import cut_off
 
 _MAX_NUMBERS = 10 * MAX_TRIANGLES
 

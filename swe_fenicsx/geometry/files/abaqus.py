@@ -9,8 +9,9 @@ import numpy as np
 
 from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.geometry.abaqus_cards import Card, cards
-from swe_fenicsx.geometry.contents import Contents, cut_off, numbers, rows_of, side_by_side, whole
+from swe_fenicsx.geometry.files.abaqus_cards import Card, cards
+from swe_fenicsx.geometry.files.contents import Contents, cut_off, numbers, rows_of, whole
+from swe_fenicsx.geometry.files.pieces import side_by_side
 
 # An element's name is its family, its number of nodes, and letters for the formulation.
 _SURFACE = re.compile(

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.geometry.contents import Contents, whole
-from swe_fenicsx.geometry.hdf5 import hdf5_array, hdf5_file
+from swe_fenicsx.geometry.files.contents import Contents, whole
+from swe_fenicsx.geometry.files.hdf5 import hdf5_array, hdf5_file
 
 _POINTS_AND_LINES = ("PO1", "SE2", "SE3", "SE4")
 _OTHERS = {
@@ -23,7 +23,7 @@ _OTHERS = {
 def read_med(data: bytes, path: Path) -> Contents:
     with hdf5_file(path) as file:
         if not (names := list(file.get("ENS_MAA", ()))):
-            raise InputError("this HDF5 file holds no MED mesh. If it belongs to an .xdmf file, give that one")
+            raise InputError("this MED file holds no mesh")
         mesh = file["ENS_MAA"][names[0]]
         # From MED 3 on, a mesh has a group for each time step.
         step = mesh if "NOE" in mesh else mesh[min(mesh)]

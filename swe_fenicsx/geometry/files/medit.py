@@ -2,15 +2,19 @@
 
 import re
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
-from swe_fenicsx.arrays import Array
-from swe_fenicsx.geometry.contents import Contents, cut_off, numbers, whole
-from swe_fenicsx.geometry.through_meshio import meshio_contents
+from swe_fenicsx.arrays import Array, Indices
+from swe_fenicsx.errors import InputError
+from swe_fenicsx.geometry.files.contents import Contents, cut_off, numbers, tagged, whole
+from swe_fenicsx.geometry.files.through_meshio import meshio_contents
 
 _TRIANGLES = {"triangles": 3, "trianglesp2": 6, "trianglesp3": 10, "trianglesp4": 15}
+_EDGES = {"edges": 2, "edgesp2": 3, "edgesp3": 4, "edgesp4": 5}
 _OTHERS = {
     "qua": "quadrilaterals",
     "tet": "tetrahedra",
@@ -29,27 +33,44 @@ def read_medit_text(data: bytes, path: Path) -> Contents:
         raise cut_off(f"nothing follows its last keyword, {sections[-1][0]!r}")
     if not {"dimension", "vertices"} <= bodies.keys():
         raise cut_off("it lacks Dimension or Vertices")
-    points = _table("vertices", bodies["vertices"], int(bodies["dimension"]))
+    points = _table("vertices", bodies["vertices"], int(bodies["dimension"]))[:, :-1]
     triangles, others = [], Counter[str]()
     for name, body in sections:
         if name in _TRIANGLES:
-            triangles.append(whole(_table(name, body, _TRIANGLES[name])) - 1)
+            triangles.append(whole(_table(name, body, _TRIANGLES[name])[:, :-1]) - 1)
         elif re.fullmatch(r"(quadrilaterals|quadrangles|\w+h?edra|prisms|pyramids)([pq]\d)?", name):
             others[_OTHERS.get(name[:3], "polyhedra")] += int(body.split(maxsplit=1)[0])
     complete = "end" in bodies or not triangles or len(np.unique(np.concatenate(triangles, None))) == len(points)
     notices = () if complete else ("it has unused vertices and no End, so the file may be cut off",)
-    return Contents(points, triangles, others, notices)
+    return Contents(points, triangles, others, notices, _references(bodies))
+
+
+def _references(bodies: dict[str, bytes]) -> dict[str, Indices]:
+    for name, nodes in _EDGES.items():
+        with suppress(KeyError, InputError):  # The mesh is of use without its edges.
+            edges = whole(_table(name, bodies[name], nodes))
+            return tagged(edges - 1, edges[:, -1])
+    return {}
 
 
 def _table(name: str, body: bytes, columns: int) -> Array:
-    """A count, then rows that each end in a label, which is dropped."""
+    """A count, then rows that each end in a reference."""
     values = numbers(body)
     if not len(values) or len(values) - 1 != values[0] * (columns + 1):
         raise cut_off(f"the list of {name} is not as long as it announces")
-    return values[1:].reshape(-1, columns + 1)[:, :-1]
+    return values[1:].reshape(-1, columns + 1)
 
 
 def read_medit_binary(data: bytes, path: Path) -> Contents:
-    if not data.rstrip(b"\0").endswith(bytes([_END])):
+    if not _closed(data):
         raise cut_off("it lacks the closing End")
     return meshio_contents(data, "medit", ".meshb")
+
+
+def _closed(data: bytes) -> bool:
+    """Whether End comes last. A position may follow it: 0, or from Mmg one near the size of the file."""
+    if data.rstrip(b"\0").endswith(bytes([_END])):
+        return True
+    order: Literal["little", "big"] = "little" if data[0] else "big"
+    width = 4 if int.from_bytes(data[4:8], order) < 3 else 8
+    return _END in (int.from_bytes(data[-size - 4 : -size], order) for size in (4, width))

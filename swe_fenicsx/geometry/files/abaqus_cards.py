@@ -10,7 +10,7 @@ import numpy as np
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.geometry.contents import MAX_BYTES, companion, cut_off, file_bytes, numbers
+from swe_fenicsx.geometry.files.contents import MAX_BYTES, companion, cut_off, file_bytes, numbers
 
 _MAX_INCLUDES = 1000
 _COMMENT = re.compile(rb"\n[ \t]*\*\*.*")

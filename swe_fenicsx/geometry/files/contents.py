@@ -1,11 +1,13 @@
 """What a mesh file holds, whatever its format, and the steps that the readers share."""
 
 import codecs
+import gzip
+import re
 import stat
 import warnings
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -21,13 +23,15 @@ _SURFACES = ("quadrilaterals", "polygons")
 class Contents:
     """`triangles` are blocks (cells × nodes per cell) of rows of `points`, corners first.
 
-    `others` counts the remaining surface and volume cells by the plural of their shape.
+    `others` counts the remaining surface and volume cells by the plural of their shape. `parts` are named edges
+    (edges × 2), as rows of `points` too.
     """
 
     points: Array
     triangles: list[Indices]
     others: Counter[str] = field(default_factory=Counter)
     notices: tuple[str, ...] = ()
+    parts: dict[str, Indices] = field(default_factory=dict)
 
     def corners(self) -> Indices:
         """(cells × 3). Refuses a mesh that is not made of triangles alone."""
@@ -77,12 +81,33 @@ def companion(path: Path, name: str) -> Path:
     return found
 
 
+def gzipped(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(2) == b"\x1f\x8b"
+
+
+def _unpacked(path: Path) -> bytes:
+    with gzip.open(path) as file:
+        data = file.read(MAX_BYTES + 1)
+    if len(data) > MAX_BYTES:
+        raise InputError("unpacked, it is larger than the limit of 1 GiB")
+    return data
+
+
 def file_bytes(path: Path) -> bytes:
-    """The content without a byte-order mark, and in UTF-8 if it was in UTF-16."""
-    data = path.read_bytes()
+    """The content, unpacked if it is gzipped, without a byte-order mark, and in UTF-8 if it was in UTF-16."""
+    data = _unpacked(path) if gzipped(path) else path.read_bytes()
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return data.decode("utf-16", errors="replace").encode()
     return data.removeprefix(codecs.BOM_UTF8)
+
+
+def decoded(text: bytes) -> str:
+    """As UTF-8, or else as Western Windows text. Only names and comments depend on it."""
+    try:
+        return text.decode()
+    except UnicodeDecodeError:
+        return text.decode("cp1252", errors="replace")
 
 
 def numbers(text: bytes) -> Array:
@@ -92,6 +117,49 @@ def numbers(text: bytes) -> Array:
             return np.fromstring(text.translate(bytes.maketrans(b",dD", b" ee")).strip(), sep=" ")
         except (ValueError, DeprecationWarning):
             raise cut_off("a list of numbers holds something else") from None
+
+
+def without_comments(text: bytes) -> bytes:
+    return re.sub(rb"#[^\r\n]*", b"", text)
+
+
+class NumberStream:
+    """The numbers of a text file, taken table by table."""
+
+    def __init__(self, text: bytes) -> None:
+        self.rest = numbers(without_comments(text))
+
+    def table(self, name: str, rows: int, columns: int) -> Array:
+        if not 0 <= rows * columns <= len(self.rest):
+            raise cut_off(f"the list of {name} is not as long as it announces")
+        taken, self.rest = np.split(self.rest, [rows * columns])
+        return taken.reshape(rows, columns)
+
+    def counts(self, length: int) -> list[int]:
+        return whole(self.table("counts", 1, length))[0].tolist()
+
+    def close(self) -> None:
+        if len(self.rest):
+            raise cut_off("it lists more numbers than it announces")
+
+
+def unended(text: bytes) -> tuple[str, ...]:
+    """The notice for a format with no closing mark, whose last number may have lost digits."""
+    return ("the last line has no end, so the file may be cut off",) if text[-1:].isdigit() else ()
+
+
+def tagged(edges: Indices, tags: Indices, untagged: int | None = 0) -> dict[str, Indices]:
+    """The edges of each tag, named by its number."""
+    return {str(tag): edges[tags == tag, :2] for tag in np.unique(tags) if tag != untagged}
+
+
+def with_names(numbered: dict[str, Indices], names: Sequence[tuple[str, str]]) -> dict[str, Indices]:
+    """The parts also under their names, given as (number, name). Several numbers may have one name."""
+    members: dict[str, list[Indices]] = {}
+    for number, name in names:
+        if number in numbered:
+            members.setdefault(name, []).append(numbered[number])
+    return numbered | {name: np.vstack(blocks) for name, blocks in members.items()}
 
 
 def whole(values: Array) -> Indices:
@@ -110,26 +178,3 @@ def rows_of(labels: Indices, blocks: Sequence[Indices]) -> list[Indices]:
         if len(missing := block[~np.isin(block, ranked)]):
             raise cut_off(f"a triangle uses node {missing[0]}, which is not defined")
     return [order[np.searchsorted(ranked, block)] for block in blocks]
-
-
-def side_by_side(parts: Sequence[Contents]) -> Contents:
-    """The parts as one mesh, each with its own nodes."""
-    triangles, start = [], 0
-    for part in parts:
-        if any(block.size and not 0 <= block.min() <= block.max() < len(part.points) for block in part.triangles):
-            raise cut_off("a triangle uses a node that is not defined")
-        triangles += [block + start for block in part.triangles]
-        start += len(part.points)
-    others = sum((part.others for part in parts), Counter[str]())
-    return Contents(np.vstack([part.points for part in parts]), triangles, others)
-
-
-def stitched(contents: Contents, sizes: Sequence[int]) -> Contents:
-    """Joins the pieces of a partition, of `sizes` points each, wherever two list the same point."""
-    if len(sizes) < 2:
-        return contents
-    piece = np.repeat(np.arange(len(sizes)), sizes)
-    _, first, place = np.unique(contents.points, axis=0, return_index=True, return_inverse=True)
-    original = first[place.ravel()]
-    row = np.where(piece[original] == piece, np.arange(len(piece)), original)
-    return replace(contents, triangles=[row[block] for block in contents.triangles])

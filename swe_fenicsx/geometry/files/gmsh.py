@@ -9,13 +9,14 @@ import numpy as np
 
 from swe_fenicsx.arrays import Indices
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.geometry.contents import Contents, cut_off, numbers, rows_of, whole
+from swe_fenicsx.geometry.files.contents import Contents, cut_off, decoded, numbers, rows_of, whole, with_names
+from swe_fenicsx.geometry.files.through_meshio import meshio_contents
 from swe_fenicsx.geometry.gmsh_session import gmsh_session, model_cells, model_nodes
-from swe_fenicsx.geometry.through_meshio import meshio_contents
 
 type Sections = list[tuple[bytes, bytes]]
 
 _OPENING = re.compile(rb"^[ \t]*\$(\w+)[ \t\r]*\n?", re.MULTILINE)
+_CURVE_NAME = re.compile(r'^\s*1\s+(\d+)\s+"(.+)"', re.MULTILINE)
 _NEEDED = (b"Entities", b"PartitionedEntities", b"Nodes", b"ParametricNodes", b"Elements")
 
 
@@ -35,6 +36,7 @@ def read_gmsh(data: bytes, path: Path) -> Contents:
         labels, points = model_nodes(gmsh)
         triangles, others = model_cells(gmsh)
         notices = _missing_partitions(gmsh)
+        groups = _groups_of_version_2(gmsh, copy) if version < 3 else _groups(gmsh)
     if not triangles and not others:
         raise InputError(
             "it holds no triangles. Mesh in 2D, and if there are physical groups add a Physical Surface: "
@@ -43,7 +45,37 @@ def read_gmsh(data: bytes, path: Path) -> Contents:
     if version < 3:
         order = np.argsort(rows_of(_listed_labels(sections, binary, labels), [labels])[0])
         labels, points = labels[order], points[order]
-    return Contents(points, rows_of(labels, triangles), others, notices)
+    numbered = dict(zip(map(str, groups), rows_of(labels, list(groups.values())), strict=True))
+    names = _CURVE_NAME.findall(decoded(dict(sections).get(b"PhysicalNames", b"")))
+    return Contents(points, rows_of(labels, triangles), others, notices, with_names(numbered, names))
+
+
+def _groups(gmsh: Any) -> dict[int, Indices]:
+    """The edges of each physical curve, by node number."""
+    curves = {tag: gmsh.model.getEntitiesForPhysicalGroup(1, tag) for _, tag in gmsh.model.getPhysicalGroups(1)}
+    return {tag: _edges(gmsh, members) for tag, members in curves.items()}
+
+
+def _groups_of_version_2(gmsh: Any, path: Path) -> dict[int, Indices]:
+    """Here each edge has its own group, which Gmsh would extend to its whole curve. So groups are read as curves."""
+    if not gmsh.model.getPhysicalGroups(1):
+        return {}
+    gmsh.clear()
+    gmsh.option.setNumber("Mesh.SwitchElementTags", 1)
+    gmsh.merge(str(path))
+    curves: dict[int, list[int]] = {}
+    for _, curve in gmsh.model.getEntities(1):
+        dimension, parent = gmsh.model.getParent(1, curve)  # A partition splits a curve.
+        curves.setdefault(parent if dimension == 1 else curve, []).append(curve)
+    return {tag: _edges(gmsh, members) for tag, members in curves.items() if tag > 0}
+
+
+def _edges(gmsh: Any, curves: list[int]) -> Indices:
+    blocks = [np.zeros((0, 2), np.int64)]
+    for curve in curves:
+        _, labels, nodes = gmsh.model.mesh.getElements(1, curve)
+        blocks += [ends.astype(np.int64).reshape(len(of), -1)[:, :2] for of, ends in zip(labels, nodes, strict=True)]
+    return np.vstack(blocks)
 
 
 def _through_meshio(sections: Sections, binary: bool) -> Contents:

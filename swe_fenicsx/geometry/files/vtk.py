@@ -1,6 +1,7 @@
-"""VTK's legacy and XML files, read by VTK."""
+"""VTK's legacy and XML files, read by VTK. Of a ParaView collection (.pvd), the first time is read."""
 
 import re
+import tempfile
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
@@ -11,7 +12,8 @@ import numpy as np
 
 from swe_fenicsx.arrays import Indices
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.geometry.contents import Contents, companion, cut_off, file_bytes, side_by_side, stitched
+from swe_fenicsx.geometry.files.contents import Contents, companion, cut_off, file_bytes, gzipped, unended
+from swe_fenicsx.geometry.files.pieces import joined, side_by_side, stitched
 
 # VTK's numbers for the types of cell.
 _POINTS_AND_LINES = (0, 1, 2, 3, 4, 21, 35, 68, 75)
@@ -42,18 +44,30 @@ def read_vtk_legacy(data: bytes, path: Path) -> Contents:
     contents = _contents(_output(reader))
     ends_in_cells = header[1].upper() == b"ASCII" and len(mesh) > len(data.lstrip())
     if ends_in_cells and data[-1:].isdigit() and not (b"CELL_TYPES" in data and data[-2:].strip() == b"5"):
-        return replace(contents, notices=("the last line has no end, so the file may be cut off",))
+        return replace(contents, notices=unended(data))
     return contents
 
 
 def read_vtk_xml(data: bytes, path: Path) -> Contents:
     if b"</VTKFile>" not in data[-(2**12) :]:
         raise cut_off("it does not end with </VTKFile>")
+    if _xml_type(data) != "Collection":
+        return _dataset(data, path)
+    listed = list(ElementTree.fromstring(data.lstrip()).iter("DataSet"))
+    if not listed:
+        raise InputError("the collection lists no files")
+    first = [entry for entry in listed if entry.get("timestep") == listed[0].get("timestep")]
+    files = [companion(path, entry.attrib["file"]) for entry in first]
+    return joined([_dataset(file_bytes(file), file) for file in files])
+
+
+def _dataset(data: bytes, path: Path) -> Contents:
+    """A serial file, or the index of a parallel one. Ghost cells are repeats, which cleaning drops."""
     if _xml_type(data) not in ("PUnstructuredGrid", "PPolyData"):
         return _xml_pieces(data, path)
-    files = [companion(path, piece.attrib["Source"]) for piece in ElementTree.fromstring(data).iter("Piece")]
-    parts = [_xml_pieces(file_bytes(file), file) for file in files]
-    return stitched(side_by_side(parts), [len(part.points) for part in parts])
+    listed = ElementTree.fromstring(data.lstrip()).iter("Piece")
+    files = [companion(path, piece.attrib["Source"]) for piece in listed]
+    return joined([_xml_pieces(file_bytes(file), file) for file in files])
 
 
 def _xml_type(data: bytes) -> str:
@@ -66,10 +80,14 @@ def _xml_pieces(data: bytes, path: Path) -> Contents:
 
     readers = {"UnstructuredGrid": vtkXMLUnstructuredGridReader, "PolyData": vtkXMLPolyDataReader}
     reader = _reader(readers, _xml_type(data))
-    reader.SetFileName(str(path))
     markup = data.partition(b"<AppendedData")[0]
     sizes = [int(size) for size in re.findall(rb"""<Piece[^>]*?NumberOfPoints\s*=\s*["']\s*(\d+)""", markup)]
-    return stitched(side_by_side([_contents(_output(reader))]), sizes)
+    with tempfile.NamedTemporaryFile() as unpacked:
+        if gzipped(path):
+            path = Path(unpacked.name)
+            path.write_bytes(data)
+        reader.SetFileName(str(path))
+        return stitched(side_by_side([_contents(_output(reader))]), sizes)
 
 
 def _reader(readers: dict[str, Any], kind: str) -> Any:

@@ -1,0 +1,46 @@
+"""COMSOL's .mphtxt: the vertices, then a block for each type of element."""
+
+import re
+from collections import Counter
+from pathlib import Path
+
+from swe_fenicsx.geometry.files.contents import (
+    Contents,
+    NumberStream,
+    cut_off,
+    tagged,
+    whole,
+    without_comments,
+)
+
+# A word is written after its length.
+_OBJECT = re.compile(rb"\s0\s+0\s+1\s+\d+\s+([A-Za-z]\w*)")
+_BLOCK = re.compile(rb"\s\d\s+(vtx|edg|tri|quad|tet|pyr|prism|hex)2?\s")
+_OTHERS = {b"quad": "quadrilaterals", b"tet": "tetrahedra", b"pyr": "pyramids", b"prism": "prisms", b"hex": "hexahedra"}
+_WITH_PARAMETERS = 2  # the last version that lists parameters between the elements and their entities
+
+
+def read_comsol(data: bytes, path: Path) -> Contents:
+    _, *objects = _OBJECT.split(without_comments(data))
+    meshes = [body for kind, body in zip(objects[::2], objects[1::2], strict=True) if kind == b"Mesh"]
+    head, *blocks = _BLOCK.split(meshes[0])
+    stream = NumberStream(head)
+    version, dimension, count, first = stream.counts(4)
+    points = stream.table("vertices", count, dimension)
+    if stream.counts(1) != [len(blocks) // 2]:
+        raise cut_off("it has fewer types of element than it announces")
+    triangles, others, parts = [], Counter[str](), {}
+    for kind, body in zip(blocks[::2], blocks[1::2], strict=True):
+        stream = NumberStream(body)
+        width, count = stream.counts(2)
+        cells = whole(stream.table("elements", count, width)) - first
+        (entities,) = stream.counts(1)
+        if kind == b"tri":
+            triangles.append(cells)
+        elif kind in _OTHERS:
+            others[_OTHERS[kind]] += count
+        elif kind == b"edg" and version > _WITH_PARAMETERS and entities == count:
+            # The file counts boundaries from 0, and COMSOL's windows from 1.
+            parts = tagged(cells, whole(stream.table("boundaries", count, 1))[:, 0] + 1)
+    notices = ("it holds several meshes; the first is used",) if len(meshes) > 1 else ()
+    return Contents(points, triangles, others, notices, parts)

@@ -1,0 +1,15 @@
+"""FreeFEM's planar .msh: three counts, then vertices, triangles and boundary edges, each with a label."""
+
+from pathlib import Path
+
+from swe_fenicsx.geometry.files.contents import Contents, NumberStream, tagged, whole
+
+
+def read_freefem(data: bytes, path: Path) -> Contents:
+    stream = NumberStream(data)
+    vertex_count, triangle_count, edge_count = stream.counts(3)
+    points = stream.table("FreeFEM vertices", vertex_count, 3)[:, :2]
+    triangles = whole(stream.table("FreeFEM triangles", triangle_count, 4))[:, :3] - 1
+    edges = whole(stream.table("FreeFEM edges", edge_count, 3))
+    stream.close()
+    return Contents(points, [triangles], parts=tagged(edges - 1, edges[:, 2], untagged=None))

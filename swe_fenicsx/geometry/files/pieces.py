@@ -1,0 +1,55 @@
+"""One mesh from the pieces in which a file holds it."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from swe_fenicsx.geometry.files.contents import Contents, cut_off
+
+_ROUNDING = 1e-6  # of the largest coordinate, which admits single precision
+_SHORT = 1e-3  # of the shortest edge
+
+
+def side_by_side(pieces: Sequence[Contents]) -> Contents:
+    """The pieces as one mesh, each with its own nodes."""
+    triangles, start = [], 0
+    for piece in pieces:
+        if any(block.size and not 0 <= block.min() <= block.max() < len(piece.points) for block in piece.triangles):
+            raise cut_off("a triangle uses a node that is not defined")
+        triangles += [block + start for block in piece.triangles]
+        start += len(piece.points)
+    others = sum((piece.others for piece in pieces), Counter[str]())
+    return Contents(np.vstack([piece.points for piece in pieces]), triangles, others)
+
+
+def joined(pieces: Sequence[Contents]) -> Contents:
+    """The pieces of a partition as one mesh."""
+    return stitched(side_by_side(pieces), [len(piece.points) for piece in pieces])
+
+
+def stitched(contents: Contents, sizes: Sequence[int]) -> Contents:
+    """Joins the pieces of a partition, of `sizes` points each, wherever two list the same point.
+
+    Each process may have computed its own copy of a shared point, so copies differ by rounding.
+    """
+    if len(sizes) < 2 or not any(map(len, contents.triangles)):
+        return contents
+    from scipy.spatial import KDTree
+
+    finite = np.flatnonzero(np.isfinite(contents.points).all(axis=1))
+    pairs = KDTree(contents.points[finite]).query_pairs(_tolerance(contents), output_type="ndarray")
+    earlier, later = finite[pairs].T
+    piece = np.repeat(np.arange(len(sizes)), sizes)
+    apart = piece[earlier] != piece[later]
+    row = np.arange(len(piece))
+    np.minimum.at(row, later[apart], earlier[apart])
+    return replace(contents, triangles=[row[block] for block in contents.triangles])
+
+
+def _tolerance(contents: Contents) -> float:
+    corners = contents.points[np.vstack([block[:, :3] for block in contents.triangles])]
+    shortest = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).min()
+    tolerance = min(_ROUNDING * np.abs(corners).max(), _SHORT * shortest)
+    return float(tolerance) if np.isfinite(tolerance) else 0.0
