@@ -1,0 +1,102 @@
+"""What an expression may do, and how NumPy does it. kernels/force.py does the same in C."""
+
+import math
+from collections.abc import Callable
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+
+
+class Function(NamedTuple):
+    compute: Callable[..., Any]
+    nin: int = 1
+    """The number of its arguments."""
+
+
+def _special(name: str) -> Function:
+    def compute(x: Any) -> Any:
+        from scipy import special  # slow to import, and seldom needed
+
+        return getattr(special, name)(x)
+
+    return Function(compute)
+
+
+def _reciprocal(function: np.ufunc) -> Function:
+    return Function(lambda x: 1 / function(x))
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    if np.ndim(exponent) == 0 and exponent in (2, 3, 4):  # far quicker than pow
+        square = base * base
+        return square if exponent == 2 else square * (base if exponent == 3 else square)
+    return np.power(base, exponent)
+
+
+def _where(condition: Any, then: Any, otherwise: Any) -> Any:
+    return np.where(condition, then, otherwise) + 0 * condition
+
+
+def _indicator(*tests: np.ufunc) -> Callable[..., Any]:
+    """1 where each test holds between neighbouring values, else 0. Not a number where a value is not."""
+
+    def compute(*values: Any) -> Any:
+        holds = [test(a, b) for test, a, b in zip(tests, values, values[1:], strict=False)]
+        return reduce(np.logical_and, holds) + 0 * sum(values)
+
+    return compute
+
+
+_FROM_NUMPY = (
+    "sin", "cos", "tan", "exp", "log", "sqrt", "abs", "sinh", "cosh", "tanh", "asin", "acos", "atan", "atan2",
+    "asinh", "acosh", "atanh", "exp2", "expm1", "log2", "log10", "log1p", "cbrt", "square", "hypot", "sign",
+    "floor", "ceil", "trunc", "mod", "fmod", "heaviside",
+)  # fmt: skip
+FUNCTIONS = {name: Function(getattr(np, name), getattr(np, name).nin) for name in _FROM_NUMPY} | {
+    "min": Function(np.minimum, 2),
+    "max": Function(np.maximum, 2),
+    "where": Function(_where, 3),
+    "clip": Function(np.clip, 3),
+    "round": Function(np.rint),
+    "sinc": Function(np.sinc),
+    "sec": _reciprocal(np.cos),
+    "csc": _reciprocal(np.sin),
+    "cot": _reciprocal(np.tan),
+    "sech": _reciprocal(np.cosh),
+    "csch": _reciprocal(np.sinh),
+    "coth": _reciprocal(np.tanh),
+    **{name: _special(name) for name in ("erf", "erfc", "j0", "j1")},
+}
+ALIASES = {
+    "ln": "log", "fabs": "abs", "absolute": "abs", "sgn": "sign", "rint": "round", "pow": "^", "power": "^",
+    "minimum": "min", "maximum": "max", "fmin": "min", "fmax": "max", "min_value": "min", "max_value": "max",
+    "conditional": "where", "logical_and": "and", "logical_or": "or",
+} | {f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")}  # fmt: skip
+DRAWS = ("normal", "uniform")
+CONSTANTS = {"pi": math.pi, "e": math.e}
+
+_TESTS = {
+    "<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal, "==": np.equal, "!=": np.not_equal,
+}  # fmt: skip
+_NUMPY: dict[str, Callable[..., Any]] = {name: function.compute for name, function in FUNCTIONS.items()} | {
+    "+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": _power,
+    "negative": np.negative, "positive": np.positive,
+    "and": _indicator(np.logical_and), "or": _indicator(np.logical_or),
+}  # fmt: skip
+
+
+def is_comparison(name: str) -> bool:
+    """A chain of comparisons is one operation, so that it evaluates each value once: a < b <= c is "< <="."""
+    return name[0] in "<>=!"
+
+
+def is_stepwise(name: str) -> bool:
+    """Whether the operation is constant between its jumps."""
+    return is_comparison(name) or name in ("and", "or", "sign", "heaviside", "floor", "ceil", "trunc", "round")
+
+
+def compute(name: str, *arguments: Any) -> Any:
+    if is_comparison(name):
+        return _indicator(*(_TESTS[test] for test in name.split()))(*arguments)
+    return _NUMPY[name](*arguments)
