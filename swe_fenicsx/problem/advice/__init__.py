@@ -1,0 +1,1 @@
+"""Warnings that follow from a case and its mesh alone."""

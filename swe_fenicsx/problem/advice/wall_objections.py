@@ -1,0 +1,65 @@
+"""Walls and initial data that do not fit together, so that the energy has no limit as the mesh is refined."""
+
+import numpy as np
+
+from swe_fenicsx.arrays import Array
+from swe_fenicsx.geometry.mesh import Mesh
+from swe_fenicsx.problem.boundary import Boundary
+from swe_fenicsx.problem.case import Case
+from swe_fenicsx.problem.data import evaluate
+from swe_fenicsx.problem.expression import Expression
+from swe_fenicsx.problem.walls import SIDES, fixed_at_zero
+
+NEGLIGIBLE = 1e-3
+"""A jump, relative to the largest value."""
+_GROWS = "energy grows without bound as the mesh is refined"
+
+
+def wall_objections(case: Case, mesh: Mesh) -> list[str]:
+    points = np.vstack([mesh.points, mesh.points[mesh.cells].mean(axis=1)])
+    rim = np.unique(mesh.boundary)
+    wanted = np.append(rim, np.arange(len(mesh.points), len(points)))
+    u0 = np.zeros(len(points))
+    u0[wanted] = evaluate(case.equation.u0, "equation.u0", points[wanted], np.random.default_rng(0), nodes=True)
+    if fixed_at_zero(case.walls):
+        fits = np.abs(u0[rim]).max() <= NEGLIGIBLE * np.abs(u0).max()
+        return [] if fits else [f"u0 is not zero on the boundary, so its {_GROWS}"]
+    boundary = Boundary(case.walls, mesh)
+    return _against_values(case, boundary, u0) or _across_seams(boundary, u0)
+
+
+def _against_values(case: Case, boundary: Boundary, u0: Array) -> list[str]:
+    points, pieces = boundary.mesh.points, boundary.having("fixed")
+    vertices = [np.unique(piece.facets) for piece in pieces]
+    values = [piece.given("value", points[own]) for piece, own in zip(pieces, vertices, strict=True)]
+    allowed = NEGLIGIBLE * max(np.abs(some).max() for some in (u0, *values))
+    held = np.full(len(points), np.nan)
+    for piece, own, value in zip(pieces, vertices, values, strict=True):
+        if (jumps := np.abs(held[own] - value) > allowed).any():
+            return [
+                f"walls.{piece.name} meets a wall of another value at {_place(points[own[jumps.argmax()]])}, so the "
+                f"{_GROWS}. Make the values agree there, or leave a free piece between the walls"
+            ]
+        held[own] = value
+    for piece, own, value in zip(pieces, vertices, values, strict=True):
+        if (gaps := np.abs(u0[own] - value)).max() > allowed:
+            worst, datum = gaps.argmax(), case.equation.u0
+            unset = isinstance(datum, Expression) and datum.program == (0.0,)
+            found = "0 unless it is given" if unset else f"{u0[own[worst]]:.4g}"
+            return [
+                f"u0 is {found}, but walls.{piece.name} holds u = {value[worst]:.4g} at {_place(points[own[worst]])}. "
+                f"So the run starts with a jump, whose {_GROWS}. Give a u0 that takes the walls' values"
+            ]
+    return []
+
+
+def _across_seams(boundary: Boundary, u0: Array) -> list[str]:
+    for axis in boundary.periodic_axes:
+        first, second = (u0[np.unique(boundary.mesh.parts[side])] for side in SIDES[axis])
+        if np.abs(first - second).max() > NEGLIGIBLE * np.abs(u0).max():
+            return [f"u0 differs between the periodic walls {' and '.join(SIDES[axis])}, so its {_GROWS}"]
+    return []
+
+
+def _place(point: Array) -> str:
+    return f"({', '.join(f'{c:.4g}' for c in point)})"

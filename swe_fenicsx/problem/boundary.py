@@ -1,0 +1,142 @@
+"""The walls of a case, placed on the facets of a mesh."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from swe_fenicsx.arrays import Array, Indices
+from swe_fenicsx.errors import InputError
+from swe_fenicsx.geometry.mesh import Mesh
+from swe_fenicsx.problem.data import evaluate
+from swe_fenicsx.problem.messages import nearest, quoted
+from swe_fenicsx.problem.sections import Datum, is_random
+from swe_fenicsx.problem.walls import FIXED, REST, SIDES, Wall, Walls, on_side
+
+type Mask = NDArray[np.bool_]
+
+_INSET = 1e-6
+"""Of a facet's length: a `where` is also tried this far from the ends, so that < and <= choose alike."""
+
+
+@dataclass(frozen=True)
+class Piece:
+    """A wall and its facets, which are rows of the mesh's `boundary`."""
+
+    name: str
+    wall: Wall
+    facets: Indices
+
+    def given(self, part: str, points: Array) -> Array:
+        """The wall's "value" or "flux" at the points."""
+        datum = getattr(self.wall, part) or 0.0
+        if isinstance(datum, float):
+            return np.full(len(points), datum)
+        return _evaluated(datum, f"walls.{self.name}.{part}", points)
+
+
+class Boundary:
+    """Each facet belongs to one of the `pieces`. Making this refuses walls that do not fit the mesh."""
+
+    def __init__(self, walls: Walls, mesh: Mesh) -> None:
+        self.mesh, self._walls = mesh, walls
+        chosen = {name: self._chosen(name, wall) for name, wall in walls.items() if name != REST}
+        self._close_gaps(chosen)
+        taken = np.zeros(len(mesh.boundary), bool)
+        for name, mask in chosen.items():
+            self._require_own_facets(name, chosen)
+            taken |= mask
+        chosen[REST] = ~taken
+        pieces = (Piece(name, walls.get(name, FIXED), mesh.boundary[mask]) for name, mask in chosen.items())
+        self.pieces = [piece for piece in pieces if len(piece.facets)]
+        self.periodic_axes = self._periodic_axes(chosen)
+
+    def having(self, condition: str) -> list[Piece]:
+        return [piece for piece in self.pieces if piece.wall.condition == condition]
+
+    @cached_property
+    def floating(self) -> Indices:
+        """For each vertex, the number of its connected part if no wall holds that part, and otherwise −1."""
+        if len(self.having("fixed")) == len(self.pieces):
+            return np.full(len(self.mesh.points), -1)
+        parts = self.mesh.components()
+        held = np.zeros(parts.max() + 1, bool)
+        for piece in self.having("fixed"):
+            held[parts[piece.facets]] = True
+        return np.where(held, -1, np.cumsum(~held) - 1)[parts]
+
+    @property
+    def floats(self) -> bool:
+        """Whether Λ has the eigenvalue 0."""
+        return bool(self.floating.max() >= 0)
+
+    def _chosen(self, name: str, wall: Wall) -> Mask:
+        if wall.where is not None:
+            inside = self._holds(name, _INSET) & self._holds(name, 1 - _INSET) & self._holds(name, 0.5)
+            return inside | (self._holds(name, 0) & self._holds(name, 1))
+        if name not in self.mesh.parts:
+            advice = nearest(name, [REST, *self.mesh.parts])
+            raise InputError(f"walls: the mesh has no wall named {quoted(name)}: {advice}; or give it a `where`")
+        return self.mesh.among(self.mesh.parts[name])
+
+    def _holds(self, name: str, fraction: float) -> Mask:
+        """Whether the wall's `where` holds at this fraction of each facet's length."""
+        ends, where = self.mesh.points[self.mesh.boundary], self._walls[name].where
+        assert where is not None
+        points = (1 - fraction) * ends[:, 0] + fraction * ends[:, -1]
+        points = np.where(ends[:, 0] == ends[:, -1], ends[:, 0], points)  # so that x == 0.3 holds all along a side
+        return _evaluated(where, f"walls.{name}.where", points) != 0
+
+    def _close_gaps(self, chosen: dict[str, Mask]) -> None:
+        """A facet inside which one `where` hands over to another goes to the one that has its middle."""
+        names = [name for name in chosen if self._walls[name].where is not None]
+        if len(names) < 2:
+            return
+        starts, ends = (np.any([self._holds(name, end) for name in names], axis=0) for end in (0, 1))
+        gaps = starts & ends & ~np.any(list(chosen.values()), axis=0)
+        for name in names:
+            won = gaps & self._holds(name, 0.5)
+            chosen[name] |= won
+            gaps &= ~won
+
+    def _require_own_facets(self, name: str, chosen: dict[str, Mask]) -> None:
+        wall = self._walls[name]
+        if not chosen[name].any():
+            named = ", ".join([REST, *self.mesh.parts][:20])
+            raise InputError(
+                f"walls.{name} is empty: its `where` holds along no whole facet of the boundary. "
+                f"Widen it, refine the mesh, or choose from the walls that exist: {named}"
+            )
+        for other, mask in chosen.items():
+            if other == name:
+                return
+            agree = wall.kind is not None and wall.kind == self._walls[other].kind
+            if not agree and (shared := mask & chosen[name]).any():
+                raise self._clash(other, name, shared)
+
+    def _periodic_axes(self, chosen: dict[str, Mask]) -> list[int]:
+        if not any(wall.condition == "periodic" for wall in self._walls.values()):
+            return []
+        sides = SIDES[: self.mesh.dimension]
+        axes = [axis for axis, pair in enumerate(sides) if on_side(self._walls, pair[0]).condition == "periodic"]
+        facets = [self.mesh.parts[side] for axis in axes for side in sides[axis]]
+        joined = self.mesh.among(np.vstack([self.mesh.boundary[:0], *facets]))
+        for name, wall in self._walls.items():
+            if wall.where is not None and (shared := joined & chosen[name]).any():
+                raise self._clash(REST, name, shared)
+        return axes
+
+    def _clash(self, first: str, second: str, shared: Mask) -> InputError:
+        middle = self.mesh.points[self.mesh.boundary[shared.argmax()]].mean(axis=0)
+        place = ", ".join(f"{c:.4g}" for c in middle)
+        return InputError(
+            f"walls.{first} and walls.{second} set two conditions on one facet, at ({place}). "
+            "Give each facet to one wall"
+        )
+
+
+def _evaluated(datum: Datum, name: str, points: Array) -> Array:
+    if is_random(datum):
+        raise InputError(f"{name}: a callable takes x alone")
+    return evaluate(datum, name, points)

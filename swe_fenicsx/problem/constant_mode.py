@@ -1,0 +1,30 @@
+"""Where no wall is fixed, a constant is a mode with λ = 0. Negative powers of Λ are infinite on it."""
+
+from swe_fenicsx.errors import InputError
+from swe_fenicsx.geometry.mesh import Mesh
+from swe_fenicsx.problem.boundary import Boundary
+from swe_fenicsx.problem.case import Case
+from swe_fenicsx.problem.walls import all_fixed
+
+
+def has_constant_mode(case: Case, mesh: Mesh) -> bool:
+    return not all_fixed(case.walls) and Boundary(case.walls, mesh).floats
+
+
+def require_finite_draws(case: Case, mesh: Mesh) -> None:
+    noise, thermal = case.noise, case.equation.thermal
+    coloured = noise.active and noise.kind == "laplacian" and noise.s > 0 and not noise.shift
+    massless = thermal is not None and thermal.temperature > 0 and not thermal.mass
+    if not ((coloured or massless) and has_constant_mode(case, mesh)):
+        return
+    held_elsewhere = Boundary(case.walls, mesh).floating.min() < 0
+    cause = f"no wall is fixed{' on one separate part of the mesh' if held_elsewhere else ''}, so Λ has λ = 0"
+    if coloured:
+        raise InputError(
+            f"noise: with s = {noise.s:g} it is infinite on the constant mode: {cause}. "
+            "Set noise.correlation_length, take s = 0, or fix a wall"
+        )
+    raise InputError(
+        f"equation.thermal: with mass = 0 the draw is infinite on the constant mode: {cause}. "
+        "Give it a positive mass, or fix a wall"
+    )

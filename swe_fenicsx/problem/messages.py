@@ -1,0 +1,18 @@
+"""Pieces of the messages about bad input."""
+
+import difflib
+from collections.abc import Sequence
+
+
+def quoted(value: object) -> str:
+    text = repr(value)
+    return text if len(text) <= 70 else text[:60] + "..."
+
+
+def nearest(name: str, known: Sequence[str]) -> str:
+    """The end of a message about an unknown name."""
+    close = difflib.get_close_matches(name[:100], known, n=1, cutoff=0.5)
+    options = ", ".join(known) or "nothing, as none is defined"
+    if len(options) > 200:
+        options = options[:200].rpartition(",")[0] + " and others"
+    return f"did you mean {close[0]!r}? Choose from {options}" if close else f"choose from {options}"

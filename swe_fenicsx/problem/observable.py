@@ -1,0 +1,89 @@
+"""The entries of [observables], and which of their keys go together."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from swe_fenicsx.errors import InputError
+from swe_fenicsx.problem.expression import Expression, quoted
+from swe_fenicsx.problem.schema import boolean, choice, constant, formula, integer, key, number, read_section, several
+
+MAX_OBSERVABLES = 1000
+MAX_SPECTRUM = 20_000
+
+
+@dataclass(frozen=True)
+class Observable:
+    integral: Expression | None = key(formula("u", "v", "x", "y"), None)
+    point: tuple[float, ...] | None = key(several(number(), 2), None)
+    max: Expression | None = key(formula("u", "v", "x", "y"), None)
+    function: Callable[..., Any] | None = key(lambda value: value, None)
+    spectrum: str | None = key(choice("u", "v"), None)
+    correlation: str | None = key(choice("u", "v"), None)
+    of: str | None = key(choice("u", "v"), None)
+    modes: int | None = key(integer(1, MAX_SPECTRUM), None)
+    running: str | None = key(choice("max", "integral", "mean", "first"), None)
+    above: float | None = key(number(), None)
+    after: float | None = key(constant(0), None)
+    stop: bool | None = key(boolean, None)
+
+    @property
+    def profile(self) -> str | None:
+        """The kind of one that is a statistic of the whole ensemble, and has no value per sample and time."""
+        if self.spectrum:
+            return "spectrum"
+        return "correlation" if self.correlation else None
+
+
+def read_observables(table: Any, parameters: Mapping[str, float], end: float) -> dict[str, Observable]:
+    if not isinstance(table, Mapping) or len(table) > MAX_OBSERVABLES:
+        raise InputError(f"observables: expected a table of up to {MAX_OBSERVABLES:,} names, got {quoted(table)}")
+    found = {}
+    for name, entry in table.items():
+        if not (isinstance(name, str) and name.strip() and name.isprintable() and len(name) <= 200):
+            raise InputError(f"observables: a name is 1 to 200 printable characters, not {quoted(name)}")
+        where = f"observables.{name}"
+        keys = {"function": entry} if callable(entry) else entry
+        one = found[name] = read_section(Observable, where, keys, parameters)
+        _check_kind(where, one)
+        _check_running(where, one)
+        _check_after(where, one, end)
+    return found
+
+
+def per_sample(observables: Mapping[str, Observable]) -> list[str]:
+    """The names of those that have a value for each sample and time."""
+    return [name for name, one in observables.items() if not one.profile]
+
+
+def _check_kind(where: str, one: Observable) -> None:
+    if one.correlation and one.point is None:
+        raise InputError(f"{where}.point is required: a correlation is the covariance with the field at that point")
+    if sum(kind is not None for kind in (one.integral, one.point, one.max, one.function, one.spectrum)) != 1:
+        raise InputError(f"{where}: give exactly one of integral, point, max, spectrum and correlation")
+    if one.function is not None and not callable(one.function):
+        raise InputError(f"{where}.function: expected a callable, which only Python can give")
+    if one.of is not None and (one.point is None or one.correlation):
+        raise InputError(f"{where}.of applies only to a point")
+    if one.modes is not None and not one.spectrum:
+        raise InputError(f"{where}.modes applies only to a spectrum")
+
+
+def _check_running(where: str, one: Observable) -> None:
+    if one.profile:
+        unfit = {"running": one.running not in (None, "mean"), "above": one.above is not None, "stop": one.stop}
+        for name in filter(unfit.get, unfit):
+            raise InputError(f"{where}.{name} does not apply to a {one.profile}, which is a mean over the samples")
+    if one.stop and (one.above is None or one.running != "first"):
+        raise InputError(f'{where}.stop needs a level to stop at: give above, with running = "first"')
+    if one.running == "first" and one.above is None:
+        raise InputError(f'{where}.above is required with running = "first": it is the level to be passed')
+
+
+def _check_after(where: str, one: Observable, end: float) -> None:
+    if one.after is None:
+        return
+    if one.running not in ("mean", "first") and not one.profile:
+        raise InputError(f'{where}.after applies only to running = "mean" or "first", a spectrum or a correlation')
+    if one.after >= end:
+        raise InputError(f"{where}.after: {one.after:g} must be before the end, and time.end is {end:g}")

@@ -1,0 +1,48 @@
+"""The source g(x, t), one time at a time."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+from swe_fenicsx.errors import InputError
+from swe_fenicsx.problem.data import Profile
+from swe_fenicsx.problem.expression import Expression
+from swe_fenicsx.problem.sections import Datum
+
+NAME = "equation.source"
+
+
+def timed(source: Datum) -> Callable[[float], Profile] | None:
+    """t ↦ g(·, t), or None if the source is a function of position alone."""
+    if isinstance(source, Expression):
+        return (lambda t: Profile(_fixed(source, t), name_at(t))) if "t" in source.variables else None
+    if (call := _with_time(source)) is None:
+        return None
+    return lambda t: Profile(lambda x: call(x, t), name_at(t))
+
+
+def name_at(t: float) -> str:
+    return f"{NAME} at t = {t:.6g}"
+
+
+def _fixed(formula: Expression, t: float) -> Expression:
+    return Expression(formula.text, tuple(float(t) if step == "t" else step for step in formula.program))
+
+
+def _with_time(function: Callable[..., Any]) -> Callable[[Any, float], Any] | None:
+    """A second argument is the time, unless it has a default and another name."""
+    if hasattr(function, "ufl_shape"):
+        return None
+    try:
+        parameters = list(inspect.signature(function).parameters.values())
+    except (TypeError, ValueError):
+        return None
+    if any(parameter.name == "rng" for parameter in parameters):
+        raise InputError(f"{NAME}: a source is the same for all samples, so it takes (x, t) and no rng")
+    for parameter in parameters[1:]:
+        if parameter.name in ("t", "time") and parameter.kind != parameter.POSITIONAL_ONLY:
+            return lambda x, t: function(x, **{parameter.name: t})
+    if any(parameter.kind == parameter.VAR_POSITIONAL for parameter in parameters[:1]):
+        return function
+    required = [p for p in parameters[1:] if p.default is p.empty and p.kind != p.VAR_KEYWORD]
+    return function if required else None

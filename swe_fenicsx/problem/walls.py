@@ -1,0 +1,109 @@
+"""The [walls] table: what holds on each part of the boundary. A part that it leaves out is fixed at 0."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from swe_fenicsx.errors import InputError
+from swe_fenicsx.problem.domain import Domain
+from swe_fenicsx.problem.messages import nearest, quoted
+from swe_fenicsx.problem.schema import choice, formula, key, number, read_section
+from swe_fenicsx.problem.sections import Datum
+
+MAX_WALLS = 1000
+SIDES = (("left", "right"), ("bottom", "top"))
+"""Of a box, along x and along y."""
+REST = "all"
+"""The name of the boundary that no other entry takes."""
+
+
+@dataclass(frozen=True)
+class Wall:
+    kind: str | None = key(choice("fixed", "free", "periodic"), None)
+    value: float | Datum | None = key(formula("x", "y", callables=True, numbers=number()), None)
+    flux: float | Datum | None = key(formula("x", "y", callables=True, numbers=number()), None)
+    where: Datum | None = key(formula("x", "y", callables=True), None)
+
+    @property
+    def condition(self) -> str:
+        """A wall with a value is "fixed", and one with a flux is "free"."""
+        return self.kind or ("fixed" if self.flux is None else "free")
+
+
+type Walls = dict[str, Wall]
+
+FIXED = read_section(Wall, "walls", {"kind": "fixed"})
+
+
+def read_walls(table: Any, domain: Domain, parameters: Mapping[str, float]) -> Walls:
+    if not isinstance(table, Mapping) or len(table) > MAX_WALLS:
+        raise InputError(f"walls: expected a table of up to {MAX_WALLS:,} names, got {quoted(table)}")
+    walls: Walls = {}
+    for given, entry in table.items():
+        name = _name(given)
+        if name in walls:
+            raise InputError(f"walls.{name} is given twice")
+        walls[name] = _wall(name, entry, parameters)
+    if domain.box:
+        _check_box(walls, domain.dimension)
+    elif periodic := [name for name, wall in walls.items() if wall.condition == "periodic"]:
+        raise InputError(f"walls.{periodic[0]}: periodic walls need an interval or a rectangle")
+    return walls
+
+
+def on_side(walls: Walls, side: str) -> Wall:
+    """What holds on a side of a box, apart from the pieces that a `where` takes."""
+    wall = walls.get(side)
+    return wall if wall is not None and wall.where is None else walls.get(REST, FIXED)
+
+
+def axis_conditions(walls: Walls, dimension: int) -> list[str] | None:
+    """For each direction of a box, the condition that holds on both of its sides. None if there is no such one."""
+    pairs = [{on_side(walls, side).condition for side in sides} for sides in SIDES[:dimension]]
+    if any(wall.where is not None for wall in walls.values()) or any(len(pair) > 1 for pair in pairs):
+        return None
+    return [pair.pop() for pair in pairs]
+
+
+def all_fixed(walls: Walls) -> bool:
+    return all(wall.condition == "fixed" for wall in walls.values())
+
+
+def fixed_at_zero(walls: Walls) -> bool:
+    """Whether these are the paper's walls."""
+    return all(wall.condition == "fixed" and not wall.value for wall in walls.values())
+
+
+def _name(given: Any) -> str:
+    """The names of a mesh's parts keep their letter case. A facet tag's is its number."""
+    name = str(given).strip()
+    if not (name and name.isprintable() and len(name) <= 200):
+        raise InputError(f"walls: a name is 1 to 200 printable characters, not {quoted(given)}")
+    return REST if name.lower() == REST else name
+
+
+def _wall(name: str, entry: Any, parameters: Mapping[str, float]) -> Wall:
+    if not isinstance(entry, str | Mapping):
+        raise InputError(
+            f'walls.{name}: expected "fixed", "free", "periodic" or a table like {{ value = 1 }}, got {quoted(entry)}'
+        )
+    wall = read_section(Wall, f"walls.{name}", {"kind": entry} if isinstance(entry, str) else entry, parameters)
+    if sum(part is not None for part in (wall.kind, wall.value, wall.flux)) != 1:
+        raise InputError(f"walls.{name}: give exactly one of kind, value and flux")
+    if wall.where is not None and (name == REST or wall.condition == "periodic"):
+        raise InputError(f"walls.{name}.where applies neither to {REST!r} nor to a periodic wall")
+    return wall
+
+
+def _check_box(walls: Walls, dimension: int) -> None:
+    known = [REST, *(side for sides in SIDES[:dimension] for side in sides)]
+    for name, wall in list(walls.items()):
+        if wall.where is not None or name in known:
+            continue
+        if name.lower() not in known or name.lower() in walls:
+            raise InputError(f"walls: unknown wall {quoted(name)}: {nearest(name, known)}; or give it a `where`")
+        walls[name.lower()] = walls.pop(name)
+    for sides in SIDES[:dimension]:
+        periodic = [side for side in sides if on_side(walls, side).condition == "periodic"]
+        if len(periodic) == 1:
+            raise InputError(f"walls: {periodic[0]} is periodic alone. Make {' and '.join(sides)} both periodic")
