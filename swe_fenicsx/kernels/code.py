@@ -1,0 +1,58 @@
+"""Users' formulas, written out as C.
+
+The source is built from the parsed expression's numbers and known operations: none of the user's text enters it.
+Numbers that depend on parameters are left out of it, and read from the array `p` at run time.
+"""
+
+from pathlib import Path
+
+import numpy as np
+
+from swe_fenicsx.arrays import Array
+from swe_fenicsx.problem.algebra.operations import is_comparison
+from swe_fenicsx.problem.expression import Expression, Parameter
+from swe_fenicsx.system.native import defines, literal
+
+_HERE = Path(__file__).parent
+_RENAMED = {
+    "abs": "fabs", "min": "fmin", "max": "fmax", "round": "rint", "^": "pow",
+    "negative": "-", "positive": "", "and": "both", "or": "either",
+}  # fmt: skip
+_QUICK_POWERS = {literal(2): "square", literal(3): "cube"}
+
+
+class Code:
+    """Writes formulas, and collects the constants that they read."""
+
+    def __init__(self) -> None:
+        self._constants: list[float] = []
+
+    def number(self, value: float) -> str:
+        if not isinstance(value, Parameter):
+            return literal(value)
+        self._constants.append(value)
+        return f"p[{len(self._constants) - 1}]"
+
+    def formula(self, expression: Expression) -> str:
+        return expression.fold(lambda leaf: f"({leaf})" if isinstance(leaf, str) else self.number(leaf), _operation)
+
+    def numbers(self) -> Array:
+        """The array `p`. It has at least one entry."""
+        return np.array(self._constants or [0.0])
+
+    def source(self, file: str, **macros: object) -> str:
+        """A file of this folder, after the macros and the operations that they may use."""
+        parts = ((_HERE / name).read_text() for name in ("operations.c", file))
+        return defines(CONSTANTS=len(self.numbers()), **macros) + "".join(parts)
+
+
+def _operation(name: str, *arguments: str) -> str:
+    if name == "^" and arguments[1] in _QUICK_POWERS:
+        return f"{_QUICK_POWERS[arguments[1]]}({arguments[0]})"
+    if name in ("+", "-", "*", "/"):
+        return f"({arguments[0]} {name} {arguments[1]})"
+    if is_comparison(name):
+        values = ", ".join(f"c{k} = {argument}" for k, argument in enumerate(arguments))
+        tests = " & ".join(f"(c{k} {test} c{k + 1})" for k, test in enumerate(name.split()))
+        return f"({{ const double {values}; (double)({tests}); }})"
+    return f"({_RENAMED.get(name, name)}({', '.join(arguments)}))"

@@ -1,0 +1,53 @@
+"""The load of f and ∫F over Lagrange cells, by elements.c."""
+
+import math
+from ctypes import CDLL, c_size_t
+from pathlib import Path
+
+import numpy as np
+
+from swe_fenicsx.arrays import Array, Indices
+from swe_fenicsx.kernels.force import force_constants, mean_force_source
+from swe_fenicsx.problem.nonlinearity import Nonlinearity
+from swe_fenicsx.system.native import address, compiled, defines, literal
+
+_HERE = Path(__file__).parent
+
+
+class ElementForce:
+    """The AVF load and ∫F over Lagrange cells.
+
+    `dofs` is (cells × nodes), −1 on the boundary. `table` is the basis at the points of a rule with `weights`.
+    """
+
+    def __init__(
+        self, f: Nonlinearity, dofs: Indices, volumes: Array, degree: int, table: Array, weights: Array
+    ) -> None:
+        nodes = dofs.shape[1]
+        if degree == 1 and f.polynomial is not None and f.degree <= 3:
+            moments = [math.factorial(nodes - 1) * math.factorial(k) / math.factorial(nodes + k) for k in range(4)]
+            macros = defines(CUBIC=1, MOMENTS=literal(moments))
+        else:
+            macros = defines(POINTS=len(weights), WEIGHTS=literal(weights), TABLE=literal(table))
+        source = defines(NODES=nodes) + macros + mean_force_source(f) + (_HERE / "elements.c").read_text()
+        self._wide, self._narrow = compiled(defines(PACK=4) + source), defines(PACK=1) + source
+        self._constants = force_constants(f)
+        self._dofs = np.ascontiguousarray(dofs, np.intc)
+        self._volumes = np.ascontiguousarray(volumes)
+        self._fixed = address(self._constants), c_size_t(len(dofs)), address(self._dofs), address(self._volumes)
+
+    def sample(self, coefficients: Array) -> Array:
+        return coefficients
+
+    def load(self, old: Array, new: Array) -> Array:
+        out = np.zeros(old.shape)
+        self._library(old).load(*self._fixed, c_size_t(old.shape[1]), address(old), address(new), address(out))
+        return out
+
+    def potential(self, field: Array) -> Array:
+        out = np.zeros(field.shape[1])
+        self._library(field).potential(*self._fixed, c_size_t(len(out)), address(field), address(out))
+        return out
+
+    def _library(self, batch: Array) -> CDLL:
+        return compiled(self._narrow) if batch.shape[1] % 4 else self._wide
