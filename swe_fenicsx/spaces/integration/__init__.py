@@ -1,0 +1,1 @@
+"""Integrals of a user's function that may be narrow, or jump."""

@@ -1,0 +1,110 @@
+"""Integrals of a user's function g against members of a space, however narrow g is and wherever it jumps.
+
+    load = rule.load(fit(rule, g).values[:, None]),    with rule = space.quadrature(math.inf)
+
+In a cell where the rule cannot follow g, its values are replaced by those of g's L² projection on the polynomials
+that the rule can. That keeps ∫ g φ and ∫ g φ ψ, so the rule stays as it is, and so does the cost of a step.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from swe_fenicsx.arrays import Array
+from swe_fenicsx.problem.data import Profile
+from swe_fenicsx.spaces.integration.pieces import Pieces, sampled
+from swe_fenicsx.spaces.integration.subdivision import THOROUGH, Effort, subdivided
+from swe_fenicsx.spaces.integration.tiling import Tiling
+from swe_fenicsx.spaces.space import Map, Quadrature
+
+SMOOTH = 1e-6
+"""The share of ∫|g| up to which the rule's own error is left alone."""
+BLOCK = 2**16
+
+
+@dataclass(frozen=True)
+class Fit:
+    values: Array
+    """What stands for g at the rule's points."""
+    pieces: Pieces | None = None
+    """They fill the cells where these are not g's own values."""
+
+    @property
+    def smooth(self) -> bool:
+        return self.pieces is None
+
+
+def fit(rule: Quadrature, function: Callable[[Array], Array], effort: Effort = THOROUGH) -> Fit:
+    """`function` maps (points × d) to values. As a `Profile` of a formula, none of its features can be overlooked."""
+    profile = function if isinstance(function, Profile) else _profile(function, rule.points.shape[1])
+    points, tiling = rule.points, rule.tiling
+    if tiling is None or not profile.is_pointwise(points[:: len(points) // 1024 + 1]):
+        return Fit(function(points))
+    values, mass = np.empty(len(points)), 0.0
+    for start in range(0, len(points), BLOCK):
+        block = slice(start, start + BLOCK)
+        values[block] = function(points[block])
+        mass += float(rule.weights[block] @ np.abs(values[block]))
+    squares = np.empty(0) if profile.has_bounds else tiling.sums(rule.weights * values**2)
+    pieces = subdivided(profile, tiling.pieces(), squares, mass, tiling.splits, effort)
+    if not len(pieces):
+        return Fit(values)
+    places = tiling.indices(np.unique(pieces.cells))
+    weights = rule.weights[places]
+    errors = _moments(tiling, pieces, function, _linear) - (weights * values[places]) @ _linear(tiling.local)
+    if np.abs(errors).max(axis=1).sum() <= SMOOTH * mass:
+        return Fit(values)
+    values[places] = _moments(tiling, pieces, function, tiling.polynomials) @ tiling.recovery / weights
+    return Fit(values, pieces)
+
+
+def surely_smooth(rule: Quadrature, profiles: list[Profile]) -> bool:
+    """Whether interval arithmetic alone shows that none of them needs fitting."""
+    if rule.tiling is None or not all(profile.has_bounds for profile in profiles):
+        return False
+    boxes = (block.boxes() for block in rule.tiling.pieces().blocks(BLOCK))
+    return not any(profile.unseen(low, high).any() for low, high in boxes for profile in profiles)
+
+
+def extended(rule: Quadrature, pieces: Pieces) -> Quadrature:
+    """The rule with the points of `pieces` in place of those in their cells, for integrands of any form."""
+    tiling = rule.tiling
+    assert tiling is not None
+    replaced = tiling.indices(np.unique(pieces.cells))
+    kept = np.setdiff1d(np.arange(len(rule.weights)), replaced)
+    fine, fine_weights = pieces.points, pieces.weights
+    shares = tiling.polynomials(tiling.local_coordinates(fine, pieces.cells)) @ tiling.recovery
+    columns = np.broadcast_to(tiling.indices(pieces.cells)[:, None], shares.shape)
+    starts = np.arange(fine_weights.size + 1) * shares.shape[2]
+    inside = sp.csr_array((shares.ravel(), columns.ravel(), starts), shape=(fine_weights.size, len(rule.weights)))
+    spread = sp.vstack([sp.eye_array(len(rule.weights), format="csr")[kept], inside], format="csr")
+    weights = np.append(rule.weights[kept], fine_weights)
+    return Quadrature(
+        np.vstack([rule.points[kept], *fine]),
+        weights,
+        lambda coefficients: spread @ rule.values(coefficients),
+        lambda g: rule.load(spread.T @ (weights[:, None] * g) / rule.weights[:, None]),
+        lift=spread @ rule.lift if np.ndim(rule.lift) else rule.lift,
+    )
+
+
+def _profile(function: Callable[[Array], Array], dimension: int) -> Profile:
+    return Profile(lambda x: function(x[:dimension].T), "a function of position")
+
+
+def _linear(local: Array) -> Array:
+    return np.insert(local, 0, 1, axis=-1)
+
+
+def _moments(tiling: Tiling, pieces: Pieces, function: Map, basis: Map) -> Array:
+    """(cells × polynomials): ∫ g p over each cell that has pieces, in the order of the cells."""
+    cells = np.unique(pieces.cells)
+    moments = np.zeros((len(cells), basis(tiling.local).shape[1]))
+    for block in pieces.blocks(512):
+        points = block.points
+        terms = block.weights * sampled(function, points)
+        polynomials = basis(tiling.local_coordinates(points, block.cells))
+        np.add.at(moments, np.searchsorted(cells, block.cells), (terms[:, None] @ polynomials)[:, 0])
+    return moments
