@@ -1,0 +1,63 @@
+"""Powers of shift + Λ_h, as sums and products of solves with K + σM."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from swe_fenicsx.kernels.cholesky import Decomposition, Factor, Real
+from swe_fenicsx.operators.approximation import partial_fractions
+from swe_fenicsx.spaces.space import Space
+
+POWER_ACCURACY = 2e-6
+"""Relative error of a fractional power, and so of each mode of the noise."""
+SINGLE_ROUNDING = 3e-8
+"""The typical relative error of one operation in single precision."""
+
+
+@dataclass(frozen=True)
+class Resolvent:
+    """K + shift·M, in a `unit` that brings its entries near 1."""
+
+    shift: float
+    unit: float
+    real: Real
+
+    def factor(self, space: Space) -> Factor:
+        return Decomposition((space.stiffness + self.shift * space.mass) / self.unit).factor(self.real)
+
+
+type Stage = list[tuple[Resolvent, float]]
+"""load ↦ Σ weight·resolvent⁻¹ load"""
+
+
+@dataclass(frozen=True)
+class Power:
+    """(shift + Λ_h)^(−exponent)"""
+
+    shift: float
+    exponent: float
+
+    @property
+    def whole(self) -> int:
+        return math.floor(self.exponent + 1e-8)
+
+    @property
+    def fractional(self) -> bool:
+        return self.exponent - self.whole > 1e-8
+
+    def whole_stages(self, highest: float, mass_unit: float) -> list[Stage]:
+        unit = (self.shift + highest) * mass_unit
+        return self.whole * [[(Resolvent(self.shift, unit, np.float64), 1 / unit)]]
+
+    def fractional_stage(self, lowest: float, highest: float, mass_unit: float) -> Stage:
+        """In single precision where that is as good as the fraction."""
+        ends = self.shift + lowest, self.shift + highest
+        poles, weights = partial_fractions(self.exponent - self.whole, *ends, POWER_ACCURACY)
+        stage = []
+        for shift, weight in zip(self.shift + poles, weights, strict=True):
+            unit = (shift + highest) * mass_unit
+            rounding = SINGLE_ROUNDING * math.sqrt((shift + highest) / (shift + lowest))
+            real: Real = np.float32 if rounding < POWER_ACCURACY else np.float64
+            stage.append((Resolvent(shift, unit, real), weight / unit))
+        return stage

@@ -1,0 +1,62 @@
+"""f and F for a basis of modes, by a rule of points. Any positive weights keep the energy law."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from swe_fenicsx.arrays import Array
+from swe_fenicsx.kernels.collocation import Collocation
+from swe_fenicsx.kernels.force import PointForce
+from swe_fenicsx.kernels.sparse import LANES
+from swe_fenicsx.problem.nonlinearity import Nonlinearity
+from swe_fenicsx.spaces.space import Map
+
+
+class ModalForce:
+    """∫F(u) = Σ plus·F(u) + minus·F(−u), over the points at which `values` gives u. `sums` is its transpose.
+
+    Given the `tables` of the basis along each axis, batches of whole panels go through one fused kernel.
+    """
+
+    def __init__(
+        self, f: Nonlinearity, values: Map, sums: Map, tables: Sequence[Array] | None, plus: Array, minus: Array | None
+    ) -> None:
+        self._f, self._values, self._sums, self._tables = f, values, sums, tables
+        self._plus, self._minus = plus, minus
+
+    @cached_property
+    def _pointwise(self) -> PointForce:
+        return PointForce(self._f)
+
+    @cached_property
+    def kernel(self) -> Collocation:
+        return Collocation(self._f, self._tables or (), self._plus, self._minus)
+
+    def fused(self, batch: Array) -> bool:
+        return self._tables is not None and batch.shape[1] % LANES == 0
+
+    def sample(self, coefficients: Array) -> Array:
+        return self.kernel.sample(coefficients) if self.fused(coefficients) else self._values(coefficients)
+
+    def load(self, old: Array, new: Array) -> Array:
+        if old.ndim == 3:  # the kernel's form
+            return self.kernel.load(old, new)
+        weighted = self._plus[:, None] * self._pointwise.means(old, new)
+        if self._minus is not None:
+            weighted -= self._minus[:, None] * self._pointwise.means(-old, -new)
+        return self._sums(weighted)
+
+    def potential(self, field: Array) -> Array:
+        if field.ndim == 3:
+            return self.kernel.potential(field)
+        total = self._plus @ self._pointwise.potentials(field)
+        return total if self._minus is None else total + self._minus @ self._pointwise.potentials(-field)
+
+
+class CollocatedForce(ModalForce):
+    """For any modes, whose values at the points are the columns of `table`."""
+
+    def __init__(self, f: Nonlinearity, table: Array, weights: Array) -> None:
+        table = np.ascontiguousarray(table)
+        super().__init__(f, table.__matmul__, table.T.__matmul__, [table], weights, None)

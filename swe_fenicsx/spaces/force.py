@@ -1,0 +1,18 @@
+"""What schemes ask of f on a space."""
+
+from typing import Protocol
+
+from swe_fenicsx.arrays import Array
+
+
+class Force(Protocol):
+    """f and F on a space, with one rule for both, so that ⟨load(a, b), b − a⟩ = potential(b) − potential(a)."""
+
+    def sample(self, coefficients: Array) -> Array:
+        """The *field*: the form of a batch that the other two methods take."""
+
+    def load(self, old: Array, new: Array) -> Array:
+        """∫ φ_i ∫₀¹ f(old + θ(new − old)) dθ."""
+
+    def potential(self, field: Array) -> Array:
+        """∫F, per sample."""

@@ -1,0 +1,73 @@
+"""With values on the walls, u = ℓ + U: a fixed *lift* ℓ that takes those values, and a member U of the space.
+
+ℓ is discrete harmonic, a(ℓ, w) = 0 for every w in the space. So U obeys the equation with walls at 0, but for f(ℓ + U),
+and the elastic energy of u is that of U plus a constant.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+import scipy.sparse as sp
+
+from swe_fenicsx.arrays import Array, Indices
+from swe_fenicsx.kernels.cholesky import Decomposition
+from swe_fenicsx.kernels.sparse import Solves
+from swe_fenicsx.spaces.force import Force
+from swe_fenicsx.spaces.space import Space
+
+
+@dataclass(frozen=True)
+class Lift:
+    nodal: Array
+    """(nodes × 1)"""
+    energy: float
+    """½ a(ℓ, ℓ)"""
+    at: Callable[[Array], Array]
+    """Points of the domain ↦ the values there, in one column."""
+
+
+@runtime_checkable
+class Walled(Protocol):
+    """A space whose walls can carry values and fluxes."""
+
+    lift: Lift | None
+    flux: Array | None
+    """The load of the fluxes, in one column."""
+
+
+def lift_of(space: Space) -> Lift | None:
+    return space.lift if isinstance(space, Walled) else None
+
+
+def flux_of(space: Space) -> Array | None:
+    return space.flux if isinstance(space, Walled) else None
+
+
+def static_response(stiffness: sp.csr_array, load: Array, floating: Indices) -> Array:
+    """A solution of K x = load. K is singular on each part that `floating` numbers, so one dof is pinned there."""
+    parts, firsts = np.unique(floating, return_index=True)
+    pins = np.zeros(len(floating))
+    pins[firsts[parts >= 0]] = 1
+    pinned = stiffness + sp.diags_array(pins * stiffness.diagonal())
+    return Solves([Decomposition(pinned).factor()], [1.0])(load)
+
+
+class LiftedForce:
+    """f and F at ℓ + U. `whole` acts on a larger basis that starts with the space's, and has ℓ as `lift`."""
+
+    def __init__(self, whole: Force, lift: Array, dofs: int, energy: float) -> None:
+        self._whole, self._lift, self._dofs, self._energy = whole, lift, dofs, energy
+
+    def sample(self, coefficients: Array) -> Array:
+        total = np.repeat(self._lift, coefficients.shape[1], axis=1)
+        total[: self._dofs] += coefficients
+        return self._whole.sample(total)
+
+    def load(self, old: Array, new: Array) -> Array:
+        return self._whole.load(old, new)[: self._dofs]
+
+    def potential(self, field: Array) -> Array:
+        """With the lift's elastic energy, so that J is the energy of the whole field."""
+        return self._whole.potential(field) + self._energy

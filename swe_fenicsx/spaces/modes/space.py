@@ -1,0 +1,85 @@
+"""The spectral Galerkin space on any domain: the lowest eigenfunctions of Λ, as P2 on a mesh gives them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from swe_fenicsx.arrays import Array
+from swe_fenicsx.problem.nonlinearity import Nonlinearity
+from swe_fenicsx.spaces.collocation import CollocatedForce
+from swe_fenicsx.spaces.force import Force
+from swe_fenicsx.spaces.lift import LiftedForce
+from swe_fenicsx.spaces.modes.basis import Basis
+from swe_fenicsx.spaces.modes.rules import Rule, polynomial_quadrature, suits_a_lattice
+from swe_fenicsx.spaces.space import Map, Quadrature
+
+BLOCK = 128
+"""Columns that go through the elements at a time."""
+DENSE_ENTRIES = 2**23
+
+
+class ModeSpace:
+    """The basis is orthonormal and Λ_h is diagonal in it. `rule` integrates f. Fields are written at the P2 nodes."""
+
+    def __init__(self, basis: Basis, rule: Rule) -> None:
+        self.basis, self.rule = basis, rule
+        self._elements, self._shapes = basis.elements, basis.shapes
+        self.mesh, self.degree = self._elements.mesh, self._elements.degree
+        self.points, self.cells = self._elements.points, self._elements.cells
+        self.eigenvalues, self.dofs = basis.eigenvalues, len(basis.eigenvalues)
+        self.lift = self._elements.lift
+        self.flux = None if self._elements.flux is None else self._shapes.T @ self._elements.flux
+        self.h = float(basis.left_out**-0.5)
+        self.mass = self.mass_root = sp.eye_array(self.dofs, format="csr")
+        self.stiffness = sp.diags_array(self.eigenvalues, format="csr")
+
+    def nodal(self, coefficients: Array) -> Array:
+        return self._elements.nodal(self._shapes @ coefficients)
+
+    def at(self, points: Array) -> sp.csr_array:
+        return sp.csr_array(self._elements.at(points) @ self._shapes)
+
+    def quadrature(self, degree: float) -> Quadrature:
+        if self.lift is None and (degree <= 2 or (math.isfinite(degree) and suits_a_lattice(self.basis))):
+            return polynomial_quadrature(self.basis, degree)
+        rule = self._elements.quadrature(degree)
+        return replace(
+            rule,
+            values=lambda coefficients: rule.values(self._shapes @ coefficients),
+            load=lambda values: self._shapes.T @ rule.load(values),
+        )
+
+    def force(self, f: Nonlinearity) -> Force:
+        rule = self.rule
+        if self.lift is None:
+            return CollocatedForce(f, rule.table, rule.weights)
+        whole = CollocatedForce(f, np.hstack([rule.table, rule.lift]), rule.weights)
+        lift = np.eye(self.dofs + 1, 1, -self.dofs)
+        # The rule errs most on what does not vanish at the walls, so the elements give the energy of the lift alone.
+        fine = self._elements.force(f)
+        at_rest = fine.potential(fine.sample(np.zeros((self._elements.dofs, 1))))
+        return LiftedForce(whole, lift, self.dofs, float((at_rest - whole.potential(whole.sample(lift)))[0]))
+
+    def multiplier(self, function: Callable[[Array], Array]) -> Map:
+        times = self._elements.multiplier(function)
+        blocks = (self._shapes[:, at : at + BLOCK] for at in range(0, self.dofs, BLOCK))
+        return np.hstack([self._shapes.T @ times(np.ascontiguousarray(block)) for block in blocks]).__matmul__
+
+    def sine_loads(self, modes: int) -> Map:
+        on_elements, count = self._elements.sine_loads(modes), modes**self.mesh.dimension
+
+        def loads(weights: Array) -> Array:
+            return self._shapes.T @ on_elements(weights)
+
+        if count * self.dofs > DENSE_ENTRIES:
+            return loads
+        blocks = (np.eye(count, min(BLOCK, count - at), -at) for at in range(0, count, BLOCK))
+        return np.hstack([loads(block) for block in blocks]).__matmul__
+
+    def prolongation(self, coarse: ModeSpace) -> sp.csr_array:
+        return sp.eye_array(self.dofs, coarse.dofs, format="csr")
