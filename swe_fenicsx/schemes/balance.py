@@ -1,0 +1,31 @@
+"""Where a path's energy comes from and goes: J(t) − J(0) = work + kicks − heat."""
+
+from __future__ import annotations
+
+import operator
+from dataclasses import dataclass
+
+from swe_fenicsx.arrays import Array
+
+
+@dataclass(frozen=True)
+class Balance:
+    """Each entry is per sample, or 0 where the equation has no such term."""
+
+    work: Array | float = 0.0
+    """Of the source and the fluxes."""
+    kicks: Array | float = 0.0
+    """What the noise brought."""
+    heat: Array | float = 0.0
+    """What the damping took."""
+    expected: Array | float = 0.0
+    """Σ ½‖kick‖², which has the mean of `kicks`. It is kept only for multiplicative noise, which has no trace."""
+    missed: Array | float = 0.0
+    """The exposure to additive noise that a sample has missed while it was held."""
+
+    def __add__(self, other: Balance) -> Balance:
+        return Balance(*map(operator.add, vars(self).values(), vars(other).values()))
+
+    @property
+    def net(self) -> Array | float:
+        return self.work + self.kicks - self.heat

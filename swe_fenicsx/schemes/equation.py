@@ -1,0 +1,115 @@
+"""The equation of one implicit stretch, in the form that SNES is given: g = load(U, U⁺(g))."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from swe_fenicsx.arrays import Array
+from swe_fenicsx.kernels import diagonal
+from swe_fenicsx.kernels.collocation import Collocation, Stretch
+from swe_fenicsx.schemes.scheme import Given
+from swe_fenicsx.schemes.state import State
+
+if TYPE_CHECKING:
+    from swe_fenicsx.schemes.implicit import ImplicitScheme
+
+
+class StepEquation:
+    """One stretch of one batch. `u`, `v`, `coefficients`, `field`, `load` and `errors` belong to the last g tried.
+
+    The energy defect is ⟨G − G_used, U⁺ − U⟩, so it is the error in G that must be small, not the one in U⁺.
+    A sample has settled when τ‖G − G_used‖ is below the scheme's tolerance times the root of its energy.
+    """
+
+    u: Array
+    v: Array
+    errors: Array
+    """Per sample, in units of what is aimed for."""
+
+    def __init__(self, scheme: ImplicitScheme, start: State, given: Given, aim: float = 1.0) -> None:
+        self._scheme, self.start, self.given, self._aim = scheme, start, given, aim
+        self.tolerated = scheme.setting.tolerance / scheme.tau * np.sqrt(given.scale)
+        if given.drive is not None:  # it may move a batch that is at rest
+            self.tolerated += scheme.setting.tolerance * scheme.norm(given.drive)
+        self._g: Array | None = None
+
+    @property
+    def settled(self) -> NDArray[np.bool_]:
+        return self._aim * self.errors <= 1
+
+    def residual(self, g: Array, out: Array) -> None:
+        self.move_to(g)
+        self.errors = np.sqrt(diagonal.subtract(self._scheme.dual, g, self.load, out)) / self._allowed
+
+    def move_to(self, g: Array) -> None:
+        self._fly(g)
+        self.field = self._scheme.force.sample(self.coefficients)
+        self.load = self._scheme.load(self.start.shape.field, self.field)
+
+    def _allow_for(self, size: Array) -> None:
+        """No more is asked than the rounding of a g of this size can give."""
+        self._allowed = self._aim * (self.tolerated + 1e-13 * size) + 1e-300
+
+    def _fly(self, g: Array) -> None:
+        scheme = self._scheme
+        if self._g is None or not self._correct(g, self._g):
+            self.u, self.v = scheme.flow(self.start.u, self.start.v, self.given.net(g))
+            self.coefficients = scheme.operators.coefficients(self.u)
+            self._allow_for(self._scheme.norm(g))
+            self._g, self._travelled = np.empty_like(g), 0.0
+        self._g[:] = g
+
+    def _correct(self, g: Array, last: Array) -> bool:
+        """Update U⁺ and V̄ from those for the `last` g, unless the changes have been so large that their rounding shows.
+
+        A small change needs few digits, hence few terms, and often only single precision. `last` is overwritten.
+        """
+        scheme, change = self._scheme, last
+        sizes = np.sqrt(diagonal.subtract(scheme.dual, g, last, change))
+        distance = (sizes / self._allowed).max()
+        self._travelled += distance
+        if not self._travelled < 1e12:
+            return False
+        if distance > 0:
+            accuracy = min(scheme.loosest, 1 / (distance * scheme.amplification))
+            self.coefficients = scheme.flow.response.correct(self.u, self.v, self.coefficients, change, accuracy)
+        return True
+
+    def derivative(self, direction: Array) -> Array:
+        """The Jacobian of the residual times `direction`, with a difference quotient for f′."""
+        scheme = self._scheme
+        du = scheme.flow.response.each_of_load(direction, 1e-6 / scheme.amplification)[0]
+        reach, size = np.abs(du).max(axis=0), np.abs(self.u).max(axis=0)
+        h = 1e-7 * np.where(size > 0, size, 1) / np.where(reach > 0, reach, 1)
+        return direction - (scheme.load(self.start.shape.field, scheme.field(self.u - h * du)) - self.load) / h
+
+
+class ModalEquation(StepEquation):
+    """Where loads are coordinates, a whole flight costs less than a correction."""
+
+    def _fly(self, g: Array) -> None:
+        self.u, self.v = self._scheme.flow(self.start.u, self.start.v, self.given.net(g))
+        self.coefficients = self.u
+        self._allow_for(self._scheme.norm(g))
+
+
+class FusedEquation(ModalEquation):
+    """The AVF equation with the rotation, the transform and the force in one kernel. `load` is left to `move_to`."""
+
+    def __init__(self, scheme: ImplicitScheme, start: State, given: Given, kernel: Collocation, table: Array) -> None:
+        super().__init__(scheme, start, given)
+        drive = None if given.drive is None else np.ascontiguousarray(given.drive)
+        self._stretch = Stretch(kernel, table, drive, (start.u, start.v, start.shape.field))
+
+    def first_guess(self) -> Array:
+        return self._stretch.first_guess(self.tolerated)
+
+    def residual(self, g: Array, out: Array) -> None:
+        stretch = self._stretch
+        gap, size = stretch.residual(g, out)
+        self.u, self.coefficients, self.v, self.field = stretch.u, stretch.u, stretch.v, stretch.field
+        self._allow_for(size)
+        self.errors = gap / self._allowed

@@ -1,0 +1,23 @@
+"""The explicit twin of `exp-avf`: between kicks every mode turns freely, and kick i also adds −b_i τ P_h f(U) to V.
+
+It takes one load per kick and solves nothing. Its energy law is exact only for f = 0. With one stage the order is 1,
+and with more it is at least 2.
+"""
+
+from functools import cached_property
+
+from swe_fenicsx.schemes.rotation import Flow, rotation
+from swe_fenicsx.schemes.scheme import Given, Scheme
+from swe_fenicsx.schemes.state import State
+
+
+class Impulse(Scheme):
+    leaves_force = True
+
+    @cached_property
+    def flow(self) -> Flow:
+        return rotation(self, lambda z: z)
+
+    def advance(self, state: State, given: Given) -> State:
+        u, v = self.flow(state.u, state.v, given.net(None))
+        return State(state.shape.moved_to(u), v)

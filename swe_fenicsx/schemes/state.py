@@ -1,0 +1,77 @@
+"""A batch at one time. Samples run along the last axis, and each energy is computed when it is first asked for."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from swe_fenicsx.arrays import Array, Indices
+from swe_fenicsx.operators.operators import Operators
+from swe_fenicsx.spaces.force import Force
+
+
+class Shape:
+    """U, and what follows from it alone. A kick leaves all of this as it is. `known` saves computing a property."""
+
+    def __init__(self, operators: Operators, force: Force, u: Array, **known: Array) -> None:
+        self.operators, self.force, self.u = operators, force, u
+        vars(self).update(known)
+
+    @cached_property
+    def coefficients(self) -> Array:
+        return self.operators.coefficients(self.u)
+
+    @cached_property
+    def field(self) -> Array:
+        """U in the form that the force takes."""
+        return self.force.sample(self.coefficients)
+
+    @cached_property
+    def elastic(self) -> Array:
+        """½‖∇U‖²"""
+        return self.operators.gradient_squared(self.u) / 2
+
+    @cached_property
+    def potential(self) -> Array:
+        """∫F(U)"""
+        return self.force.potential(self.field)
+
+    def moved_to(self, u: Array, **known: Array) -> Shape:
+        return Shape(self.operators, self.force, u, **known)
+
+
+@dataclass(frozen=True)
+class State:
+    shape: Shape
+    v: Array
+    memory: tuple[Array, ...] = ()
+    """Whatever the scheme carries from one stretch to the next."""
+
+    @property
+    def u(self) -> Array:
+        return self.shape.u
+
+    @cached_property
+    def kinetic(self) -> Array:
+        """½‖V‖²"""
+        return self.shape.operators.norm_squared(self.v) / 2
+
+    @cached_property
+    def energy(self) -> Array:
+        return self.shape.elastic + self.kinetic + self.shape.potential
+
+    @cached_property
+    def scale(self) -> Array:
+        """The summed sizes of the energy's terms."""
+        return self.shape.elastic + self.kinetic + np.abs(self.shape.potential)
+
+    def with_velocity(self, v: Array) -> State:
+        return State(self.shape, v, self.memory)
+
+    def columns(self, chosen: Indices) -> State:
+        u, v, potential, *memory = (
+            x.take(chosen, axis=-1) for x in (self.u, self.v, self.shape.potential, *self.memory)
+        )
+        return State(self.shape.moved_to(u, potential=potential), v, tuple(memory))
