@@ -1,0 +1,125 @@
+"""t ↦ the load of the source g(·, t).
+
+Of the products a(x) b(t) in a formula, each a is integrated once. The rest is integrated at each time, and kept.
+"""
+
+import math
+import os
+
+import numpy as np
+from numpy.polynomial.legendre import leggauss
+
+from swe_fenicsx.arrays import Array
+from swe_fenicsx.ensemble.moving_source import MovingSource
+from swe_fenicsx.errors import InputError
+from swe_fenicsx.problem.algebra.separation import separated
+from swe_fenicsx.problem.data import Profile, evaluate
+from swe_fenicsx.problem.expression import Expression
+from swe_fenicsx.problem.sections import Datum, Time
+from swe_fenicsx.problem.source import NAME, name_at, timed
+from swe_fenicsx.spaces.integration.fitting import fit
+from swe_fenicsx.spaces.space import Space
+from swe_fenicsx.system.machine import node_memory, process_memory
+
+CHECKED_STEPS = 2**14
+SEARCHED_STEPS, JUDGED_STEPS = 32, 4
+ENTRY = 256
+"""Bytes that a kept load takes beside its numbers."""
+
+
+class Source:
+    """Making this checks the source, before any long work."""
+
+    def __init__(self, source: Datum, space: Space, time: Time) -> None:
+        products: list[tuple[Datum, Expression]] = []
+        rest: Datum | None = source
+        if isinstance(source, Expression):
+            found = separated(source, "t")
+            products, rest = [*found.products], found.rest
+        elif timed(source) is None:
+            products, rest = [(source, Expression.parse("1", ()))], None
+        rule = space.quadrature(math.inf)
+        self._signals = [signal for _, signal in products]
+        self._shapes = np.zeros((space.dofs, len(products)))
+        for k, (shape, signal) in enumerate(products):
+            _require_finite(signal, time)
+            evaluate(shape, NAME, space.points, nodes=True)
+            Profile(shape, NAME).require_repeatable(space.points)
+            self._shapes[:, [k]] = rule.load(fit(rule, Profile(shape, NAME)).values[:, None])
+        profiles = None if rest is None else timed(rest)
+        self._rest = profiles and MovingSource(profiles, rule, time.end)
+        self._end = time.end
+        self._kept: dict[float, Array] = {}
+        self._room = _spare_memory() // (8 * space.dofs + ENTRY)
+
+    def __call__(self, t: float) -> Array:
+        """One column, which must not be changed."""
+        if (load := self._kept.get(t)) is None:
+            load = self._load(t)
+            if len(self._kept) < self._room:  # every batch asks in the same order, so none is worth replacing
+                self._kept[t] = load
+        return load
+
+    def fingerprint(self) -> Array:
+        """A load that changes if the source does."""
+        times = self._end * (np.arange(1, 17) * (math.sqrt(5) - 1) / 2 % 1)
+        total = self._shapes @ sum((k + 1) * self._strengths(t) for k, t in enumerate(times))
+        return total + self._rest.fingerprint if self._rest else total
+
+    def step_error(self, steps: int, fractions: Array, weights: Array) -> float:
+        """The relative error of the source's impulse in a step, for a rule in time."""
+        missed, size = np.add(self._of_products(steps, fractions, weights), self._of_rest(steps, fractions, weights))
+        return math.sqrt(missed / size) if size else 0.0
+
+    def _of_products(self, steps: int, fractions: Array, weights: Array) -> tuple[float, float]:
+        """The mean squares of that error and of the impulse. Signals are cheap, so a pulse is seen in any step."""
+        starts = np.arange(0, steps, math.ceil(steps / CHECKED_STEPS))[:, None]
+        count = max(8, 4 * CHECKED_STEPS // steps)
+        fine, tau = (np.arange(count) + 0.5) / count, self._end / steps
+        missed = size = 0.0
+        for signal, shape in zip(self._signals, self._shapes.T, strict=True):
+            if signal.variables:
+                mean, taken = (np.nan_to_num(signal(t=tau * (starts + s))) for s in (fine, fractions))
+                missed += shape @ shape * np.sum((taken @ weights - mean.mean(axis=1)) ** 2)
+                size += shape @ shape * np.sum(mean.mean(axis=1) ** 2)
+            else:
+                size += shape @ shape * len(starts) * signal() ** 2
+        return missed / len(starts), size / len(starts)
+
+    def _of_rest(self, steps: int, fractions: Array, weights: Array) -> tuple[float, float]:
+        """The same from the steps in which it is largest, of a few dozen: the tail of a pulse changes fast in vain."""
+        if (rest := self._rest) is None:
+            return 0.0, 0.0
+        tau, (nodes, gauss) = self._end / steps, leggauss(8)
+        starts = np.unique(np.linspace(0, steps - 1, SEARCHED_STEPS).round())
+        sizes = np.array([np.sum(rest(tau * (start + fractions[0])) ** 2) for start in starts])
+        missed = size = 0.0
+        for start in starts[np.argsort(-sizes)[:JUDGED_STEPS]]:
+            taken = np.hstack([rest(tau * (start + s)) for s in fractions]) @ weights
+            mean = np.hstack([rest(tau * (start + s)) for s in (nodes + 1) / 2]) @ gauss / 2
+            missed, size = missed + np.sum((taken - mean) ** 2), size + np.sum(mean**2)
+        return missed / len(starts), size / len(starts)
+
+    def _load(self, t: float) -> Array:
+        load = self._shapes @ self._strengths(t)
+        return load + self._rest(t) if self._rest else load
+
+    def _strengths(self, t: float) -> Array:
+        strengths = [signal(t=np.float64(t)) for signal in self._signals]
+        if not all(map(math.isfinite, strengths)):
+            raise InputError(f"{name_at(t)} is not finite")
+        return np.array(strengths, float).reshape(-1, 1)
+
+
+def _require_finite(signal: Expression, time: Time) -> None:
+    """At the steps and half way between. A lone 0/0 does no harm unless a step asks for it."""
+    count = 2 * min(time.steps, CHECKED_STEPS)
+    times = time.end * np.arange(1, count + 1) / count
+    values, before = (np.broadcast_to(signal(t=t), count) for t in (times, times * (1 - 1e-9)))
+    if (bad := np.isinf(values) | ~np.isfinite(before)).any():
+        raise InputError(f"{name_at(times[bad.argmax()])} is not finite")
+
+
+def _spare_memory() -> int:
+    """An eighth of a core's share."""
+    return int(min(node_memory() / (os.cpu_count() or 1), process_memory(0)) / 8)
