@@ -1,0 +1,67 @@
+"""The levels of `converge` and `estimate`, as tables."""
+
+from typing import Any
+
+from swe_fenicsx.output.findings import Summary, bounds, counted, with_bounds, with_error
+from swe_fenicsx.output.tables import aligned_text
+
+
+def _table(title: str, levels: list[Summary], errors: list[Summary], rates: Summary) -> str:
+    rows = [[title, "h", "tau", *rates]]
+    for level, error in zip(levels, errors, strict=True):
+        found = [with_bounds(error[name], "error", ".2e") for name in rates]
+        rows.append([str(level["level"]), f"{level['h']:.4g}", f"{level['tau']:.4g}", *found])
+    rows.append(["rate", "", "", *(with_bounds(rate, "rate", ".3f") for rate in rates.values())])
+    if proven := [rate["proven"] for rate in rates.values() if "proven" in rate]:
+        rows.append(["proven", "", "", *("none" if rate is None else f"{rate:.3f}" for rate in proven)])
+    return aligned_text(rows)
+
+
+def of_convergence(summary: Summary) -> str:
+    settings, parts = summary["case"]["convergence"], []
+    vary, samples = settings["vary"], counted(summary["samples"], "sample")
+    shared = summary["reference"].get("scheme")
+    reference = f"{shared} at {vary}" if shared else vary
+    basis = f"against {reference} = {settings['reference']}, from {samples}, with 95 % intervals"
+    for scheme, study in summary["schemes"].items():
+        levels = study["levels"]
+        strong = _table(vary, levels, levels, study["rates"])
+        parts.append(f"{scheme}: strong errors (p = {settings['moment']:g}) {basis}\n{strong}")
+        if study["weak_rates"]:
+            weak = _table(vary, levels, [level["weak"] for level in levels], study["weak_rates"])
+            parts.append(f"{scheme}: weak errors\n{weak}")
+    if skipped := summary.get("skipped"):
+        parts.append(f"No weak errors for {', '.join(skipped)}: those need one number per sample.")
+    return "\n\n".join(parts)
+
+
+def convergence_rows(summary: Summary) -> tuple[list[str], list[list[Any]]]:
+    """A row per scheme and level, for convergence.csv."""
+    parts, rows = ("error", "low", "high"), []
+    names = [*summary["rates"], *(f"{name}_weak" for name in summary["weak_rates"])]
+    for scheme, study in summary["schemes"].items():
+        for level in study["levels"]:
+            entries = [*(level[norm] for norm in summary["rates"]), *level["weak"].values()]
+            errors = [entry[part] for entry in entries for part in parts]
+            rows.append([scheme, level["level"], level["h"], level["tau"], *errors])
+    return ["scheme", "level", "h", "tau", *(f"{name}_{part}" for name in names for part in parts)], rows
+
+
+def estimated_value(summary: Summary) -> str:
+    name = summary["case"]["estimate"]["observable"]
+    return f"{name} = {with_error(summary['value'], summary['stderr'])}{bounds(summary)}"
+
+
+def of_estimate(summary: Summary) -> str:
+    settings = summary["case"]["estimate"]
+    rows = [["level", "unknowns", "steps", "samples", "mean", "variance", "seconds"]]
+    for k, level in enumerate(summary["levels"]):
+        counts = (f"{level[name]:,}" for name in ("dofs", "steps", "samples"))
+        rows.append([str(k), *counts, f"{level['mean']:.4e}", f"{level['variance']:.3e}", f"{level['seconds']:.2f}"])
+    return (
+        f"{aligned_text(rows)}\n"
+        f"{estimated_value(summary)}, "
+        f"with an estimated bias of {summary['bias']:.2g}.\n"
+        f"The tolerance {settings['tolerance']:g} is {'met' if summary['reached'] else 'NOT met'}. "
+        f"Plain sampling to the same error would take {summary['saving']:.3g} times the work."
+    )

@@ -1,0 +1,1 @@
+"""What `run` keeps of its paths, with the error bars of each."""

@@ -1,0 +1,90 @@
+"""Error bars of time averages.
+
+The averages of different samples are independent, so their spread serves where there are enough. A few long paths are
+also cut into blocks. The slowest cosine components of the blocks' means are nearly independent, and each has the
+variance of the path's mean, so their mean square estimates it, and Student's law gives the interval.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from swe_fenicsx.arrays import Array
+from swe_fenicsx.ensemble.window import Window
+from swe_fenicsx.output.uncertainty import ROUNDING
+from swe_fenicsx.problem.case import Case, has_randomness
+
+ENOUGH_SAMPLES = 8
+FEWEST_POINTS = 32
+COMPONENTS = 12
+MANY_COMPONENTS = 32
+RELAXATIONS = 40
+"""Multiples of 1/η that `COMPONENTS` need, and five times as many for `MANY_COMPONENTS`."""
+SHORT = 0.7
+LONG = 0.3
+"""Correlations between neighbouring blocks: those of paths of about 60 and 280 correlation times."""
+DRIFT = 20
+"""The power of the three slowest components over that of the others. Chance gives this once in 4,000 paths."""
+
+
+@dataclass(frozen=True)
+class ErrorBar:
+    stderr: Array
+    freedom: int
+    """The degrees of freedom of Student's law."""
+    doubt: str | None = None
+    """Why it cannot be trusted."""
+
+    def warnings(self, name: str) -> list[str]:
+        return [f"observables.{name}: {self.doubt}"] if self.doubt else []
+
+
+def needs_blocks(case: Case, samples: int) -> bool:
+    return samples < ENOUGH_SAMPLES and has_randomness(case)
+
+
+def error_bar(case: Case, window: Window, samples: int, stderr: Array, sums: Array | None) -> ErrorBar:
+    """`stderr` is that from the samples' spread. `sums` are those of the blocks, as (samples × blocks × ...)."""
+    spread = ErrorBar(stderr, samples - 1)
+    if sums is None or not needs_blocks(case, samples):
+        return spread
+    if not (case.equation.damping and case.noise.active):
+        doubt = "without both noise and damping, one path does not tell the error of its time average"
+        return spread if samples > 1 else ErrorBar(stderr, 0, f"{doubt}. Take more samples")
+    relaxations = case.equation.damping * case.time.end * window.length / window.steps
+    along = _along_paths(sums, window, relaxations)
+    return spread if along.doubt and samples > 1 else along
+
+
+def _along_paths(sums: Array, window: Window, relaxations: float) -> ErrorBar:
+    samples, blocks, *shape = sums.shape
+    sums, lengths = sums.reshape(samples, blocks, -1), window.block_lengths()[:, None]
+    mean = sums.sum(axis=(0, 1)) / (samples * window.length)
+    deviations = (sums - lengths * mean) / window.length  # they add up to each path's average less the mean
+    angles = np.outer(np.arange(1, min(blocks, MANY_COMPONENTS + 1)), np.arange(blocks) + 0.5) * (np.pi / blocks)
+    powers = 2 * np.sum((np.cos(angles) @ deviations) ** 2, axis=0)
+    varies = np.abs(deviations).max(axis=(0, 1)) > ROUNDING * np.abs(mean) / blocks
+    memory = _neighbour_correlation(deviations[..., varies])
+    short = window.points < FEWEST_POINTS or relaxations < RELAXATIONS or memory > SHORT or _drifts(powers[:, varies])
+    long = relaxations >= 5 * RELAXATIONS and memory < LONG and blocks > 3 * MANY_COMPONENTS
+    used = powers[: MANY_COMPONENTS if long and not short else COMPONENTS]
+    freedom = samples * (len(used) + 1) - 1
+    squares = used.sum(axis=0) + np.sum(deviations.sum(axis=1) ** 2, axis=0)
+    stderr = np.sqrt(squares / (freedom * samples)).reshape(shape)
+    doubt = (
+        "the path is too short to tell the error of its time average, which may be much larger than it says. "
+        f"Average over at least {RELAXATIONS}/damping and 60 correlation times: raise time.end, or take more samples"
+    )
+    return ErrorBar(stderr, freedom, doubt if short else None)
+
+
+def _neighbour_correlation(deviations: Array) -> float:
+    """The largest of any entry."""
+    products = np.sum(deviations[:, 1:] * deviations[:, :-1], axis=(0, 1))
+    return float(np.max(products / np.sum(deviations**2, axis=(0, 1)), initial=0))
+
+
+def _drifts(powers: Array) -> bool:
+    """Whether slow changes stand out from under the quick ones, in more entries than chance explains."""
+    drifting = powers[:3].mean(axis=0) > DRIFT * powers[3:COMPONENTS].mean(axis=0)
+    return bool(drifting.sum() > 0.1 * len(drifting))
