@@ -1,0 +1,1 @@
+"""Whether a step is too long for the solution, which no energy check can tell."""
