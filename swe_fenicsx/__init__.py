@@ -16,6 +16,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from swe_fenicsx.errors import CaseWarning, InputError, RunError
+from swe_fenicsx.system.launcher import prepare as _prepare
 
 if TYPE_CHECKING:
     from swe_fenicsx.output.results import load
@@ -48,6 +49,8 @@ _HOMES = {
     "converge": "studies.converge",
     "estimate": "studies.estimate",
 }
+
+_prepare()  # here, as a script's next line may start MPI
 
 
 def __getattr__(name: str) -> Any:

@@ -9,11 +9,12 @@ import os
 import sys
 import warnings
 from pathlib import Path
-from typing import Any
 
 import swe_fenicsx
-from swe_fenicsx.errors import InputError, RunError
-from swe_fenicsx.system.stack import launched_as, require_stack
+from swe_fenicsx.errors import ON_COMMAND_LINE, InputError, RunError
+from swe_fenicsx.system.launcher import launched_as
+from swe_fenicsx.system.stack import require_stack, runs_apart, why_apart
+from swe_fenicsx.system.terminal import say
 
 COMMANDS = {
     "check": "validate a case, and describe its mesh, proven rates and memory",
@@ -22,11 +23,24 @@ COMMANDS = {
     "converge": "measure strong and weak errors, and their rates",
     "estimate": "estimate an observable to a tolerance, by multilevel Monte Carlo",
 }
+KEYWORDS = ("sample", "resume", "overwrite", "quiet")
+"""The options that go to the Python calls as they are."""
 
 
 def main(argv: list[str] | None = None) -> int:
     """The exit status: 0 done, 1 failed run, 2 bad input."""
-    speaks = launched_as()[0] == 0
+    before = ON_COMMAND_LINE.set(True)
+    try:
+        return _status(argv)
+    finally:
+        ON_COMMAND_LINE.reset(before)
+        for stream in (sys.stdout, sys.stderr):
+            with contextlib.suppress(RunError):
+                say("", stream, end="")  # argparse and warnings leave behind what a closed pipe did not take
+
+
+def _status(argv: list[str] | None) -> int:
+    speaks = launched_as().rank == 0
     with contextlib.ExitStack() as silence:
         if not speaks:
             silence.enter_context(contextlib.redirect_stdout(io.StringIO()))
@@ -42,6 +56,8 @@ def main(argv: list[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     try:
         require_stack()
+        if runs_apart():
+            raise InputError(why_apart())
     except InputError as error:
         return _failed(error) if speaks else 0
     from mpi4py import MPI
@@ -54,28 +70,26 @@ def main(argv: list[str] | None = None) -> int:
 
 def _failed(error: BaseException, quietly: bool = False) -> int:
     if not quietly:
-        print(f"error: {str(error) or 'interrupted'}", file=sys.stderr, flush=True)
+        say(f"error: {str(error) or 'interrupted'}", sys.stderr)
     return 2 if isinstance(error, InputError) else 1
 
 
 def _execute(arguments: argparse.Namespace) -> int:
     from swe_fenicsx.output.findings import of_check
-    from swe_fenicsx.problem.case_file import merged, override, read_tables
+    from swe_fenicsx.problem.case_file import changed, override, read_tables
     from swe_fenicsx.system.team import Team
 
     with Team() as team:
         tables = team.from_root(lambda: read_tables(arguments.case))  # once: it may be a pipe
     for setting in arguments.set:
-        tables = merged(tables, override(setting, arguments.case.parent))
+        tables = changed(tables, override(setting, arguments.case.parent))
     case = swe_fenicsx.Case(**tables)
     if arguments.command == "check":
         report = swe_fenicsx.check(case)
         if team.root:
-            print(json.dumps(report, indent=1) if arguments.json else of_check(report))
+            say(json.dumps(report, indent=1) if arguments.json else of_check(report), sys.stdout)
         return 0
-    options: dict[str, Any] = {
-        name: getattr(arguments, name) for name in ("sample", "resume", "overwrite", "quiet") if name in arguments
-    }
+    options = {name: value for name, value in vars(arguments).items() if name in KEYWORDS}
     folder = arguments.output or Path("results", f"{arguments.case.stem}-{arguments.command}")
     result = getattr(swe_fenicsx, arguments.command)(case, folder=folder, **options)
     return 0 if result.summary.get("reached", True) else 1

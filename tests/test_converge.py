@@ -111,7 +111,9 @@ def test_bad_studies_are_refused(study, cause):
 
 
 def test_memory_does_not_grow_with_the_samples(tmp_path):
-    path = case_file(tmp_path / "case.json", interval(8, noise={"kind": "sine", "s": 1}, convergence=IN_SPACE))
+    path = case_file(
+        tmp_path / "case.json", interval(8, noise={"kind": "sine", "s": 1, "modes": 16}, convergence=IN_SPACE)
+    )
     script = (
         "import sys, swe_fenicsx as swe\n"
         "swe.converge(swe.Case.read(sys.argv[1]).replace(ensemble={'samples': int(sys.argv[2])}), quiet=True)\n"
@@ -120,3 +122,11 @@ def test_memory_does_not_grow_with_the_samples(tmp_path):
     converge(swe.Case.read(path))  # compiles what the two processes need
     few, many = (int(python("-c", script, path, samples).stdout) for samples in (100, 10_000))
     assert many < 1.1 * few
+
+
+def test_the_weak_error_of_a_probability_without_hits_is_not_called_exact():
+    study = {"vary": "steps", "levels": [8, 16], "reference": 32}
+    case = interval(4, noise={"s": 1}, convergence=study, observables={"rare": {"point": [0.5], "above": 10}})
+    error = converge(case).levels[0]["weak"]["rare"]
+    assert error["error"] == 0
+    assert (1 - error["high"]) ** 100 == pytest.approx(0.025, rel=0.1)

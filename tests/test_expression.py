@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 from swe_fenicsx import InputError
 from swe_fenicsx.kernels.force import PointForce
-from swe_fenicsx.problem.expression import FUNCTIONS, Expression
+from swe_fenicsx.problem.algebra.operations import FUNCTIONS
+from swe_fenicsx.problem.expression import Expression
 from swe_fenicsx.problem.nonlinearity import Nonlinearity
 
 U = 0.7
@@ -76,7 +77,18 @@ def test_precedence_and_spellings(text, value):
         ("u +", "malformed"),
         ("u.real", "only numbers"),
         ("__import__('os')", "no meaning"),
-        ("normal()", "unknown function"),
+        ("normal()", "only u0 and v0 can be random"),
+        ("u > 0 & u < 1", "comparisons in brackets"),
+        ("sin^2(u)", "as sin(x)^2"),
+        ("sin[u]", "round brackets"),
+        ("x[2]", "x[0] and x[1]"),
+        ("|u|", "abs(u)"),
+        ("f = u", "right-hand side"),
+        ("lambda u", "without lambda"),
+        ("np.random.randn()", "normal() or uniform()"),
+        ("jnp.sin(u)", "write sin(...)"),
+        ("u(1 - u)", "write u*(...)"),
+        ("lam*u", "[parameters]"),
     ],
 )
 def test_refusals_name_the_cause(text, cause):
@@ -84,8 +96,42 @@ def test_refusals_name_the_cause(text, cause):
         parse(text)
 
 
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("sech(u) + coth(u)", 2 / (math.exp(U) + math.exp(-U)) + math.cosh(U) / math.sinh(U)),
+        ("erf(u) - erfc(u)", 2 * math.erf(U) - 1),
+        ("log10(1000*u/0.7) + log2(8) + floor(-u) + ceil(u)", 6),
+        ("np.sin(np.pi*u) + math.exp(u)", math.sin(math.pi * U) + math.exp(U)),
+        ("sinc(u) + sinc(0)", math.sin(math.pi * U) / (math.pi * U) + 1),
+        ("heaviside(u) + heaviside(0) + heaviside(u - u, 4)", 5.5),
+        ("-u % 2 + 7 // 2", 4.3),
+        ("clip(u, 0, 0.5) + max(0, u, 3, 1)", 3.5),
+        ("where(u < 0, sqrt(-u), 2) + (1 if u > 1 else 10)", 12),
+        ("(0.2 < u <= 0.7) + 2*(0.2 < u < 0.4) + 4*(1 > u > 0 == 0)", 5),
+        ("(u > 0 and u < 1 and not u == 3) + 2*(u < 0 or u != 0.7) + 4*((u > 0) & ~(u > 1))", 5),
+    ],
+)
+def test_what_a_physicist_types(text, value):
+    assert parse(text)(u=U) == pytest.approx(value)
+
+
+def test_coordinates_by_index():
+    assert Expression.parse("x[0] - 2*x[1]", ["x", "y"])(x=5, y=1) == 3
+
+
+def test_a_chain_of_comparisons_draws_once():
+    inside = Expression.parse("0.25 < uniform() < 0.75", [], draws=True)
+    rng = np.random.default_rng(0)
+    assert [inside(rng) for _ in range(50)] == [0.25 < x < 0.75 for x in np.random.default_rng(0).uniform(size=50)]
+
+
 def test_the_compiled_force_knows_every_function():
-    calls = [f"{name}(0.3 + u/4{', 0.4' * (function.nin - 1)})" for name, function in FUNCTIONS.items()]
-    f = Nonlinearity(parse(" + ".join(calls) + " - (u < 0.5)/(2 > u) + u^2 + -u^3 + (2 + u)^1.5"))
-    u = np.linspace(-1, 1, 1000)
+    arguments = {"acosh": "2 + u", "where": "u > 0, u, 3", "clip": "u, -0.3, 0.4", "mod": "u, -0.3", "sinc": "u"}
+    arguments |= dict.fromkeys(["floor", "ceil", "trunc", "round"], "2.5*u") | {"heaviside": "u, 0.4"}
+    usual = {1: "0.3 + u/4", 2: "0.3 + u/4, 0.4"}
+    calls = [f"{name}({arguments.get(name) or usual[function.nin]})" for name, function in FUNCTIONS.items()]
+    logic = " + (-0.5 < u <= (0 < u < 0.5)) + (u > 0.5 or u == 0) + (u != 0 and not u > 0.25)"
+    f = Nonlinearity(parse(" + ".join(calls) + logic + " - (u < 0.5)/(2 > u) + u^2 + -u^3 + (2 + u)^1.5"))
+    u = np.arange(-512, 513) / 512
     np.testing.assert_allclose(PointForce(f).means(u, u), f(u), rtol=1e-13)

@@ -8,14 +8,14 @@ from support import BUMP, assert_same_run, interval, model_of, run, square
 import swe_fenicsx as swe
 from swe_fenicsx.geometry.grid import Grid
 from swe_fenicsx.operators.approximation import partial_fractions
-from swe_fenicsx.problem.sections import SCHEMES
+from swe_fenicsx.problem.schemes import SCHEMES
 
 
 def assert_back_ends_agree(case, tolerance):
     series, dense = (run(case.replace(solver={"operators": name})) for name in ("chebyshev", "eigenbasis"))
     assert (series.summary["operators"], dense.summary["operators"]) == ("chebyshev", "eigenbasis")
     assert_same_run(series, dense, tolerance)
-    if case.time.scheme in SCHEMES[:4]:
+    if SCHEMES[case.time.scheme].exact_energy:
         assert series.summary["energy_defect"] <= 1e-10
 
 
@@ -55,6 +55,7 @@ def test_rough_corrections_leave_a_sensitive_path_alone(operators):
         assert result.summary["energy_defect"] < 1e-11
 
 
+@pytest.mark.filterwarnings("ignore:the step is too long for the modes")
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_steps_of_64_h(scheme):
     case = interval(128, 4, equation={"u0": "sin(pi*x)", "v0": "x < 0.3"}, time={"end": 2, "scheme": scheme})
@@ -116,3 +117,10 @@ def test_auto_follows_the_cost():
 def test_an_eigenbasis_that_will_not_fit_is_refused_with_its_size():
     with pytest.raises(swe.InputError, match=r"261,121 unknowns would need 3\.5 TiB"):
         run(square(512, solver={"operators": "eigenbasis"}))
+
+
+def test_auto_counts_the_stages():
+    """Three short stretches take three times the dense products, but hardly more terms of a series."""
+    case = interval(1000, 8, noise={"s": 1.5}, time={"end": 1.6})
+    assert swe.check(case)["operators"] == "eigenbasis"
+    assert swe.check(case.replace(time={"stages": 3}))["operators"] == "chebyshev"

@@ -103,7 +103,7 @@ def test_names_stay_text_and_every_picture_is_drawn(tmp_path):
 
 def test_fields_are_drawn_where_the_renderer_fails(tmp_path, monkeypatch):
     monkeypatch.setattr("sys.executable", shutil.which("false"))
-    run(square(4, 2, space={"element": "P2"}, output={"pictures": True}, **NOISY), tmp_path)
+    run(square(4, 8, space={"element": "P2"}, output={"pictures": True}, **NOISY), tmp_path)
     assert np.asarray(Image.open(tmp_path / "fields.png").convert("L")).std() > 5
 
 

@@ -7,7 +7,8 @@ from support import CHECKOUT, interval, model_of, square
 
 import swe_fenicsx as swe
 from swe_fenicsx.geometry.grid import Grid
-from swe_fenicsx.kernels.sparse import Factor, Solves, decompose
+from swe_fenicsx.kernels.cholesky import Decomposition
+from swe_fenicsx.kernels.sparse import Solves
 from swe_fenicsx.spaces import transforms
 from swe_fenicsx.spaces.fenics import FunctionSpace
 from swe_fenicsx.spaces.lagrange import LagrangeSpace
@@ -105,12 +106,12 @@ def test_prolongation_keeps_inner_products(make, element):
         np.testing.assert_allclose(
             (lift.T @ getattr(fine, name) @ lift).toarray(), getattr(coarse, name).toarray(), atol=1e-11
         )
-    np.testing.assert_allclose((fine.mass_root @ fine.mass_root.T).toarray(), fine.mass.toarray(), atol=1e-15)
+    np.testing.assert_allclose(fine.mass_root @ (fine.mass_root.T @ np.eye(fine.dofs)), fine.mass.toarray(), atol=1e-15)
 
 
 def test_single_precision_rounds_alike_in_every_panel():
     matrix = sp.diags_array([-1.0, 2.3, -1.0], offsets=[-1, 0, 1], shape=(50, 50))
-    solve, b = Solves([Factor(*decompose(matrix), np.float32)], [1.0]), np.random.default_rng(0).normal(size=(50, 59))
+    solve, b = Solves([Decomposition(matrix).factor(np.float32)], [1.0]), np.random.default_rng(0).normal(size=(50, 59))
     together = solve(b)
     np.testing.assert_allclose(matrix @ together, b, atol=1e-5)
     assert (together == np.hstack([solve(b[:, [k]]) for k in range(59)])).all()

@@ -10,22 +10,42 @@ from typing import Any
 import numpy as np
 
 from swe_fenicsx.ensemble.tally import Moments, Tally
-from swe_fenicsx.errors import InputError, RunError
+from swe_fenicsx.errors import InputError, RunError, switch
 
 FORMAT = 1
 
 
 @dataclass
+class Notes:
+    """What the tallies belong to, and what a resumed study must find or choose again. None is not yet known."""
+
+    command: str
+    case: dict[str, Any]
+    operators: dict[str, str] = field(default_factory=dict)
+    """The back end of each resolution."""
+    stepping: float = 0.0
+    """Seconds so far."""
+    mesh: str | None = None
+    data: dict[str, list[float]] | None = None
+    streams: dict[str, Any] | None = None
+    """Fingerprints of the mesh, of the user's functions and of NumPy's random numbers."""
+    plan: list[int] | None = None
+    """The samples that an estimate's current round wants on each level."""
+    dataset: str | None = None
+    """The token of the file of paths."""
+
+
+@dataclass
 class Checkpoint:
-    notes: dict[str, Any]
-    """JSON data: the command, the case, the mesh's digest, and the study's own state."""
+    notes: Notes
     tallies: list[Tally] = field(default_factory=list)
 
     def save(self, path: Path) -> None:
         """The old file stays until the new one is whole and on the disk."""
         arrays: dict[str, Any] = {}
         tallies = [_packed(tally, f"{k}", arrays) for k, tally in enumerate(self.tallies)]
-        header = json.dumps({"format": FORMAT, "notes": self.notes, "tallies": tallies})
+        notes = {name: value for name, value in vars(self.notes).items() if value is not None}
+        header = json.dumps({"format": FORMAT, "notes": notes, "tallies": tallies})
         draft = path.with_name(f".{path.name}.part")
         try:
             with draft.open("wb") as file:
@@ -46,11 +66,11 @@ class Checkpoint:
             with np.load(path, allow_pickle=False) as arrays:
                 header = json.loads(arrays["header"].tobytes())
                 if header["format"] == FORMAT:
-                    return cls(
-                        header["notes"], [_unpacked(entry, f"{k}", arrays) for k, entry in enumerate(header["tallies"])]
-                    )
+                    tallies = [_unpacked(entry, f"{k}", arrays) for k, entry in enumerate(header["tallies"])]
+                    return cls(Notes(**header["notes"]), tallies)
         except Exception as error:  # zipfile, zlib, NumPy and json each have their own
-            raise InputError(f"the checkpoint {path} is damaged ({error}). Start again with --overwrite") from None
+            advice = f"Start again with {switch('overwrite')}"
+            raise InputError(f"the checkpoint {path} is damaged ({error}). {advice}") from None
         raise InputError(f"the checkpoint {path} has format {header['format']}, which needs a newer release")
 
 
@@ -60,10 +80,14 @@ def _packed(tally: Tally, prefix: str, arrays: dict[str, Any]) -> dict[str, Any]
     for name, blocks in tally.rows.items():
         arrays[f"{prefix}.{name}.rows"] = np.concatenate([block for _, block in blocks])
         arrays[f"{prefix}.{name}.blocks"] = np.array([(first, len(block)) for first, block in blocks])
+    for batch, saved in tally.unfinished.items():
+        arrays |= {f"{prefix}.at{batch.start}.{k}": array for k, array in enumerate(saved.values())}
     return {
+        "unfinished": [[batch.start, batch.stop, list(saved)] for batch, saved in tally.unfinished.items()],
         "done": [[span.start, span.stop] for span in tally.done],
         "moments": list(tally.moments),
         "rows": list(tally.rows),
+        "shapes": tally.shapes,
         "defect": tally.defect,
         "seconds": tally.seconds,
     }
@@ -71,10 +95,13 @@ def _packed(tally: Tally, prefix: str, arrays: dict[str, Any]) -> dict[str, Any]
 
 def _unpacked(entry: dict[str, Any], prefix: str, arrays: Any) -> Tally:
     tally = Tally([range(*span) for span in entry["done"]], defect=entry["defect"], seconds=entry["seconds"])
+    tally.shapes = {name: tuple(shape) for name, shape in entry.get("shapes", {}).items()}
     for name in entry["moments"]:
         tally.moments[name] = Moments(tally.count, arrays[f"{prefix}.{name}.mean"], arrays[f"{prefix}.{name}.squares"])
     for name in entry["rows"]:
         firsts, lengths = arrays[f"{prefix}.{name}.blocks"].T
         blocks = np.split(arrays[f"{prefix}.{name}.rows"], np.cumsum(lengths)[:-1])
         tally.rows[name] = list(zip(firsts.tolist(), blocks, strict=True))
+    for start, stop, names in entry.get("unfinished", []):
+        tally.unfinished[range(start, stop)] = {name: arrays[f"{prefix}.at{start}.{k}"] for k, name in enumerate(names)}
     return tally

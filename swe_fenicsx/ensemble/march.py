@@ -2,14 +2,17 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import repeat
+
+import numpy as np
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.ensemble.batch import Batch
-from swe_fenicsx.ensemble.level import Level, Model
+from swe_fenicsx.ensemble.coupling import SharedNoise
+from swe_fenicsx.ensemble.level import Level
 from swe_fenicsx.ensemble.observables import Snapshot
+from swe_fenicsx.ensemble.walker import Walker
 from swe_fenicsx.errors import RunError
-from swe_fenicsx.schemes.scheme import State, StepError
+from swe_fenicsx.schemes.scheme import StepError
 
 
 @dataclass(frozen=True)
@@ -18,69 +21,69 @@ class Instant:
     """Counted in the finest level's steps."""
     snapshots: dict[int, Snapshot]
     """By the index of each level that has a time point here."""
+    walkers: list[Walker]
+    kicks: Sequence[Array]
+    """The noise that drove the finest level's last step."""
     defect: float
     """The worst so far."""
 
 
 class Coupled:
-    """Levels on the same paths. The first is the finest, in space and in time.
-
-    A coarse step takes the sum of the fine white noises and a coarse mesh their L² projection. Each level colours
-    that itself, so it has exactly the law of a plain run.
-    """
+    """Levels on the same paths. The first is the finest, in space and in time."""
 
     def __init__(self, levels: Sequence[Level]) -> None:
         self.levels, self.finest = levels, levels[0]
         coarser = dict.fromkeys(level.model for level in levels if level.model is not self.finest.model)
         self.prolongations = {model: self.finest.model.space.prolongation(model.space) for model in coarser}
-        self._restrictions = {
-            model: model.noise.restriction(p) for model, p in self.prolongations.items() if model.noise
-        }
+        self._noise = SharedNoise(levels, self.prolongations)
 
     def march(self, batch: Batch) -> Iterator[Instant]:
-        """Yields at t = 0 and after each of the finest steps."""
-        steps, end = self.finest.steps, self.finest.model.case.time.end
-        states, worst = dict(enumerate(level.start(batch) for level in self.levels)), 0.0
-        yield Instant(0, {k: self._snapshot(k, 0.0, state) for k, state in states.items()}, worst)
-        for n, increments in zip(range(1, steps + 1), self._increments(batch), strict=False):
-            t, snapshots = end * (n / steps), {}
-            for k, level in enumerate(self.levels):
-                if n * level.steps % steps == 0:
+        """Yields at t = 0 and after each of the finest steps. A resumed batch yields only the steps that are left."""
+        steps, end, place = self.finest.steps, self.finest.model.case.time.end, batch.carry["march"]
+        done, worst = int(place.get("step", 0)), float(place.get("defect", 0.0))
+        walkers = self._walkers(batch, resumed=bool(place))
+
+        def save() -> None:
+            place.update(step=np.array(done), defect=np.array(worst))
+            for k, walker in enumerate(walkers):
+                walker.save(batch.carry[f"level{k}"])
+
+        batch.carry.before_saving[:] = [save]
+        if place:
+            batch.stepped(len(batch.samples) * done / steps)
+        else:
+            yield Instant(0, {k: _snapshot(walker, 0.0, batch) for k, walker in enumerate(walkers)}, walkers, (), worst)
+        for kicks in self._noise.kicks(batch, done):
+            done += 1
+            t, snapshots = end * (done / steps), {}
+            for k, (level, walker) in enumerate(zip(self.levels, walkers, strict=True)):
+                if done * level.steps % steps == 0:
+                    noises = kicks.get((level.model, level.steps), [None] * len(level.stages))
                     try:
-                        states[k], defects = level.scheme.step(states[k], increments.get((level.model, level.steps)))
+                        worst = max(worst, walker.advance(max(0.0, t - level.tau), noises))
                     except StepError as error:
                         raise RunError(self._explain(error, level, batch, t)) from None
-                    snapshots[k], worst = self._snapshot(k, t, states[k]), max(worst, float(defects.max()))
-            yield Instant(n, snapshots, worst)
+                    snapshots[k] = _snapshot(walker, t, batch)
+            yield Instant(done, snapshots, walkers, kicks.get((self.finest.model, steps), ()), worst)
+            batch.carry.finished = done == steps
             batch.stepped(len(batch.samples) / steps)
+        batch.carry.before_saving.clear()
 
-    def _increments(self, batch: Batch) -> Iterator[dict[tuple[Model, int], Array]]:
-        """After each of the finest steps, P_h δW for every model and number of steps whose step ends there."""
-        source, steps = self.finest.model.noise, self.finest.steps
-        if source is None:
-            yield from repeat({})
-            return
-        sums: dict[int, Array] = {}
-        wanted = dict.fromkeys((level.model, level.steps) for level in self.levels)
-        for n, normals in enumerate(batch.normals(source.drivers, steps), 1):
-            white = source.white(normals)
-            sums = {count: sums[count] + white if count in sums else white for _, count in wanted}
-            ended = {count: sums.pop(count) for count in list(sums) if n * count % steps == 0}
-            yield {(model, count): self._coloured(model, ended[count]) for model, count in wanted if count in ended}
-
-    def _coloured(self, model: Model, white: Array) -> Array:
-        if model in self._restrictions:
-            white = self._restrictions[model](white)
-        return model.noise.increment(white, self.finest.scheme.tau)  # type: ignore[union-attr]
-
-    def _snapshot(self, k: int, t: float, state: State) -> Snapshot:
-        return Snapshot(t, state, self.levels[k].model.operators)
+    def _walkers(self, batch: Batch, resumed: bool) -> list[Walker]:
+        if resumed:
+            return [Walker.restored(level, batch, batch.carry[f"level{k}"]) for k, level in enumerate(self.levels)]
+        thermal = self._noise.thermal(batch)
+        return [Walker(level, batch, level.start(batch, thermal.get(level.model))) for level in self.levels]
 
     def _explain(self, error: StepError, level: Level, batch: Batch, t: float) -> str:
-        where = f" on the level with {level.model.space.dofs:,} unknowns and {level.steps} steps" * (
-            len(self.levels) > 1
-        )
+        where = ""
+        if len(self.levels) > 1:
+            where = f" on the level with {level.model.space.dofs:,} unknowns and {level.steps} steps"
         return (
-            f"sample {batch.sample(error.column)}, in the step from t = {max(0, t - level.scheme.tau):.6g} "
+            f"sample {batch.sample(error.column)}, in the step from t = {max(0, t - level.tau):.6g} "
             f"to t = {t:.6g}{where}: {error}. Take more steps, and check that f is confining"
         )
+
+
+def _snapshot(walker: Walker, t: float, batch: Batch) -> Snapshot:
+    return Snapshot(t, walker.state, walker.level.model.operators, batch)

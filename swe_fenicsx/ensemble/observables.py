@@ -1,5 +1,6 @@
 """Numbers that the user wants of each sample."""
 
+import itertools
 import math
 from collections.abc import Callable
 from functools import cache, cached_property
@@ -7,28 +8,34 @@ from typing import Any
 
 import numpy as np
 
-from swe_fenicsx.arrays import Array
+from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.ensemble.batch import Batch
-from swe_fenicsx.errors import InputError, RunError
+from swe_fenicsx.ensemble.sensors import Sensor, fitted, quadratic
+from swe_fenicsx.errors import InputError
+from swe_fenicsx.kernels import diagonal
 from swe_fenicsx.operators.operators import Operators
+from swe_fenicsx.problem.algebra.polynomial import expanded
 from swe_fenicsx.problem.case import Case
 from swe_fenicsx.problem.data import in_three_dimensions
 from swe_fenicsx.problem.expression import Expression
-from swe_fenicsx.problem.sections import Observable
-from swe_fenicsx.schemes.scheme import State
+from swe_fenicsx.problem.observable import Observable
+from swe_fenicsx.schemes.state import State
+from swe_fenicsx.spaces.lift import lift_of
+from swe_fenicsx.spaces.modes import ModeSpace
+from swe_fenicsx.spaces.sine import SineSpace
 from swe_fenicsx.spaces.space import Quadrature, Space
 
 
 class Snapshot:
     """A batch at the time `t`, as observers see it. Each view is computed when first asked for."""
 
-    def __init__(self, t: float, state: State, operators: Operators) -> None:
-        self.t, self.state, self._operators = t, state, operators
+    def __init__(self, t: float, state: State, operators: Operators, batch: Batch) -> None:
+        self.t, self.state, self._operators, self.batch = t, state, operators, batch
 
-    @cached_property
+    @property
     def u(self) -> Array:
         """Coefficients."""
-        return self._operators.coefficients(self.state.u)
+        return self.state.shape.coefficients
 
     @cached_property
     def v(self) -> Array:
@@ -36,13 +43,20 @@ class Snapshot:
 
 
 class Fields:
-    """What a Python observable is given. It returns one number per sample.
+    """What a Python observable is given. It returns a number or an array per sample, with the samples last.
 
     `u` and `v` are (nodes × samples), `x` is (3 × nodes), `energy` is J per sample, and `t` is the time.
     """
 
-    def __init__(self, snapshot: Snapshot, owner: "Observables") -> None:
+    def __init__(self, snapshot: Snapshot, owner: "Observables", name: str = "") -> None:
         self.t, self.energy, self._snapshot, self._owner = snapshot.t, snapshot.state.energy, snapshot, owner
+        self._name, self._calls = name, itertools.count()
+
+    @cached_property
+    def samples(self) -> Indices:
+        """Each column's index in the ensemble."""
+        batch = self._snapshot.batch
+        return np.minimum(batch.samples.start + np.arange(batch.width), batch.samples[-1])
 
     @cached_property
     def x(self) -> Array:
@@ -50,7 +64,7 @@ class Fields:
 
     @cached_property
     def u(self) -> Array:
-        return self._owner.space.nodal(self._snapshot.u)
+        return self._owner.nodal("u", self._snapshot.u)
 
     @cached_property
     def v(self) -> Array:
@@ -58,7 +72,7 @@ class Fields:
 
     def integral(self, integrand: Callable[[Array, Array, Array], Any]) -> Array:
         """∫ integrand(u, v, x) per sample. u and v are (points × samples), and x is (3 × points × 1)."""
-        rule = self._owner.rule(math.inf)
+        rule = self._owner.sensor(self._name, next(self._calls)).rule(integrand)
         x = in_three_dimensions(rule.points)[..., None]
         return _integral(rule, lambda u, v: integrand(u, v, x), {"u": self._snapshot.u, "v": self._snapshot.v})
 
@@ -68,68 +82,83 @@ class Observables:
 
     def __init__(self, case: Case, space: Space) -> None:
         self.space, self.definitions = space, case.observables
-        self.rule = cache(space.quadrature)
-        self.measures = {name: self._measure(name, one) for name, one in case.observables.items()}
+        self.rule, self._lift = cache(space.quadrature), lift_of(space)
+        self.lift: Array | float = 0.0 if self._lift is None else self._lift.nodal
+        self._sensors: dict[tuple[str, int], Sensor] = {}
+        self.measures = {name: self._measure(name, one) for name, one in case.observables.items() if not one.spectrum}
+        """Each gives its value now. That of a correlation is the field at its point."""
+
+    def nodal(self, name: str, coefficients: Array) -> Array:
+        """The values of "u", with the lift, or of "v"."""
+        return _lifted(name, self.space.nodal(coefficients), self.lift)
+
+    def sensor(self, name: str, call: int) -> Sensor:
+        """For one of the integrals that a Python observable takes, counted in the order of its calls."""
+        if (name, call) not in self._sensors:
+            self._sensors[name, call] = Sensor(self.rule(math.inf), f"observables.{name}")
+        return self._sensors[name, call]
 
     def _measure(self, name: str, one: Observable) -> Callable[[Snapshot], Any]:
         space = self.space
         if one.point is not None:
             if space.mesh.locate(point := np.array([one.point]))[0] < 0:
                 raise InputError(f"observables.{name}.point: {list(one.point)} lies outside the domain")
-            row = space.at(point)
-            return lambda snapshot: (row @ getattr(snapshot, one.of or "u"))[0]
+            row, of = space.at(point), one.of or one.correlation or "u"
+            lift = 0.0 if self._lift is None else self._lift.at(point)
+            return lambda snapshot: _lifted(of, row @ getattr(snapshot, of), lift)[0]
         if (formula := one.integral) is not None:
-            rule = self.rule(formula.degree if formula.variables <= {"u", "v"} else math.inf)
-            integrand = _at(formula, rule.points, f"observables.{name}.integral")
+            key = f"observables.{name}.integral"
+            if isinstance(space, SineSpace) and (by_modes := _parseval(formula, space)):
+                return by_modes
+            weighted = isinstance(space, ModeSpace) and formula.variables & {"x", "y"}
+            if weighted and (form := quadratic(self.rule(math.inf), formula, key, space.dofs)):
+                return lambda snapshot: form(snapshot.u, snapshot.v)
+            rule, integrand = self._integrand(formula, key)
             return lambda snapshot: _integral(rule, integrand, _needed(formula, snapshot))
         if (peak := one.max) is not None:
             values = _at(peak, space.points, f"observables.{name}.max")
             return lambda snapshot: np.max(
-                values(**{key: space.nodal(x) for key, x in _needed(peak, snapshot).items()}), axis=0
+                values(**{key: self.nodal(key, x) for key, x in _needed(peak, snapshot).items()}), axis=0
             )
         return lambda snapshot: self._called(name, one.function, snapshot)
 
-    def _called(self, name: str, function: Any, snapshot: Snapshot) -> Array:
-        values = np.asarray(function(Fields(snapshot, self)), float)
-        if values.shape != snapshot.state.energy.shape:
+    def _integrand(self, formula: Expression, key: str) -> tuple[Quadrature, Callable[..., Array]]:
+        if formula.variables <= {"u", "v"}:
+            rule, integrand = self.rule(formula.degree), None
+        else:
+            rule, integrand = fitted(self.rule(math.inf), formula, key)
+        return rule, integrand or _at(formula, rule.points, key)
+
+    def _called(self, name: str, function: Any, snapshot: Snapshot) -> Array | None:
+        """None where it is not defined at t = 0. A fault of any other kind comes back at the next step."""
+        try:
+            returned = function(Fields(snapshot, self, name))
+        except (ArithmeticError, ValueError):
+            if snapshot.t > 0:
+                raise
+            return None
+        values = np.asarray(returned, float)
+        if snapshot.t == 0 and values.ndim == 0 and not np.isfinite(values):
+            return None
+        if values.shape[-1:] != (snapshot.batch.width,) or not values.size:
             raise InputError(
-                f"observables.{name}: the callable must return one number per sample, not shape {values.shape}"
+                f"observables.{name}: the callable must return one number per sample, or an array with the "
+                f"{snapshot.batch.width} samples along its last axis, not shape {values.shape}"
             )
         return values
 
 
-class Gauge:
-    """Follows some observables along the paths of one batch on one level."""
+def _lifted(name: str, values: Array, lift: Array | float) -> Array:
+    return values + lift if name == "u" and isinstance(lift, np.ndarray) else values
 
-    def __init__(self, observables: Observables, batch: Batch, names: list[str] | None = None) -> None:
-        self._observables, self._batch = observables, batch
-        self._chosen = {name: observables.definitions[name] for name in names or observables.definitions}
-        self._running: dict[str, Array] = {}
 
-    def follow(self, snapshot: Snapshot) -> None:
-        """Call this at every time point, in order."""
-        for name, one in self._chosen.items():
-            if one.running == "max":
-                self._running[name] = np.maximum(self._running.get(name, -np.inf), self._now(name, snapshot))
-            elif one.running == "integral":  # τ Σ over the time points after 0
-                elapsed = snapshot.t - self._snapshot.t if name in self._running else 0.0
-                self._running[name] = self._running.get(name, 0.0) + elapsed * self._now(name, snapshot)
-        self._snapshot: Snapshot = snapshot
-
-    def read(self) -> Array:
-        """(observables × samples), at the last time point."""
-        rows = np.empty((len(self._chosen), len(self._batch.samples)))
-        for row, (name, one) in zip(rows, self._chosen.items(), strict=True):
-            values = self._running[name] if one.running else self._now(name, self._snapshot)
-            row[:] = values if one.above is None else values > one.above
-        return rows
-
-    def _now(self, name: str, snapshot: Snapshot) -> Array:
-        values = self._batch.kept(np.broadcast_to(self._observables.measures[name](snapshot), self._batch.width))
-        if not np.isfinite(values).all():
-            sample = self._batch.sample(int(np.isfinite(values).argmin()))
-            raise RunError(f"observables.{name} is not finite for sample {sample} at t = {snapshot.t:.6g}")
-        return values
+def _parseval(formula: Expression, space: SineSpace) -> Callable[[Snapshot], Array] | None:
+    """∫(a u² + b), or the same of v, as a sum over the modes. None for any other formula."""
+    if formula.variables not in ({"u"}, {"v"}) or formula.degree != 2 or 1 in (terms := expanded(formula)):
+        return None
+    (name,), weights = formula.variables, np.full(space.dofs, terms.get(2, 0.0))
+    constant = terms.get(0, 0.0) * math.prod(space.grid.size)
+    return lambda snapshot: diagonal.squares(weights, getattr(snapshot, name)) + constant
 
 
 def _needed(formula: Expression, snapshot: Snapshot) -> dict[str, Array]:
@@ -154,6 +183,7 @@ def _integral(rule: Quadrature, integrand: Callable[..., Any], fields: dict[str,
     width, share = next(iter(fields.values())).shape[1], max(4, 2**18 // len(rule.weights))
     parts = []
     for at in range(0, width, share):
-        values = {name: rule.values(np.ascontiguousarray(x[:, at : at + share])) for name, x in fields.items()}
+        some = {name: np.ascontiguousarray(x[:, at : at + share]) for name, x in fields.items()}
+        values = {name: _lifted(name, rule.values(x), rule.lift) for name, x in some.items()}
         parts.append(rule.weights @ np.broadcast_to(integrand(**values), next(iter(values.values())).shape))
     return np.concatenate(parts)

@@ -1,24 +1,31 @@
 """Samples spread over the ranks.
 
 Each rank works through its own share, and never waits for another's batch. Every few seconds it hands rank 0
-what it has finished. Rank 0 listens between its own steps, keeps the total, and alone writes the checkpoint.
+what it has finished, and how far a long batch has come. Rank 0 listens between its own steps, keeps the total, and
+alone writes the checkpoint.
 """
 
 import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import chain
+from typing import Any
 
-from mpi4py import MPI
+from mpi4py.util import pkl5
 
+from swe_fenicsx.ensemble.carry import Carry
 from swe_fenicsx.ensemble.tally import Tally
+from swe_fenicsx.errors import RunError
 from swe_fenicsx.system.team import Team, pause_until, portable
 
 REPORT_SECONDS = 2.0
 SAVE_SECONDS = 1.0
 PROGRESS_SECONDS = 0.5
+UNFINISHED_SECONDS = 20.0
+"""How long a batch runs between two savings of its paths."""
 _REPORT, _STOP = 1, 2
 
-type Simulate = Callable[[range, Callable[[float], None]], Tally]
+type Simulate = Callable[[range, Stepped], Tally]
 """Runs some samples, and reports after each step how much of them that was."""
 
 
@@ -42,19 +49,22 @@ def sample(
     simulate: Simulate,
     save: Callable[[], None],
     show: Callable[[float], None],
+    keeps_unfinished: bool = False,
 ) -> None:
     """Bring `total`, which is the same on all ranks, up to the samples 0 to samples − 1. Collective.
 
     `save` and `show` are called on rank 0 only. After a failure or a signal, what was finished is saved first.
     """
     role = Collector(team, total, save, show) if team.root else Worker(team)
-    error = None
+    error, unfinished = None, dict(total.unfinished)
+    fresh = _batches(list(total.missing(samples)), team.rank, team.size, batch)
     try:
-        for indices in _batches(list(total.missing(samples)), team.rank, team.size, batch):
-            began = time.perf_counter()
-            tally = simulate(indices, role.stepped)
+        for indices in chain(list(unfinished)[team.rank :: team.size], fresh):
+            began, carry = time.perf_counter(), Carry(unfinished.get(indices))
+            tally = simulate(indices, Stepped(role, indices, carry, keeps_unfinished))
             tally.done, tally.seconds = [indices], time.perf_counter() - began
             role.finished(tally)
+            role.stepped(0)
     except Stopped:
         pass
     except Exception as failure:
@@ -65,6 +75,32 @@ def sample(
         vars(total).update(vars(team.comm.bcast(total if team.root else None)))
 
 
+class Stepped:
+    """Told after each step how much of a batch was done. It raises to stop the batch.
+
+    If it `saves`, it also hands in the batch as it stands: from time to time, and when it has to stop.
+    """
+
+    def __init__(self, role: "Worker | Collector", indices: range, carry: Carry, saves: bool) -> None:
+        self._role, self._indices, self.carry, self._saves = role, indices, carry, saves
+        self._due = time.monotonic() + UNFINISHED_SECONDS
+
+    def __call__(self, work: float) -> None:
+        if time.monotonic() > self._due:
+            self._hand_in()
+        try:
+            self._role.stepped(work)
+        except (Stopped, RunError):
+            if not self.carry.finished:  # one that has ended is counted first
+                self._hand_in()
+                raise
+
+    def _hand_in(self) -> None:
+        if self._saves and not self.carry.finished:
+            self._role.finished(Tally(unfinished={self._indices: self.carry.saved()}))
+        self._due = time.monotonic() + UNFINISHED_SECONDS
+
+
 def _batches(missing: Iterable[range], rank: int, size: int, batch: int) -> Iterator[range]:
     count = sum(map(len, missing))
     low, high = count * rank // size, count * (rank + 1) // size
@@ -72,6 +108,11 @@ def _batches(missing: Iterable[range], rank: int, size: int, batch: int) -> Iter
         mine = span[max(0, low) : max(0, high)]
         yield from (mine[at : at + batch] for at in range(0, len(mine), batch))
         low, high = low - len(span), high - len(span)
+
+
+def _see_off(messages: list[Any]) -> None:
+    """Sleep until these have been sent."""
+    pause_until(lambda: pkl5.Request.testall(messages)[0])
 
 
 class Worker:
@@ -101,10 +142,10 @@ class Worker:
 
     def _send(self, due: bool) -> None:
         report = Report()
-        if due and (self._news.tally.done or self._news.last):
+        if due and (self._news.tally.done or self._news.tally.unfinished or self._news.last):
             report, self._news, self._reported = self._news, Report(), time.monotonic()
         report.work, self._work, self._spoke = self._work, 0.0, time.monotonic()
-        pause_until(self._team.comm.isend(report, dest=0, tag=_REPORT).Test)
+        _see_off([self._team.comm.isend(report, dest=0, tag=_REPORT)])
 
 
 class Collector:
@@ -112,7 +153,7 @@ class Collector:
         self._team, self._total, self._save, self._show = team, total, save, show
         self._working = team.size - 1
         self._error: Exception | None = None
-        self._stops: list[MPI.Request] | None = None
+        self._stops: list[Any] | None = None
         self._unsaved, self._save_after, self._listened = False, time.monotonic() + SAVE_SECONDS, 0.0
 
     def stepped(self, work: float) -> None:
@@ -124,12 +165,12 @@ class Collector:
 
     def finished(self, tally: Tally) -> None:
         self._total.merge(tally)
-        self._unsaved |= bool(tally.done)
+        self._unsaved |= bool(tally.done or tally.unfinished)
 
     def close(self, error: Exception | None) -> None:
         self._fail(error)
         pause_until(self._all_ended)
-        pause_until(lambda: MPI.Request.Testall(self._stop()))
+        _see_off(self._stop())
         self._save_after = 0.0
         self._attend()
         if self._error:
@@ -161,7 +202,7 @@ class Collector:
             self._error = error
             self._stop()
 
-    def _stop(self) -> list[MPI.Request]:
+    def _stop(self) -> list[Any]:
         """Each worker is sent exactly one such message, early or at the end."""
         if self._stops is None:
             self._stops = [self._team.comm.isend(None, dest=rank, tag=_STOP) for rank in range(1, self._team.size)]

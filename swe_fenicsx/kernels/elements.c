@@ -1,7 +1,8 @@
 /* Loops over Lagrange cells for a batch (dofs x width). Follows mean_force.c.
  *
  * Given: NODES per cell, and a rule of POINTS with its WEIGHTS (summing to 1) and the basis TABLE there.
- * For P1 and a cubic f, CUBIC holds its coefficients instead. A boundary node has the dof -1.
+ * For P1 and a cubic f, CUBIC is set, and its COEFFICIENTS serve instead.
+ * A boundary node has the dof -1.
  * A `pack` is PACK samples in one register, and the width is a multiple of that.
  */
 typedef double pack __attribute__((vector_size(8 * PACK), aligned(8), may_alias));
@@ -17,7 +18,7 @@ static const pack zero = {0}, wall[PANEL] = {{0}};
 
 /* On a simplex of dimension D, the mean of u^k phi_i is D! k! / (D + k + 1)! times the complete symmetric
  * polynomial h_k of the corner values, with u_i counted twice. That needs no quadrature points. */
-static const double c[4] = CUBIC, moment[4] = MOMENTS;
+static const double moment[4] = MOMENTS;
 
 INLINE void symmetric(const pack *u, pack *h, int degree) {
     h[0] = zero + 1;
@@ -25,7 +26,8 @@ INLINE void symmetric(const pack *u, pack *h, int degree) {
     UNROLLED(i, NODES - 1) UNROLLED(k, degree) h[k + 1] += h[k] * u[i + 1];
 }
 
-INLINE void cell_load(size_t n, const pack **a, const pack **b, double volume, pack **out) {
+INLINE void cell_load(const double *restrict p, size_t n, const pack **a, const pack **b, double volume, pack **out) {
+    const double c[4] = COEFFICIENTS;
     const double theta = 0.21132486540518713; /* two Gauss points in theta are exact for a cubic */
     PACKS {
         pack u[2][NODES], h[2][4];
@@ -38,19 +40,20 @@ INLINE void cell_load(size_t n, const pack **a, const pack **b, double volume, p
             pack t[2] = {zero + 1, zero + 1}, sum = out[i][s];
             UNROLLED(k, 4) {
                 if (k) UNROLLED(g, 2) t[g] = h[g][k] + u[g][i] * t[g];
-                if (c[k]) sum += c[k] * moment[k] / 2 * volume * (t[0] + t[1]);
+                if (HAS_POWER(k)) sum += c[k] * moment[k] / 2 * volume * (t[0] + t[1]);
             }
             out[i][s] = sum;
         }
     }
 }
 
-INLINE void cell_potential(size_t n, const pack **a, double volume, pack *out) {
+INLINE void cell_potential(const double *restrict p, size_t n, const pack **a, double volume, pack *out) {
+    const double c[4] = COEFFICIENTS;
     PACKS {
         pack u[NODES], h[5];
         UNROLLED(i, NODES) u[i] = a[i][s];
         symmetric(u, h, 4);
-        UNROLLED(k, 4) if (c[k]) out[s] += c[k] * moment[k] * volume * h[k + 1];
+        UNROLLED(k, 4) if (HAS_POWER(k)) out[s] += c[k] * moment[k] * volume * h[k + 1];
     }
 }
 
@@ -64,16 +67,16 @@ INLINE pack at_point(int q, const pack *u) {
     return sum;
 }
 
-INLINE void mean_forces(size_t n, const pack *m, const pack *d, pack *g) {
+INLINE void mean_forces(const double *restrict p, size_t n, const pack *m, const pack *d, pack *g) {
 #ifdef MEAN
     PACKS g[s] = zero + MEAN(m[s], d[s]);
 #else
     for (size_t at = 0, count = n * PACK; at < count; at += BLOCK)
-        mean_force(count - at < BLOCK ? count - at : BLOCK, (double *)m + at, (double *)d + at, (double *)g + at);
+        mean_force(p, count - at < BLOCK ? count - at : BLOCK, (double *)m + at, (double *)d + at, (double *)g + at);
 #endif
 }
 
-INLINE void cell_load(size_t n, const pack **a, const pack **b, double volume, pack **out) {
+INLINE void cell_load(const double *restrict p, size_t n, const pack **a, const pack **b, double volume, pack **out) {
     pack m[PANEL * POINTS], d[PANEL * POINTS], g[PANEL * POINTS];
     PACKS {
         pack middle[NODES], half[NODES];
@@ -81,7 +84,7 @@ INLINE void cell_load(size_t n, const pack **a, const pack **b, double volume, p
         UNROLLED(q, POINTS) m[s * POINTS + q] = at_point(q, middle);
         UNROLLED(q, POINTS) d[s * POINTS + q] = at_point(q, half);
     }
-    mean_forces(n * POINTS, m, d, g);
+    mean_forces(p, n * POINTS, m, d, g);
     PACKS {
         pack sum[NODES] = {{0}};
         UNROLLED(q, POINTS) UNROLLED(i, NODES) sum[i] += weights[q] * table[q][i] * g[s * POINTS + q];
@@ -89,14 +92,14 @@ INLINE void cell_load(size_t n, const pack **a, const pack **b, double volume, p
     }
 }
 
-INLINE void cell_potential(size_t n, const pack **a, double volume, pack *out) {
+INLINE void cell_potential(const double *restrict p, size_t n, const pack **a, double volume, pack *out) {
     pack m[PANEL * POINTS], g[PANEL * POINTS];
     PACKS {
         pack half[NODES];
         UNROLLED(i, NODES) half[i] = a[i][s] / 2;
         UNROLLED(q, POINTS) m[s * POINTS + q] = at_point(q, half);
     }
-    mean_forces(n * POINTS, m, m, g);
+    mean_forces(p, n * POINTS, m, m, g);
     PACKS {
         pack sum = zero;
         UNROLLED(q, POINTS) sum += 2 * weights[q] * m[s * POINTS + q] * g[s * POINTS + q];
@@ -109,23 +112,29 @@ INLINE void cell_potential(size_t n, const pack **a, double volume, pack *out) {
 /* Each cell's samples, n packs at a time. */
 #define FOR_PANELS for (const int *dof = dofs; dof < dofs + cells * NODES; dof += NODES, volume++) \
     for (size_t at = 0, n; n = width / PACK - at < PANEL ? width / PACK - at : PANEL, n; at += n)
+/* No store to a pack can change a local copy, so the constants stay in registers. */
+#define OWN_COPY(p, constants) double p[CONSTANTS]; memcpy(p, constants, sizeof p)
 #define ROW(x, i, otherwise) (dof[i] < 0 ? otherwise : x + dof[i] * (width / PACK) + at)
 
 /* out_i += the integral of phi_i times the mean of f between a and b. */
-void load(size_t cells, const int *dofs, const double *volume, size_t width, const pack *a, const pack *b, pack *out) {
+void load(const double *constants, size_t cells, const int *dofs, const double *volume,
+          size_t width, const pack *a, const pack *b, pack *out) {
+    OWN_COPY(p, constants);
     const pack *from[NODES], *to[NODES];
     pack *into[NODES], lost[NODES][PANEL] = {{{0}}};
     FOR_PANELS {
         UNROLLED(i, NODES) from[i] = ROW(a, i, wall), to[i] = ROW(b, i, wall), into[i] = ROW(out, i, lost[i]);
-        cell_load(n, from, to, *volume, into);
+        cell_load(p, n, from, to, *volume, into);
     }
 }
 
 /* out += the integral of F(a), per sample. */
-void potential(size_t cells, const int *dofs, const double *volume, size_t width, const pack *a, pack *out) {
+void potential(const double *constants, size_t cells, const int *dofs, const double *volume,
+               size_t width, const pack *a, pack *out) {
+    OWN_COPY(p, constants);
     const pack *from[NODES];
     FOR_PANELS {
         UNROLLED(i, NODES) from[i] = ROW(a, i, wall);
-        cell_potential(n, from, *volume, out + at);
+        cell_potential(p, n, from, *volume, out + at);
     }
 }

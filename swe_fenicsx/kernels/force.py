@@ -1,108 +1,103 @@
-"""The user's f, written out as C and compiled into mean_force.c and elements.c.
-
-The source is built from the parsed expression's numbers and known operations: none of the user's text enters it.
-"""
+"""The user's f, written out as C and compiled into mean_force.c and elements.c."""
 
 import math
-from ctypes import CDLL, c_size_t
-from functools import reduce
+from ctypes import c_size_t
+from functools import lru_cache, reduce
 from pathlib import Path
 
 import numpy as np
-from numpy.polynomial import Polynomial
-from scipy.special import eval_legendre, roots_jacobi
 
-from swe_fenicsx.arrays import Array, Indices
-from swe_fenicsx.problem.expression import Expression
+from swe_fenicsx.arrays import Array
+from swe_fenicsx.kernels.code import Code
+from swe_fenicsx.problem.algebra.polynomial import Terms
+from swe_fenicsx.problem.algebra.waves import WaveSum
+from swe_fenicsx.problem.expression import Expression, Parameter, derived
 from swe_fenicsx.problem.nonlinearity import Nonlinearity
-from swe_fenicsx.system.native import address, compiled, defines, literal
+from swe_fenicsx.problem.potential import lobatto
+from swe_fenicsx.system.native import address, compiled, literal
 
-_HERE = Path(__file__).parent
-_RULES = (4, 6, 10, 17, 33, 65, 129, 257)
-_RENAMED = {"abs": "fabs", "min": "fmin", "max": "fmax", "^": "pow", "negative": "-", "positive": ""}
+_RULES = (10, 17, 33, 65, 129, 257)
+_WAVE_MEAN = "WAVE_MEAN(form, m, d, doubt)"
 
 
 class PointForce:
     """f's mean between two arrays, and F of one, entry by entry."""
 
     def __init__(self, f: Nonlinearity) -> None:
-        self._library = compiled(_mean_force(f))
+        self._library = compiled(mean_force_source(f))
+        self._constants = force_constants(f)
 
     def means(self, a: Array, b: Array) -> Array:
         out = np.empty(a.shape)
-        self._library.means(c_size_t(a.size), address(a), address(b), address(out))
+        self._library.means(address(self._constants), c_size_t(a.size), address(a), address(b), address(out))
         return out
 
     def potentials(self, u: Array) -> Array:
         out = np.empty(u.shape)
-        self._library.potentials(c_size_t(u.size), address(u), address(out))
+        self._library.potentials(address(self._constants), c_size_t(u.size), address(u), address(out))
         return out
 
 
-class ElementForce:
-    """The AVF load and ∫F over Lagrange cells.
-
-    `dofs` is (cells × nodes), −1 on the boundary. `table` is the basis at the points of a rule with `weights`.
-    """
-
-    def __init__(
-        self, f: Nonlinearity, dofs: Indices, volumes: Array, degree: int, table: Array, weights: Array
-    ) -> None:
-        nodes = dofs.shape[1]
-        if degree == 1 and f.polynomial is not None and f.degree <= 3:
-            moments = [math.factorial(nodes - 1) * math.factorial(k) / math.factorial(nodes + k) for k in range(4)]
-            macros = defines(CUBIC=literal(f.polynomial.coef), MOMENTS=literal(moments))
-        else:
-            macros = defines(POINTS=len(weights), WEIGHTS=literal(weights), TABLE=literal(table))
-        source = defines(NODES=nodes) + macros + _mean_force(f) + (_HERE / "elements.c").read_text()
-        self._wide, self._narrow = compiled(defines(PACK=4) + source), defines(PACK=1) + source
-        self._arrays = np.ascontiguousarray(dofs, np.intc), np.ascontiguousarray(volumes)
-        self._cells = c_size_t(len(dofs)), address(self._arrays[0]), address(self._arrays[1])
-
-    def sample(self, coefficients: Array) -> Array:
-        return coefficients
-
-    def load(self, old: Array, new: Array) -> Array:
-        out = np.zeros(old.shape)
-        self._library(old).load(*self._cells, c_size_t(old.shape[1]), address(old), address(new), address(out))
-        return out
-
-    def potential(self, field: Array) -> Array:
-        out = np.zeros(field.shape[1])
-        self._library(field).potential(*self._cells, c_size_t(len(out)), address(field), address(out))
-        return out
-
-    def _library(self, batch: Array) -> CDLL:
-        return compiled(self._narrow) if batch.shape[1] % 4 else self._wide
+def force_constants(f: Nonlinearity) -> Array:
+    """The numbers that the C code reads from `p`. There is at least one."""
+    return _Code(f).numbers()
 
 
-def _mean_force(f: Nonlinearity) -> str:
-    if f.polynomial is not None:
-        macros: dict[str, object] = {"MEAN(m, d)": _polynomial_mean(f.polynomial)}
-    else:
-        nodes, weights = np.hstack([_lobatto(count) for count in _RULES])
-        macros = {
-            "FORCE(u)": _c(f.f),
-            "FORCE_SCALE": literal(np.abs(f(np.array([-1e-3, 1e-3]))).max()),
-            "RULES": len(_RULES),
-            "RULE_STARTS": literal(np.cumsum((0, *_RULES))),
-            "RULE_NODES": literal(nodes),
-            "RULE_WEIGHTS": literal(weights / 2),
-        } | ({} if f.potential is None else {"POTENTIAL(u)": _c(f.potential)})
-    return defines(**macros) + (_HERE / "mean_force.c").read_text()
+def mean_force_source(f: Nonlinearity) -> str:
+    code = _Code(f)
+    if _WAVE_MEAN in code.macros:
+        return code.source("waves.c", **code.macros) + Path(__file__).with_name("mean_force.c").read_text()
+    return code.source("mean_force.c", **code.macros)
 
 
-def _lobatto(count: int) -> tuple[Array, Array]:
-    """Gauss–Lobatto rules include the ends, so two of them cannot both miss a kink near one."""
-    nodes = np.concatenate([[-1], roots_jacobi(count - 2, 1, 1)[0], [1]])
-    weights = eval_legendre(count - 1, nodes) ** -2.0
-    return nodes, 2 * weights / weights.sum()
+class _Code(Code):
+    """The macros that stand for f, and the constants that they read."""
 
+    def __init__(self, f: Nonlinearity) -> None:
+        super().__init__()
+        self.macros: dict[str, object]
+        if f.terms is not None:
+            self.macros = self._polynomial(f.terms, f.degree)
+            return
+        if f.wave_sum is not None:
+            self.macros = self._waves(f.wave_sum)
+            return
+        floor, slope = (self.number(Parameter(value)) for value in _cancellation(f.f))
+        self.macros = {"FORCE(u)": self.formula(f.f), "ROUNDING(u)": f"({floor} + {slope} * (u))", **_rules()}
+        if f.potential is not None:
+            self.macros["POTENTIAL(u)"] = self.formula(f.potential)
 
-def _polynomial_mean(f: Polynomial) -> str:
-    """Σ_j f⁽²ʲ⁾(m) d²ʲ/(2j + 1)!, which for u³ is m³ + m d²."""
-    terms = [f.deriv(2 * j).coef.astype(float) / math.factorial(2 * j + 1) for j in range(f.degree() // 2 + 1)]
-    return _horner([_horner([literal(c) if c else "" for c in term], "(m)") for term in terms], "((d) * (d))") or "0.0"
+    def _waves(self, f: WaveSum) -> dict[str, object]:
+        parts = [self._polynomial_mean(f.terms)] if f.terms or not f.waves else []
+        for wave in f.waves:
+            a, b = self.number(wave.amplitude), self.number(wave.rate)
+            plus_c = f" + {self.number(wave.shift)}" if wave.shifted else ""
+            parts.append(f"{a} * form##_{wave.shape}({b} * (m){plus_c}, {b} * (d), doubt)")
+        macros: dict[str, object] = {_WAVE_MEAN: f"({' + '.join(parts)})"}
+        if (taylor := f.near_zero()) is not None:
+            terms, reach = taylor
+            macros |= {"TAYLOR_MEAN(m, d)": self._polynomial_mean(terms), "TAYLOR_REACH": self.number(reach)}
+        return macros
+
+    def _polynomial_mean(self, terms: Terms) -> str:
+        return str(self._polynomial(terms, max(terms, default=0))["MEAN(m, d)"])
+
+    def _polynomial(self, terms: Terms, degree: int) -> dict[str, object]:
+        """The mean is Σ_j f⁽²ʲ⁾(m) d²ʲ/(2j + 1)!, which for u³ is m³ + m d²."""
+        written = {power: self.number(value) for power, value in sorted(terms.items())}
+
+        def coefficient(power: int, order: int) -> str:
+            if power not in terms or order == 0:
+                return written.get(power, "")
+            return self.number(derived("*", terms[power], math.comb(power, order) / (order + 1)))
+
+        rows = [[coefficient(k, order) for k in range(order, degree + 1)] for order in range(0, degree + 1, 2)]
+        mean = _horner([_horner(row, "(m)") for row in rows], "((d) * (d))")
+        return {
+            "MEAN(m, d)": mean or "0.0",
+            "COEFFICIENTS": "{" + ", ".join(written.get(k, "0.0") for k in range(degree + 1)) + "}",
+            "HAS_POWER(k)": f"({sum(1 << power for power in terms)} >> (k) & 1)",
+        }
 
 
 def _horner(coefficients: list[str], x: str) -> str:
@@ -115,12 +110,22 @@ def _horner(coefficients: list[str], x: str) -> str:
     return reduce(step, reversed(coefficients), "")
 
 
-def _c(expression: Expression) -> str:
-    def apply(name: str, *arguments: str) -> str:
-        if name == "^" and (quick := {literal(2): "square", literal(3): "cube"}.get(arguments[1])):
-            return f"{quick}({arguments[0]})"
-        if name in ("+", "-", "*", "/", "<", "<=", ">", ">="):
-            return f"(double)({arguments[0]} {name} {arguments[1]})"
-        return f"({_RENAMED.get(name, name)}({', '.join(arguments)}))"
+@lru_cache(maxsize=32)
+def _cancellation(f: Expression) -> tuple[float, float]:
+    """a and b, if terms of f cancel near 0 and leave an error of a + b|u|, as in exp(u) − 1 and u − sin(u)."""
+    u = np.array([0, 1e-100])
+    errors = np.nan_to_num(f.rounding(u), posinf=0)
+    cancels = errors[1] > 1e-10 * abs(f(u=u[1]))
+    slope = (errors[1] - errors[0]) / u[1] if cancels and errors[0] < 1e-200 else 0
+    return float(errors[0]), float(slope)
 
-    return expression.fold(lambda leaf: "(u)" if leaf == "u" else literal(leaf), apply)
+
+@lru_cache
+def _rules() -> dict[str, object]:
+    nodes, weights = np.hstack([lobatto(count) for count in _RULES])
+    return {
+        "RULES": len(_RULES),
+        "RULE_STARTS": literal(np.cumsum((0, *_RULES))),
+        "RULE_NODES": literal(nodes),
+        "RULE_WEIGHTS": literal(weights / 2),
+    }

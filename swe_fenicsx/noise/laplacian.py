@@ -8,31 +8,33 @@ import scipy.sparse as sp
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import CaseWarning
-from swe_fenicsx.kernels.sparse import Matrix
+from swe_fenicsx.kernels.sparse import Matrix, Root
 from swe_fenicsx.noise.law import Law
 from swe_fenicsx.operators.operators import Operators
-from swe_fenicsx.problem.case import Case
+from swe_fenicsx.problem.sections import Noise
 from swe_fenicsx.spaces.space import Map
 
 
 class LaplacianNoise(Law):
     """White noise is the load Hz with HHᵀ = M. A normal per eigenvector would tie the path to LAPACK's signs."""
 
-    def __init__(self, case: Case, operators: Operators) -> None:
-        super().__init__(case, operators)
-        self.drivers, modes = operators.space.dofs, case.noise.modes
-        self._colour = operators.power(case.noise.shift, case.noise.s / 2, modes)
+    def __init__(self, settings: Noise, operators: Operators) -> None:
+        super().__init__(settings, operators)
+        self.drivers, modes = operators.space.dofs, settings.modes
+        self._colour = operators.power(settings.shift, settings.s / 2, modes)
         lowest = operators.spectrum(modes + 1) if modes is not None and modes < self.drivers else None
-        if lowest is not None and lowest[-1] < lowest[-2] * (1 + 1e-8):
+        if lowest is not None and lowest[-1] <= lowest[-2] * (1 + 1e-8):
             message = f"noise.modes = {modes} splits a multiple eigenvalue: which of its modes are forced is arbitrary"
             warnings.warn(message, CaseWarning, stacklevel=1)
 
     @cached_property
-    def _root(self) -> Matrix:
-        return Matrix(self.operators.space.mass_root)
+    def _root(self) -> Root | None:
+        """None for an orthonormal basis."""
+        root = self.operators.space.mass_root
+        return root if isinstance(root, Root) else None
 
     def white(self, normals: Array) -> Array:
-        return self._root @ normals
+        return normals if self._root is None else self._root @ normals
 
     def restriction(self, prolongation: sp.csr_array) -> Map:
         return Matrix(prolongation.T).__matmul__

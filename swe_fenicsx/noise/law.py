@@ -5,15 +5,14 @@ The levels of a study share the white noise, and each colours it with its own op
 
 import math
 from abc import ABC, abstractmethod
-from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.operators.operators import Operators
-from swe_fenicsx.problem.case import Case
-from swe_fenicsx.problem.data import evaluate
+from swe_fenicsx.problem.data import Profile
+from swe_fenicsx.problem.sections import Noise
 from swe_fenicsx.spaces.space import Map
 
 PROBES = 32
@@ -25,13 +24,13 @@ class Law(ABC):
     drivers: int
     """Standard normals per sample and step."""
 
-    def __init__(self, case: Case, operators: Operators) -> None:
-        self.settings, self.operators = case.noise, operators
-        amplitude = case.noise.amplitude
+    def __init__(self, settings: Noise, operators: Operators) -> None:
+        self.settings, self.operators = settings, operators
+        amplitude = settings.amplitude
         self._level = amplitude if isinstance(amplitude, float) else 1.0
         self._profile: Map | None = None
         if not isinstance(amplitude, float):
-            self._profile = operators.space.multiplier(partial(evaluate, amplitude, "noise.amplitude"))
+            self._profile = operators.space.multiplier(Profile(amplitude, "noise.amplitude"))
 
     @abstractmethod
     def white(self, normals: Array) -> Array: ...

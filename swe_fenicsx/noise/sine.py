@@ -4,20 +4,31 @@ import numpy as np
 import scipy.sparse as sp
 
 from swe_fenicsx.arrays import Array
+from swe_fenicsx.errors import InputError
 from swe_fenicsx.noise.law import Law
 from swe_fenicsx.operators.operators import Operators
 from swe_fenicsx.problem.case import Case
+from swe_fenicsx.problem.sections import Noise
+from swe_fenicsx.problem.walls import all_fixed
 from swe_fenicsx.spaces.sine import box_eigenvalues
 from swe_fenicsx.spaces.space import Map
+
+
+def require_fixed_walls(case: Case) -> None:
+    if case.noise.kind == "sine" and not all_fixed(case.walls):
+        raise InputError(
+            "noise.kind: free and periodic walls cannot take 'sine' noise, whose modes are those of fixed walls. "
+            "Take 'laplacian' noise, which follows the walls"
+        )
 
 
 class SineNoise(Law):
     """White noise is the δβ_j themselves, so one seed drives every space with the same Brownian motions."""
 
-    def __init__(self, case: Case, operators: Operators) -> None:
-        super().__init__(case, operators)
-        modes, size = case.noise.modes or 0, case.domain.size
-        self._deviations = (case.noise.shift + box_eigenvalues(size, [modes] * len(size))) ** (-case.noise.s / 2)
+    def __init__(self, settings: Noise, size: tuple[float, ...], operators: Operators) -> None:
+        super().__init__(settings, operators)
+        modes = settings.modes or 0
+        self._deviations = (settings.shift + box_eigenvalues(size, [modes] * len(size))) ** (-settings.s / 2)
         self._loads, self.drivers = operators.space.sine_loads(modes), len(self._deviations)
 
     def white(self, normals: Array) -> Array:

@@ -10,6 +10,8 @@ from swe_fenicsx.errors import InputError, RunError
 from swe_fenicsx.operators.operators import Function
 
 MAX_TERMS = 2**17
+NOISE = 1e-10
+"""The relative rounding error that a function's values may carry."""
 
 
 def chebyshev_series(functions: list[Function], highest: float) -> tuple[Array, Array]:
@@ -20,9 +22,13 @@ def chebyshev_series(functions: list[Function], highest: float) -> tuple[Array, 
         values = np.column_stack([function(nodes) for function in functions])
         coefficients = fft.dct(values, axis=0) / points
         coefficients[0] /= 2
-        sizes = (np.abs(coefficients) / np.abs(values).max(axis=0)).max(axis=1)
+        sizes = (np.abs(coefficients) / np.abs(values).max(axis=0, initial=1e-300)).max(axis=1)
         if (rounding := sizes[points // 2 :].max()) < 1e-13:
             sizes[sizes < max(2 * sizes[-points // 4 :].max(), min(rounding, 1e-16))] = 0
+            return np.ascontiguousarray(coefficients), np.cumsum(sizes[::-1])[::-1]
+        # Noise gives a plateau. The coefficients of a kink fall too, by 4 or more from a quarter to a half.
+        if rounding < NOISE and (plateau := sizes[points // 4 :].max()) < 3 * rounding:
+            sizes[sizes < 2 * plateau] = 0
             return np.ascontiguousarray(coefficients), np.cumsum(sizes[::-1])[::-1]
         points *= 2
     raise InputError(

@@ -1,58 +1,71 @@
 """Functions of Λ_h = M⁻¹K without a dense matrix: Chebyshev series for the step, partial fractions for the noise."""
 
-import math
-from functools import cache, cached_property
+from collections.abc import Sequence
+from functools import cache, partial
+from typing import Any
 
 import numpy as np
-import scipy.linalg
+import scipy.sparse as sp
 
-from swe_fenicsx.arrays import Array
-from swe_fenicsx.kernels.sparse import Factor, Matrix, QuadraticForm, Real, Recurrence, Solves, decompose
-from swe_fenicsx.operators.approximation import chebyshev_series, partial_fractions
+from swe_fenicsx.arrays import Array, Indices
+from swe_fenicsx.kernels.cholesky import Factor
+from swe_fenicsx.kernels.series import Recurrence, Series, arranged
+from swe_fenicsx.kernels.sparse import Matrix, QuadraticForm, Solves, folded
+from swe_fenicsx.operators.approximation import chebyshev_series
 from swe_fenicsx.operators.operators import Function
-from swe_fenicsx.operators.spectrum import eigenpairs, lower_bound, upper_bound
+from swe_fenicsx.operators.powers import SINGLE_ROUNDING, Power, Resolvent, Stage
+from swe_fenicsx.operators.spectrum import eigenpairs, eigenvalues, lower_bound, naming_the_grading, upper_bound
 from swe_fenicsx.spaces.lagrange import LagrangeSpace
 from swe_fenicsx.spaces.space import Map, Space
+from swe_fenicsx.system.team import Team
 
-POWER_ACCURACY = 2e-6
-"""Relative error of a fractional power, and so of each mode of the noise."""
 DENSE_SPECTRUM = 1500
 """Unknowns up to which all eigenvalues are computed, so that the trace is exact."""
-SINGLE_ROUNDING = 3e-8
-"""The typical relative error of one operation in single precision."""
 
 
 class Chebyshev:
-    """Coordinates are the space's coefficients. Inside, M is in units of its mean diagonal entry."""
+    """Coordinates are the space's coefficients. Inside, M is in units of its mean diagonal entry.
+
+    Making it is collective. The ranks of a node share out the work, and hold the matrices and factors once: those of
+    the step, and those of the `powers` that are known to be needed.
+    """
 
     name = "chebyshev"
 
-    def __init__(self, space: LagrangeSpace) -> None:
+    def __init__(self, space: LagrangeSpace, team: Team, powers: Sequence[Power] = ()) -> None:
         self.space: Space = space
-        self.highest, self._unit = upper_bound(space), float(space.mass.diagonal().mean())
-        lower, pivots = space.mass_factor
-        factors = [Factor(lower, pivots / self._unit, real) for real in (np.float64, np.float32)]
-        scaled = space.stiffness * (2 / (self.highest * self._unit))
-        self._double, self._single = (Recurrence(scaled, factor) for factor in factors)
-        self._project, self._stiffness = Solves(factors[:1], [1 / self._unit]), Matrix(space.stiffness)
-        self._mass, self._norm, self._gradient = (
-            Matrix(space.mass),
-            QuadraticForm(space.mass),
-            QuadraticForm(space.stiffness),
-        )
+        self._unit = space.mass_unit
+        fractional = any(power.fractional for power in powers)
+        jobs: list[Any] = [lambda: upper_bound(space), lambda: space.mass_factors]
+        jobs.append(lambda: lower_bound(space) if fractional else None)
+        self.highest, space.mass_factors, self._lowest = team.shared_out(jobs)
+        with team.together():
+            self._planned = {power: self._stages(power) for power in powers}
+        wanted = dict.fromkeys(one for stages in self._planned.values() for stage in stages for one, _ in stage)
+        jobs = [partial(self._matrices, space), *(partial(resolvent.factor, space) for resolvent in wanted)]
+        (scaled, triangles), *factors = team.shared_out(jobs)
+        self._factors: dict[Resolvent, Factor] = dict(zip(wanted, factors, strict=True))
+        self._recurrence = Recurrence(scaled, space.mass_factors)
+        self._project = Solves(space.mass_factors[:1], [1 / self._unit])
+        self._mass, self._stiffness = Matrix(space.mass), Matrix(space.stiffness)
+        self._norm, self._gradient = map(QuadraticForm, triangles)
+        self._anchors = _anchors(space.floating)
         self._lowest_modes = cache(lambda count: eigenpairs(space, count))
 
-    def coefficients(self, x: Array, accuracy: float = 0.0) -> Array:
-        return x
+    def _matrices(self, space: LagrangeSpace) -> tuple[list[sp.csr_array], list[sp.csr_array]]:
+        """K for the recurrence, in both precisions; and M and K for the norms."""
+        scaled = space.stiffness * (2 / (self.highest * self._unit))
+        triangles = [folded(space.mass), folded(space.stiffness)]
+        return [arranged(scaled, factor) for factor in space.mass_factors], triangles
 
-    def corrected(self, coefficients: Array, x: Array, change: Array, accuracy: float) -> Array:
+    def coefficients(self, x: Array, accuracy: float = 0.0) -> Array:
         return x
 
     def project(self, load: Array) -> Array:
         return self._project(load)
 
     def restoring(self, u: Array, load: Array | None) -> Array:
-        total = self._stiffness @ u
+        total = self._stiffness @ self._levelled(u)
         if load is not None:
             total += load
         return self._project(total)
@@ -61,21 +74,24 @@ class Chebyshev:
         return self._norm(x)
 
     def gradient_squared(self, x: Array) -> Array:
-        return self._gradient(x)
+        return self._gradient(self._levelled(x))
+
+    def _levelled(self, x: Array) -> Array:
+        """x less a constant on each part that no wall holds. K would leave that constant's rounding error."""
+        return x if self._anchors is None else x - self._anchors @ x
 
     def pair(self, g: Function, h: Function, accuracy: float) -> "SeriesPair":
-        return SeriesPair(self, *chebyshev_series([g, h], self.highest), accuracy)
+        with naming_the_grading(self.space):
+            return SeriesPair(self._recurrence, self._unit, *chebyshev_series([g, h], self.highest), accuracy)
 
     def power(self, shift: float, exponent: float, modes: int | None = None) -> Map:
         if modes is not None and modes < self.space.dofs:
             values, vectors = self._lowest_modes(modes)
             factors = (shift + values[:, None]) ** -exponent
             return lambda load: vectors.T @ (factors * (vectors @ load))
-        whole = math.floor(exponent + 1e-8)
-        stages = [self._fraction(shift, exponent - whole)] if exponent - whole > 1e-8 else []
-        if whole:
-            stages += whole * [self._resolvents([shift], [1.0], exact=True)]
-        first, *rest = stages or [self._project]
+        power = Power(shift, exponent)
+        stages = self._planned.get(power) or self._stages(power)
+        first, *rest = [self._solves(stage) for stage in stages] or [self._project]
 
         def apply(load: Array) -> Array:
             x = first(load)
@@ -91,51 +107,75 @@ class Chebyshev:
             return self._lowest_modes(modes)[0]
         if space.dofs > DENSE_SPECTRUM:
             return None
-        return np.asarray(scipy.linalg.eigh(space.stiffness.toarray(), space.mass.toarray(), eigvals_only=True))
+        return eigenvalues(space)
 
-    @cached_property
-    def _lowest(self) -> float:
-        return lower_bound(self.space)
+    def _stages(self, power: Power) -> list[Stage]:
+        stages = power.whole_stages(self.highest, self._unit)
+        if not power.fractional:
+            return stages
+        if self._lowest is None:
+            self._lowest = lower_bound(self.space)
+        with naming_the_grading(self.space):
+            return [power.fractional_stage(self._lowest, self.highest, self._unit), *stages]
 
-    def _fraction(self, shift: float, exponent: float) -> Solves:
-        poles, weights = partial_fractions(exponent, shift + self._lowest, shift + self.highest, POWER_ACCURACY)
-        return self._resolvents(list(shift + poles), list(weights), exact=False)
+    def _solves(self, stage: Stage) -> Solves:
+        resolvents, weights = zip(*stage, strict=True)
+        self._factors |= {one: one.factor(self.space) for one in resolvents if one not in self._factors}
+        return Solves([self._factors[one] for one in resolvents], weights, self._unit**-0.5)
 
-    def _resolvents(self, shifts: list[float], weights: list[float], exact: bool) -> Solves:
-        """load ↦ Σ weight·(K + shift·M)⁻¹ load, in single precision where that is as good as the fraction."""
-        factors, scaled = [], []
-        for shift, weight in zip(shifts, weights, strict=True):
-            unit = (shift + self.highest) * self._unit
-            rounding = (
-                math.inf if exact else SINGLE_ROUNDING * math.sqrt((shift + self.highest) / (shift + self._lowest))
-            )
-            real: Real = np.float32 if rounding < POWER_ACCURACY else np.float64
-            factors.append(Factor(*decompose((self.space.stiffness + shift * self.space.mass) / unit), real))
-            scaled.append(weight / unit)
-        return Solves(factors, scaled, self._unit**-0.5)
+
+def _anchors(floating: Indices) -> Matrix | None:
+    """Gives each dof of a floating part the value at that part's first dof."""
+    if not len(rows := np.flatnonzero(floating >= 0)):
+        return None
+    firsts = rows[np.unique(floating[rows], return_index=True)[1]]
+    return Matrix(sp.csr_array((np.ones(len(rows)), (rows, firsts[floating[rows]])), shape=2 * floating.shape))
 
 
 class SeriesPair:
-    def __init__(self, operators: Chebyshev, coefficients: Array, errors: Array, accuracy: float) -> None:
-        self._double, self._single, self._unit = operators._double, operators._single, operators._unit
+    """`errors` are those of stopping before each term."""
+
+    def __init__(
+        self, recurrence: Recurrence, unit: float, coefficients: Array, errors: Array, accuracy: float
+    ) -> None:
+        self._recurrence, self._unit = recurrence, unit
         self._all, self._errors, self._accuracy = coefficients, errors, accuracy
-        self._full = self._truncated(accuracy)
+        terms = self._terms(accuracy)
+        exact = self._exact_terms(accuracy, terms)
+        self._full = Series(coefficients[:terms] if exact else _exact_at_zero(coefficients, terms), exact)
+        self._of_loads: dict[tuple[int, int, float], Series] = {}
 
-    def _truncated(self, accuracy: float) -> Array:
-        return self._all[: max(2, np.count_nonzero(self._errors > accuracy))]
+    def _terms(self, accuracy: float) -> int:
+        return max(2, int(np.count_nonzero(self._errors > accuracy)))
 
-    def _recurrence(self, series: Array, accuracy: float) -> Recurrence:
-        return self._single if SINGLE_ROUNDING * max(2, len(series) / 16) ** 2 < accuracy else self._double
+    def _exact_terms(self, accuracy: float, terms: int) -> int:
+        """Those that are so large that their rounding in single precision would show."""
+        rounding = SINGLE_ROUNDING * max(2, terms / 16) ** 2
+        return 0 if rounding < accuracy else self._terms(accuracy / rounding)
 
     def combine(self, x: Array, y: Array) -> Array:
-        return self._recurrence(self._full, self._accuracy).combine(self._full, x, y)
+        return self._recurrence.combine(self._full, x, y)
 
     def each(self, x: Array) -> tuple[Array, Array]:
-        return self._double.expand(self._full, x)
+        return self._recurrence.expand(self._full, x)
 
-    def each_of_load(self, load: Array, size: float = 0.0, accuracy: float = 0.0) -> tuple[Array, Array]:
+    def each_of_load(self, load: Array, accuracy: float = 0.0) -> tuple[Array, Array]:
+        return self._recurrence.expand(self._for_loads(accuracy, 1.0), load, load=True)
+
+    def correct(self, u: Array, v: Array, coefficients: Array, load: Array, accuracy: float) -> Array:
+        self._recurrence.add_of_load(self._for_loads(accuracy, -1.0), load, u, v)
+        return u
+
+    def _for_loads(self, accuracy: float, sign: float) -> Series:
         # Errors of truncation have one sign and add up over the steps, so they get a tenth of what is allowed.
-        series = self._truncated(max(accuracy / 10, self._accuracy)) / self._unit
-        return self._recurrence(series, accuracy if size else 0.0).expand(
-            series, load, self._unit**-0.5 / (size or 1.0)
-        )
+        terms = self._terms(max(accuracy / 10, self._accuracy))
+        exact = self._exact_terms(max(accuracy, self._accuracy), terms)
+        if (terms, exact, sign) not in self._of_loads:
+            self._of_loads[terms, exact, sign] = Series(sign / self._unit * self._all[:terms], exact)
+        return self._of_loads[terms, exact, sign]
+
+
+def _exact_at_zero(coefficients: Array, terms: int) -> Array:
+    """The first terms, of which the last makes up for the others at λ = 0. Most of a solution lies near there."""
+    kept, rest = coefficients[: terms - 1], coefficients[terms - 1 :]
+    return np.vstack([kept, (-1.0) ** np.arange(len(rest)) @ rest])

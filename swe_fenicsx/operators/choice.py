@@ -4,11 +4,17 @@ The constants are nanoseconds on one AVX2 core. Only their ratios matter.
 """
 
 import math
+from collections.abc import Sequence
 
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.operators.modal import Eigenbasis, Modal
+from swe_fenicsx.operators.eigenbasis import Eigenbasis
+from swe_fenicsx.operators.modal import Modal
 from swe_fenicsx.operators.operators import Operators
+from swe_fenicsx.operators.pencil import MAX_DENSE
+from swe_fenicsx.operators.powers import Power
 from swe_fenicsx.operators.spectrum import rough_highest
+from swe_fenicsx.problem.schemes import SCHEMES
+from swe_fenicsx.spaces.modes import ModeSpace
 from swe_fenicsx.spaces.sine import SineSpace
 from swe_fenicsx.spaces.space import Space
 from swe_fenicsx.system.machine import in_words, process_memory
@@ -16,6 +22,8 @@ from swe_fenicsx.system.team import Team
 
 PROCESS = 400 * 2**20
 """Bytes that Python and the libraries take."""
+EXPLICIT_SHARE = 0.5
+"""Of an implicit stretch's products and series, those that remain without a solve."""
 
 
 def eigenbasis_memory(dofs: float) -> float:
@@ -29,45 +37,55 @@ def require_eigenbasis(dofs: float) -> None:
             f"solver.operators: the eigenbasis of {dofs:,.0f} unknowns would need {in_words(eigenbasis_memory(dofs))} "
             f'of memory, and there is {in_words(process_memory())}. Use "chebyshev" or "auto"'
         )
+    if dofs > MAX_DENSE:
+        raise InputError(
+            f"solver.operators: the eigenbasis of {dofs:,.0f} unknowns is beyond the 32-bit integers of the dense "
+            f'solver, which end at {MAX_DENSE:,}. Use "chebyshev" or "auto"'
+        )
 
 
-def choose(space: Space, wanted: str, work: list[tuple[float, float, str]]) -> str:
+def choose(space: Space, wanted: str, work: list[tuple[float, float, str]], stages: int = 1) -> str:
     """The cheaper back end for `work`, a list of: a step length, its number of sample-steps, and its scheme.
 
     Ranks and batches play no part: the back ends' noise differs in the sixth digit, and a seed must not feel them.
     """
-    if isinstance(space, SineSpace):
+    if isinstance(space, SineSpace | ModeSpace):
         return "spectral"
     n = space.dofs
     if wanted == "eigenbasis":
         require_eigenbasis(n)
     if wanted != "auto":
         return wanted
-    if PROCESS + eigenbasis_memory(n) > process_memory() / 2:
+    if n > MAX_DENSE or PROCESS + eigenbasis_memory(n) > process_memory() / 2:
         return "chebyshev"
-    dense = 0.35 * n**3 + sum(count for _, count, _ in work) * n * (0.25 * n + 130)
-    series = 2e8
-    for tau, count, scheme in work:
-        z = tau * math.sqrt(rough_highest(space))
-        terms = 6 + z / 4 + 2 * z ** (1 / 3) if scheme in ("exp-avf", "sav", "trigonometric") else 6 + 7 * z
-        series += count * n * (50 + terms * (5 if space.mesh.dimension == 1 else 13))
+    dense, series = 0.35 * n**3, 2e8
+    for tau, steps, scheme in work:
+        count, z = steps * stages, tau / stages * math.sqrt(rough_highest(space))
+        terms = 6 + 7 * z if SCHEMES[scheme].rational else 6 + z / 4 + 2 * z ** (1 / 3)
+        share = EXPLICIT_SHARE if scheme == "impulse" else 1.0
+        dense += count * n * (share * 0.25 * n + 130)
+        series += count * n * (50 + share * terms * (5 if space.mesh.dimension == 1 else 13))
     return "eigenbasis" if dense < series else "chebyshev"
 
 
-def build(name: str, space: Space, team: Team) -> Operators:
-    """Collective."""
+def build(name: str, space: Space, team: Team, powers: Sequence[Power] = ()) -> Operators:
+    """Collective. `powers` are those that will be asked for."""
     if name == "eigenbasis":
         return Eigenbasis(space, team)
-    with team.together():
-        if isinstance(space, SineSpace):
+    if isinstance(space, SineSpace | ModeSpace):
+        with team.together():
             return Modal(space, space.eigenvalues)
-        from swe_fenicsx.operators.chebyshev import Chebyshev
+    from swe_fenicsx.operators.chebyshev import Chebyshev
 
-        return Chebyshev(space)  # type: ignore[arg-type]
+    return Chebyshev(space, team, powers)  # type: ignore[arg-type]
 
 
 def batch_size(name: str, rows: int) -> int:
     """Wide enough to hide Python and to feed the matrix products; narrow enough to stay in cache."""
-    least = 128 if name == "eigenbasis" else 32 if rows < 100_000 else 16
-    entries = 2**15 if name == "spectral" else 2**16
-    return min(512, max(least, entries // rows // least * least))
+    if name == "eigenbasis":
+        least, most, entries = 128, 512, 2**16
+    elif name == "spectral":
+        least, most, entries = (64 if rows <= 4096 else 32 if rows < 100_000 else 16), 1024, 2**17
+    else:
+        least, most, entries = (32 if rows < 10_000 else 16 if rows < 300_000 else 8), 512, 2**16
+    return min(most, max(least, entries // rows // least * least))

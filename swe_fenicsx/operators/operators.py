@@ -22,8 +22,11 @@ class Pair(Protocol):
     def each(self, x: Array) -> tuple[Array, Array]:
         """g(Λ_h) x and h(Λ_h) x."""
 
-    def each_of_load(self, load: Array, size: float = 0.0, accuracy: float = 0.0) -> tuple[Array, Array]:
-        """`each` of the projected load. Given its `size` in L², a relative `accuracy` that suffices saves work."""
+    def each_of_load(self, load: Array, accuracy: float = 0.0) -> tuple[Array, Array]:
+        """`each` of the projected load. A relative `accuracy` that suffices saves work."""
+
+    def correct(self, u: Array, v: Array, coefficients: Array, load: Array, accuracy: float) -> Array:
+        """Subtracts `each_of_load` from u and v, in place. Returns u's new coefficients, given the old ones."""
 
 
 class Operators(Protocol):
@@ -34,9 +37,6 @@ class Operators(Protocol):
 
     def coefficients(self, x: Array, accuracy: float = 0.0) -> Array:
         """A relative `accuracy` that suffices may save work."""
-
-    def corrected(self, coefficients: Array, x: Array, change: Array, accuracy: float) -> Array:
-        """Those of x, given those of x + change. The change counts to a relative `accuracy`."""
 
     def project(self, load: Array) -> Array:
         """The member of V_h with this load: P_h."""

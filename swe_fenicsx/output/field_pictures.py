@@ -14,20 +14,14 @@ from swe_fenicsx.arrays import Array
 from swe_fenicsx.output.paraview import Frames
 
 MOST_ANIMATED = 120
+MOST_SLENDER = 8
+"""A thinner domain is drawn stretched to this ratio of its sides, which leaves room for its labels."""
 
 
 @contextmanager
 def drawing(frames: Frames, folder: Path, animate: bool) -> Iterator[None]:
     """fields.png, and path.gif on request. PyVista has its own process, which VTK crashes if there is no OpenGL."""
-    varies = frames.arrays["u_variance"].any()
-    wanted = ("u_path0", "u_mean", "u_variance") if varies else ("u_mean", "v_mean")
-    titles = {
-        "u_path0": "u on one path",
-        "u_variance": "variance of u",
-        "u_mean": "mean of u" if varies else "u",
-        "v_mean": "v",
-    }
-    shown = {name: f"{titles[name]}, t = {frames.times[-1]:g}" for name in wanted if name in frames.arrays}
+    shown = _titles(frames)
     target, renderer = folder / "fields.png", None
     if frames.points.shape[1] == 2:
         last = folder / f"fields/frame_{len(frames.times) - 1:04d}.vtu"
@@ -41,16 +35,41 @@ def drawing(frames: Frames, folder: Path, animate: bool) -> Iterator[None]:
         if animate:
             _animation(frames, folder / "path.gif")
         if renderer is None or not _succeeds(renderer):
-            figure = Figure((4.2 * len(shown), 3.6), layout="constrained")
-            for axes, (name, title) in zip(figure.subplots(1, len(shown)), shown.items(), strict=True):
-                values = frames.arrays[name][-1]
-                _flat(axes, frames, values, np.abs(values).max(), signed=name != "u_variance")
-                axes.set_title(title)
-            figure.savefig(target)
+            flat_figure(frames).savefig(target)
     finally:
         if renderer is not None:
             renderer.kill()
             renderer.wait()
+
+
+def flat_figure(frames: Frames) -> Figure:
+    """The last frame, by Matplotlib."""
+    shown = _titles(frames)
+    if _is_wide(frames):
+        figure = Figure((8, 2.4 * len(shown)), layout="constrained")
+        panels = figure.subplots(len(shown), 1)
+    else:
+        figure = Figure((4.2 * len(shown), 3.6), layout="constrained")
+        panels = figure.subplots(1, len(shown))
+    for axes, (name, title) in zip(panels, shown.items(), strict=True):
+        values = frames.arrays[name][-1]
+        flat(axes, frames, values, np.abs(values).max(), signed=name != "u_variance")
+        axes.set_title(title)
+    return figure
+
+
+def _is_wide(frames: Frames) -> bool:
+    sides = np.ptp(frames.points, axis=0)
+    return len(sides) == 2 and bool(sides[0] > 3 * sides[1])
+
+
+def _titles(frames: Frames) -> dict[str, str]:
+    """Of the fields that are shown."""
+    if frames.arrays["u_variance"].any():
+        titles = {"u_path0": "u on one path", "u_mean": "mean of u", "u_variance": "variance of u"}
+    else:
+        titles = {"u_mean": "u", "v_mean": "v"}
+    return {name: f"{title}, t = {frames.times[-1]:g}" for name, title in titles.items() if name in frames.arrays}
 
 
 def _succeeds(process: subprocess.Popen[bytes]) -> bool:
@@ -61,7 +80,7 @@ def _succeeds(process: subprocess.Popen[bytes]) -> bool:
         return False
 
 
-def _flat(axes: Any, frames: Frames, values: Array, reach: float, signed: bool = True) -> Any:
+def flat(axes: Any, frames: Frames, values: Array, reach: float, signed: bool = True) -> Any:
     """Draws a field, and returns the function that replaces its values."""
     reach = reach or 1.0
     if frames.points.shape[1] == 1:
@@ -72,9 +91,15 @@ def _flat(axes: Any, frames: Frames, values: Array, reach: float, signed: bool =
     triangles = (frames.mesh.refined() if frames.degree == 2 else frames.mesh).cells
     colours = {"cmap": "RdBu_r", "vmin": -reach} if signed else {"cmap": "viridis", "vmin": 0}
     image = axes.tripcolor(*frames.points.T, triangles, values, shading="gouraud", vmax=reach, **colours)
-    axes.set_aspect("equal")
+    width, height = np.ptp(frames.points, axis=0)
+    axes.margins(0)
+    aspect = float(np.clip(height / width, 1 / MOST_SLENDER, MOST_SLENDER))
+    axes.set_box_aspect(aspect)
+    for name, room in (("x", 1 / aspect), ("y", aspect)):
+        gaps = np.clip(round(4 * room), 1, 4)
+        axes.locator_params(name, nbins=gaps, min_n_ticks=min(gaps, 2))
     axes.grid(False)
-    axes.figure.colorbar(image, ax=axes)
+    axes.figure.colorbar(image, ax=axes, shrink=0.85, format="%g", panchor=False)
     return image.set_array
 
 
@@ -84,7 +109,7 @@ def _animation(frames: Frames, path: Path) -> None:
     u = frames.arrays["u_path0"]
     figure = Figure((5, 4), layout="constrained")
     axes, writer = figure.add_subplot(), PillowWriter(fps=15)
-    update = _flat(axes, frames, u[0], np.abs(u).max())
+    update = flat(axes, frames, u[0], np.abs(u).max())
     with writer.saving(figure, path, dpi=90):
         for frame in np.unique(np.linspace(0, len(u) - 1, MOST_ANIMATED).round().astype(int)):
             update(u[frame])

@@ -1,20 +1,21 @@
 """The folder of one study. Only the files named here are ever replaced or removed."""
 
 import contextlib
-import fcntl
 import os
 import re
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
-from swe_fenicsx.errors import InputError, RunError
+from swe_fenicsx.errors import InputError, RunError, switch
+from swe_fenicsx.output.lock import Lock
 
 CHECKPOINT = "checkpoint.npz"
 REPORTS = {"run": "summary.json", "replay": "summary.json", "converge": "convergence.json", "estimate": "estimate.json"}
 _OURS = re.compile(
-    r"(summary|convergence|estimate)\.json|(energy|observables|finals|convergence)\.csv|fields\.pvd|fields/frame_\d+\.vtu"
-    r"|(energy|fields|observables|finals|convergence|weak|levels)\.png|(convergence|weak)\.pdf|path\.gif"
+    r"(summary|convergence|estimate)\.json|(energy|balance|observables|finals|convergence)\.csv"
+    r"|fields\.pvd|fields/frame_\d+\.vtu|(energy|fields|observables|finals|convergence|weak|levels)\.png"
+    r"|(convergence|weak)\.pdf|path\.gif|paths\.h5|(survival|spectrum|correlation)\.(csv|png)|correlation\.vtu"
 )
 
 
@@ -23,12 +24,12 @@ class Folder:
 
     def __init__(self, path: Path, resume: bool, overwrite: bool) -> None:
         if resume and overwrite:
-            raise InputError("--resume and --overwrite exclude each other")
-        self.path, self.checkpoint, self._lock_path = path, path / CHECKPOINT, path / ".swe-fenicsx.lock"
+            raise InputError(f"{switch('resume')} and {switch('overwrite')} exclude each other")
+        self.path, self.checkpoint = path, path / CHECKPOINT
         try:
             self._made = [folder for folder in (path, *path.parents) if not folder.exists()]
             path.mkdir(parents=True, exist_ok=True)
-            self._lock = self._locked()
+            self._lock = Lock(path / ".swe-fenicsx.lock")
         except BlockingIOError:
             raise InputError(f"the folder {path} is in use by another run") from None
         except OSError as error:
@@ -38,30 +39,15 @@ class Folder:
         self.resumes = resume and saved
         if (saved or results) and not (overwrite or self.resumes):
             self.close()
-            options = (
-                "--resume to continue them, or --overwrite to replace them" if saved else "--overwrite to replace them"
-            )
-            raise InputError(f"the folder {path} holds results{' but no checkpoint' * resume}: give {options}")
+            raise InputError(f"the folder {path} holds results{_ways_on(saved, resume)}")
 
-    def _locked(self) -> int:
-        """The lock ends with the process, however that ends."""
-        while True:
-            descriptor = os.open(self._lock_path, os.O_RDWR | os.O_CREAT, 0o666)
-            try:
-                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                os.close(descriptor)
-                raise
-            except OSError:
-                return descriptor  # this file system has no locks
-            if os.fstat(descriptor).st_nlink:
-                return descriptor
-            os.close(descriptor)  # its last holder has just removed it
+    def confirm(self) -> None:
+        """Call this before writing."""
+        if not self._lock.is_held():
+            raise RunError(f"the folder {self.path} has been removed, or taken over by another run")
 
     def close(self) -> None:
-        with contextlib.suppress(OSError):
-            self._lock_path.unlink()
-        os.close(self._lock)
+        self._lock.release()
         with contextlib.suppress(OSError):
             for folder in self._made:
                 folder.rmdir()
@@ -69,11 +55,13 @@ class Folder:
     @contextlib.contextmanager
     def publishing(self) -> Iterator[Path]:
         """A place to write results. They replace the earlier ones only once all are written, the JSON file last."""
+        self.confirm()
         draft = self.path / ".swe-fenicsx.draft"
         try:
             shutil.rmtree(draft, ignore_errors=True)
             draft.mkdir()
             yield draft
+            self.confirm()
             new = self._results(draft)
             for name in new:
                 (self.path / name).parent.mkdir(exist_ok=True)
@@ -94,3 +82,10 @@ class Folder:
     def _results(path: Path) -> list[str]:
         names = (file.relative_to(path).as_posix() for file in (*path.glob("*"), *path.glob("fields/*")))
         return sorted(filter(_OURS.fullmatch, names), key=lambda name: (name.endswith(".json"), name))
+
+
+def _ways_on(saved: bool, resume: bool) -> str:
+    replace = f"{switch('overwrite')} to replace them"
+    if saved:
+        return f": give {switch('resume')} to continue them, or {replace}"
+    return f" but no checkpoint: give {replace}" if resume else f": give {replace}"

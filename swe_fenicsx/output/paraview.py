@@ -1,6 +1,7 @@
 """Fields as a series of VTU files with a PVD index."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -38,6 +39,7 @@ class Frames:
     def degree(self) -> int:
         return 1 + (self.cells.shape[1] > self.points.shape[1] + 1)
 
+    @cached_property
     def _vtk(self) -> tuple[str, int, Indices]:
         """All triangles are turned counter-clockwise, so that their normals agree."""
         name, number, order = _KINDS[self.points.shape[1], self.cells.shape[1]]
@@ -50,28 +52,26 @@ class Frames:
     def grid(self, frame: int) -> Any:
         import pyvista
 
-        _, number, cells = self._vtk()
+        _, number, cells = self._vtk
         grid = pyvista.UnstructuredGrid({number: cells}, in_three_dimensions(self.points).T.copy())
         grid.point_data.update({name: values[frame] for name, values in self.arrays.items()})
         return grid
 
-    def write(self, folder: Path) -> None:
+    def write_one(self, path: Path, arrays: dict[str, Array]) -> None:
         """Through meshio: it reports a full disk, where VTK's writer leaves a cut-off file."""
         import meshio
 
+        (kind, _, cells), points = self._vtk, in_three_dimensions(self.points).T
+        meshio.vtu.write(path, meshio.Mesh(points, [(kind, cells.astype(np.int32))], arrays), compression=None)
+
+    def write(self, folder: Path) -> None:
         (folder / "fields").mkdir()
-        (kind, _, cells), points = self._vtk(), in_three_dimensions(self.points).T
         index = ElementTree.Element("VTKFile", type="Collection", version="0.1")
         series = ElementTree.SubElement(index, "Collection")
         for frame, t in enumerate(self.times):
-            name, data = (
-                f"fields/frame_{frame:04d}.vtu",
-                {name: values[frame] for name, values in self.arrays.items()},
-            )
-            meshio.vtu.write(
-                folder / name, meshio.Mesh(points, [(kind, cells.astype(np.int32))], data), compression=None
-            )
-            ElementTree.SubElement(series, "DataSet", timestep=repr(float(t)), file=name)
+            file = f"fields/frame_{frame:04d}.vtu"
+            self.write_one(folder / file, {name: values[frame] for name, values in self.arrays.items()})
+            ElementTree.SubElement(series, "DataSet", timestep=repr(float(t)), file=file)
         ElementTree.indent(index)
         ElementTree.ElementTree(index).write(folder / "fields.pvd", xml_declaration=True, encoding="utf-8")
 

@@ -8,6 +8,9 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from swe_fenicsx.output.findings import counted
+from swe_fenicsx.system.terminal import say
+
 LOG_SECONDS = 5.0
 _LAUNCHERS = ("mpirun", "mpiexec", "prterun", "orterun")
 
@@ -27,7 +30,7 @@ class Progress:
         self._done = min(self._done + work, self._total)
         if self._bar is not None:
             self._bar.update(self._done - self._bar.n)
-        elif (now := time.monotonic()) > self._spoke + max(LOG_SECONDS, min(300, (now - self._began) / 10)):
+        elif self._is_due():
             self._log()
 
     def __enter__(self) -> "Progress":
@@ -39,12 +42,18 @@ class Progress:
         elif self._done > self._total - 1e-3:
             self._log()
 
+    def _is_due(self) -> bool:
+        """The lines grow rarer as the run goes on, down to one in five minutes."""
+        now = time.monotonic()
+        pause = min(300, (now - self._began) / 10)
+        return now > self._spoke + max(LOG_SECONDS, pause)
+
     def _log(self) -> None:
         self._spoke = time.monotonic()
         left = (self._spoke - self._began) * (self._total - self._done) / max(self._done - self._first, 1e-9)
-        share = f"{self._done / self._total:.0%} of {self._total:,} sample{'s' * (self._total > 1)}"
+        share = f"{self._done / self._total:.0%} of {counted(self._total, 'sample')}"
         if self._shown:
-            print(f"{self._label}: {share}, {tqdm.format_interval(left)} left", file=sys.stderr, flush=True)
+            say(f"{self._label}: {share}, {tqdm.format_interval(left)} left", sys.stderr)
 
 
 def _on_terminal() -> bool:

@@ -5,38 +5,67 @@ import os
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import Any
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.output import findings
+from swe_fenicsx.output import findings, notebook, study_findings, uncertainty
+from swe_fenicsx.output.curves import Spectrum, Survival, read_spectra
 from swe_fenicsx.output.folder import REPORTS
 from swe_fenicsx.output.paraview import Frames
-from swe_fenicsx.output.tables import FORMAT, read_columns, write_csv, write_json
+from swe_fenicsx.output.series import Series, read_series, unstacked
+from swe_fenicsx.output.tables import FORMAT, read_columns
 from swe_fenicsx.problem.expression import nearest
 
+BALANCE = ("work", "kicks", "heat")
 
-class Series(NamedTuple):
-    """The sample mean and its standard error, at every step."""
 
-    mean: Array
-    stderr: Array
+class Shown:
+    """A result shows its findings at a prompt, and its pictures too in a notebook."""
+
+    summary: dict[str, Any]
+
+    def __repr__(self) -> str:
+        warnings = [f"Warning: {warning}" for warning in self.summary["warnings"]]
+        return "\n".join([str(self), *warnings])
+
+    def _repr_html_(self) -> str:
+        from swe_fenicsx.output import pictures
+
+        return notebook.page(str(self), self.summary["warnings"], pictures.in_memory(self))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RunResult:
+class RunResult(Shown):
     summary: dict[str, Any]
     """The content of summary.json."""
     t: Array
     energy: Series
     law: Array
-    """The trace formula: the mean energy at t = 0, plus ½ Tr(P_h Q P_h) t."""
+    """What the mean energy should be. With additive noise alone, its value at t = 0 plus ½ Tr(P_h Q P_h) t."""
     observables: dict[str, Series]
     finals: dict[str, Array]
     """Each sample's observables at the end, if `output.finals` is set."""
     _frames: Frames
+    balance: dict[str, Series]
+    """Work, energy from the kicks and heat since t = 0, where there is more than additive noise."""
+    spectra: dict[str, Spectrum]
+    correlations: dict[str, Series]
+    """At the nodes."""
+
+    @property
+    def survival(self) -> dict[str, Survival]:
+        """For each first passage. Its rate is in `decay`."""
+        curves = {}
+        for name in self.decay:
+            low, high = self.interval(name)
+            curves[name] = Survival(1 - self.observables[name].mean, 1 - high, 1 - low)
+        return curves
+
+    @property
+    def decay(self) -> dict[str, dict[str, Any]]:
+        """For each first passage, the `rate` with its 95 % interval from `low` to `high`."""
+        return {name: entry["decay"] for name, entry in self.summary["observables"].items() if "decay" in entry}
 
     @property
     def points(self) -> Array:
@@ -52,12 +81,30 @@ class RunResult:
         """u_mean, u_variance, u_path0, ..., each (frames × nodes)."""
         return self._frames.arrays
 
+    def interval(self, name: str) -> uncertainty.Interval:
+        """An observable's 95 % interval at every step, mode or node. That of a probability holds with no hits, too."""
+        found: dict[str, Series | Spectrum] = {**self.observables, **self.spectra, **self.correlations}
+        if name not in found:
+            raise InputError(f"unknown observable {name!r}: {nearest(name, list(found))}")
+        mean, stderr = found[name].mean, found[name].stderr
+        entries = self.summary["observables"] | self.summary.get("spectra", {}) | self.summary.get("correlations", {})
+        end = entries[name]
+        if name in self.spectra:
+            return uncertainty.of_mean_square(mean, stderr, end["freedom"])
+        if "freedom" in end:
+            return uncertainty.of_average(mean, stderr, end["freedom"])
+        if "low" in end and end["low"] != end["high"]:
+            return uncertainty.of_probability(mean, self.summary["samples"])
+        return uncertainty.of_mean(mean, stderr)
+
     def grid(self, frame: int = -1) -> Any:
         """One frame as a PyVista grid that carries all the fields."""
         return self._frames.grid(frame)
 
     def function(self, name: str = "u_mean", frame: int = -1) -> Any:
         """One field as a DOLFINx Function on a serial copy of the mesh. A spectral field is interpolated in P1."""
+        if name in self.correlations and name not in self.fields:
+            return self._function_space.function(self.correlations[name].mean, name)
         if name not in self.fields:
             raise InputError(f"unknown field {name!r}: {nearest(name, list(self.fields))}")
         return self._function_space.function(self.fields[name][frame], name)
@@ -68,12 +115,16 @@ class RunResult:
 
         return FunctionSpace.on(self._frames.mesh, self._frames.degree)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """DOLFINx's objects do not pickle, and are made again when they are asked for."""
+        return {name: value for name, value in vars(self).items() if name != "_function_space"}
+
     def __str__(self) -> str:
         return findings.of_run(self.summary, self.t[-1], [row[-1] for row in (*self.energy, self.law)])
 
 
 @dataclass(frozen=True, repr=False)
-class ConvergenceResult:
+class ConvergenceResult(Shown):
     summary: dict[str, Any]
     """The content of convergence.json."""
 
@@ -86,11 +137,11 @@ class ConvergenceResult:
         return dict(self.summary["rates"])
 
     def __str__(self) -> str:
-        return findings.of_convergence(self.summary)
+        return study_findings.of_convergence(self.summary)
 
 
 @dataclass(frozen=True, repr=False)
-class EstimateResult:
+class EstimateResult(Shown):
     summary: dict[str, Any]
     """The content of estimate.json."""
 
@@ -112,30 +163,10 @@ class EstimateResult:
         return bool(self.summary["reached"])
 
     def __str__(self) -> str:
-        return findings.of_estimate(self.summary)
+        return study_findings.of_estimate(self.summary)
 
 
 type Result = RunResult | ConvergenceResult | EstimateResult
-
-
-def write(result: Result, folder: Path) -> None:
-    summary = result.summary
-    write_json(folder / REPORTS[summary["command"]], summary)
-    if isinstance(result, RunResult):
-        write_csv(
-            folder / "energy.csv",
-            ["t", "mean", "stderr", "law"],
-            np.column_stack([result.t, *result.energy, result.law]),
-        )
-        header = [f"{name}_{part}" for name in result.observables for part in Series._fields]
-        columns = [column for series in result.observables.values() for column in series]
-        write_csv(folder / "observables.csv", ["t", *header], np.column_stack([result.t, *columns]))
-        if result.finals:
-            rows = enumerate(np.column_stack(list(result.finals.values())), summary.get("sample", 0))
-            write_csv(folder / "finals.csv", ["sample", *result.finals], ([k, *row.tolist()] for k, row in rows))
-        result._frames.write(folder)
-    if isinstance(result, ConvergenceResult):
-        write_csv(folder / "convergence.csv", *findings.convergence_rows(summary))
 
 
 def load(folder: str | os.PathLike[str]) -> Any:
@@ -147,21 +178,35 @@ def load(folder: str | os.PathLike[str]) -> Any:
     try:
         summary = json.loads(report.read_text())
         if summary["format"] == FORMAT:
-            return {"converge": ConvergenceResult, "estimate": EstimateResult}.get(
-                summary["command"], lambda s: _read_run(s, path)
-            )(summary)
+            return _read(summary, path)
     except Exception as error:  # json, NumPy, XML and meshio each have their own
         raise InputError(f"the result in {path} is damaged: {type(error).__name__}: {error}") from None
     raise InputError(f"{report} has format {summary['format']}, which needs a newer release")
 
 
+def _read(summary: dict[str, Any], folder: Path) -> Result:
+    if summary["command"] == "converge":
+        return ConvergenceResult(summary)
+    if summary["command"] == "estimate":
+        return EstimateResult(summary)
+    return _read_run(summary, folder)
+
+
 def _read_run(summary: dict[str, Any], folder: Path) -> RunResult:
-    names = list(summary["observables"])
+    shapes = {name: tuple(entry.get("shape", ())) for name, entry in summary["observables"].items()}
     t, mean, stderr, law = read_columns(folder / "energy.csv")
-    columns = read_columns(folder / "observables.csv")[1:].reshape(len(names), 2, len(t))
-    if len(t) != summary["case"]["time"]["steps"] + 1:
+    if t[-1] != summary["case"]["time"]["end"]:
         raise ValueError("energy.csv is cut short")
-    kept = names and summary["case"]["output"]["finals"]
-    finals = dict(zip(names, read_columns(folder / "finals.csv")[1:], strict=True)) if kept else {}
-    observables = {name: Series(*pair) for name, pair in zip(names, columns, strict=True)}
-    return RunResult(summary, t, Series(mean, stderr), law, observables, finals, Frames.read(folder))
+    kept = shapes and summary["case"]["output"]["finals"]
+    finals = unstacked(read_columns(folder / "finals.csv")[1:].T, shapes) if kept else {}
+    observables, frames = read_series(folder / "observables.csv", shapes, len(t)), Frames.read(folder)
+    balance, spectra, correlations = {}, {}, {}
+    if "balance" in summary:
+        balance = read_series(folder / "balance.csv", dict.fromkeys(BALANCE, ()), len(t))
+    if "spectra" in summary:
+        modes = {name: entry["modes"] for name, entry in summary["spectra"].items()}
+        spectra = read_spectra(folder / "spectrum.csv", modes)
+    if "correlations" in summary:
+        names = dict.fromkeys(summary["correlations"], ())
+        correlations = read_series(folder / "correlation.csv", names, *frames.points.shape)
+    return RunResult(summary, t, Series(mean, stderr), law, observables, finals, frames, balance, spectra, correlations)

@@ -15,11 +15,15 @@ FORMAT = 1
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    """A heading that a spreadsheet would take for a formula gets an apostrophe in front."""
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(["'" * name.lstrip().startswith(("=", "+", "-", "@")) + name for name in header])
+        writer.writerow(map(_as_text, header))
         writer.writerows(row.tolist() if isinstance(row, np.ndarray) else row for row in rows)
+
+
+def _as_text(heading: str) -> str:
+    """A heading that a spreadsheet would take for a formula gets an apostrophe in front."""
+    return f"'{heading}" if heading.lstrip().startswith(("=", "+", "-", "@")) else heading
 
 
 def read_columns(path: Path) -> Array:
@@ -31,9 +35,10 @@ def jsonable(value: Any) -> Any:
     """Plain Python data. What is not finite becomes null, as JSON has no word for it."""
     if isinstance(value, dict):
         return {name: jsonable(item) for name, item in value.items()}
-    if isinstance(value, list | tuple | np.ndarray):
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
         return [jsonable(item) for item in value]
-    value = value.item() if isinstance(value, np.generic) else value
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 

@@ -3,27 +3,30 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.problem import sections
-from swe_fenicsx.problem.case_file import merged, read_tables
+from swe_fenicsx.problem.case_file import changed, merged, read_tables, without_silent_noise
 from swe_fenicsx.problem.domain import Domain
 from swe_fenicsx.problem.expression import Expression, nearest, quoted
+from swe_fenicsx.problem.noise_settings import completed, with_heat_bath
+from swe_fenicsx.problem.observable import Observable, read_observables
+from swe_fenicsx.problem.parameters import read_parameters
 from swe_fenicsx.problem.schema import folded, plain, read_section
+from swe_fenicsx.problem.schemes import SCHEMES
+from swe_fenicsx.problem.walls import Walls, read_walls
 
 SECTIONS = (
-    "domain", "space", "equation", "noise", "time", "ensemble", "solver", "output", "observables",
-    "convergence", "estimate",
+    "parameters", "domain", "walls", "space", "equation", "noise", "time", "ensemble", "solver", "output",
+    "observables", "convergence", "estimate",
 )  # fmt: skip
-MAX_SINE_MODES_2D = 1024
 
 
 class Case:
-    """du = v dt, dv = (Δu − f(u)) dt + dW, with its discretisation and what to measure.
+    """du = v dt, dv = (∇·(c²∇u) − f(u) − ηv + g) dt + b dW, with its discretisation and what to measure.
 
     Each keyword is a table of the case file, given as a dict:
 
@@ -32,7 +35,9 @@ class Case:
     `domain` may also be a DOLFINx mesh. A case is checked when it is made, and cannot be changed.
     """
 
+    parameters: dict[str, float]
     domain: Domain
+    walls: Walls
     space: sections.Space
     equation: sections.Equation
     noise: sections.Noise
@@ -40,45 +45,52 @@ class Case:
     ensemble: sections.Ensemble
     solver: sections.Solver
     output: sections.Output
-    observables: dict[str, sections.Observable]
+    observables: dict[str, Observable]
     convergence: sections.Convergence | None
     estimate: sections.Estimate | None
     _given: dict[str, Any]
 
     def __init__(self, /, **tables: Any) -> None:
         given = merged({}, {name: table for name, table in folded("", tables, SECTIONS).items() if table is not None})
+        given = without_silent_noise(given)
         for name in ("domain", "time"):
             if name not in given:
                 raise InputError(f"the section [{name}] is required")
         if hasattr(given["domain"], "topology"):
             given["domain"] = {"shape": "mesh", "mesh": given["domain"]}
 
+        parameters = read_parameters(given.get("parameters", {}))
+
         def read(name: str, section: type) -> Any:
-            return read_section(section, name, given.get(name, {}))
+            return read_section(section, name, given.get(name, {}), parameters)
 
         values = vars(self)
         values.update(
             _given=given,
+            parameters=parameters,
             domain=read("domain", Domain),
             space=read("space", sections.Space),
             equation=read("equation", sections.Equation),
-            noise=read("noise", sections.Noise),
+            noise=read_section(sections.Noise, "noise", given.get("noise", {"kind": "none"}), parameters),
             time=read("time", sections.Time),
             ensemble=read("ensemble", sections.Ensemble),
             solver=read("solver", sections.Solver),
             output=read("output", sections.Output),
-            observables=_observables(given.get("observables", {})),
             convergence=read("convergence", sections.Convergence) if "convergence" in given else None,
             estimate=read("estimate", sections.Estimate) if "estimate" in given else None,
         )
-        values["noise"] = _completed(self.noise, self.domain.dimension, bool(given.get("noise")))
+        values["observables"] = read_observables(given.get("observables", {}), parameters, self.time.end)
+        values["walls"] = read_walls(given.get("walls", {}), self.domain, parameters)
+        self._check_shape()
+        noise = with_heat_bath(self.noise, given_noise(self), self.equation.damping)
+        values["noise"] = completed(noise, self.domain, self.space)
         values["ensemble"] = replace(
             self.ensemble, samples=self.ensemble.samples or (100 if has_randomness(self) else 1)
         )
         if self.estimate is not None:
             values["estimate"] = replace(self.estimate, observable=self._observable(self.estimate.observable))
         self.equation.nonlinearity  # noqa: B018 (checks f and its potential)
-        self._check_shape()
+        self._check_stages()
         self._check_dimension()
 
     @classmethod
@@ -88,12 +100,18 @@ class Case:
 
     def replace(self, /, **tables: Any) -> Case:
         """A copy with some keys changed, as in `case.replace(time={"steps": 64})`. None removes a key."""
-        return Case(**merged(self._given, tables))
+        return Case(**changed(self._given, tables))
 
     def to_dict(self) -> dict[str, Any]:
         """Every table as JSON data, with the defaults filled in."""
-        domain = plain(vars(self.domain) | {"mesh": self.domain.mesh and "<DOLFINx mesh>"})
-        return plain({name: domain if name == "domain" else getattr(self, name) for name in SECTIONS})
+        tables = {name: getattr(self, name) for name in SECTIONS}
+        tables["domain"] = vars(self.domain) | {
+            "mesh": self.domain.mesh and "<DOLFINx mesh>",
+            "facet_tags": self.domain.facet_tags and "<DOLFINx MeshTags>",
+        }
+        if self.noise.temperature is not None:
+            tables["noise"] = vars(self.noise) | {"s": None, "amplitude": None}
+        return plain(tables | {"parameters": self.parameters or None, "walls": self.walls or None})
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError("a Case cannot be changed: use case.replace(...)")
@@ -107,20 +125,46 @@ class Case:
             raise InputError(
                 f"estimate.observable: unknown observable {quoted(name)}: {nearest(name, list(self.observables))}"
             )
-        return name if name in self.observables else alike[0]
+        name = name if name in self.observables else alike[0]
+        if kind := self.observables[name].profile:
+            raise InputError(f"estimate.observable: {name} is a {kind}, and an estimate needs one number per sample")
+        return name
 
     def _check_shape(self) -> None:
-        for name, value in (("space.element", self.space.element), ("noise.kind", self.noise.kind)):
-            if value in ("spectral", "sine") and not self.domain.box:
-                raise InputError(f"{name}: {value!r} needs an interval or a rectangle, not shape {self.domain.shape!r}")
+        space, shape = self.space, self.domain.shape
+        if space.modes and space.element != "spectral":
+            raise InputError(f'space.modes applies only to element = "spectral", not to {space.element}')
+        if space.dealias and (space.element != "spectral" or space.modes):
+            raise InputError('space.dealias applies only to element = "spectral" on a box, without space.modes')
+        if self.domain.box:
+            return
+        if space.element == "spectral" and not space.modes:
+            raise InputError(
+                f"space.element: 'spectral' needs an interval or a rectangle, or space.modes on shape {shape!r}"
+            )
+        if self.noise.kind == "sine":
+            raise InputError(f"noise.kind: 'sine' needs an interval or a rectangle, not shape {shape!r}")
+
+    def _check_stages(self) -> None:
+        names = [self.time.scheme]
+        if (study := self.convergence) is not None:
+            names += [*(study.schemes or ()), study.against or self.time.scheme]
+        for name in names:
+            if self.time.stages > 1 and SCHEMES[name].noise_first:
+                raise InputError(f"time.stages: {name} takes its noise once in a step, so it has one stage")
 
     def _check_dimension(self) -> None:
         dimension = self.domain.dimension
         formulas = {
             "equation.u0": self.equation.u0,
             "equation.v0": self.equation.v0,
+            "equation.speed": self.equation.speed,
+            "equation.source": self.equation.source,
             "noise.amplitude": self.noise.amplitude,
+            "noise.factor": self.noise.factor,
         }
+        for name, wall in self.walls.items():
+            formulas |= {f"walls.{name}.{part}": getattr(wall, part) for part in ("value", "flux", "where")}
         for name, observable in self.observables.items():
             formulas[f"observables.{name}"] = observable.integral or observable.max or 0.0
             if observable.point is not None and len(observable.point) != dimension:
@@ -133,7 +177,24 @@ class Case:
 
 
 def has_randomness(case: Case) -> bool:
-    return case.noise.active or any(map(sections.is_random, (case.equation.u0, case.equation.v0)))
+    return case.noise.active or has_random_start(case)
+
+
+def has_random_start(case: Case) -> bool:
+    equation = case.equation
+    heated = equation.thermal is not None and equation.thermal.temperature > 0
+    return heated or sections.is_random(equation.u0) or sections.is_random(equation.v0)
+
+
+def has_balance(case: Case) -> bool:
+    """Whether anything but additive noise changes the energy."""
+    equation, fluxes = case.equation, any(wall.flux for wall in case.walls.values())
+    multiplicative = case.noise.active and case.noise.factor
+    return bool(equation.damping or equation.source or fluxes or multiplicative or has_stop(case))
+
+
+def has_stop(case: Case) -> bool:
+    return any(one.stop for one in case.observables.values())
 
 
 def sine_drivers(case: Case) -> int:
@@ -141,31 +202,7 @@ def sine_drivers(case: Case) -> int:
     return int((case.noise.modes or 0) ** case.domain.dimension) if case.noise.kind == "sine" else 0
 
 
-def _completed(noise: sections.Noise, dimension: int, given: bool) -> sections.Noise:
-    """The noise with the defaults that depend on the dimension."""
-    noise = replace(
-        noise, kind=noise.kind if given else "none", s=dimension / 2 + 0.0005 if noise.s is None else noise.s
-    )
-    if noise.kind != "sine":
-        return noise
-    if dimension == 2 and (noise.modes or 0) > MAX_SINE_MODES_2D:
-        raise InputError(f"noise.modes: {noise.modes} per direction is above the limit of {MAX_SINE_MODES_2D} in 2D")
-    return replace(noise, modes=noise.modes or (1024 if dimension == 1 else 64))
-
-
-def _observables(table: Any) -> dict[str, sections.Observable]:
-    if not isinstance(table, Mapping) or len(table) > 1000:
-        raise InputError(f"observables: expected a table of up to 1,000 names, got {quoted(table)}")
-    found = {}
-    for name, entry in table.items():
-        if not (isinstance(name, str) and name.strip() and name.isprintable() and len(name) <= 200):
-            raise InputError(f"observables: a name is 1 to 200 printable characters, not {quoted(name)}")
-        where = f"observables.{name}"
-        one = found[name] = read_section(sections.Observable, where, {"function": entry} if callable(entry) else entry)
-        if sum(kind is not None for kind in (one.integral, one.point, one.max, one.function)) != 1:
-            raise InputError(f"{where}: give exactly one of integral, point and max")
-        if one.function is not None and not callable(one.function):
-            raise InputError(f"{where}.function: expected a callable, which only Python can give")
-        if one.of is not None and one.point is None:
-            raise InputError(f"{where}.of applies only to a point")
-    return found
+def given_noise(case: Case) -> dict[str, Any]:
+    """The keys of [noise] that are set, and not left to their defaults."""
+    table = case._given.get("noise", {})
+    return {str(name).strip().lower(): value for name, value in table.items() if value is not None}

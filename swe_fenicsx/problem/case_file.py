@@ -10,6 +10,7 @@ from typing import Any
 
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.problem.expression import quoted
+from swe_fenicsx.problem.noise_settings import says_nothing
 
 MAX_BYTES = 4 * 2**20
 MAX_DEPTH = 8
@@ -26,6 +27,10 @@ _HINTS = (
     (r"=\s*[-+]?(\.\d|\d+\.(\D|$))", "Write a digit on each side of the decimal point."),
     (r"=\s*[^\W\d]", 'Put text and expressions in quotes: "...".'),
 )
+
+
+class SwitchedOff(str):
+    """A noise.kind of "none" that was set over a case with noise, whose other keys are then meant to rest."""
 
 
 def read_tables(path: Path) -> dict[str, Any]:
@@ -70,6 +75,22 @@ def override(setting: str, folder: Path) -> dict[str, Any]:
     raise InputError(f"--set takes section.key=VALUE, not {quoted(setting)}")
 
 
+def changed(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """The tables of a case after `replace` or `--set`: merged, but with the noise on or off as the change means it."""
+    result = merged(tables, changes)
+    name = _spelling(result, "noise")
+    change = changes.get(_spelling(changes, "noise"))
+    if not isinstance(change, Mapping):
+        return result
+    noise, kind = result[name], _spelling(result[name], "kind")
+    keys_set = [str(key).lower() for key, value in change.items() if value is not None]
+    if change and not keys_set and name not in tables:
+        del result[name]
+    elif str(noise.get(kind) or "").strip().lower() == "none" and keys_set:
+        noise[kind] = SwitchedOff("none") if keys_set == ["kind"] else "none"
+    return result
+
+
 def merged(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """A copy of `tables` with the keys of `changes` replaced at any depth, or removed where they are None."""
     result = dict(tables)
@@ -104,7 +125,12 @@ def _stored_case(text: str) -> dict[str, Any]:
     case = json.loads(text).get("case")
     if not isinstance(case, dict):
         raise InputError("a JSON file serves as a case only if it is a result of this program")
-    return case
+    return without_silent_noise(case)
+
+
+def without_silent_noise(tables: Mapping[str, Any]) -> dict[str, Any]:
+    """A stored case without noise, as it was first given. Noise keys that are set on it then switch the noise on."""
+    return {name: table for name, table in tables.items() if name != "noise" or not says_nothing(table)}
 
 
 def _toml(text: str) -> dict[str, Any]:

@@ -44,6 +44,12 @@ def _mesh(value: Any) -> Any:
     return value
 
 
+def _tags(value: Any) -> Any:
+    if not (hasattr(value, "indices") and hasattr(value, "values")):
+        raise InputError(f"expected DOLFINx MeshTags, which only Python can give, got {quoted(value)}")
+    return value
+
+
 @dataclass(frozen=True)
 class Domain:
     shape: str = key(choice(*_NEEDS))
@@ -53,14 +59,16 @@ class Domain:
     h: float = key(positive, None)
     path: Path = key(_path, None)
     mesh: Any = key(_mesh, None)
+    facet_tags: Any = key(_tags, None)
     refine: int = key(integer(0, MAX_REFINE), 0)
 
     def __post_init__(self) -> None:
-        for name in ("size", "cells", "vertices", "h", "path", "mesh"):
+        for name in ("size", "cells", "vertices", "h", "path", "mesh", "facet_tags"):
             needed, given = name in _NEEDS[self.shape], getattr(self, name) is not None
             if needed and not given:
                 raise InputError(f"domain.{name} is required for shape {self.shape!r}")
-            if given and not needed and not (name == "size" and self.box):
+            optional = (name == "size" and self.box) or (name == "facet_tags" and self.shape == "mesh")
+            if given and not needed and not optional:
                 raise InputError(f"domain.{name} does not apply to shape {self.shape!r}")
         for name, values in (("size", self.size or (1.0,)), ("cells", self.cells)) if self.box else ():
             if len(values) > self.dimension:
@@ -76,7 +84,9 @@ class Domain:
 
     @property
     def dimension(self) -> int:
-        return self.mesh.topology.dim if self.shape == "mesh" else 1 if self.shape == "interval" else 2
+        if self.shape == "mesh":
+            return self.mesh.topology.dim
+        return 1 if self.shape == "interval" else 2
 
     @property
     def grid(self) -> Grid:
@@ -99,7 +109,9 @@ class Domain:
             count = area / (math.sqrt(3) / 4 * self.h**2) + sum(sides) / self.h
         count *= 2 ** (self.dimension * self.refine)
         if count > MAX_CELLS:
-            cause = f"domain.{_NEEDS[self.shape][-1]}" + f" with refine = {self.refine}" * bool(self.refine)
+            cause = f"domain.{_NEEDS[self.shape][-1]}"
+            if self.refine:
+                cause += f" with refine = {self.refine}"
             raise InputError(f"{cause}: the mesh would have {count:.3g} cells; the limit is {MAX_CELLS:,}")
         return count
 

@@ -1,56 +1,32 @@
 """Formulas typed by users. They are parsed, checked against a short list of operations, and never executed."""
 
-import ast
-import difflib
 import math
-import re
-import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import InputError
+from swe_fenicsx.problem.algebra.operations import CONSTANTS, DRAWS, FUNCTIONS, compute, is_stepwise
+from swe_fenicsx.problem.algebra.syntax import Instruction, instructions
+from swe_fenicsx.problem.messages import nearest, quoted
 
-MAX_LENGTH = 10_000
-MAX_NESTING = 100
+__all__ = ["FUNCTIONS", "Expression", "Parameter", "derived", "nearest", "quoted"]
 
-FUNCTIONS: dict[str, np.ufunc] = {
-    name: getattr(np, name)
-    for name in ("sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh", "asinh",
-                 "exp", "expm1", "log", "log1p", "sqrt", "hypot", "abs", "sign")
-} | {"min": np.minimum, "max": np.maximum}  # fmt: skip
-DRAWS = ("normal", "uniform")
-_ALIASES = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "arctan2": "atan2", "pow": "^"}
-_CONSTANTS = {"pi": math.pi, "e": math.e}
-_OPERATORS: dict[type, str] = {
-    ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^", ast.USub: "negative", ast.UAdd: "positive",
-    ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=",
-}  # fmt: skip
-_TYPESET = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "π": "pi", "²": "^2", "³": "^3"})
+_ROUNDING = 2e-15  # of one operation, generously
 
 
-def _power(base: Any, exponent: Any) -> Any:
-    if np.ndim(exponent) == 0 and exponent in (2, 3, 4):  # far quicker than pow
-        square = base * base
-        return square if exponent == 2 else square * (base if exponent == 3 else square)
-    return np.power(base, exponent)
+class Parameter(float):
+    """A number that depends on [parameters]. Compiled code takes it at run time, so that it may change."""
 
 
-def _indicator(test: np.ufunc) -> Callable[[Any, Any], Any]:
-    return lambda a, b: test(a, b) + 0 * (a + b)  # 0 or 1, and not a number where a side is not
-
-
-_NUMPY: dict[str, Callable[..., Any]] = FUNCTIONS | {
-    "+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": _power,
-    "negative": np.negative, "positive": np.positive,
-    "<": _indicator(np.less), "<=": _indicator(np.less_equal),
-    ">": _indicator(np.greater), ">=": _indicator(np.greater_equal),
-}  # fmt: skip
-
-type Instruction = float | str | tuple[str, int]
-"""A number, a variable, or an operation with the number of its arguments."""
+def derived(name: str, *numbers: float) -> float:
+    """An operation on numbers. It gives a `Parameter` if it takes one."""
+    with np.errstate(all="ignore"):
+        value = float(compute(name, *numbers))
+    return Parameter(value) if any(isinstance(number, Parameter) for number in numbers) else value
 
 
 @dataclass(frozen=True)
@@ -61,18 +37,22 @@ class Expression:
     program: tuple[Instruction, ...]
 
     @classmethod
-    def parse(cls, text: str, variables: Sequence[str], draws: bool = False) -> "Expression":
+    def parse(
+        cls, text: str, variables: Sequence[str], draws: bool = False, parameters: Mapping[str, float] | None = None
+    ) -> "Expression":
         """`draws` admits normal() and uniform(), each of which is one number per sample."""
+        names: dict[str, float | str] = {name: name for name in variables}
+        names |= {name.lower(): Parameter(value) for name, value in (parameters or {}).items()}
+        names |= CONSTANTS
         program: list[Instruction] = []
-        for instruction in reversed(list(_prefix(_syntax_tree(text), variables, draws))):
+        for instruction in reversed(list(instructions(text, names, draws))):
             program.append(instruction)
             if isinstance(instruction, tuple) and (count := instruction[1]):
-                arguments = program[-count - 1 : -1]
-                if all(isinstance(argument, float) for argument in arguments):
-                    with np.errstate(all="ignore"):
-                        program[-count - 1 :] = [float(_NUMPY[instruction[0]](*arguments))]
-            if isinstance(program[-1], float) and not math.isfinite(program[-1]):
-                raise InputError(f"{quoted(text)} is not finite")
+                numbers = [argument for argument in program[-count - 1 : -1] if isinstance(argument, float)]
+                if len(numbers) == count:
+                    program[-count - 1 :] = [derived(instruction[0], *numbers)]
+        if any(isinstance(number, float) and not math.isfinite(number) for number in program):
+            raise InputError(f"{quoted(text)} is not finite")
         return cls(text, tuple(program))
 
     def fold[T](self, leaf: Callable[[Any], T], apply: Callable[..., T]) -> T:
@@ -88,10 +68,20 @@ class Expression:
 
     def __call__(self, rng: np.random.Generator | None = None, **values: Any) -> Any:
         def apply(name: str, *arguments: Any) -> Any:
-            return getattr(rng, name)() if name in DRAWS else _NUMPY[name](*arguments)
+            return getattr(rng, name)() if name in DRAWS else compute(name, *arguments)
 
         with np.errstate(all="ignore"):
             return self.fold(lambda leaf: values[leaf] if isinstance(leaf, str) else leaf, apply)
+
+    def rounding(self, u: Array) -> Array:
+        """A bound on the rounding error of a formula in one variable. It is infinite where a part overflows."""
+
+        def leaf(leaf: Any) -> tuple[Any, Any]:
+            return (u, _ROUNDING * np.abs(u)) if isinstance(leaf, str) else (leaf, None)
+
+        with np.errstate(all="ignore"):
+            error = self.fold(leaf, _with_error)[1]
+        return np.broadcast_to(0.0 if error is None else error, u.shape)
 
     @property
     def variables(self) -> set[str]:
@@ -118,74 +108,16 @@ class Expression:
         return self.fold(lambda leaf: (float(isinstance(leaf, str)), leaf), apply)[0]
 
 
-def quoted(value: object) -> str:
-    text = repr(value)
-    return text if len(text) <= 70 else text[:60] + "..."
-
-
-def nearest(name: str, known: Sequence[str]) -> str:
-    """The end of a message about an unknown name."""
-    close = difflib.get_close_matches(name[:100], known, n=1, cutoff=0.5)
-    options = ", ".join(known) or "nothing, as none is defined"
-    return f"did you mean {close[0]!r}? Choose from {options}" if close else f"choose from {options}"
-
-
-def _syntax_tree(text: str) -> ast.expr:
-    if len(text) > MAX_LENGTH:
-        raise InputError(f"the expression has {len(text):,} characters; the limit is {MAX_LENGTH:,}")
-    source = " ".join(text.translate(_TYPESET).lower().split())
-    if np.cumsum([0] + [(c == "(") - (c == ")") for c in source]).max() > MAX_NESTING:
-        raise InputError(f"the brackets are nested deeper than the limit of {MAX_NESTING}")
-    if stray := re.search(r"[^a-z0-9_.,()+\-*/^<>= ]", source):
-        raise InputError(f"{quoted(text)} holds {stray[0]!r}, which has no meaning in an expression")
-    if joined := re.search(r"((?<![\w.])(?>[\d.]+(?:e[+-]?\d+)?)|\)) ?([a-z_]\w*|\()", source):
-        raise InputError(f"{quoted(text)} lacks an operator: for a product write {joined[1][:20]}*{joined[2][:20]}")
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            return ast.parse(source.replace("^", "**"), mode="eval").body
-    except SyntaxError as error:
-        raise InputError(f"{quoted(text)} is malformed: {error.msg if source else 'it is empty'}") from None
-    except (RecursionError, MemoryError):
-        raise InputError(f"{quoted(text)} is nested too deeply: group long sums in brackets") from None
-
-
-def _prefix(tree: ast.expr, variables: Sequence[str], draws: bool) -> Iterator[Instruction]:
-    """Each operation, then its arguments from last to first."""
-    pending = [tree]
-    while pending:
-        instruction, arguments = _instruction(pending.pop(), variables, draws)
-        pending += arguments
-        yield instruction
-
-
-def _instruction(node: ast.expr, variables: Sequence[str], draws: bool) -> tuple[Instruction, list[ast.expr]]:
-    match node:
-        case ast.Constant(int() | float() as number):
-            return float(str(number)), []
-        case ast.Name(name) if name in variables or name in _CONSTANTS:
-            return _CONSTANTS.get(name, name), []
-        case ast.Name(name):
-            raise InputError(f"unknown name {quoted(name)}: {nearest(name, [*variables, *_CONSTANTS])}")
-        case ast.UnaryOp(operator, operand) if type(operator) in _OPERATORS:
-            return (_OPERATORS[type(operator)], 1), [operand]
-        case ast.BinOp(left, operator, right) if type(operator) in _OPERATORS:
-            return (_OPERATORS[type(operator)], 2), [left, right]
-        case ast.Compare(left, [test], [right]) if type(test) in _OPERATORS:
-            return (_OPERATORS[type(test)], 2), [left, right]
-        case ast.Call(ast.Name(name), arguments, []):
-            return _call(_ALIASES.get(name, name), len(arguments), draws), arguments
-        case ast.Tuple():
-            raise InputError("a comma stands outside a function's arguments: write decimals with a point, as 0.5")
-        case ast.Compare():
-            raise InputError("compare two values at a time, with <, <=, > or >=: (0.2 < x)*(x < 0.5)")
-    raise InputError("only numbers, names, + - * / ^, comparisons and calls such as sin(x) are allowed")
-
-
-def _call(name: str, count: int, draws: bool) -> Instruction:
-    arity = {known: function.nin for known, function in FUNCTIONS.items()} | dict.fromkeys(DRAWS * draws, 0)
-    if (wanted := (arity | {"^": 2}).get(name)) is None:
-        raise InputError(f"unknown function {quoted(name)}: {nearest(name, list(arity))}")
-    if count != wanted:
-        hint = " (a decimal comma? Write 0.5)" if count > wanted > 0 else ""
-        raise InputError(f"{name} takes {wanted} argument{'s' * (wanted != 1)}, not {count}{hint}")
-    return name, count
+def _with_error(name: str, *arguments: tuple[Any, Any]) -> tuple[Any, Any]:
+    """An operation on values with errors: its own rounding, and what each argument's error does to it."""
+    values = [value for value, _ in arguments]
+    result = compute(name, *values)
+    if is_stepwise(name):
+        return result, None
+    total = np.fmax(_ROUNDING * np.abs(result), 1e-300)
+    for k, (value, error) in enumerate(arguments):
+        if error is not None:
+            above, below = (compute(name, *values[:k], value + shift, *values[k + 1 :]) for shift in (error, -error))
+            change = np.fmax(np.abs(above - result), np.abs(below - result))
+            total = total + np.where(np.isinf(error), np.inf, np.fmax(change, 0))
+    return result, total

@@ -9,18 +9,34 @@ import math
 import numbers
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.problem.expression import Expression, nearest, quoted
+from swe_fenicsx.problem.expression import Expression, Parameter
+from swe_fenicsx.problem.messages import nearest, quoted
+from swe_fenicsx.problem.schemes import OwnScheme
 
 type Reader = Callable[[Any], Any]
 
 
-def key(reader: Reader, default: Any = dataclasses.MISSING) -> Any:
+class Computed(float):
+    """A number that keeps its formula, so that a stored case still follows its parameters."""
+
+    text: str
+
+
+@dataclasses.dataclass(frozen=True)
+class Table:
+    """In place of a reader: the key holds a section of its own."""
+
+    section: type
+
+
+def key(reader: Reader | Table, default: Any = dataclasses.MISSING) -> Any:
     """A field of a section. A default other than None passes through the reader too."""
     return dataclasses.field(metadata={"reader": reader, "default": default})
 
@@ -49,30 +65,40 @@ def folded(name: str, table: Any, known: Sequence[str]) -> dict[str, Any]:
     return result
 
 
-def read_section[T](section: type[T], name: str, table: Any) -> T:
+def read_section[T](section: type[T], name: str, table: Any, parameters: Mapping[str, float] | None = None) -> T:
     fields = dataclasses.fields(section)  # type: ignore[arg-type]
     given = folded(name, table, [field.name for field in fields])
-    values = {}
+    values: dict[str, Any] = {}
     for field in fields:
         value = field.metadata["default"] if given.get(field.name) is None else given[field.name]
         if value is dataclasses.MISSING:
             raise InputError(f"{name}.{field.name} is required")
+        reader = field.metadata["reader"]
+        if isinstance(reader, Table) and value is not None:
+            values[field.name] = read_section(reader.section, f"{name}.{field.name}", value, parameters)
+            continue
+        if isinstance(reader, Formula):
+            reader = partial(reader, parameters=parameters)
         with blaming(f"{name}.{field.name}"):
-            values[field.name] = None if value is None else field.metadata["reader"](value)
+            values[field.name] = None if value is None else reader(value)
     return section(**values)
 
 
 def plain(value: Any) -> Any:
     """A stored value as JSON data that its reader accepts again. A callable leaves only its name."""
     match value:
-        case Expression():
+        case Expression() | Computed():
             return value.text
+        case OwnScheme():
+            return f"<Python callable {value}>"
         case Mapping():
             return {name: plain(item) for name, item in value.items() if item is not None}
         case tuple() | list():
             return [plain(item) for item in value]
         case Path():
             return str(value)
+        case _ if hasattr(value, "ufl_shape"):
+            return "<DOLFINx Function>" if hasattr(value, "function_space") else "<UFL expression>"
         case _ if callable(value):
             return f"<Python callable {getattr(value, '__name__', type(value).__name__)}>"
         case _ if dataclasses.is_dataclass(value):
@@ -83,7 +109,9 @@ def plain(value: Any) -> Any:
 def number(low: float = -1e100, high: float = 1e100) -> Reader:
     def read(value: Any) -> float:
         if isinstance(value, bool) or not isinstance(value, numbers.Real):
-            hint = f" (write it without quotes{', with a point' * (',' in value)})" if isinstance(value, str) else ""
+            hint = ""
+            if isinstance(value, str):
+                hint = " (write it without quotes, with a point)" if "," in value else " (write it without quotes)"
             raise InputError(f"expected a number, got {quoted(value)}{hint}")
         if value != value or abs(value) == math.inf:
             raise InputError(f"{value} is not finite")
@@ -145,12 +173,38 @@ def several(reader: Reader, most: int) -> Reader:
     return read
 
 
-def formula(*variables: str, draws: bool = False, callables: bool = False) -> Reader:
-    def read(value: Any) -> Any:
-        if callables and callable(value):
+@dataclasses.dataclass(frozen=True)
+class Formula:
+    """The reader of an expression, which alone is told the parameters. `numbers` reads one without variables."""
+
+    variables: tuple[str, ...]
+    draws: bool = False
+    callables: bool = False
+    numbers: Reader | None = None
+
+    def __call__(self, value: Any, parameters: Mapping[str, float] | None = None) -> Any:
+        if self.callables and callable(value):
             return value
+        if self.numbers and not isinstance(value, str):
+            return self.numbers(value)
         if not isinstance(value, str | numbers.Real):
             raise InputError(f"expected an expression in quotes, got {quoted(value)}")
-        return Expression.parse(value if isinstance(value, str) else repr(number()(value)), variables, draws)
+        source = value if isinstance(value, str) else repr(number()(value))
+        expression = Expression.parse(source, self.variables, self.draws, parameters)
+        if self.numbers is None or expression.variables:
+            return expression
+        constant = expression()
+        if not isinstance(constant, Parameter):
+            return self.numbers(constant)
+        computed = Computed(self.numbers(constant))
+        computed.text = source
+        return computed
 
-    return read
+
+def formula(*variables: str, draws: bool = False, callables: bool = False, numbers: Reader | None = None) -> Reader:
+    return Formula(variables, draws, callables, numbers)
+
+
+def constant(low: float) -> Reader:
+    """A number, or an expression in the parameters."""
+    return formula(numbers=number(low, 1e30))

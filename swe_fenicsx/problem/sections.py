@@ -10,11 +10,27 @@ from typing import Any
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.problem.expression import Expression, quoted
 from swe_fenicsx.problem.nonlinearity import Nonlinearity
-from swe_fenicsx.problem.schema import boolean, choice, formula, integer, key, number, positive, several, text
+from swe_fenicsx.problem.schema import (
+    Table,
+    boolean,
+    choice,
+    constant,
+    formula,
+    integer,
+    key,
+    number,
+    positive,
+    several,
+    text,
+)
+from swe_fenicsx.problem.schemes import SCHEMES, OwnScheme
 
 MAX_STEPS = 10_000_000
 MAX_SAMPLES = 1_000_000_000
-SCHEMES = ("exp-avf", "midpoint-avf", "pade-avf", "sav", "trigonometric", "backward-euler")
+MAX_STAGES = 3
+MAX_SCHEMES = 16
+MAX_MODES = 20_000
+MAX_NOISE_MODES = 65_536
 
 type Datum = Expression | Callable[..., Any]
 """A function of position: an expression, g(x), or g(x, rng) for a random one. x has shape (3, points)."""
@@ -23,6 +39,8 @@ type Datum = Expression | Callable[..., Any]
 def is_random(datum: Datum) -> bool:
     if isinstance(datum, Expression):
         return datum.random
+    if hasattr(datum, "ufl_shape"):
+        return False
     try:
         parameters = list(inspect.signature(datum).parameters.values())
     except (TypeError, ValueError):
@@ -38,10 +56,21 @@ def is_random(datum: Datum) -> bool:
 @dataclass(frozen=True)
 class Space:
     element: str = key(choice("P1", "P2", "spectral"), "P1")
+    modes: int | None = key(integer(1, MAX_MODES), None)
+    dealias: float | None = key(number(1, 16), None)
 
     @property
     def degree(self) -> int:
-        return 2 if self.element == "P2" else 1
+        """Of the elements. Computed modes are made of P2."""
+        return 2 if self.element == "P2" or self.modes else 1
+
+
+@dataclass(frozen=True)
+class Thermal:
+    """A free field's thermal draw: u has the covariance T (Λ + m²)⁻¹, and v is white with the variance T."""
+
+    temperature: float = key(constant(0))
+    mass: float = key(constant(0), 0.0)
 
 
 @dataclass(frozen=True)
@@ -50,28 +79,30 @@ class Equation:
     potential: Expression | None = key(formula("u"), None)
     u0: Datum = key(formula("x", "y", draws=True, callables=True), "0")
     v0: Datum = key(formula("x", "y", draws=True, callables=True), "0")
+    speed: float | Datum | None = key(formula("x", "y", callables=True, numbers=positive), None)
+    damping: float | None = key(constant(0), None)
+    source: Datum | None = key(formula("x", "y", "t", callables=True), None)
+    thermal: Thermal | None = key(Table(Thermal), None)
 
     @cached_property
     def nonlinearity(self) -> Nonlinearity:
         return Nonlinearity(self.f, self.potential)
 
 
-def _amplitude(value: Any) -> float | Datum:
-    if not (isinstance(value, str) or callable(value)):
-        return number(0, 1e30)(value)
-    datum = formula("x", "y", callables=True)(value)
-    if is_random(datum):
-        raise InputError("a callable amplitude takes x alone")
-    return _amplitude(float(datum())) if isinstance(datum, Expression) and not datum.variables else datum
-
-
 @dataclass(frozen=True)
 class Noise:
     kind: str = key(choice("none", "laplacian", "sine"), "laplacian")
     s: float = key(number(0, 100), None)
-    amplitude: float | Datum = key(_amplitude, 1.0)
+    amplitude: float | Datum = key(formula("x", "y", callables=True, numbers=number(0, 1e30)), 1.0)
     correlation_length: float | None = key(positive, None)
-    modes: int | None = key(integer(1, 65_536), None)
+    modes: int | None = key(integer(1, MAX_NOISE_MODES), None)
+    temperature: float | None = key(constant(0), None)
+    """Of a heat bath. The case sets `s` and `amplitude` from it."""
+    factor: Expression | None = key(formula("u", "x", "y"), None)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.amplitude, float) and is_random(self.amplitude):
+            raise InputError("noise.amplitude: a callable amplitude takes x alone")
 
     @property
     def active(self) -> bool:
@@ -83,11 +114,27 @@ class Noise:
         return 0.0 if self.correlation_length is None else self.correlation_length**-2
 
 
+def _scheme(value: Any, taken: tuple[str, ...] = ()) -> str:
+    if callable(value):
+        return OwnScheme.of(value, taken)
+    if isinstance(value, str) and value.startswith("<Python callable"):
+        raise InputError(f"a stored case keeps only the name of {value}. Give the function again, in Python")
+    return value if isinstance(value, OwnScheme) else str(choice(*SCHEMES)(value))
+
+
+def _schemes(values: Any) -> tuple[str, ...]:
+    names: tuple[str, ...] = ()
+    for value in several(lambda value: value, MAX_SCHEMES)(values):
+        names += (_scheme(value, names),)
+    return names
+
+
 @dataclass(frozen=True)
 class Time:
     end: float = key(positive)
     steps: int = key(integer(1, MAX_STEPS))
-    scheme: str = key(choice(*SCHEMES), "exp-avf")
+    scheme: str = key(_scheme, "exp-avf")
+    stages: int = key(integer(1, MAX_STAGES), 1)
 
 
 @dataclass(frozen=True)
@@ -126,27 +173,19 @@ class Output:
     paths: int = key(integer(0, 10_000), 1)
     finals: bool = key(boolean, False)
     pictures: bool = key(boolean, True)
-
-
-@dataclass(frozen=True)
-class Observable:
-    integral: Expression | None = key(formula("u", "v", "x", "y"), None)
-    point: tuple[float, ...] | None = key(several(number(), 2), None)
-    max: Expression | None = key(formula("u", "v", "x", "y"), None)
-    function: Callable[..., Any] | None = key(lambda value: value, None)
-    of: str | None = key(choice("u", "v"), None)
-    running: str | None = key(choice("max", "integral"), None)
-    above: float | None = key(number(), None)
+    every: int = key(integer(1, MAX_STEPS), 1)
+    dataset: bool = key(boolean, False)
 
 
 @dataclass(frozen=True)
 class Convergence:
-    vary: str = key(choice("steps", "refine"))
+    vary: str = key(choice("steps", "refine", "modes"))
     levels: tuple[int, ...] = key(several(integer(0, MAX_STEPS), 32))
     reference: int = key(integer(0, MAX_STEPS))
     moment: float = key(number(1, 16), 2)
     worst: bool = key(boolean, False)
-    schemes: tuple[str, ...] | None = key(several(choice(*SCHEMES), len(SCHEMES)), None)
+    schemes: tuple[str, ...] | None = key(_schemes, None)
+    against: str | None = key(_scheme, None)
 
 
 @dataclass(frozen=True)

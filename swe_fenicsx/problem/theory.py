@@ -2,50 +2,66 @@
 
 import math
 
-import numpy as np
-
 from swe_fenicsx.geometry.mesh import Mesh
-from swe_fenicsx.problem.case import Case
-from swe_fenicsx.problem.data import evaluate
+from swe_fenicsx.problem.advice.force_objections import force_objections
+from swe_fenicsx.problem.advice.wall_objections import wall_objections
+from swe_fenicsx.problem.case import Case, has_balance
+from swe_fenicsx.problem.walls import fixed_at_zero
 
 NORMS = ("u_L2", "v_Hm1", "v_L2")
 
 
 def objections(case: Case, mesh: Mesh, steps: int) -> list[str]:
     """The ways in which the case, run with `steps` steps, lies outside the theory."""
-    f, noise, half = case.equation.nonlinearity, case.noise, mesh.dimension / 2
     found = []
-    if not mesh.convex:
+    if _is_the_papers(case) and not mesh.convex:
         found.append("the domain is not convex, so the proven rates do not apply")
-    if noise.active and noise.s <= half and not _few_modes(case):
-        found.append(
+    return found + _roughness(case) + force_objections(case, mesh, steps) + wall_objections(case, mesh)
+
+
+def _is_the_papers(case: Case) -> bool:
+    """Whether the equation has only the theorem's terms and walls. A constant speed is a change of units."""
+    equation = case.equation
+    uniform = equation.speed is None or isinstance(equation.speed, float)
+    return uniform and fixed_at_zero(case.walls) and not (has_balance(case) or _starts_hot(case))
+
+
+def _starts_hot(case: Case) -> bool:
+    return case.equation.thermal is not None and case.equation.thermal.temperature > 0
+
+
+def _roughness(case: Case) -> list[str]:
+    """In a heat bath each mode has the energy T, so that the sum grows with the mesh is no mistake."""
+    noise, half = case.noise, case.domain.dimension / 2
+    rough = noise.active and noise.s <= half and not _few_modes(case)
+    if rough and noise.temperature is None:
+        return [
             f"the noise is too rough: s = {noise.s:g} is not above {half:g}, so its trace and the energy "
             "grow without bound as the mesh is refined"
-        )
-    if not f.confining:
-        found.append("f is not confining: its potential is unbounded below, and paths may blow up")
-    elif (measure := (case.time.end / steps) ** 2 * f.softening) >= 4:
-        found.append(
-            f"the step is too long for uniqueness: τ²·max(−f′) = {measure:.3g} is not below 4. "
-            f"Take more than {math.floor(case.time.end * math.sqrt(f.softening) / 2):,} steps"
-        )
-    if not _vanishes_on_boundary(case, mesh):
-        found.append("u0 is not zero on the boundary, so its energy grows without bound as the mesh is refined")
-    return found
+        ]
+    f = case.equation.nonlinearity.polynomial
+    if (rough or _starts_hot(case)) and case.domain.dimension == 2 and (f is None or f.degree() > 1):
+        return [
+            "in 2D a thermal field's variance grows like log(1/h), so with a nonlinear f its averages have no limit "
+            "as the mesh is refined. Renormalise f for each mesh, or treat the mesh as a part of the model"
+        ]
+    return []
 
 
 def proven_rates(case: Case, mesh: Mesh, steps: int, scheme: str) -> dict[str, dict[str, float | None]]:
     """Strong orders in "time" and in "space" for each norm, given data as smooth as the noise."""
     rates: dict[str, dict[str, float | None]] = {"time": dict.fromkeys(NORMS), "space": dict.fromkeys(NORMS)}
     f = case.equation.nonlinearity.polynomial
-    if scheme != "exp-avf" or f is None or f.degree() > 3 or objections(case, mesh, steps):
+    covered = scheme == "exp-avf" and _is_the_papers(case) and f is not None and f.degree() <= 3
+    if not covered or objections(case, mesh, steps):
         return rates
     gamma, r = _smoothness(case), case.space.degree
     for norm in NORMS if mesh.dimension == 1 else NORMS[:2]:
         g = gamma - (norm == "v_L2")
         space = g if case.space.element == "spectral" else (r + 1) / (r + 2) * min(g, r + 2)
         if g > 0:
-            rates["time"][norm], rates["space"][norm] = min(g, 1.0), space if space < math.inf else None
+            rates["time"][norm] = min(g, 1.0) if case.time.stages == 1 else None  # the paper has one stage
+            rates["space"][norm] = space if space < math.inf else None
     return rates
 
 
@@ -61,11 +77,8 @@ def _smoothness(case: Case) -> float:
 def _few_modes(case: Case) -> bool:
     """Whether the noise has so few modes that it is smooth on the scale of the coarsest mesh."""
     modes = case.noise.modes
-    return modes is not None and (case.noise.kind == "laplacian" or modes <= min(case.domain.cells))
-
-
-def _vanishes_on_boundary(case: Case, mesh: Mesh) -> bool:
-    rim = mesh.points[np.unique(mesh.boundary)]
-    points = np.vstack([rim, mesh.points[mesh.cells].mean(axis=1)])
-    values = np.abs(evaluate(case.equation.u0, "equation.u0", points, np.random.default_rng(0), nodes=True))
-    return bool(values[: len(rim)].max() <= 1e-3 * values.max())
+    if modes is None or case.noise.kind == "laplacian":
+        return modes is not None
+    if case.space.modes:
+        return bool(modes**case.domain.dimension <= case.space.modes)
+    return modes <= min(case.domain.cells)

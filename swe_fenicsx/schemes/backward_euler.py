@@ -22,15 +22,12 @@ class DampedFlow:
         self.free = operators.pair(c, lambda lam: tau * c(lam), ROUGH)
         self.response = operators.pair(lambda lam: tau**2 * c(lam), lambda lam: tau * c(lam), scheme.accuracy)
 
-    def __call__(self, u: Array, v: Array, load: Array) -> tuple[Array, Array]:
+    def __call__(self, u: Array, v: Array, load: Array | None) -> tuple[Array, Array]:
         new_v = self._velocity.combine(v, self._operators.restoring(u, load))
         return u + self._tau * new_v, new_v
 
 
 class BackwardEuler(ImplicitScheme):
-    noise_first = True
-    conserves_energy = False
-
     def linear_flow(self) -> Flow:
         return DampedFlow(self)
 

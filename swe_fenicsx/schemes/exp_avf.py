@@ -6,12 +6,16 @@
     V⁺ = V̄ + P_h δW
 
 The rotation keeps ½‖∇U‖² + ½‖V‖² + ⟨G, U⟩, and ⟨G, U⁺ − U⟩ = ∫F(U⁺) − ∫F(U), so J(U⁺, V̄) = J(U, V).
-The strong order is 1, and the order without noise is 2.
+The last line is the kick. The strong order is 1 with one stage and 2 with more, and the order without noise is 2.
 """
 
 from swe_fenicsx.arrays import Array
+from swe_fenicsx.schemes.equation import FusedEquation
 from swe_fenicsx.schemes.implicit import ImplicitScheme
-from swe_fenicsx.schemes.rotation import Flow, Rotation
+from swe_fenicsx.schemes.rotation import Flow, ModalRotation, rotation
+from swe_fenicsx.schemes.scheme import Given
+from swe_fenicsx.schemes.state import State
+from swe_fenicsx.spaces.collocation import ModalForce
 
 
 class ExpAvf(ImplicitScheme):
@@ -20,7 +24,12 @@ class ExpAvf(ImplicitScheme):
         return z
 
     def linear_flow(self) -> Flow:
-        return Rotation(self, self.angle)
+        return rotation(self, self.angle)
 
     def load(self, old: Array, new: Array) -> Array:
         return self.force.load(old, new)
+
+    def fused(self, state: State, given: Given) -> FusedEquation | None:
+        if isinstance(self.force, ModalForce) and isinstance(self.flow, ModalRotation) and self.force.fused(state.u):
+            return FusedEquation(self, state, given, self.force.kernel, self.flow.table)
+        return None

@@ -1,26 +1,36 @@
-"""The wave equation's flow over one step, under a force G that is held fixed."""
+"""The wave equation's flow over one stretch, under a force G that is held fixed."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from swe_fenicsx.arrays import Array
+from swe_fenicsx.kernels import diagonal
+from swe_fenicsx.operators.modal import Modal
 from swe_fenicsx.operators.operators import Pair
 from swe_fenicsx.schemes.scheme import Scheme
 
 ROUGH = 2e-6
 """The relative accuracy of a first guess."""
+ROUGHER = 1e-3
+"""The same where the stretch does not resolve the highest modes, whose force cannot be foretold anyway."""
+
+type Angle = Callable[[Array], Array]
 
 
 class Flow(Protocol):
-    free: Pair
-    """U⁺ from U and V if G = 0, to the accuracy ROUGH."""
-    response: Pair
-    """ψ and σ: adding δ to G takes ψ(Λ_h) δ from U⁺ and σ(Λ_h) δ from V̄."""
+    @property
+    def free(self) -> Pair:
+        """U⁺ from U and V if G = 0, to the accuracy of a first guess."""
 
-    def __call__(self, u: Array, v: Array, load: Array) -> tuple[Array, Array]:
-        """U⁺ and V̄, for the G that has this load."""
+    @property
+    def response(self) -> Pair:
+        """ψ and σ: adding δ to G takes ψ(Λ_h) δ from U⁺ and σ(Λ_h) δ from V̄."""
+
+    def __call__(self, u: Array, v: Array, load: Array | None) -> tuple[Array, Array]:
+        """U⁺ and V̄, for the G that has this load. None is G = 0."""
 
 
 class Rotation:
@@ -32,24 +42,38 @@ class Rotation:
 
         W = a V − b r,    U⁺ = U + 2b W,    V̄ = 2a W − V,
 
-    where W is the velocity in mid-step. That takes two short series where the first form takes two long ones.
+    where W is the velocity in mid-stretch. That takes two short series where the first form takes two long ones.
     """
 
-    def __init__(self, scheme: Scheme, angle: Callable[[Array], Array]) -> None:
-        def a(lam: Array) -> Array:
-            return np.cos(angle(scheme.tau * np.sqrt(lam)) / 2)
+    def __init__(self, scheme: Scheme, angle: Angle) -> None:
+        self._operators, self._tau, self._angle, self._accuracy = scheme.operators, scheme.tau, angle, scheme.accuracy
+        self._guessing = ROUGHER if scheme.amplification > 1 else ROUGH
 
-        def b(lam: Array) -> Array:
-            return np.sin(angle(scheme.tau * np.sqrt(lam)) / 2) / np.sqrt(lam)
+    def a(self, lam: Array) -> Array:
+        return np.cos(self._angle(self._tau * np.sqrt(lam)) / 2)
 
-        def sigma(lam: Array) -> Array:
-            return 2 * a(lam) * b(lam)
+    def b(self, lam: Array) -> Array:
+        omega = np.sqrt(np.maximum(lam, 1e-200))  # gives the limit at λ = 0
+        return np.sin(self._angle(self._tau * omega) / 2) / omega
 
-        self._operators, pair, accuracy = scheme.operators, scheme.operators.pair, scheme.accuracy
-        self._to_middle = pair(a, lambda lam: -b(lam), accuracy)
-        self._to_end = pair(lambda lam: 2 * b(lam), lambda lam: 2 * a(lam), accuracy)
-        self.free = pair(lambda lam: 2 * a(lam) ** 2 - 1, sigma, ROUGH)
-        self.response = pair(lambda lam: 2 * b(lam) ** 2, sigma, accuracy)
+    def sigma(self, lam: Array) -> Array:
+        return 2 * self.a(lam) * self.b(lam)
+
+    @cached_property
+    def free(self) -> Pair:
+        return self._operators.pair(lambda lam: 2 * self.a(lam) ** 2 - 1, self.sigma, self._guessing)
+
+    @cached_property
+    def response(self) -> Pair:
+        return self._operators.pair(lambda lam: 2 * self.b(lam) ** 2, self.sigma, self._accuracy)
+
+    @cached_property
+    def _to_middle(self) -> Pair:
+        return self._operators.pair(self.a, lambda lam: -self.b(lam), self._accuracy)
+
+    @cached_property
+    def _to_end(self) -> Pair:
+        return self._operators.pair(lambda lam: 2 * self.b(lam), lambda lam: 2 * self.a(lam), self._accuracy)
 
     def __call__(self, u: Array, v: Array, load: Array | None) -> tuple[Array, Array]:
         w = self._to_middle.combine(v, self._operators.restoring(u, load))
@@ -57,3 +81,20 @@ class Rotation:
         new_u += u
         new_v -= v
         return new_u, new_v
+
+
+class ModalRotation(Rotation):
+    """The same in one pass over the batch, where Λ_h is diagonal."""
+
+    def __init__(self, scheme: Scheme, angle: Angle, eigenvalues: Array) -> None:
+        super().__init__(scheme, angle)
+        self.table = np.column_stack([eigenvalues, self.a(eigenvalues), self.b(eigenvalues)])
+
+    def __call__(self, u: Array, v: Array, load: Array | None) -> tuple[Array, Array]:
+        return diagonal.turn(self.table, u, v, None if load is None else self._operators.project(load))
+
+
+def rotation(scheme: Scheme, angle: Angle) -> Rotation:
+    if isinstance(scheme.operators, Modal):
+        return ModalRotation(scheme, angle, scheme.operators.eigenvalues)
+    return Rotation(scheme, angle)

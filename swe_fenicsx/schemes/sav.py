@@ -9,33 +9,32 @@ and that modified energy is the one reported. C = 1 − |D| min F, or 1 if F has
 import numpy as np
 
 from swe_fenicsx.arrays import Array
-from swe_fenicsx.operators.operators import Operators
-from swe_fenicsx.problem.case import Case
-from swe_fenicsx.schemes.rotation import Rotation
-from swe_fenicsx.schemes.scheme import Scheme, State
-from swe_fenicsx.spaces.space import Force
+from swe_fenicsx.schemes.rotation import rotation
+from swe_fenicsx.schemes.scheme import Given, Scheme, Setting
+from swe_fenicsx.schemes.state import State
 
 
 class Sav(Scheme):
-    def __init__(self, case: Case, steps: int, operators: Operators, force: Force) -> None:
-        super().__init__(case, steps, operators, force)
-        lowest = case.equation.nonlinearity.lowest_potential
-        self._c = 1 - operators.space.mesh.measure * (lowest if np.isfinite(lowest) else 0)
-        self._flow = Rotation(self, lambda z: z)
+    def __init__(self, setting: Setting, tau: float, earlier: list[float]) -> None:
+        super().__init__(setting, tau, earlier)
+        lowest = setting.f.lowest_potential
+        self._c = 1 - self.operators.space.mesh.measure * (lowest if np.isfinite(lowest) else 0)
+        self._flow = rotation(self, lambda z: z)
 
     def start(self, u: Array, v: Array) -> State:
-        state = self.state(u, v)
-        return self.state(u, v, state.field, state.potential, (np.sqrt(state.potential + self._c),))
+        shape = super().start(u, v).shape
+        return State(shape, v, (np.sqrt(shape.potential + self._c),))
 
-    def advance(self, state: State) -> State:
-        (rho,) = state.memory
-        b = self.force.load(state.field, state.field) / np.sqrt(self.force.potential(state.field) + self._c)
+    def advance(self, state: State, given: Given) -> State:
+        (rho,), field = state.memory, state.shape.field
+        b = self.force.load(field, field) / np.sqrt(self.force.potential(field) + self._c)
 
         def along_b(x: Array) -> Array:
             return np.einsum("is,is->s", b, self.operators.coefficients(x))
 
-        u, v = self._flow(state.u, state.v, b * rho)
+        u, v = self._flow(state.u, state.v, given.net(b * rho))
         psi_b, sigma_b = self._flow.response.each_of_load(b)
         change = along_b(u - state.u) / (2 + along_b(psi_b) / 2)  # ρ⁺ − ρ
-        potential = state.potential + change * (2 * rho + change)  # ρ⁺² − C, without cancellation
-        return self.state(u - psi_b * change / 2, v - sigma_b * change / 2, None, potential, (rho + change,))
+        potential = state.shape.potential + change * (2 * rho + change)  # ρ⁺² − C, without cancellation
+        shape = state.shape.moved_to(u - psi_b * change / 2, potential=potential)
+        return State(shape, v - sigma_b * change / 2, (rho + change,))

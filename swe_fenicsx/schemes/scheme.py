@@ -1,15 +1,19 @@
-"""What all schemes share: the state, its energy, and where the noise enters."""
+"""A scheme supplies the flow: the way from one kick to the next, without noise."""
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.operators.operators import Operators
-from swe_fenicsx.problem.case import Case
-from swe_fenicsx.spaces.space import Force
+from swe_fenicsx.problem.nonlinearity import Nonlinearity
+from swe_fenicsx.schemes.snes import Solver
+from swe_fenicsx.schemes.state import Shape, State
+from swe_fenicsx.spaces.force import Force
 
 
 class StepError(Exception):
@@ -21,82 +25,67 @@ class StepError(Exception):
 
 
 @dataclass(frozen=True)
-class State:
-    """A batch at one time. Samples run along the last axis of every array."""
+class Setting:
+    """What all the stretches of a run share."""
 
-    u: Array
-    v: Array
-    field: Array
-    """U in the form that the force takes."""
-    elastic: Array
-    """½‖∇U‖²"""
-    kinetic: Array
-    """½‖V‖²"""
-    potential: Array
-    """∫F(U)"""
-    memory: tuple[Array, ...] = ()
-    """Whatever the scheme carries from step to step."""
+    operators: Operators
+    f: Nonlinearity
+    force: Force
+    stretches: int
+    petsc_options: dict[str, Any]
 
     @property
-    def energy(self) -> Array:
-        return self.elastic + self.kinetic + self.potential
+    def tolerance(self) -> float:
+        """What a stretch may add to the relative error in the energy norm. A whole run may add 3e-10."""
+        return min(1e-11, max(3e-10 / self.stretches, 3e-13))
 
-    @property
-    def scale(self) -> Array:
-        return self.elastic + self.kinetic + np.abs(self.potential)
+    @cached_property
+    def solver(self) -> Solver:
+        return Solver(self.petsc_options)
 
-    def columns(self, chosen: Indices) -> "State":
-        return State(*(getattr(self, field.name).take(chosen, axis=-1) for field in fields(self)[:-1]))
+
+@dataclass(frozen=True)
+class Given:
+    """What the step tells a stretch."""
+
+    t: float
+    """When it starts."""
+    scale: Array
+    """The size of each sample's energy, by which errors are judged."""
+    drive: Array | None = None
+    """The load of the source and the fluxes, in one column."""
+    noise: Array | None = None
+    """For a user's scheme, which adds it to V itself."""
+
+    def columns(self, chosen: Indices) -> "Given":
+        return Given(self.t, self.scale[chosen], self.drive)
+
+    def net(self, load: Array | None) -> Array | None:
+        """The load of G, given that of its part from f. None is zero."""
+        if self.drive is None:
+            return load
+        return np.repeat(-self.drive, len(self.scale), axis=1) if load is None else load - self.drive
 
 
 class Scheme(ABC):
-    """A deterministic step that takes (U, V) to (U⁺, V̄), and the kick V⁺ = V̄ + P_h δW."""
+    """Takes (U, V) to (U⁺, V̄) over a stretch of length `tau`. `earlier` are the three before it, the latest first."""
 
-    noise_first = False
-    conserves_energy = True
+    leaves_force = False
+    """Whether f and the source act in the kick, and not in the flow."""
 
-    def __init__(self, case: Case, steps: int, operators: Operators, force: Force) -> None:
-        self.operators, self.force, self.tau = operators, force, case.time.end / steps
-        # What a step may add to the relative error in the energy norm. A run's steps may add up to 3e-10.
-        self.tolerance = min(1e-11, max(3e-10 / steps, 3e-13))
+    def __init__(self, setting: Setting, tau: float, earlier: list[float]) -> None:
+        self.setting, self.tau, self.earlier = setting, tau, earlier
+        self.operators, self.force = setting.operators, setting.force
         # A relative error in a function of λ can count τω/2 times as much in the energy norm.
-        self.amplification = max(1.0, self.tau * math.sqrt(operators.highest) / 2)
-        self.accuracy = self.tolerance / (4 * self.amplification)
+        self.amplification = max(1.0, tau * math.sqrt(self.operators.highest) / 2)
+        self.accuracy = setting.tolerance / (4 * self.amplification)
 
     @abstractmethod
-    def advance(self, state: State) -> State: ...
+    def advance(self, state: State, given: Given) -> State: ...
 
     def start(self, u: Array, v: Array) -> State:
-        return self.state(u, v)
+        return State(Shape(self.operators, self.force, u), v)
 
-    def step(self, state: State, increment: Array | None) -> tuple[State, Array]:
-        """The next state, and each sample's energy defect."""
-        before = self._kicked(state, increment) if self.noise_first else state
-        after = self.advance(before)
-        defect = np.abs(after.energy - before.energy) / np.maximum(np.maximum(before.scale, after.scale), 1e-300)
-        if not np.isfinite(defect).all():
-            raise StepError(int(np.isfinite(defect).argmin()), "the solution is no longer finite")
-        return after if self.noise_first else self._kicked(after, increment), defect
-
-    def state(
-        self,
-        u: Array,
-        v: Array,
-        field: Array | None = None,
-        potential: Array | None = None,
-        memory: tuple[Array, ...] = (),
-    ) -> State:
-        field = self.field(u) if field is None else field
-        potential = self.force.potential(field) if potential is None else potential
-        return State(
-            u, v, field, self.operators.gradient_squared(u) / 2, self.operators.norm_squared(v) / 2, potential, memory
-        )
-
-    def field(self, u: Array, accuracy: float = 0.0) -> Array:
-        return self.force.sample(self.operators.coefficients(u, accuracy))
-
-    def _kicked(self, state: State, increment: Array | None) -> State:
-        if increment is None:
-            return state
-        v = state.v + increment
-        return replace(state, v=v, kinetic=self.operators.norm_squared(v) / 2)
+    def pull(self, shape: Shape) -> Array:
+        """P_h f(U)"""
+        return self.operators.project(self.force.load(shape.field, shape.field))

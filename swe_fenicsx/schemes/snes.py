@@ -2,8 +2,10 @@
 
 import hashlib
 import warnings
+import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
@@ -44,6 +46,8 @@ class Solver:
 
     def check(self) -> None:
         """Refuse options that PETSc rejects, and warn of those that it does not read."""
+        if not self._given:
+            return
         for name in sorted(set(self._given).intersection(*(self._stage(kind, (2, 1)).unused for kind in (0, 1)))):
             warnings.warn(f"solver.petsc_options: PETSc did not use {name!r}", CaseWarning, stacklevel=1)
 
@@ -72,34 +76,35 @@ class Stage:
         self._shape, size = shape, int(np.prod(shape))
         self._x = PETSc.Vec().createSeq(size, comm=PETSc.COMM_SELF)
         self._snes = snes = PETSc.SNES().create(PETSc.COMM_SELF)
-        snes.setFunction(self._residual, self._x.duplicate())
-        jacobian = PETSc.Mat().createPython((size, size), self, comm=PETSc.COMM_SELF)
-        snes.setJacobian(lambda _, x, *__: self._equation.move_to(self._batch(x)), jacobian.setUp())
+        this = weakref.proxy(self)  # Python cannot collect a cycle that runs through PETSc
+        snes.setFunction(lambda _, x, f: this._residual(x, f), self._x.duplicate())
+        jacobian = PETSc.Mat().createPython((size, size), _Jacobian(this), comm=PETSc.COMM_SELF)
+        snes.setJacobian(lambda _, x, *__: this.equation.move_to(this.batch(x)), jacobian.setUp())
         snes.setSolution(self._x)
         self.unused = _configure(snes, options)
-        snes.setConvergenceTest(self._judge)
+        snes.setConvergenceTest(lambda *progress: this._judge(*progress))
         self._tighter = _tolerances(options)
         search = {name: value for name, value in options.items() if name.startswith("snes_linesearch")}
         self._watch = snes.getType() == "nrichardson" and search == {"snes_linesearch_type": "basic"}
         self._freeze = (self._watch or snes.getType() == "newtonls") and not any(self._tighter)
 
     def solve(self, equation: Equation, guess: Array) -> int:
-        self._equation, self._stalled = equation, np.zeros(self._shape[1], bool)
+        self.equation, self._stalled = equation, np.zeros(self._shape[1], bool)
         self._previous = np.full(self._shape[1], np.inf)
         self._x.array[:] = guess.ravel()
         with _blaming_options():
             self._snes.solve(None, self._x)
-        del self._equation
+        del self.equation
         return int(self._snes.getConvergedReason())
 
-    def _batch(self, vector: Any) -> Array:
+    def batch(self, vector: Any) -> Array:
         return np.asarray(vector.array_r).reshape(self._shape)
 
-    def _residual(self, _: Any, x: Any, f: Any) -> None:
+    def _residual(self, x: Any, f: Any) -> None:
         """A sample that has settled or stalled gets a zero residual, and so ends where it would if it were alone."""
         out = f.array.reshape(self._shape)
-        self._equation.residual(self._batch(x), out)
-        errors = self._equation.errors
+        self.equation.residual(self.batch(x), out)
+        errors = self.equation.errors
         if self._watch:
             self._stalled |= ~(errors <= np.maximum(1, STALLED * self._previous))
             self._previous = errors
@@ -107,9 +112,6 @@ class Stage:
         waiting = self._done if self._freeze else self._stalled
         if waiting.any():
             np.copyto(out, 0, where=waiting)
-
-    def mult(self, _: Any, x: Any, y: Any) -> None:
-        y.array[:] = self._equation.derivative(self._batch(x)).ravel()
 
     def _judge(self, snes: Any, iteration: int, norms: tuple[float, float, float]) -> int:
         if iteration == 0:
@@ -120,6 +122,14 @@ class Stage:
         if not norms[2] <= 1e8 * self._first:
             return int(Reason.DIVERGED_DTOL)
         return int(Reason.DIVERGED_MAX_IT if iteration >= snes.max_it else Reason.ITERATING)
+
+
+@dataclass(frozen=True)
+class _Jacobian:
+    stage: Stage
+
+    def mult(self, _: Any, x: Any, y: Any) -> None:
+        y.array[:] = self.stage.equation.derivative(self.stage.batch(x)).ravel()
 
 
 def _tolerances(options: dict[str, Any]) -> list[float]:

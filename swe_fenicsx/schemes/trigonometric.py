@@ -3,21 +3,14 @@
 The order is 1. The trace formula holds only for f = 0.
 """
 
-from functools import cached_property
+from swe_fenicsx.schemes.impulse import Impulse
+from swe_fenicsx.schemes.scheme import Given
+from swe_fenicsx.schemes.state import State
 
-from swe_fenicsx.schemes.rotation import Rotation
-from swe_fenicsx.schemes.scheme import Scheme, State
 
+class Trigonometric(Impulse):
+    leaves_force = False
 
-class Trigonometric(Scheme):
-    noise_first = True
-    conserves_energy = False
-
-    @cached_property
-    def flow(self) -> Rotation:
-        return Rotation(self, lambda z: z)
-
-    def advance(self, state: State) -> State:
-        load = self.force.load(state.field, state.field)
-        v = state.v - self.tau * self.operators.project(load)
-        return self.state(*self.flow(state.u, v, None))
+    def advance(self, state: State, given: Given) -> State:
+        pushed = state.with_velocity(state.v - self.tau * self.pull(state.shape))
+        return super().advance(pushed, given)

@@ -11,7 +11,10 @@ import scipy.sparse as sp
 
 from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.geometry.mesh import Mesh
+from swe_fenicsx.kernels.sparse import Root
 from swe_fenicsx.problem.nonlinearity import Nonlinearity
+from swe_fenicsx.spaces.force import Force
+from swe_fenicsx.spaces.integration.tiling import Tiling
 
 type Map = Callable[[Array], Array]
 """A linear map of batches."""
@@ -26,19 +29,10 @@ class Quadrature:
     """Coefficients ↦ values at the points."""
     load: Map
     """Values of g at the points ↦ ∫ g φ_i."""
-
-
-class Force(Protocol):
-    """f and F on a space, with one rule for both, so that ⟨load(a, b), b − a⟩ = potential(b) − potential(a)."""
-
-    def sample(self, coefficients: Array) -> Array:
-        """The *field*: the form of a batch that the other two methods take."""
-
-    def load(self, old: Array, new: Array) -> Array:
-        """∫ φ_i ∫₀¹ f(old + θ(new − old)) dθ."""
-
-    def potential(self, field: Array) -> Array:
-        """∫F, per sample."""
+    tiling: Tiling | None = None
+    """The cells in which the points lie. `fitting` needs it of the rule for smooth data."""
+    lift: Array | float = 0.0
+    """What the walls' values add to u at the points, as one column. `values` leaves it out, and v has none."""
 
 
 class Space(Protocol):
@@ -55,7 +49,7 @@ class Space(Protocol):
     stiffness: sp.csr_array
 
     @property
-    def mass_root(self) -> sp.csr_array:
+    def mass_root(self) -> Root | sp.csr_array:
         """H with HHᵀ = M: of standard normals z, Hz is the load of white noise."""
 
     def nodal(self, coefficients: Array) -> Array:

@@ -5,15 +5,18 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
+from swe_fenicsx.arrays import Array
 from swe_fenicsx.operators.choice import eigenbasis_memory
 from swe_fenicsx.operators.spectrum import eigenpairs
 from swe_fenicsx.output.tables import jsonable
 from swe_fenicsx.problem.case import Case
 from swe_fenicsx.problem.theory import objections, proven_rates
+from swe_fenicsx.spaces.modes import ModeSpace
 from swe_fenicsx.spaces.sine import SineSpace
-from swe_fenicsx.studies import memory
-from swe_fenicsx.studies.converge import checked_settings
+from swe_fenicsx.spaces.space import Space
+from swe_fenicsx.studies.converge import checked_settings, resolutions_and_steps
 from swe_fenicsx.studies.session import Request, opened
+from swe_fenicsx.studies.setup import memory
 
 
 def check(case: Case, *, comm: MPI.Intracomm | None = None) -> dict[str, Any]:
@@ -21,32 +24,40 @@ def check(case: Case, *, comm: MPI.Intracomm | None = None) -> dict[str, Any]:
     with opened(Request("check", case, comm=comm)) as session:
         builder, refine, time = session.builder, case.domain.refine, case.time
         if case.convergence is not None:
-            checked_settings(case)
+            resolutions, _ = resolutions_and_steps(case, checked_settings(case))
+            if case.space.modes:
+                builder.unknowns(resolutions[0])  # refuses more modes than the mesh has
         frames = min(case.output.frames, time.steps) + 1
         widest = builder.require_memory([refine], frames=frames)
         space = builder.data(refine).space
         name = builder.back_end(refine, [(time.steps, case.ensemble.samples)], (time.scheme,))
         batch = min(builder.batch(name, space.dofs, widest), case.ensemble.samples)
-        session.warn(*(warnings := session.team.from_root(lambda: objections(case, space.mesh, time.steps))))
+        session.warn(*session.team.from_root(lambda: objections(case, space.mesh, time.steps)))
 
         def report() -> dict[str, Any]:
-            lowest = np.sort(space.eigenvalues)[:3] if isinstance(space, SineSpace) else eigenpairs(space, 3)[0]
-            need = memory.needed(case, space.dofs, batch, frames=frames) + eigenbasis_memory(space.dofs) * (
-                name == "eigenbasis"
-            )
+            unknowns = len(space.points) if isinstance(space, ModeSpace) else space.dofs
+            need = memory.needed(case, unknowns, batch, frames=frames)
+            if name == "eigenbasis":
+                need += eigenbasis_memory(space.dofs)
             return session.header() | {
                 "dofs": space.dofs,
                 "vertices": len(space.mesh.points),
                 "cells": len(space.mesh.cells),
                 "measure": space.mesh.measure,
                 "convex": space.mesh.convex,
-                "eigenvalues": lowest,
+                "eigenvalues": _lowest_eigenvalues(space),
                 "h": space.h,
                 "proven": proven_rates(case, space.mesh, time.steps, time.scheme),
                 "operators": name,
                 "batch": batch,
                 "memory": round(need),
-                "warnings": warnings,
+                "warnings": session.warnings,
             }
 
         return dict(jsonable(session.team.from_root(report)))
+
+
+def _lowest_eigenvalues(space: Space) -> Array:
+    if isinstance(space, SineSpace | ModeSpace):
+        return np.sort(space.eigenvalues)[:3]
+    return eigenpairs(space, 3)[0]

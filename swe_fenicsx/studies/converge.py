@@ -7,18 +7,20 @@ from mpi4py import MPI
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.ensemble.batch import Batch
-from swe_fenicsx.ensemble.level import Level
+from swe_fenicsx.ensemble.gauge import Gauge
 from swe_fenicsx.ensemble.march import Coupled
-from swe_fenicsx.ensemble.observables import Gauge, Snapshot
 from swe_fenicsx.ensemble.tally import Moments, Tally
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.output.results import ConvergenceResult
 from swe_fenicsx.problem.case import Case, has_randomness
 from swe_fenicsx.problem.domain import MAX_REFINE
+from swe_fenicsx.problem.observable import per_sample
 from swe_fenicsx.problem.sections import Convergence
 from swe_fenicsx.problem.theory import NORMS, objections, proven_rates
-from swe_fenicsx.studies.intervals import Intervals
+from swe_fenicsx.studies.rates.distance import Distance
+from swe_fenicsx.studies.rates.intervals import Intervals
 from swe_fenicsx.studies.session import Place, Request, Session, opened
+from swe_fenicsx.studies.setup.builder import Modes, Resolution
 
 
 def converge(
@@ -47,6 +49,13 @@ def checked_settings(case: Case) -> Convergence:
         raise InputError(f"convergence.reference: {reference} must be finer than every level, and {max(levels)} is one")
     if settings.vary == "refine" and reference > MAX_REFINE:
         raise InputError(f"convergence.reference: {reference} refinements are above the limit of {MAX_REFINE}")
+    if settings.vary == "refine" and case.space.modes:
+        raise InputError(
+            'convergence.vary: the modes of different meshes are not nested, so "refine" cannot couple its levels. '
+            'Vary "modes" or "steps"'
+        )
+    if settings.vary == "modes":
+        _check_modes(case, settings)
     if settings.vary == "steps" and (odd := [steps for steps in levels if not steps or reference % steps]):
         raise InputError(
             f"convergence.levels: {odd[0]} steps are not nested in the reference, as they do not divide {reference}"
@@ -54,77 +63,94 @@ def checked_settings(case: Case) -> Convergence:
     return settings
 
 
+def _check_modes(case: Case, settings: Convergence) -> None:
+    if not case.space.modes:
+        raise InputError(
+            'convergence.vary: "modes" needs element = "spectral" with space.modes. In other spaces, vary "refine"'
+        )
+    if min(settings.levels) < 1:
+        raise InputError("convergence.levels: a level needs at least one mode")
+
+
+def resolutions_and_steps(case: Case, settings: Convergence) -> tuple[list[Resolution], list[int]]:
+    """One of the two has a single entry. The other starts with the reference's."""
+    values = [settings.reference, *sorted(settings.levels)]
+    if settings.vary == "steps":
+        return [case.domain.refine], values
+    return [Modes(value) if settings.vary == "modes" else value for value in values], [case.time.steps]
+
+
 class Study:
-    """Each scheme has a reference of its own, followed by its levels. Making this does the set-up."""
+    """Each scheme's levels are measured against its own reference, or all against one. Making this does the set-up."""
 
     def __init__(self, session: Session) -> None:
         case, builder = session.case, session.builder
         self._session, self._settings = session, checked_settings(case)
         self._schemes = tuple(dict.fromkeys(self._settings.schemes or [case.time.scheme]))
-        self._values, in_time = sorted(self._settings.levels), self._settings.vary == "steps"
-        values = [self._settings.reference, *self._values]
-        refines, steps = ([case.domain.refine], values) if in_time else (values, [case.time.steps])
-        widest = builder.require_memory(refines, states=len(steps) * len(self._schemes))
-        for refine in refines:
-            builder.data(refine)
-        self._mesh, self._fewest = builder.data(min(refines)).space.mesh, min(steps)
+        self._values = sorted(self._settings.levels)
+        resolutions, steps = resolutions_and_steps(case, self._settings)
+        widest = builder.require_memory(resolutions, states=len(steps) * len(self._schemes))
+        spaces = [builder.data(resolution).space for resolution in resolutions]
+        self._mesh, self._fewest = min(spaces, key=lambda space: space.dofs).mesh, min(steps)
         session.warn(*session.team.from_root(lambda: objections(case, self._mesh, self._fewest)))
         work = [(count, float(case.ensemble.samples)) for count in steps]
-        self.batch = session.plan(refines[0], work, self._schemes, widest)
-        built = [builder.levels(refine, work, self._schemes) for refine in refines]
+        against = self._settings.against
+        running = self._schemes if against is None else (*self._schemes, against)
+        self.batch = session.plan(resolutions[0], work, running, widest)
+        built = [builder.levels(resolution, work, running) for resolution in resolutions]
+        ladders = [[level for on_mesh in built for level in on_mesh[k]] for k in range(len(running))]
+        self._levels = [ladder[1:] for ladder in ladders[: len(self._schemes)]]
+        references = [ladder[0] for ladder in ladders] if against is None else [ladders[-1][0]] * len(self._schemes)
+        groups = list(zip(references, self._levels, strict=True))
+        marching = list(dict.fromkeys(level for reference, levels in groups for level in (reference, *levels)))
+        self._reference_of = {
+            marching.index(level): marching.index(reference) for reference, levels in groups for level in levels
+        }
         with session.team.together():
-            self._coupled = Coupled(
-                [level for k in range(len(self._schemes)) for on_mesh in built for level in on_mesh[k]]
-            )
-            self._inverse = self._coupled.finest.model.operators.power(0.0, 1.0)
+            self._coupled = Coupled(marching)
+            self._distance = Distance(self._coupled.finest.model, self._coupled.prolongations)
         self._norms = [*NORMS, *(f"{norm}_worst" for norm in NORMS if self._settings.worst)]
 
     def __call__(self, batch: Batch) -> Tally:
-        levels, group = self._coupled.levels, 1 + len(self._values)
-        gauges = [Gauge(level.model.data.observables, batch) for level in levels]
-        errors = np.zeros((len(levels), len(self._norms), len(batch.samples)))
+        levels, names = self._coupled.levels, per_sample(self._session.case.observables)
+        gauges = [Gauge(level, k, batch, names) for k, level in enumerate(levels)]
+        shape = len(levels), len(self._norms), len(batch.samples)
+        errors = batch.carry["converge"].setdefault("errors", np.zeros(shape))
         for instant in self._coupled.march(batch):
             for k, snapshot in instant.snapshots.items():
-                gauges[k].follow(snapshot)
-                if k % group and (self._settings.worst or instant.step == levels[0].steps):
-                    errors[k, :3] = batch.kept(self._distance(levels[k], snapshot, instant.snapshots[k - k % group]))
+                gauges[k].follow(instant)
+                if k in self._reference_of and (self._settings.worst or instant.step == levels[0].steps):
+                    reference = instant.snapshots[self._reference_of[k]]
+                    errors[k, :3] = batch.kept(self._distance(levels[k].model, snapshot, reference))
                     errors[k, 3:] = np.maximum(errors[k, 3:], errors[k, : len(self._norms) - 3])
-        observed = np.array([gauge.read() for gauge in gauges])
-        observed -= np.repeat(observed[::group], group, axis=0)
-        values = np.concatenate([errors**self._settings.moment, observed], axis=1)
-        # (schemes × quantities × levels × samples), without the references
-        values = values.reshape(len(self._schemes), group, *values.shape[1:])[:, 1:].swapaxes(1, 2)
-        return Tally(moments={"errors": Moments.of(values, joint=True)}, defect=instant.defect)
-
-    def _distance(self, level: Level, snapshot: Snapshot, reference: Snapshot) -> Array:
-        """‖δu‖, ‖Λ_h^(−1/2) δv‖ and ‖δv‖, on the reference mesh."""
-        operators, lift = self._coupled.finest.model.operators, self._coupled.prolongations.get(level.model)
-        du, dv = (
-            (x if lift is None else lift @ x) - y for x, y in ((snapshot.u, reference.u), (snapshot.v, reference.v))
-        )
-        u_load, v_load = operators.space.mass @ du, operators.space.mass @ dv
-        pairs = (du, u_load), (operators.coefficients(self._inverse(v_load)), v_load), (dv, v_load)
-        return np.sqrt(np.abs([np.einsum("is,is->s", x, load) for x, load in pairs]))
+        observed = np.array([_numbers(gauge, names, len(batch.samples)) for gauge in gauges])
+        compared, references = list(self._reference_of), list(self._reference_of.values())
+        weak = observed[compared] - observed[references]
+        values = np.concatenate([errors[compared] ** self._settings.moment, weak], axis=1)
+        # (schemes × quantities × levels × samples)
+        values = values.reshape(len(self._schemes), len(self._values), *values.shape[1:]).swapaxes(1, 2)
+        return Tally(moments={"errors": Moments.of(values, joint=True)}, defect=instant.defect, shapes=gauges[0].shapes)
 
     def result(self, tally: Tally) -> ConvergenceResult:
-        studies = {scheme: self._of_scheme(k, tally.moments["errors"]) for k, scheme in enumerate(self._schemes)}
-        finest = self._coupled.finest
-        reference = {"level": self._settings.reference, "h": finest.model.space.h, "tau": finest.scheme.tau}
-        return ConvergenceResult(
-            self._session.summary(
-                list(self._coupled.levels), samples=tally.count, batch=self.batch, reference=reference,
-                **studies[self._schemes[0]], schemes=studies,
-            )
-        )  # fmt: skip
+        observables, finest = self._session.case.observables, self._coupled.finest
+        skipped = [name for name, one in observables.items() if one.profile or tally.shapes.get(name)]
+        studies = {
+            str(scheme): self._of_scheme(k, tally.moments["errors"], skipped) for k, scheme in enumerate(self._schemes)
+        }
+        reference: dict[str, Any] = {"level": self._settings.reference, "h": finest.model.space.h, "tau": finest.tau}
+        if self._settings.against is not None:
+            reference["scheme"] = str(self._settings.against)
+        findings = {"samples": tally.count, "batch": self.batch, "reference": reference}
+        findings |= studies[self._schemes[0]] | {"schemes": studies} | ({"skipped": skipped} if skipped else {})
+        return ConvergenceResult(self._session.summary(list(self._coupled.levels), **findings))
 
-    def _of_scheme(self, k: int, moments: Moments) -> dict[str, Any]:
-        case, in_time, count = self._session.case, self._settings.vary == "steps", len(self._values)
-        levels = self._coupled.levels[k * (count + 1) + 1 :][:count]
+    def _of_scheme(self, k: int, moments: Moments, skipped: list[str]) -> dict[str, Any]:
+        case, in_time, levels = self._session.case, self._settings.vary == "steps", self._levels[k]
         rows = [
             {
                 "level": value,
                 "h": level.model.space.h,
-                "tau": level.scheme.tau,
+                "tau": level.tau,
                 "dofs": level.model.space.dofs,
                 "operators": level.model.operators.name,
             }
@@ -136,10 +162,23 @@ class Study:
         proven = proven_rates(case, self._mesh, self._fewest, self._schemes[k])["time" if in_time else "space"]
         quantities = iter(zip(moments.mean[k], moments.variance[k], strict=True))
         strong = {norm: intervals.strong(*next(quantities), self._settings.moment) for norm in self._norms}
-        weak = {name: intervals.weak(*next(quantities)) for name in case.observables}
+        weak = {
+            name: intervals.weak(*next(quantities), probability=case.observables[name].above is not None)
+            for name in per_sample(case.observables)
+        }
+        weak = {name: found for name, found in weak.items() if name not in skipped}
         for j, row in enumerate(rows):
             row |= {norm: errors[j] for norm, (errors, _) in strong.items()}
             row["weak"] = {name: errors[j] for name, (errors, _) in weak.items()}
         # The theorem bounds the error at each time, and says nothing of each path's worst.
         rates = {norm: rate | {"proven": proven.get(norm)} for norm, (_, rate) in strong.items()}
         return {"levels": rows, "rates": rates, "weak_rates": {name: rate for name, (_, rate) in weak.items()}}
+
+
+def _numbers(gauge: Gauge, names: list[str], samples: int) -> Array:
+    """(observables × samples). An array counts as 0, and is left out of the result."""
+    rows = np.zeros((len(names), samples))
+    for row, name in zip(rows, names, strict=True):
+        if (values := gauge.read(name)).ndim == 1:
+            row[:] = values
+    return rows

@@ -7,32 +7,36 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
-from threadpoolctl import threadpool_limits
 
 from swe_fenicsx.ensemble.batch import Batch
-from swe_fenicsx.ensemble.checkpoint import Checkpoint
+from swe_fenicsx.ensemble.checkpoint import Checkpoint, Notes
+from swe_fenicsx.ensemble.gathering import gathered
 from swe_fenicsx.ensemble.level import Level
-from swe_fenicsx.ensemble.sampler import sample
+from swe_fenicsx.ensemble.sampler import Stepped, sample
 from swe_fenicsx.ensemble.tally import Tally
-from swe_fenicsx.errors import CaseWarning, InputError, RunError
-from swe_fenicsx.output import results
+from swe_fenicsx.errors import CaseWarning, InputError, RunError, switch
+from swe_fenicsx.output import files, results
+from swe_fenicsx.output.dataset import Contents, Dataset
 from swe_fenicsx.output.findings import counted
-from swe_fenicsx.output.folder import Folder
+from swe_fenicsx.output.folder import REPORTS, Folder
 from swe_fenicsx.output.progress import Progress
-from swe_fenicsx.output.tables import FORMAT, jsonable
+from swe_fenicsx.output.tables import FORMAT, jsonable, write_json
+from swe_fenicsx.problem.advice.noise_advice import idle_settings, with_modes_for_reference
 from swe_fenicsx.problem.case import Case
 from swe_fenicsx.schemes.snes import Solver
-from swe_fenicsx.studies import resuming
-from swe_fenicsx.studies.builder import Builder, Work
-from swe_fenicsx.system.machine import keep_freed_memory
-from swe_fenicsx.system.stack import versions
+from swe_fenicsx.studies.setup import resuming
+from swe_fenicsx.studies.setup.builder import Builder, Resolution, Work
+from swe_fenicsx.system.machine import keep_freed_memory, one_thread
+from swe_fenicsx.system.notices import collected
+from swe_fenicsx.system.stack import runs_apart, versions, why_apart
 from swe_fenicsx.system.team import Team
+from swe_fenicsx.system.terminal import say
 
 type Place = str | os.PathLike[str] | None
 
@@ -55,89 +59,112 @@ def opened(request: Request) -> Iterator["Session"]:
     if not isinstance(request.case, Case):
         raise InputError(f"expected a Case, got {type(request.case).__name__}: for a file, use Case.read(path)")
     if request.resume and request.folder is None:
-        raise InputError("resume needs a folder")
+        raise InputError(f"{switch('resume')} needs a folder")
+    if request.command == "converge":
+        request = replace(request, case=with_modes_for_reference(request.case))
     keep_freed_memory()
     with ExitStack() as stack:
         team = stack.enter_context(Team(request.comm))
-        stack.enter_context(threadpool_limits(1))  # the cores belong to the ranks
+        stack.enter_context(one_thread())  # the cores belong to the ranks
         stack.enter_context(np.errstate(all="ignore"))  # each step is checked instead
-        if not team.root:
-            stack.enter_context(warnings.catch_warnings(action="ignore", category=CaseWarning))
+        raised = stack.enter_context(collected(shown=team.root))
         folder = None
         with team.together():
-            Solver(request.case.solver.petsc_options).check()
+            if request.comm is None and runs_apart():  # no error, as a script may give each task its own case
+                warnings.warn(why_apart(), CaseWarning, stacklevel=1)
+            if options := request.case.solver.petsc_options:
+                Solver(options).check()
             if team.root and request.folder is not None:
                 folder = Folder(Path(request.folder), request.resume, request.overwrite)
                 stack.callback(folder.close)
-        yield Session(request, team, folder)
+        yield Session(replace(request, case=gathered(request.case)), team, folder, raised)
 
 
 class Session:
-    """All methods are collective."""
+    """All methods but `warn` and `header` are collective. On rank 0, `warnings` holds the study's so far."""
 
-    def __init__(self, request: Request, team: Team, folder: Folder | None) -> None:
+    def __init__(self, request: Request, team: Team, folder: Folder | None, raised: list[str]) -> None:
         self.case, self.team, self._request, self._folder = request.case, team, request, folder
         self._began, self._stepping, self._speaks = time.perf_counter(), 0.0, team.root and not request.quiet
-        self._warnings: list[str] = []
-        notes = {"command": request.command, "case": request.case.to_dict(), "operators": {}, "stepping": 0.0}
+        self.warnings = raised
+        self._dataset: Dataset | None = None
+        notes = Notes(request.command, request.case.to_dict())
         saved = team.from_root(lambda: Checkpoint.read(folder.checkpoint) if folder and folder.resumes else None)
         if saved is not None:
             resuming.check_case(saved, notes)
         self.checkpoint = saved or Checkpoint(notes)
-        self.checkpoint.notes["case"] = notes["case"]
+        self.checkpoint.notes.case = notes.case
+        if request.folder is not None:
+            with team.together():
+                resuming.check_streams(self.checkpoint.notes, request.case)
+        self.warn(*idle_settings(self.case))
         self.builder = Builder(request.case, team, self.checkpoint.notes)
 
-    def plan(self, refine: int, work: Work, schemes: tuple[str, ...], widest: int) -> int:
+    def plan(self, refine: Resolution, work: Work, schemes: tuple[str, ...], widest: int) -> int:
         """Choose the back end for a mesh, and the batch size, which is returned. Tells the user of both."""
         name, dofs = self.builder.back_end(refine, work, schemes), self.builder.data(refine).space.dofs
         batch = self.builder.batch(name, dofs, widest)
         if self._speaks:
             size = f"{counted(dofs, 'unknown')}, {counted(work[0][0], 'step')}"
-            print(f"{size}: {name} operators, batches of up to {batch}", file=sys.stderr, flush=True)
+            say(f"{size}: {name} operators, batches of up to {batch}", sys.stderr)
         return batch
+
+    def dataset(self, contents: Contents) -> Dataset | None:
+        """The file for every path, ready to be written. A replay without a folder has none."""
+        notes, folder = self.checkpoint.notes, self._folder
+        if self._request.folder is None and self._request.command == "run":
+            raise InputError("output.dataset needs a folder to write paths.h5 to")
+        self._dataset = self.team.from_root(
+            lambda: Dataset.prepare(folder.path, contents, notes.dataset) if folder else None
+        )
+        if self._dataset:
+            notes.dataset = self._dataset.token
+        return self._dataset
 
     def warn(self, *messages: str) -> None:
         for message in messages:
-            self._warnings.append(message)
             warnings.warn(message, CaseWarning, stacklevel=3)
 
     def sample(self, family: int, samples: int, batch: int, simulate: Callable[[Batch], Tally], label: str) -> Tally:
         """The tally of a family's first `samples` samples. Those in the checkpoint are not run again."""
         tallies, notes, seed = self.checkpoint.tallies, self.checkpoint.notes, self.case.ensemble.seed
         tallies += [Tally() for _ in range(len(tallies), family + 1)]
-        total, earlier = tallies[family], notes["stepping"]
+        total, earlier = tallies[family], notes.stepping
         if total.count >= samples:
             return total
         began = time.perf_counter()
 
         def save() -> None:
-            notes["stepping"] = earlier + time.perf_counter() - began
+            notes.stepping = earlier + time.perf_counter() - began
             if self._folder:
+                self._folder.confirm()
                 self.checkpoint.save(self._folder.checkpoint)
 
-        def simulated(indices: range, stepped: Callable[[float], None]) -> Tally:
-            return simulate(Batch(indices, seed, family, stepped))
+        def simulated(indices: range, stepped: Stepped) -> Tally:
+            return simulate(Batch(indices, seed, family, stepped, stepped.carry))
 
         self.team.from_root(save)
         try:
             with Progress(label, total.count, samples, shown=self._speaks) as progress:
-                sample(self.team, total, samples, batch, simulated, save, progress.advance)
+                keeps_unfinished = self._request.folder is not None
+                sample(self.team, total, samples, batch, simulated, save, progress.advance, keeps_unfinished)
         except RunError as error:
             if self._request.folder is None or not str(error).startswith(("stopped", "cannot write")):
                 raise
-            raise RunError(f"{error}. To go on from the last checkpoint, give --resume") from None
+            raise RunError(f"{error}. To go on from the last checkpoint, give {switch('resume')}") from None
         self._stepping += time.perf_counter() - began
-        notes["stepping"] = earlier + time.perf_counter() - began
+        notes.stepping = earlier + time.perf_counter() - began
         return total
 
     def header(self) -> dict[str, Any]:
         """What every JSON file starts with."""
-        return {"format": FORMAT, "command": self._request.command, "case": self.case.to_dict(), "versions": versions()}
+        tables = self.checkpoint.notes.case
+        return {"format": FORMAT, "command": self._request.command, "case": tables, "versions": versions()}
 
     def summary(self, levels: list[Level], /, **findings: Any) -> dict[str, Any]:
         """`levels` are those that ran, the finest first."""
         defect = max(tally.defect for tally in self.checkpoint.tallies)
-        if defect > ENERGY_DEFECT and all(level.scheme.conserves_energy for level in levels):
+        if defect > ENERGY_DEFECT and all(level.method.exact_energy for level in levels):
             self.warn(f"the energy defect reached {defect:.1e}. If f is not smooth, give equation.potential")
         setup, finest = time.perf_counter() - self._began - self._stepping, levels[0].model
         findings |= {
@@ -145,8 +172,8 @@ class Session:
             "ranks": self.team.size,
             "operators": finest.operators.name,
             "energy_defect": defect,
-            "seconds": {"setup": setup, "stepping": self.checkpoint.notes["stepping"]},
-            "warnings": self._warnings,
+            "seconds": {"setup": setup, "stepping": self.checkpoint.notes.stepping},
+            "warnings": self.warnings,
         }
         return self.team.from_root(lambda: jsonable(self.header() | findings))
 
@@ -155,13 +182,23 @@ class Session:
         with self.team.together():
             if self._folder:
                 with self._folder.publishing() as draft:
-                    results.write(result, draft)
-                    if self.case.output.pictures:
-                        self._draw(result, draft)
+                    self._write(result, draft)
+                Dataset.drop_unfinished(self._folder.path)
+        result.summary["warnings"] = self.team.from_root(self.warnings.copy)
+        with self.team.together():
             if self._speaks:
                 where = f"\nThe files are in {self._request.folder}" if self._folder else ""
-                print(f"{result}{where}", flush=True)
+                say(f"{result}{where}", sys.stdout)
         return result
+
+    def _write(self, result: results.Result, folder: Path) -> None:
+        files.write(result, folder)
+        if self._dataset:
+            self._dataset.copy_to(folder)
+        if self.case.output.pictures:
+            self._draw(result, folder)
+        if result.summary["warnings"] != self.warnings:
+            write_json(folder / REPORTS[self._request.command], result.summary | {"warnings": self.warnings})
 
     def _draw(self, result: results.Result, folder: Path) -> None:
         try:

@@ -20,6 +20,7 @@ class Intervals:
         centred = np.log(sizes) - np.log(sizes).mean()
         self._slope = centred / (centred @ centred)  # least squares: rate = slope · log(errors)
         self._reach = stdtrit(samples - 1, 0.975) / np.sqrt(samples) if random else 0.0
+        self._unseen = -np.log(0.025) / samples if random else 0.0
 
     def strong(self, mean: Array, covariance: Array, p: float) -> tuple[list[Entry], Entry]:
         """Of (E‖error‖^p)^(1/p). The interval is symmetric in the logarithm, which suits a skewed positive mean."""
@@ -27,9 +28,12 @@ class Intervals:
         factors = np.exp(self._reach * np.sqrt(np.diag(covariance)) / (p * np.where(mean > 0, mean, 1)))
         return _entries(errors, errors / factors, errors * factors), self._rate(mean, covariance, p)
 
-    def weak(self, mean: Array, covariance: Array) -> tuple[list[Entry], Entry]:
-        """Of a signed mean difference. There is a rate only if every level's is clear of zero, on the same side."""
-        half = self._reach * np.sqrt(np.diag(covariance))
+    def weak(self, mean: Array, covariance: Array, probability: bool) -> tuple[list[Entry], Entry]:
+        """Of a signed mean difference. There is a rate only if every level's is clear of zero, on the same side.
+
+        A probability's differences are rare jumps, so its interval has room for those that no sample happened to make.
+        """
+        half = np.maximum(self._reach * np.sqrt(np.diag(covariance)), self._unseen if probability else 0.0)
         clear = (mean > half).all() or (mean < -half).all()
         return _entries(mean, mean - half, mean + half), self._rate(np.abs(mean) * clear, covariance, 1)
 

@@ -1,4 +1,4 @@
-"""Every call into DOLFINx, Basix and UFL, and so every difference between DOLFINx 0.9, 0.10 and 0.11."""
+"""A Lagrange space in DOLFINx, and its matrices."""
 
 import logging
 import sysconfig
@@ -16,29 +16,15 @@ import ufl
 from mpi4py import MPI
 
 from swe_fenicsx.arrays import Array, Indices
-from swe_fenicsx.errors import InputError, RunError
+from swe_fenicsx.errors import RunError
 from swe_fenicsx.geometry.mesh import Mesh
+from swe_fenicsx.spaces.fenics.elements import CELLS
+from swe_fenicsx.spaces.fenics.meshes import geometry_dofmap
 from swe_fenicsx.system.cache import cached
-
-_CELLS = {1: basix.CellType.interval, 2: basix.CellType.triangle}
 
 # Importing an older FFCx diverts every warning to a logger that prints nothing.
 if ffcx.__version__.startswith(("0.9.", "0.10.")):
     logging.captureWarnings(False)
-
-
-def rule(dimension: int, degree: int) -> tuple[Array, Array]:
-    """Points of the reference cell, and weights that sum to 1."""
-    points, weights = basix.make_quadrature(_CELLS[dimension], degree)
-    return np.asarray(points), np.asarray(weights) / np.sum(weights)
-
-
-def basis(degree: int, points: Array) -> Array:
-    """(points × nodes) on the reference cell. The nodes are in the order of `Mesh.with_midpoints`."""
-    element = basix.create_element(
-        basix.ElementFamily.P, _CELLS[points.shape[1]], degree, basix.LagrangeVariant.equispaced
-    )
-    return np.asarray(element.tabulate(0, np.ascontiguousarray(points)))[0, :, :, 0]
 
 
 @dataclass(frozen=True)
@@ -50,11 +36,11 @@ class FunctionSpace:
 
     @classmethod
     def on(cls, mesh: Mesh, degree: int) -> "FunctionSpace":
-        geometry = ufl.Mesh(basix.ufl.element("Lagrange", _CELLS[mesh.dimension], 1, shape=(mesh.dimension,)))
+        geometry = ufl.Mesh(basix.ufl.element("Lagrange", CELLS[mesh.dimension], 1, shape=(mesh.dimension,)))
         # By keyword: 0.10 swapped the last two arguments.
         domain = dolfinx.mesh.create_mesh(MPI.COMM_SELF, cells=mesh.cells.astype(np.int64), x=mesh.points, e=geometry)
         space = dolfinx.fem.functionspace(domain, ("Lagrange", degree))
-        nodes = np.asarray(domain.geometry.input_global_indices)[_geometry_dofmap(domain)]
+        nodes = np.asarray(domain.geometry.input_global_indices)[geometry_dofmap(domain)]
         if degree == 2:
             # With the same vertices, this mesh has the same sorted edges, whatever the order of its cells.
             nodes = Mesh(mesh.points, nodes).with_midpoints()[1]
@@ -79,25 +65,6 @@ class FunctionSpace:
         function = dolfinx.fem.Function(self.dolfinx, name=name)
         function.x.array[self.dof_of_node] = values
         return function
-
-
-def gathered(domain: Any) -> tuple[Array, Indices]:
-    """Points and corner cells of a user's whole mesh, in an order that no partition changes. Collective on it."""
-    topology, kind = domain.topology, domain.topology.cell_type.name
-    if kind not in ("interval", "triangle"):
-        raise InputError(f"the cells must be intervals or triangles, not of type {kind}")
-    corners = _geometry_dofmap(domain)[: topology.index_map(topology.dim).size_local, : topology.dim + 1]
-    mine = np.asarray(domain.geometry.input_global_indices)[corners], domain.geometry.x[corners]
-    names, places = map(np.concatenate, zip(*domain.comm.allgather(mine), strict=True))
-    _, first, cells = np.unique(names, return_index=True, return_inverse=True)
-    cells = np.sort(cells.reshape(names.shape), axis=1)
-    return places.reshape(-1, 3)[first].astype(float), cells[np.lexsort(cells.T[::-1])]
-
-
-def _geometry_dofmap(domain: Any) -> Indices:
-    geometry = domain.geometry
-    maps = getattr(geometry, "dofmaps", None)  # a list from 0.11 on
-    return np.asarray(maps[0] if isinstance(maps, list | tuple) else geometry.dofmap)
 
 
 def _compiled(form: Any) -> Any:

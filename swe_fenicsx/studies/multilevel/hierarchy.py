@@ -1,0 +1,80 @@
+"""The levels of an estimate: what they cost, whether they fit, and their samples."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from swe_fenicsx.ensemble.march import Coupled
+from swe_fenicsx.errors import InputError
+from swe_fenicsx.problem.case import has_randomness, sine_drivers
+from swe_fenicsx.problem.sections import MAX_SAMPLES, MAX_STEPS, Estimate
+from swe_fenicsx.studies.multilevel.pairs import simulate
+from swe_fenicsx.studies.multilevel.resolution import unresolved
+from swe_fenicsx.studies.session import Session
+
+NEW_LEVEL = 16
+"""The samples that a level starts with."""
+SAMPLE_OVERHEAD = 200
+"""What starting a sample costs, in the unit of work: one unknown taken through one stage of a step."""
+
+type Plan = Sequence[float]
+"""The samples of each level."""
+
+
+class Hierarchy:
+    """Each level halves the mesh size and the step of the one below. Methods are collective."""
+
+    def __init__(self, session: Session, settings: Estimate) -> None:
+        self._session, self._case, self._builder, self._settings = session, session.case, session.builder, settings
+        self.pairs: list[Coupled] = []
+        self._batches: list[int] = []
+        self._unresolved: dict[int, list[str]] = {}
+
+    def sample(self, plan: Plan) -> None:
+        for level, samples in enumerate(plan):
+            if level == len(self.pairs):
+                self._add_level()
+            task = partial(simulate, self.pairs[level], self._settings.observable)
+            self._session.sample(level, int(samples), self._batches[level], task, f"level {level}")
+
+    def unresolved(self) -> list[str]:
+        """On the finest level."""
+        level = len(self.pairs) - 1
+        if level not in self._unresolved:
+            self._unresolved[level] = self._session.team.from_root(lambda: unresolved(self.pairs[level]))
+        return self._unresolved[level]
+
+    def afford(self, plan: Plan, reason: str) -> None:
+        work, budget = self.work(plan), self._settings.budget
+        if work > budget:
+            raise InputError(f"with {reason} the work would be {work:.2g}, and estimate.budget is {budget:.2g}")
+        if max(plan) > MAX_SAMPLES:
+            raise InputError(f"it needs {max(plan):.2g} samples on one level; the limit is {MAX_SAMPLES:,}")
+
+    def fit(self, levels: int) -> int:
+        """The largest batch with so many levels. Refuses if they cannot be built."""
+        if self._case.time.steps << (levels - 1) > MAX_STEPS:
+            raise InputError(f"time.steps: level {levels - 1} would take more than the limit of {MAX_STEPS:,} steps")
+        return self._builder.require_memory([self._builder.rung(level) for level in range(levels)])
+
+    def work(self, plan: Plan) -> float:
+        return sum(samples * self.cost(level) for level, samples in enumerate(plan))
+
+    def cost(self, level: int, alone: bool = False) -> float:
+        """The work of one sample: on this level and, unless `alone`, on the one below."""
+        members = [level] if alone or level == 0 else [level - 1, level]
+        return SAMPLE_OVERHEAD + sum(map(self._path_cost, members))
+
+    def _path_cost(self, level: int) -> float:
+        time = self._case.time
+        per_stage = self._builder.unknowns(self._builder.rung(level)) + sine_drivers(self._case) / 10
+        return per_stage * time.stages * (time.steps << level)
+
+    def _add_level(self) -> None:
+        case, level = self._case, len(self.pairs)
+        widest = self.fit(level + 1)
+        expected = max(NEW_LEVEL, 10_000 / 4**level) if has_randomness(case) else 1
+        task = self._builder.rung(level), [(case.time.steps << level, expected)], (case.time.scheme,)
+        self._batches.append(self._session.plan(*task, widest))
+        ((fine,),) = self._builder.levels(*task)
+        with self._session.team.together():
+            self.pairs.append(Coupled([fine, *(pair.finest for pair in self.pairs[-1:])]))

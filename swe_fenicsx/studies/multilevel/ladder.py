@@ -1,0 +1,113 @@
+"""The sums of multilevel Monte Carlo (Giles, 2008). They read sample moments and counted work, never a clock."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from swe_fenicsx.arrays import Array
+from swe_fenicsx.output.uncertainty import of_probability
+from swe_fenicsx.studies.multilevel.trend import FALL, SLOWEST, Trend, remainder
+
+SAMPLING_SHARE = 0.63
+BIAS_SHARE = 0.6
+"""Of the tolerance. Their squares sum to 3/4, which leaves room for both being estimates."""
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """Per level: the samples so far, the mean and variance of the correction, and the work of one sample."""
+
+    samples: Array
+    means: Array
+    observed: Array
+    costs: Array
+    probability: bool
+    """Whether the corrections are random jumps by 1."""
+
+    @cached_property
+    def variances(self) -> Array:
+        """The observed ones, guarded against few samples having missed a rare large correction."""
+        guarded = np.maximum(self.observed, self.probability / (self.samples + 1))
+        for level in range(2, len(guarded)):
+            if self.samples[level] < 100:
+                steepest_fall = 2 ** (1 + np.clip(self.variance_order, 0.5, 4))
+                guarded[level] = max(guarded[level], guarded[level - 1] / steepest_fall)
+        return guarded
+
+    @property
+    def variance_order(self) -> float:
+        return _order(self.observed)
+
+    def variances_fall(self, trend: Trend) -> bool:
+        """Over all the levels, or at last: they may rise until the levels see the solution."""
+        overall = not self.observed[1:].any() or self.variance_order > SLOWEST
+        return bool(overall or trend.variances[-1] < FALL * trend.variances[-2])
+
+    @property
+    def stderr(self) -> float:
+        return math.sqrt((self.variances / self.samples).sum())
+
+    @cached_property
+    def jumps(self) -> Array:
+        """Of a probability: how many samples of each level have a correction of +1 (first row), and of −1."""
+        either = self.observed * (self.samples - 1) + self.samples * self.means**2
+        net = self.samples * self.means
+        return np.round([(either + net) / 2, (either - net) / 2])
+
+    def order(self, trend: Trend, limit: int) -> float:
+        """The order at which the corrections are taken to go on falling. `limit` is the scheme's order in time.
+
+        A fitted order serves between ½ and 1, and gives way where the last levels show another. It never passes the
+        limit: a faster fall on coarse levels does not last.
+        """
+        fitted = float(np.clip(_order(np.abs(self.means)), 0.5, 1))
+        if limit > 1 and trend.lowest_order > 1:
+            return min(trend.lowest_order, float(limit))
+        return max(SLOWEST, min(fitted, trend.highest_order))
+
+    def bias(self, order: float, doubt: float = 0.0) -> float:
+        """With `doubt`, the last correction is taken to be that many standard errors smaller than it seems."""
+        last = abs(self.means[-1]) - doubt * math.sqrt(self.variances[-1] / self.samples[-1])
+        return remainder(abs(self.means[-2]), last, order)
+
+    def wanted(self, tolerance: float) -> Array:
+        """The samples that bring the standard error down to its share for the least work."""
+        # A little more than needed, so that the next estimate of the variances does not ask for another round.
+        return np.maximum(self.samples, np.ceil(1.05 * self._allotted(self.variances, tolerance)))
+
+    def fewest(self, tolerance: float) -> Array:
+        """The same, if every variance is as small as the samples so far allow. Few jumps allow nearly any."""
+        if not self.probability:
+            hopeful = self.observed * np.exp(-2 * np.sqrt(2 / self.samples))
+            return np.maximum(self.samples, self._allotted(hopeful, tolerance))
+        rate = self._limits(self.jumps.sum(axis=0))[0]
+        hopeful = np.fmin(self.observed, rate * (1 - rate))
+        without_jumps = 1 / (SAMPLING_SHARE * tolerance)
+        return np.maximum(self.samples, np.maximum(self._allotted(hopeful, tolerance), without_jumps))
+
+    def _allotted(self, variances: Array, tolerance: float) -> Array:
+        total = np.sqrt(variances * self.costs).sum()
+        return np.sqrt(variances / self.costs) * total / (SAMPLING_SHARE * tolerance) ** 2
+
+    def reach(self) -> tuple[float, float]:
+        """How far a probability's 95 % interval for its sampling error goes down, and up.
+
+        Each count of jumps has its exact binomial limits, and their distances add in squares.
+        """
+        shares, (low, high) = self.jumps / self.samples, self._limits(self.jumps)
+        less, more = shares - low, high - shares
+        down = math.hypot(*less[0], *more[1, 1:])  # level 0 has nothing to jump down from
+        return down, math.hypot(*more[0], *less[1])
+
+    def _limits(self, counts: Array) -> Array:
+        """The lower and the upper limits of these counts' shares. Levels run along the last axis."""
+        by_level = zip(counts.T, self.samples, strict=True)
+        return np.stack([of_probability(hits / samples, int(samples)) for hits, samples in by_level], axis=-1)
+
+
+def _order(values: Array) -> float:
+    """How many times the corrections' values halve from one level to the next."""
+    levels = np.flatnonzero(values[1:] > 0)
+    return -float(np.polyfit(levels, np.log2(values[1:][levels]), 1)[0]) if len(levels) > 1 else 1.0

@@ -1,0 +1,120 @@
+"""Whether a multilevel sum's finest level resolves the data, the noise and the solution's periods.
+
+The corrections cannot tell: what no level sees leaves no trace in them, or hides behind a part that falls.
+"""
+
+import math
+
+import numpy as np
+
+from swe_fenicsx.arrays import Array
+from swe_fenicsx.ensemble.level import Model
+from swe_fenicsx.ensemble.march import Coupled
+from swe_fenicsx.problem.case import Case, sine_drivers
+from swe_fenicsx.problem.data import Profile, evaluate
+from swe_fenicsx.problem.expression import Expression
+from swe_fenicsx.problem.observable import Observable
+from swe_fenicsx.problem.sections import Datum
+from swe_fenicsx.spaces.integration.fitting import extended, fit
+from swe_fenicsx.spaces.space import Space
+from swe_fenicsx.studies.long_steps.judge import step_objections
+from swe_fenicsx.studies.multilevel.trend import FALL
+
+NEGLIGIBLE = 1e-6
+"""Of a squared norm."""
+DATA_FALL = 0.75
+"""A finer mesh halves the squared error at a jump, and leaves that of a pulse far narrower than a cell as it was."""
+OCTAVES = 60
+
+
+def given_data(case: Case) -> dict[str, Datum]:
+    """The functions of position that are not plainly zero, by their keys."""
+    data = {"equation.u0": case.equation.u0, "equation.v0": case.equation.v0}
+    if case.noise.active and not isinstance(case.noise.amplitude, float):
+        data["noise.amplitude"] = case.noise.amplitude
+    return {key: one for key, one in data.items() if not (isinstance(one, Expression) and one.program == (0.0,))}
+
+
+def unresolved(pair: Coupled) -> list[str]:
+    """What the pair's finer level does not resolve, as far as that is known without samples."""
+    periods = ["the periods of the solution"] if step_objections(pair.finest) else []
+    return _unresolved_data(pair) + periods
+
+
+def _unresolved_data(pair: Coupled) -> list[str]:
+    """The keys of the data g for which ‖g − P_h g‖² is neither negligible nor seen to fall across this pair."""
+    fine, coarse = (level.model for level in pair.levels)
+    if not (data := given_data(fine.case)):
+        return []
+    plain, found = fine.space.quadrature(math.inf), []
+    for key, datum in data.items():
+        profile = Profile(datum, key, np.random.default_rng(0))
+        pieces = fit(plain, profile).pieces
+        rule = plain if pieces is None else extended(plain, pieces)
+        values = profile(rule.points)
+        whole, load = rule.weights @ values**2, rule.load(values[:, None])
+        lost = whole - _projected(fine, load)
+        lost_before = whole - _projected(coarse, pair.prolongations[coarse].T @ load)
+        if lost > max(NEGLIGIBLE * whole, DATA_FALL * lost_before):
+            found.append(key)
+    return found
+
+
+def _projected(model: Model, load: Array) -> float:
+    return float(model.operators.norm_squared(model.operators.project(np.ascontiguousarray(load)))[0])
+
+
+class NoiseTail:
+    """The variance that the noise gives the field under observation, in each octave of wave numbers past a space's.
+
+    By Weyl's law the modes below k number |Ω| k/π on an interval, and |Ω| k²/4π on a plane.
+    Mode k of v gains the variance (κ² + k²)^(−s) T/2, and that of u the same over k².
+    """
+
+    def __init__(self, case: Case, observable: Observable, space: Space) -> None:
+        self.field = _field(observable)
+        self._octaves = np.zeros(OCTAVES)
+        noise, dimension = case.noise, space.mesh.dimension
+        if not noise.active or _averages(observable):
+            return
+        counts = space.dofs * 2.0 ** (dimension * np.arange(OCTAVES + 1))
+        density = space.mesh.measure / (math.pi if dimension == 1 else 4 * math.pi)
+        squares = (counts[:-1] / density) ** (2 / dimension)
+        variances = _amplitude(case, space) ** 2 * case.time.end / 2 * (noise.shift + squares) ** -noise.s
+        forced = np.minimum(counts, sine_drivers(case) or noise.modes or math.inf)
+        self._octaves = np.diff(forced) * (variances if self.field == "v" else variances / squares)
+
+    def resolved(self, size: float) -> bool:
+        """Whether the octaves fall from here on, or are nothing beside `size`, the field's squared norm."""
+        return bool(self._octaves[1] <= FALL * self._octaves[0] or self._octaves.sum() <= NEGLIGIBLE * size)
+
+    @property
+    def endless(self) -> bool:
+        """Whether no mesh brings a fall."""
+        return bool(self._octaves[-1] > FALL * self._octaves[-2])
+
+
+def _field(observable: Observable) -> str:
+    """The rougher of the fields that it is known to read."""
+    formula = observable.integral or observable.max
+    return "v" if observable.of == "v" or (formula is not None and "v" in formula.variables) else "u"
+
+
+def _averages(observable: Observable) -> bool:
+    """Whether it is linear and an integral, over space or time, so that short waves cancel in it."""
+    if observable.integral is not None:
+        return _linear(observable.integral)
+    return observable.point is not None and observable.running in ("integral", "mean")
+
+
+def _linear(formula: Expression) -> bool:
+    x, y, u, v = np.random.default_rng(0).uniform(size=(4, 64))
+    low, middle, high = (formula(None, x=x, y=y, u=scale * u, v=scale * v) for scale in (-3.0, 1.0, 5.0))
+    return bool(np.allclose(low + high, 2 * middle, rtol=1e-9, atol=0))
+
+
+def _amplitude(case: Case, space: Space) -> float:
+    amplitude = case.noise.amplitude
+    if isinstance(amplitude, float):
+        return amplitude
+    return float(np.abs(evaluate(amplitude, "noise.amplitude", space.points, nodes=True)).max())

@@ -1,0 +1,55 @@
+"""Where an estimate stands after a round of samples, and what the user is told of it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from swe_fenicsx.studies.multilevel.evidence import Doubt
+from swe_fenicsx.studies.multilevel.ladder import BIAS_SHARE, SAMPLING_SHARE, Ladder
+
+ROUGH = (
+    "the levels' variances do not fall, so multilevel sampling gains nothing and the bias is uncertain. "
+    "The coarsest level may be too coarse, or the observable too rough for this noise"
+)
+
+
+@dataclass(frozen=True)
+class Standing:
+    ladder: Ladder
+    doubt: Doubt | None
+    order: float
+    crossing: float
+    """A probability's bias as its underlying value shows it."""
+    variances_fall: bool
+    tolerance: float
+    floor: float = 0.0
+    """The part of the bias that no level removes: that of the mesh under computed modes."""
+
+    @property
+    def sampled(self) -> bool:
+        return self.ladder.stderr <= SAMPLING_SHARE * self.tolerance
+
+    def bias(self, doubt: float = 0.0) -> float:
+        return max(self.ladder.bias(self.order, doubt), self.crossing) + self.floor
+
+    @property
+    def reached(self) -> bool:
+        return self.doubt is None and self.sampled and self.bias() <= BIAS_SHARE * self.tolerance
+
+    def probability(self) -> dict[str, float]:
+        """The value with its 95 % interval, which has room for the bias. Levels in doubt bound nothing."""
+        value = float(np.clip(self.ladder.means.sum(), 0, 1))
+        down, up = self.ladder.reach() if self.ladder.probability else (0.0, 0.0)
+        bias = 1.0 if self.doubt else self.bias()
+        return {"value": value, "low": max(0.0, value - down - bias), "high": min(1.0, value + up + bias)}
+
+    def warning(self, obstacle: str | None) -> str:
+        """Empty if all is well. `obstacle` is what ended the estimate short of its tolerance."""
+        remarks = []
+        if obstacle:
+            remarks.append(f"the tolerance {self.tolerance:g} cannot be reached: {obstacle}")
+        if self.doubt:
+            remarks.append(f"the error may be far above the stated bias, as {self.doubt.reason}")
+        if not self.variances_fall:
+            remarks.append(ROUGH)
+        return ". Also, ".join(remarks)

@@ -1,0 +1,103 @@
+"""What the corrections of a multilevel sum show: whether they fall, and how fast."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from swe_fenicsx.arrays import Array
+
+SLOWEST = 0.25
+"""The lowest order that counts as a fall."""
+FALL = 2**-SLOWEST
+CLEAR = 3
+"""Standard errors that set a mean apart from zero."""
+FEW = 64
+"""Fewer samples than this can be far from what their own variance suggests."""
+PATIENCE = 5
+"""Corrections without a fall, after which none is expected."""
+
+
+@dataclass(frozen=True)
+class Trend:
+    """Two or more successive corrections, the finest last: their samples, means and variances."""
+
+    samples: Array
+    means: Array
+    variances: Array
+
+    @cached_property
+    def errors(self) -> Array:
+        return np.sqrt(self.variances / self.samples)
+
+    @cached_property
+    def sizes(self) -> Array:
+        """Root mean squares. They bound the means, and few samples measure them well."""
+        return np.sqrt(self.variances + self.means**2)
+
+    @cached_property
+    def clear(self) -> NDArray[np.bool_]:
+        return np.abs(self.means) > CLEAR * self.errors
+
+    @property
+    def falls(self) -> bool:
+        """A mean that stands out must be seen to fall. One that is lost in its noise falls with the size."""
+        if self.clear[-1]:
+            return self._excess(doubt=-1) < 0
+        return bool(self.sizes[-1] < FALL * self.sizes[-2])
+
+    @property
+    def undecided(self) -> bool:
+        """Whether more samples may yet show a fall."""
+        if self.variances[-1] and self.samples[-2:].min() < FEW:
+            return True
+        if self.clear[-1]:
+            return self._excess(doubt=2) < 0
+        return bool(self.sizes[-1] < (1 + 2 / math.sqrt(self.samples[-1])) * FALL * self.sizes[-2])
+
+    @property
+    def stalled(self) -> bool:
+        """Whether the last several corrections, taken together, show no fall either."""
+        if self.falls or len(self.means) < PATIENCE:
+            return False
+        recent = np.abs(self.means) if self.clear[-PATIENCE:].all() else self.sizes
+        return bool(recent[-1] > FALL ** (PATIENCE - 1) * recent[-PATIENCE:].max())
+
+    def _excess(self, doubt: float) -> float:
+        """How far the last mean lies above the slowest fall, less `doubt` standard errors."""
+        error = math.hypot(self.errors[-1], FALL * self.errors[-2])
+        return float(abs(self.means[-1]) - FALL * abs(self.means[-2]) - doubt * error)
+
+    @property
+    def highest_order(self) -> float:
+        """The fastest fall that the last two means leave possible."""
+        if not self.clear[-1]:
+            return math.inf
+        before = abs(self.means[-2]) + 2 * self.errors[-2]
+        return _halvings(before, abs(self.means[-1]) - 2 * self.errors[-1])
+
+    @property
+    def lowest_order(self) -> float:
+        """The order that the levels vouch for.
+
+        One fast fall can be two errors that cancel, so it takes two in a row, or one that the deviations share.
+        """
+        if self.clear[-2:].all() and self.means[-1] * self.means[-2] < 0:
+            return 0.0
+        least, most = np.abs(self.means) - self.errors, np.abs(self.means) + self.errors
+        falls = [_halvings(before, after) for before, after in zip(least[:-1], most[1:], strict=True)]
+        twice = min(falls[-2:]) if len(falls) > 1 else 0.0
+        shared = _halvings(self.variances[-2], self.variances[-1]) / 2
+        return max(0.0, twice, min(shared, falls[-1]) if self.clear[-1] else shared)
+
+
+def _halvings(before: float, after: float) -> float:
+    return math.log2(before / after) if before > 0 and after > 0 else 0.0
+
+
+def remainder(before: float, last: float, order: float) -> float:
+    """The sum of the corrections after these two, as a geometric series. The last may be small by chance."""
+    ratio = 2**order
+    return float(max(last, before / ratio) / (ratio - 1))

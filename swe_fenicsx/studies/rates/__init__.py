@@ -1,0 +1,1 @@
+"""The errors of `converge`, and the intervals of their rates."""
