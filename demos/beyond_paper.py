@@ -1,9 +1,9 @@
 """What the paper proves and does not show.
 
-    mpirun -n 2 python demos/beyond_paper.py [FOLDER]
+    mpirun -n 2 python demos/beyond_paper.py [FOLDER [STUDY ...]]
 
 Four studies, of a minute or two in all: rates in 2D, sine modes against finite elements, the energy of six schemes
-over a long time, and the bounds on moments on which the proof rests.
+over a long time, and the bounds on moments on which the proof rests. To run only some, give their functions' names.
 """
 
 import sys
@@ -35,7 +35,7 @@ def study(case, name, axes, size="h"):
     axes.errorbar(x, error, [error - low, high - error], marker="o", ms=4, capsize=2, label=label)
     axes.set_xscale("log", base=2)
     axes.set(yscale="log", xlabel={"h": "$h$", "tau": r"$\tau$"}[size], ylabel="error of $u$ in $L^2$")
-    axes.legend(frameon=False, fontsize=8, ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.17))
+    axes.legend(frameon=False, fontsize=9, loc="upper center", bbox_to_anchor=(0.5, -0.17))
     say(f"{name}, u_L2 from level to level: {np.round(np.diff(np.log(error)) / np.diff(np.log(x)), 3)}")
     for norm in ("u_L2", "v_Hm1", "v_L2"):
         if (fit := result.rates[norm])["proven"] is not None:
@@ -137,9 +137,15 @@ def moments_under_refinement(figure):
     axes.legend(frameon=False, loc=(0.02, 0.55))
 
 
-for part in (rates_on_a_polygon, spectral_against_elements, energy_over_a_long_time, moments_under_refinement):
-    canvas = Figure((10, 4), layout="constrained")
-    part(canvas)
+PARTS = (rates_on_a_polygon, spectral_against_elements, energy_over_a_long_time, moments_under_refinement)
+parts = {part.__name__: part for part in PARTS}
+chosen = sys.argv[2:] or list(parts)
+if not set(chosen) <= set(parts):
+    sys.exit(f"The studies are {', '.join(parts)}.")
+for name in chosen:
+    canvas = Figure((10, 4.6), layout="constrained")
+    parts[name](canvas)
     if ROOT:
-        canvas.savefig(FOLDER / f"{part.__name__}.png", dpi=110)
+        FOLDER.mkdir(parents=True, exist_ok=True)
+        canvas.savefig(FOLDER / f"{name}.png", dpi=110)
 say(f"The pictures are in {FOLDER}")
