@@ -1,0 +1,117 @@
+"""Escape from a false vacuum on a ring, against Langer's rate.
+
+    mpirun -n 8 python demos/escape.py [FOLDER]
+
+On a ring of length L, in a heat bath of temperature T, the field solves
+
+    du = v dt,    dv = (u″ − u + u³ − ηv) dt + √(2ηT) dW.
+
+Its potential F(u) = u²/2 − u⁴/4 has a well at u = 0, and falls for ever beyond |u| = 1. So the well is a false vacuum:
+sooner or later the noise lifts a piece of the field over the rim, and that piece drags the rest after it. How soon?
+
+The cheapest way out leads through the bubble u = ±√2 sech x, whose energy is E = 4/3. Escapes are rare and have no
+memory, so the share of the samples that survive falls as exp(−Γt). For T ≪ E, Langer's theory gives the rate:
+
+    Γ = A(T) exp(−E/T),    A(T) = L · (κ/π) · √12 · √(E/(2πT)),    κ = √(3 + η²/4) − η/2.
+
+The bubble may sit anywhere on the ring, which brings L and the last root. It tips over at the rate κ, and √12 compares
+the ripples on it with those in the well. What the theory leaves out is a factor exp(−cT + O(T²)). We measure Γ at four
+temperatures, and recover E from it.
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+from mpi4py import MPI
+from scipy.special import polygamma
+
+import swe_fenicsx as swe
+
+FOLDER = Path(sys.argv[1] if len(sys.argv) > 1 else "results/escape")
+L, ETA, K = 10.0, 1.0, 12
+BARRIER = 4 / 3
+WAITS = {5: 100, 6: 150, 7: 250, 8: 400}  # for each 1/T, how long we watch: a colder field takes longer
+
+
+def ring(T, end):
+    # We keep the modes with up to K waves round the ring. As in heat_bath.py, f takes the mean effect of the others.
+    tail = float(2 * T / L * (L / (2 * np.pi)) ** 2 * polygamma(1, K + 1))
+    # At |u| = 2.5 there is no way back. `stop` holds a sample there, before it blows up. The rate leaves out the time
+    # up to `after`, in which the field settles in its well.
+    escape = {"max": "abs(u)", "running": "first", "above": 2.5, "stop": True, "after": 10.0}
+    return swe.Case(
+        domain={"shape": "interval", "size": L, "cells": 2 * K + 1},
+        walls={"all": "periodic"},
+        space={"element": "spectral"},
+        parameters={"tail": tail},
+        equation={"f": "u - u^3 - 3*tail*u", "damping": ETA, "thermal": {"temperature": T, "mass": 1.0}},
+        noise={"temperature": T},
+        time={"end": end, "steps": 8 * end, "scheme": "impulse"},
+        # A seed for each temperature makes their errors independent, as the fit assumes.
+        ensemble={"samples": 512, "seed": round(1 / T)},
+        observables={"escape": escape},
+        output={"every": 8, "pictures": False},
+    )
+
+
+def prefactor(T):
+    kappa = np.sqrt(3 + ETA**2 / 4) - ETA / 2
+    return L * kappa / np.pi * np.sqrt(12 * BARRIER / (2 * np.pi * T))
+
+
+def draw_survival(axes, results):
+    for coldness, result in zip(WAITS, results, strict=True):
+        survival, decay = result.survival["escape"], result.decay["escape"]
+        axes.plot(result.t, survival.mean, label=f"$1/T$ = {coldness}")
+        axes.fill_between(result.t, survival.low, survival.high, alpha=0.25, lw=0)
+        late = result.t >= decay["after"]
+        fitted = survival.mean[late][0] * np.exp(-decay["rate"] * (result.t[late] - decay["after"]))
+        (line,) = axes.plot(result.t[late], fitted, "k--", lw=1)
+    line.set_label(r"$\exp(-\Gamma t)$")
+    axes.set(xlabel="$t$", ylabel="share not yet escaped, with its 95 % band", yscale="log")
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_formatter("{x:.1f}")
+    axes.legend(frameon=False, loc="lower right")
+
+
+def draw_rates(axes, rate, low, high, E, c):
+    T = 1 / np.linspace(min(WAITS) - 0.3, max(WAITS) + 0.3)
+    axes.plot(1 / T, prefactor(T) * np.exp(-BARRIER / T), "k--", lw=1, label="Langer's rate, with $E$ = 4/3")
+    axes.plot(1 / T, prefactor(T) * np.exp(-E / T - c * T), lw=1, label=f"fit: $E$ = {E:.2f}, $c$ = {c:.1f}")
+    axes.errorbar(list(WAITS), rate, [rate - low, high - rate], fmt="o", ms=4, capsize=3, label="measured, to 95 %")
+    axes.set(xlabel="$1/T$", ylabel=r"rate of escape $\Gamma$", yscale="log", xticks=list(WAITS))
+    axes.legend(frameon=False, loc="upper right")
+
+
+results = [
+    swe.run(ring(1 / coldness, end), FOLDER / f"coldness-{coldness}", overwrite=True, quiet=True)
+    for coldness, end in WAITS.items()
+]
+decays = [result.decay["escape"] for result in results]
+rate, low, high, passages = (np.array([decay[key] for decay in decays]) for key in ("rate", "low", "high", "passages"))
+
+# The slope of ln Γ against 1/T is not yet −E, as the prefactor changes too. So we fit ln(A/Γ) = E/T + cT.
+# A rate from n escapes has the relative error 1/√n, which gives each point its weight.
+T = 1 / np.array(list(WAITS))
+weight = np.sqrt(passages)
+terms = np.column_stack([weight / T, weight * T])
+(E, c), *_ = np.linalg.lstsq(terms, weight * np.log(prefactor(T) / rate), rcond=None)
+stderr = np.sqrt(np.linalg.inv(terms.T @ terms)[0, 0])
+
+if MPI.COMM_WORLD.rank == 0:
+    shares = rate / (prefactor(T) * np.exp(-BARRIER / T))
+    for coldness, found, count, share in zip(WAITS, rate, passages, shares, strict=True):
+        print(f"1/T = {coldness}: Γ = {found:.2e} from {count} escapes, which is {share:.2f} of Langer's rate.")
+    print(f"The barrier is E = {E:.3f} ± {stderr:.3f}, and the bubble's energy {BARRIER:.3f}. See {FOLDER}/escape.png.")
+    figure = Figure((10, 4), layout="constrained")
+    left, right = figure.subplots(1, 2)
+    draw_survival(left, results)
+    draw_rates(right, rate, low, high, E, c)
+    figure.savefig(FOLDER / "escape.png", dpi=110)
+
+# Each survival curve is an exponential: late escapes come at the same rate as early ones...
+assert all(decay["steady"] for decay in decays)
+# ...and the barrier is the bubble's energy, as far as sampling can tell.
+assert abs(E - BARRIER) < 4 * stderr
