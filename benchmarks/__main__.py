@@ -1,4 +1,4 @@
-"""python -m benchmarks [PART ...]: run from the checkout, on an idle machine. All parts take about 20 minutes.
+"""python -m benchmarks [PART ...]: run from the checkout, on an idle machine. All parts take about 40 minutes.
 
 Prints the tables of docs/performance.md, and keeps their figures in results/benchmarks/PART.json.
 """
@@ -8,7 +8,17 @@ import importlib
 import json
 from pathlib import Path
 
-PARTS = {"stepping": "stepping", "ranks": "ranks", "multilevel": "multilevel", "peers": "rivals.compare"}
+PARTS = {
+    "stepping": "stepping",
+    "ranks": "ranks",
+    "multilevel": "multilevel",
+    "stages": "stages",
+    "large": "large",
+    "release": "against_commit",
+    "own": "own_scheme",
+    "thermal": "thermal",
+    "peers": "rivals.compare",
+}
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("parts", nargs="*", choices=PARTS, metavar="PART", help=", ".join(PARTS))

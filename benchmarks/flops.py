@@ -24,8 +24,9 @@ def dgemm_rate() -> float:
 
 def counting() -> list[float]:
     """Wraps the kernels. The one entry of the list then holds the count since the ensemble began."""
-    from swe_fenicsx.kernels.sparse import Matrix, Recurrence, Solves
-    from swe_fenicsx.operators import modal
+    from swe_fenicsx.kernels.series import Recurrence
+    from swe_fenicsx.kernels.sparse import Matrix, Root, Solves
+    from swe_fenicsx.operators import eigenbasis
     from swe_fenicsx.studies.session import Session
 
     total = [0.0]
@@ -40,21 +41,22 @@ def counting() -> list[float]:
         setattr(owner, name, counted)
 
     def solve(factor: Any, more: int = 0) -> float:
-        return (factor.lower.entries + factor.upper.entries + more) * np.dtype(factor.real).itemsize / 4
+        return (2 * len(factor.values) + more) * factor.values.itemsize / 4
 
-    def series(self: Any, c: Any, x: Any, last: Any = 0.0) -> float:
-        of_load = isinstance(last, float) and last > 0
-        return ((len(c) - 1) * solve(self._mass, self._stiffness.entries) + of_load * solve(self._mass)) * x.shape[1]
+    def series(self: Any, name: str, real: type, table: Any, flags: tuple[bool, ...], x: Any, *more: Any) -> float:
+        stiffness, mass, _ = self._pencils[real]
+        of_load = name == "expand" and flags[0]
+        return ((len(table) - 2) * solve(mass, stiffness.entries) + of_load * solve(mass)) * x.shape[1]
 
     def double_product(self: Any, x: Any, accuracy: float = 0.0) -> float:
-        return (accuracy < modal.SINGLE_ROUNDING) * 2 * len(x) * x.size
+        return (accuracy < eigenbasis.SINGLE_ROUNDING) * 2 * len(x) * x.size
 
     wrap(Session, "sample", lambda *_: -total[0])
     wrap(Matrix, "__matmul__", lambda self, x: 2 * self.entries * x.shape[1])
     wrap(Solves, "__call__", lambda self, x: sum(map(solve, self._factors)) * x.shape[1])
-    for name in ("expand", "combine"):
-        wrap(Recurrence, name, series)
+    wrap(Root, "__matmul__", lambda self, x: solve(self._factor) / 2 * x.shape[1])
+    wrap(Recurrence, "_run", series)
     for name in ("coefficients", "project"):
-        wrap(modal.Eigenbasis, name, double_product)
-    wrap(modal, "_single_product", lambda matrix, x: len(x) * x.size)
+        wrap(eigenbasis.Eigenbasis, name, double_product)
+    wrap(eigenbasis, "_single_product", lambda matrix, x: len(x) * x.size)
     return total

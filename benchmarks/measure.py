@@ -12,6 +12,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+SINE_GORDON = {"equation": {"f": "sin(u)", "u0": "sin(pi*x)*sin(pi*y)"}}
+
 
 def square(cells: int, steps: int, samples: int, element: str = "P1", operators: str = "auto") -> dict[str, Any]:
     """The case of the plain script, with τ = h."""
@@ -34,9 +36,13 @@ def measure(case: dict[str, Any], command: str = "run", ranks: int = 1, count: b
     return last_line([str(mpirun), "-n", str(ranks)] if ranks > 1 else [], arguments)
 
 
-def last_line(launcher: list[str], arguments: list[str]) -> dict[str, Any]:
-    pin = None if launcher else lambda: os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
-    done = subprocess.run([*launcher, sys.executable, *arguments], stdout=subprocess.PIPE, check=True, preexec_fn=pin)
+def on_one_core() -> None:
+    os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
+
+
+def last_line(launcher: list[str], arguments: list[str], python: str = sys.executable) -> dict[str, Any]:
+    pin = None if launcher else on_one_core
+    done = subprocess.run([*launcher, python, *arguments], stdout=subprocess.PIPE, check=True, preexec_fn=pin)
     return json.loads(done.stdout.splitlines()[-1])
 
 

@@ -1,100 +1,84 @@
-"""Time per sample and step on one core: against the plain DOLFINx script, and as the mesh grows.
+"""Time per sample and step on one core: against the plain DOLFINx script, as the mesh grows, alone, and for sin u.
 
-Each contestant runs in a fresh process, in turn, and keeps its better of two rounds.
+Each contestant runs in a fresh process. Those that make a ratio take turns, and keep their better of two rounds.
+`python -m benchmarks.stepping 512` adds that mesh.
 """
 
+import sys
+from collections.abc import Sequence
 from typing import Any
 
 from benchmarks.flops import dgemm_rate
-from benchmarks.measure import last_line, measure, square, table
+from benchmarks.measure import SINE_GORDON, last_line, measure, square, table
+
+type Summary = dict[str, Any]
 
 ROUNDS = 2
-AGAINST_PLAIN = ((32, 8, 512), (48, 3, 128), (64, 1, 64))  # cells, and the samples of the script and of the package
-LARGER = (
-    (64, 64, 64, "P1"),
-    (128, 64, 32, "P1"),
-    (256, 16, 32, "P1"),
-    (512, 12, 16, "P1"),
-    (32, 32, 64, "P2"),
-    (64, 32, 32, "P2"),
-    (128, 16, 32, "P2"),
-    (32, 32, 256, "spectral"),
-    (256, 8, 16, "spectral"),
+IN_RATIOS = {
+    "32": square(32, 32, 256),
+    "64": square(64, 32, 32),
+    "128": square(128, 32, 16),
+    "256": square(256, 12, 16),
+    "alone": square(128, 64, 1),
+    "sine-Gordon": square(64, 32, 32) | SINE_GORDON,
+}
+OTHERS = (
+    square(32, 32, 128, operators="eigenbasis"),
+    square(32, 16, 32, "P2"),
+    square(64, 16, 16, "P2"),
+    square(32, 32, 256, "spectral"),
+    square(256, 4, 16, "spectral"),
 )
 
 
-def _seconds(summary: dict[str, Any]) -> float:
+def _seconds(summary: Summary) -> float:
     return summary["seconds"]["stepping"] / summary["samples"] / summary["case"]["time"]["steps"]
 
 
-def _against_plain(cells: int, few: int, many: int) -> dict[str, Any]:
-    rounds = []
-    for _ in range(ROUNDS):
-        plain = last_line([], ["-m", "benchmarks.plain_dolfinx", str(cells), str(cells), str(few)])
-        dense = measure(square(cells, cells, many // 2 if cells < 64 else many, operators="eigenbasis"))
-        auto = measure(square(cells, cells, many))
-        rounds.append((plain["per_sample_step"], _seconds(dense), _seconds(auto)))
-    best = dict(zip(("plain", "eigenbasis", "auto"), map(min, zip(*rounds, strict=True)), strict=True))
-    return {"cells": cells, "picked": auto["operators"], "defect": auto["energy_defect"]} | best
+def _plain() -> float:
+    return last_line([], ["-m", "benchmarks.plain_dolfinx", "32", "32", "8"])["per_sample_step"]
 
 
-def _growth(cells: int, steps: int, samples: int, element: str, operators: str = "auto") -> dict[str, Any]:
-    case = square(cells, steps, samples, element, operators)
-    best = min((measure(case, count=True) for _ in range(ROUNDS if cells < 512 else 1)), key=_seconds)
-    return best | {"cells": cells, "element": element, "step": _seconds(best)}
-
-
-def main() -> dict[str, Any]:
-    measure(square(32, 2, 8, operators="chebyshev"))  # fills the cache of compiled kernels
-    versus = [_against_plain(*sizes) for sizes in AGAINST_PLAIN]
-    table(
-        ["cells", "plain script, ms", "eigenbasis, ms", "speed-up", "`auto`, ms", "speed-up", "`auto` picks"],
-        [
-            [row["cells"], f"{1e3 * row['plain']:.3g}"]
-            + [
-                x
-                for name in ("eigenbasis", "auto")
-                for x in (f"{1e3 * row[name]:.3g}", f"{row['plain'] / row[name]:.1f}")
-            ]
-            + [row["picked"]]
-            for row in versus
-        ],
-    )
-    rate = dgemm_rate()
-    growth = [
-        _growth(32, 32, 256, "P1", "eigenbasis"),
-        _growth(32, 32, 256, "P1"),
-        *(_growth(*case) for case in LARGER),
+def _row(summary: Summary, dgemm: float) -> list[object]:
+    element, step = summary["case"]["space"]["element"], _seconds(summary)
+    return [
+        element,
+        f"{summary['dofs']:,}",
+        summary["operators"],
+        f"{1e3 * step:.3g}",
+        f"{1e9 * step / summary['dofs']:.0f}",
+        f"{summary['seconds']['setup']:.1f}",
+        f"{summary['peak'] >> 20:,}",
+        f"{summary['energy_defect']:.0e}",
+        f"{summary['flops'] / summary['seconds']['stepping'] / dgemm:.0%}" if element != "spectral" else "",
     ]
+
+
+def main(further_cells: Sequence[int] = ()) -> dict[str, Any]:
+    plain, rounds = [], []
+    for _ in range(ROUNDS):
+        plain.append(_plain())
+        rounds.append({name: measure(case, count=True) for name, case in IN_RATIOS.items()})
+    best = {name: min((one[name] for one in rounds), key=_seconds) for name in IN_RATIOS}
+    further = [square(cells, 12, 8) for cells in further_cells]
+    growth = [summary for name, summary in best.items() if name.isdigit()]
+    growth += [measure(case, count=True) for case in (*further, *OTHERS)]
+    dgemm = dgemm_rate()
     table(
-        [
-            "space",
-            "cells",
-            "unknowns",
-            "operators",
-            "ms",
-            "ns per unknown",
-            "set-up, s",
-            "peak, MiB",
-            "defect",
-            "of DGEMM",
-        ],
-        [
-            [
-                row["element"],
-                row["cells"],
-                f"{row['dofs']:,}",
-                row["operators"],
-                f"{1e3 * row['step']:.3g}",
-                f"{1e9 * row['step'] / row['dofs']:.0f}",
-                f"{row['seconds']['setup']:.1f}",
-                f"{row['peak'] >> 20:,}",
-                f"{row['energy_defect']:.0e}",
-                f"{row['flops'] / row['seconds']['stepping'] / rate:.0%}" if row["element"] != "spectral" else "",
-            ]
-            for row in growth
-        ],
+        ["space", "unknowns", "operators", "ms", "ns per unknown", "set-up, s", "peak, MiB", "defect", "of DGEMM"],
+        [_row(summary, dgemm) for summary in growth],
     )
-    p1 = {row["cells"]: row["step"] for row in growth if row["element"] == "P1"}
-    print(f"256 × 256 costs {p1[256] / p1[64]:.1f} times 64 × 64. DGEMM runs at {rate / 1e9:.0f} GFlop/s.")
-    return {"against_plain": versus, "growth": growth, "dgemm": rate}
+    step = {name: _seconds(summary) for name, summary in best.items()}
+    ratios = {
+        "the plain script over the package, at 32 × 32": min(plain) / step["32"],
+        "256 × 256 over 64 × 64": step["256"] / step["64"],
+        "one sample alone over one in a batch, at 128 × 128": step["alone"] / step["128"],
+        "sine-Gordon over the cubic, at 64 × 64": step["sine-Gordon"] / step["64"],
+    }
+    table(["time per sample and step of", "ratio"], [[name, f"{ratio:.1f}"] for name, ratio in ratios.items()])
+    print(f"The plain script takes {1e3 * min(plain):.3g} ms. DGEMM runs at {dgemm / 1e9:.0f} GFlop/s.")
+    return {"plain": min(plain), "growth": growth, "ratios": ratios, "dgemm": dgemm}
+
+
+if __name__ == "__main__":
+    main([int(cells) for cells in sys.argv[1:]])

@@ -1,1 +1,1 @@
-"""The time to a given strong error, against what a user would pick instead."""
+"""The time to a given error, against what a user would pick instead."""

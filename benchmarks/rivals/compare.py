@@ -1,113 +1,119 @@
-"""Each solver's quickest settings that reach a strong error of 1 %, and its time for an ensemble with them.
+"""Each solver's time for an ensemble, with its quickest settings for each strong error.
 
-Every solver runs in its own process, on one core. For each of its meshes the search takes the fewest steps that reach
-the error, and the quicker of the two pairs with the least work wins. "Warm" is the better of two ensembles after one
-that compiles. "Cold" is a new process from its start to its end, imports and compilation included; ours finds its
-kernels in their cache.
+The search for those settings is costly, so settings.json keeps what it found. Every solver runs in its own process, on
+one core. Its times are kept too, so that the tables and the picture also show the solvers of earlier runs.
 """
 
-import importlib
-import importlib.util
+import argparse
 import json
+import subprocess
 import sys
-import time
-from collections.abc import Iterator
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from benchmarks.measure import last_line, table
-from benchmarks.rivals.contestant import Contestant
-from benchmarks.rivals.problem import FINE_STEPS, STEPS, Paths
+from benchmarks.rivals import picture, worker
+from benchmarks.rivals.entries import ENTRIES, TARGETS
 
-TARGET = 0.01
-SAMPLES = 1024
-FEWEST_STEPS = 36
-"""Where the search starts. With fewer steps the leapfrog errs by 1.4 % at best, and ShARK and Heun are unstable."""
-ENTRIES = {  # module: its name, what it needs, and its variants
-    "ours": ("swe_fenicsx", "dolfinx", ["spectral exp-avf", "spectral trigonometric", "P2 exp-avf"]),
-    "with_diffrax": ("diffrax", "diffrax", ["ShARK", "Heun", "SemiImplicitEuler", "staggered"]),
-    "with_py_pde": ("py-pde", "pde", ["runge-kutta", "staggered"]),
-    "leapfrog": ("leapfrog", "numba", ["Numba"]),
-}
+TIMES = Path("results/benchmarks/times.json")
+PICTURE = Path("docs/pictures/work-precision.png")
+YARDSTICKS = {"square": "numba", "hexagon": "lumped"}
+
+type Rows = dict[str, dict[str, dict[str, Any]]]
+"""By entry and target."""
 
 
-def _seconds(solver: Contestant, steps: int, samples: int, rounds: int) -> float:
-    times = []
-    for _ in range(rounds):
-        began = time.perf_counter()
-        solver.ensemble(steps, samples)
-        times.append(time.perf_counter() - began)
-    return min(times)
+def _options(arguments: Sequence[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.rivals.compare", description=__doc__)
+    parser.add_argument("names", nargs="*", choices=ENTRIES, metavar="SOLVER", help=", ".join(ENTRIES))
+    parser.add_argument("--search", choices=("all", "missing"), help="search for settings, and time nothing")
+    parser.add_argument("--draw", action="store_true", help="only print and draw the times that are kept")
+    parser.add_argument("--down-to", type=float, choices=TARGETS, default=TARGETS[-1], help="the last target, in %%")
+    parser.add_argument("--devito", default=sys.executable, metavar="PYTHON", help="an interpreter that has Devito")
+    return parser.parse_args(arguments)
 
 
-def _sufficient(kind: type[Contestant], variant: str, paths: Paths) -> Iterator[tuple[Contestant, int, float]]:
-    """Settings that reach the target, leaving out those with much more work than an earlier one."""
-    least = np.inf
-    for cells in kind.meshes(variant):
-        solver, errors = kind(variant, cells), {0: np.inf}
-        for steps in (n for n in STEPS if max(FEWEST_STEPS, kind.STABLE * cells) <= n < 1.3 * least / cells**2):
-            errors[steps] = error = solver.error(steps, paths)
-            if error <= TARGET:
-                least = min(least, steps * cells**2)
-                yield solver, steps, error
-            if error <= TARGET or 0.8 * errors[max(n for n in errors if 2 * n <= steps)] < error < 0.1:
-                break  # if twice the steps gained so little, the mesh is the limit
+def _installed(package: str, python: str) -> bool:
+    probe = f"import importlib.util, sys; sys.exit(not importlib.util.find_spec({package!r}))"
+    return subprocess.run([python, "-c", probe]).returncode == 0
 
 
-def _search(module: str, variant: str) -> dict[str, Any]:
-    kind = importlib.import_module(f"benchmarks.rivals.{module}").Solver
-    with np.errstate(all="ignore"):
-        found = list(_sufficient(kind, variant, Paths()))
-    if not found:
+def _run(name: str, options: argparse.Namespace) -> dict[str, Any]:
+    needs = ENTRIES[name].needs
+    python = options.devito if needs == "devito" else sys.executable
+    if not _installed(needs, python):
+        print(f"{name} is left out, as {needs} is not installed: see docs/performance.md.")
         return {}
-    finalists = sorted(found, key=lambda entry: entry[1] * entry[0].cells ** 2)[:2]
-    solver, steps, error = min(finalists, key=lambda entry: _seconds(entry[0], entry[1], 128, 2))
-    gap, stderr = solver.ensemble(steps, SAMPLES)()
-    warm = _seconds(solver, steps, SAMPLES, 2)
-    return {"cells": solver.cells, "steps": steps, "error": error, "warm": warm, "gap": gap, "stderr": stderr}
+    if options.search == "all":
+        worker.store(worker.found() | {name: {}})
+    task = "search" if options.search else "time"
+    return last_line([], ["-m", "benchmarks.rivals.worker", task, name, str(options.down_to)], python)
 
 
-def _entry(module: str, variant: str) -> dict[str, Any]:
-    command = ["-m", "benchmarks.rivals.compare", module, variant]
-    if row := last_line([], command):
-        began = time.perf_counter()
-        last_line([], [*command, str(row["cells"]), str(row["steps"])])
-        row["cold"] = time.perf_counter() - began
-    return row | {"solver": ENTRIES[module][0], "variant": variant}
+def _details(rows: Rows, domain: str) -> None:
+    lines = []
+    for name in rows:
+        for row in rows[name].values():
+            settings, errors = row["settings"], row["errors"]
+            line = [ENTRIES[name].label, ", ".join(f"{key} {value}" for key, value in settings.items())]
+            line.append(f"{100 * errors['strong']:.3f} ± {100 * errors['strong_stderr']:.3f}")
+            line.append(f"{100 * errors['weak']:+.4f} ± {100 * errors['weak_stderr']:.4f}")
+            lines.append(
+                [*line, f"{row['seconds']:.3g}", f"{row['setup']:.2g}" if row["setup"] else "", row["samples"]]
+            )
+    table([f"on the {domain}", "settings", "strong, %", "weak, %", "warm, s", "set-up, s", "samples timed"], lines)
 
 
-def _cells(row: dict[str, Any], ours: dict[str, Any]) -> list[object]:
-    if "warm" not in row:
-        return [f"not within {STEPS[-1]} steps", *[""] * 6]
-    times = [text for key in ("warm", "cold") for text in (f"{row[key]:.3g}", f"{row[key] / ours[key]:.2g}")]
-    return [
-        f"{row['cells']}, {row['steps']}",
-        f"{row['error']:.2%}",
-        *times,
-        f"{row['gap']:+.3f} ± {row['stderr']:.3f}",
-    ]
+def _seconds_at(rows: dict[str, dict[str, Any]], target: str) -> float:
+    """At exactly the target, along the solver's own line in the picture. Whole cells and steps only come near it."""
+    errors = np.log([100 * row["errors"]["strong"] for row in rows.values()])
+    seconds = np.log([row["seconds"] for row in rows.values()])
+    if len(rows) == 1:
+        return rows[target]["seconds"]
+    nearest = np.argsort(np.abs(errors - np.log(float(target))))[:2]
+    line = np.polynomial.Polynomial.fit(errors[nearest], seconds[nearest], 1)
+    return float(np.exp(line(np.log(float(target)))))
 
 
-def main() -> dict[str, Any]:
-    rows = []
-    for module, (name, needs, variants) in ENTRIES.items():
-        if importlib.util.find_spec(needs):
-            rows += [_entry(module, variant) for variant in variants]
-        else:
-            print(f'{name} is left out. To have it: pip install ".[peers]"')
-    header = ["solver", "variant", "cells, steps", "error", "warm, s", "ratio", "cold, s", "ratio", "mean energy error"]
-    table(header, [[row["solver"], row["variant"], *_cells(row, rows[0])] for row in rows])
-    paths = Paths()
-    doubt = paths.error(paths.splitting(FINE_STEPS // 2))
-    print(f"Times are for {SAMPLES} samples. With half its steps, the reference moves by {doubt:.3%}.")
-    return {"rows": rows, "reference": doubt}
+def _ratios(rows: Rows, yardstick: str) -> None:
+    def ratio(name: str, target: str) -> str:
+        if target not in rows[name] or target not in rows[yardstick]:
+            return ""
+        return f"{_seconds_at(rows[yardstick], target) / _seconds_at(rows[name], target):.2f}"
+
+    header = [f"times as fast as the {ENTRIES[yardstick].label}", *(f"{target:g} %" for target in TARGETS)]
+    others = [name for name in rows if name != yardstick]
+    table(header, [[ENTRIES[name].label, *(ratio(name, f"{target:g}") for target in TARGETS)] for name in others])
+
+
+def _report(kept: Rows) -> None:
+    for domain, yardstick in YARDSTICKS.items():
+        rows = {name: kept[name] for name, entry in ENTRIES.items() if entry.domain == domain and kept.get(name)}
+        if rows:
+            _details(rows, domain)
+        if yardstick in rows:
+            _ratios(rows, yardstick)
+    doubt = max(row["reference"] for rows in kept.values() for row in rows.values())
+    print(f"Times are for {worker.SAMPLES} samples. The references' errors in time are at most {doubt:.3%}.")
+    picture.draw(kept, PICTURE)
+
+
+def main(arguments: Sequence[str] = ()) -> Rows:
+    options = _options(arguments)
+    kept = json.loads(TIMES.read_text()) if TIMES.exists() else {}
+    TIMES.parent.mkdir(parents=True, exist_ok=True)
+    for name in [] if options.draw else options.names or ENTRIES:
+        rows = _run(name, options)
+        if not options.search:
+            kept[name] = kept.get(name, {}) | rows
+            TIMES.write_text(json.dumps(kept))
+    if not options.search and any(kept.values()):
+        _report(kept)
+    return kept
 
 
 if __name__ == "__main__":
-    name, variant, *settings = sys.argv[1:]
-    if settings:
-        importlib.import_module(f"benchmarks.rivals.{name}").Solver(variant, int(settings[0])).ensemble(
-            int(settings[1]), SAMPLES
-        )
-    print(json.dumps({} if settings else _search(name, variant)))
+    main(sys.argv[1:])

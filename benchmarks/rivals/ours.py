@@ -1,59 +1,129 @@
-"""swe_fenicsx, timed through its public `run`. A variant is an element and a scheme."""
+"""swe_fenicsx, timed through its public `run`. A variant is a scheme and its stages.
 
-from collections.abc import Iterator, Sequence
+On the square, f is taken at one point per cell, unless the variant asks for the default, exact rule.
+"""
+
+from abc import abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.polynomial import Polynomial
 from numpy.typing import NDArray
 
 import swe_fenicsx as swe
 import swe_fenicsx.studies  # starts MPI, ahead of the modules below
-from benchmarks.rivals.contestant import Contestant, Energy
-from benchmarks.rivals.problem import MODES, PATHS, Paths, S
+from benchmarks.rivals import hexagon, square
+from benchmarks.rivals.contestant import Contestant, Settings
+from benchmarks.rivals.lattice import SIDE, Lattice
+from benchmarks.rivals.paths import Paths
+from benchmarks.rivals.problem import S
 from swe_fenicsx.ensemble.batch import Batch
+from swe_fenicsx.ensemble.level import Level
 from swe_fenicsx.ensemble.march import Coupled
 from swe_fenicsx.studies.session import Request, opened
+
+RADAU_TIMES = {1: [1], 2: [1 / 3, 1], 3: [(4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1]}
 
 
 @dataclass(frozen=True)
 class Given(Batch):
-    paths: Paths | None = None
+    given: NDArray | None = None
 
-    def normals(self, rows: int, steps: int) -> Iterator[NDArray]:
-        increments = self.paths.increments(steps, round(rows**0.5)).reshape(steps, PATHS, rows)
-        return iter(np.ascontiguousarray(increments.swapaxes(1, 2)) * steps**0.5)
+    def normals(self, rows: int, count: int) -> Iterator[NDArray]:
+        return iter(np.ascontiguousarray(self.given.reshape(count, rows, self.width), float))
 
 
-class Solver(Contestant):
-    STABLE = 0.0
+def kick_normals(paths: Paths, steps: int, stages: int, modes: NDArray) -> NDArray:
+    """Kick i is ∫ ℓ_i dβ over the step, with the Lagrange polynomials of the times, and has the variance τ ∫ ℓ_i."""
+    lagrange = [Polynomial(column) for column in np.linalg.inv(np.vander(RADAU_TIMES[stages], increasing=True)).T]
+    variances = np.array([polynomial.integ()(1) for polynomial in lagrange]) / steps
+    return paths.integrals(steps, modes, lagrange) / np.sqrt(variances)[:, None, None]
+
+
+class Ours(Contestant):
+    def __init__(self, variant: str, settings: Settings) -> None:
+        super().__init__(variant, settings)
+        *_, scheme, stages = variant.split()
+        self._time = {"end": 1, "steps": settings.steps, "scheme": scheme, "stages": int(stages)}
+
+    @staticmethod
+    def likely_steps(variant: str, percent: float) -> int:
+        return round({"1": 90 / percent, "2": 12 / percent**0.65, "3": 7 / percent**0.65}[variant[-1]])
+
+    @abstractmethod
+    def _tables(self) -> dict[str, Any]: ...
+
+    def _case(self, samples: int) -> swe.Case:
+        output = {"frames": 1, "paths": 0}
+        return swe.Case(**self._tables(), noise={"s": S}, time=self._time, ensemble={"samples": samples}, output=output)
+
+    def _level(self, paths: Paths) -> Level:
+        case = self._case(paths.width)
+        with opened(Request("run", case)) as session:
+            ((level,),) = session.builder.levels(0, [(case.time.steps, paths.width)], (case.time.scheme,))
+        return level
+
+    def _normals(self, paths: Paths, modes: NDArray) -> NDArray:
+        return kick_normals(paths, self.settings.steps, self._time["stages"], modes)
+
+    @staticmethod
+    def _end(level: Level, normals: NDArray) -> NDArray:
+        for instant in Coupled([level]).march(Given(range(normals.shape[-1]), 0, given=normals)):
+            last = instant.snapshots[0]
+        return last.u
+
+
+class OnSquare(Ours):
+    @classmethod
+    def guess(cls, variant: str, percent: float, order: int) -> Settings:
+        return Settings(cells=round(1 + 9 / percent**0.7), steps=cls.likely_steps(variant, percent))
 
     @classmethod
-    def meshes(cls, variant: str) -> Sequence[int]:
-        return range(9, 14) if variant.startswith("spectral") else (10, 12)
+    def work(cls, settings: Settings) -> float:
+        return settings.cells**2 * (settings.cells + 30)
 
-    def _case(self, steps: int, samples: int) -> swe.Case:
-        element, scheme = self.variant.split()
-        return swe.Case(
-            domain={"shape": "rectangle", "cells": self.cells},
-            space={"element": element},
-            equation={"f": "u^3", "u0": "sin(pi*x)*sin(pi*y)"},
-            # On sine modes, `laplacian` noise is the same noise, and draws only the modes that the space holds.
-            noise={"s": S} | ({} if element == "spectral" else {"kind": "sine", "modes": 12}),
-            time={"end": 1, "steps": steps, "scheme": scheme},
-            ensemble={"samples": samples},
-            output={"frames": 1, "paths": 0},
-        )
+    def _tables(self) -> dict[str, Any]:
+        return {
+            "domain": {"shape": "rectangle", "cells": self.settings.cells},
+            "space": {"element": "spectral", "dealias": None if "exact" in self.variant else 1},
+            "equation": {"f": "u^3", "u0": "sin(pi*x)*sin(pi*y)"},
+        }
 
-    def error(self, steps: int, paths: Paths) -> float:
-        case = self._case(steps, PATHS)
-        with opened(Request("run", case)) as session:
-            ((level,),) = session.builder.levels(0, [(steps, PATHS)], (case.time.scheme,))
-            for instant in Coupled([level]).march(Given(range(PATHS), 0, paths=paths)):
-                last = instant.snapshots[0]
-        space = level.model.space
-        coefficients = last.u.T @ space.sine_loads(MODES)(np.eye(MODES**2))
-        return paths.error(coefficients.reshape(PATHS, MODES, MODES), last.u * (space.mass @ last.u))
+    def paired(self, paths: Paths, exact: NDArray) -> tuple[NDArray, NDArray]:
+        modes = self.settings.cells - 1
+        u = self._end(self._level(paths), self._normals(paths, square.box(modes)))
+        return square.paired(u.reshape(modes, modes, -1), exact)
 
-    def ensemble(self, steps: int, samples: int) -> Energy:
-        result = swe.run(self._case(steps, samples), quiet=True)
-        return lambda: (float(result.energy.mean[-1] - result.law[-1]), float(result.energy.stderr[-1]))
+    def ensemble(self, samples: int) -> float:
+        swe.run(self._case(samples), quiet=True)
+        return 0.0
+
+
+class OnHexagon(Ours):
+    @classmethod
+    def guess(cls, variant: str, percent: float, order: int) -> Settings:
+        return Settings(modes=round(42 / percent**1.3), steps=cls.likely_steps(variant, percent))
+
+    @classmethod
+    def work(cls, settings: Settings) -> float:
+        return settings.modes * (settings.modes + 150)
+
+    def _tables(self) -> dict[str, Any]:
+        modes = self.settings.modes
+        return {
+            "domain": {"shape": "polygon", "vertices": hexagon.VERTICES, "h": SIDE / np.ceil(1.5 * modes**0.5)},
+            "space": {"element": "spectral", "modes": modes},
+            "equation": {"f": "u^3", "u0": hexagon.U0},
+        }
+
+    def paired(self, paths: Paths, exact: NDArray) -> tuple[NDArray, NDArray]:
+        problem, level, lattice = hexagon.problem(), self._level(paths), Lattice(47)
+        shapes = level.model.space.at(lattice.points).toarray()
+        drivers = problem.drivers(lattice, shapes)
+        u = self._end(level, drivers @ self._normals(paths, np.arange(drivers.shape[1])))
+        return problem.paired(lattice, shapes @ u, exact)
+
+    def ensemble(self, samples: int) -> float:
+        return swe.run(self._case(samples), quiet=True).summary["seconds"]["setup"]

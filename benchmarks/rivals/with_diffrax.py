@@ -1,12 +1,12 @@
 """diffrax on finite differences, under jit and vmap, in JAX's single precision.
 
-A variant is one of its solvers. "staggered" is SemiImplicitEuler with a half step of u added by hand at the end, which
-makes it the leapfrog. Timed runs use UnsafeBrownianPath, the quickest source of noise for fixed steps.
+SemiImplicitEuler, with a half step of u added by hand at the end, is the leapfrog. Timed runs use UnsafeBrownianPath,
+the quickest source of noise for fixed steps.
 """
 
 import warnings
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 
 import diffrax
 import equinox
@@ -16,25 +16,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from benchmarks.rivals.contestant import OnDifferences
-from benchmarks.rivals.problem import FINE_STEPS, Differences, Paths, sines
+from benchmarks.rivals.paths import ONE, Paths
+from benchmarks.rivals.square import Grid, box
 
-BATCH = 64
+MOST_STEPS = 512
+"""Given paths are padded to this length, so that other steps need no new compilation."""
 warnings.filterwarnings("ignore", ".*Itô or the Stratonovich")  # they agree for additive noise
 
 
 class Given(diffrax.AbstractBrownianPath):
-    """A stored path and its running integral, from which the space-time Lévy area follows."""
+    """Each step's increment."""
 
-    values: jax.Array
     integrals: jax.Array
-    levy_area: type = equinox.field(static=True, default=diffrax.SpaceTimeLevyArea)
+    tau: jax.Array
+    levy_area: type = equinox.field(static=True, default=diffrax.BrownianIncrement)
     t0, t1 = 0.0, 1.0
 
     def evaluate(self, t0: float, t1: float | None = None, left: bool = True, use_levy: bool = False) -> object:
-        a, b = (jnp.round(t * FINE_STEPS).astype(int) for t in (t0, t1))
-        change = self.values[b] - self.values[a]
-        area = (self.integrals[b] - self.integrals[a]) / (t1 - t0) - self.values[a] - change / 2
-        return diffrax.SpaceTimeLevyArea(t1 - t0, change, area) if use_levy else change
+        return self.integrals[jnp.round(t0 / self.tau).astype(int)]
 
 
 class Noise(diffrax.AbstractTerm):
@@ -54,44 +53,37 @@ class Noise(diffrax.AbstractTerm):
         return self.summed(vf * control)
 
 
-def _one(grid: Differences, variant: str, tau: jax.Array, source: object) -> tuple[jax.Array, jax.Array]:
-    basis, deviations, u0 = (jnp.asarray(x) for x in (sines(grid.x, grid.modes), grid.deviations, grid.u0))
+def _one(grid: Grid, tau: jax.Array, source: jax.Array) -> jax.Array:
+    """u(T) of one sample, from a random key or from given integrals."""
+    basis, deviations, u0 = (jnp.asarray(x) for x in (grid.basis, grid.deviations, grid.u0))
     shape = jax.ShapeDtypeStruct(deviations.shape, deviations.dtype)
-    area = diffrax.SpaceTimeLevyArea if variant == "ShARK" else diffrax.BrownianIncrement
-    path = Given(*source) if isinstance(source, tuple) else diffrax.UnsafeBrownianPath(shape, source, area)
+    path = Given(source, tau) if source.ndim else diffrax.UnsafeBrownianPath(shape, source)
 
     def force(u: jax.Array) -> jax.Array:
         w = jnp.pad(u, 1)
         return grid.cells**2 * (w[2:, 1:-1] + w[:-2, 1:-1] + w[1:-1, 2:] + w[1:-1, :-2] - 4 * u) - u**3
 
-    def noise(place: Callable[[jax.Array], object]) -> Noise:
-        return Noise(path, deviations, lambda weights: place(basis @ weights @ basis.T))
-
-    if variant in ("SemiImplicitEuler", "staggered"):
-        kick = diffrax.MultiTerm(diffrax.ODETerm(lambda t, u, args: force(u)), noise(lambda w: w))
-        terms, solver = (diffrax.ODETerm(lambda t, v, args: v), kick), diffrax.SemiImplicitEuler()
-    else:
-        drift = diffrax.ODETerm(lambda t, y, args: (y[1], force(y[0])))
-        terms, solver = diffrax.MultiTerm(drift, noise(lambda w: (0 * w, w))), getattr(diffrax, variant)()
+    noise = Noise(path, deviations, lambda weights: basis @ weights @ basis.T)
+    kick = diffrax.MultiTerm(diffrax.ODETerm(lambda t, u, args: force(u)), noise)
+    terms, solver = (diffrax.ODETerm(lambda t, v, args: v), kick), diffrax.SemiImplicitEuler()
     end = diffrax.diffeqsolve(terms, solver, 0.0, 1.0, tau, (u0, 0 * u0), adjoint=diffrax.ForwardMode())
-    u, v = end.ys[0][0], end.ys[1][0]
-    return u + (variant == "staggered") * tau / 2 * v, v
+    return end.ys[0][0] + tau / 2 * end.ys[1][0]
+
+
+@cache
+def _many(grid: Grid) -> Callable[[jax.Array, jax.Array], jax.Array]:
+    return jax.jit(jax.vmap(partial(_one, grid), (None, 0)))
 
 
 class Solver(OnDifferences):
-    CELLS = (20, 24, 28, 32, 40)
+    BATCHES = (64,)
 
-    def __init__(self, variant: str, cells: int) -> None:
-        super().__init__(variant, cells)
-        self._many = jax.jit(jax.vmap(partial(_one, self.grid, variant), (None, 0)))
-
-    def solve(self, steps: int, samples: int, paths: Paths | None) -> tuple[NDArray, NDArray]:
+    def solve(self, samples: int, paths: Paths | None) -> NDArray:
+        steps, modes, many = self.settings.steps, self.grid.modes, _many(self.grid)
         tau = jnp.asarray(1.000001 / steps)  # so that rounding adds no last tiny step
         if paths is None:
-            keys = jax.random.split(jax.random.key(1), (-(-samples // BATCH), BATCH))
-            u, v = np.concatenate([self._many(tau, batch) for batch in keys], axis=1)
-            return u[:samples], v[:samples]
-        fine = paths.increments(FINE_STEPS, self.grid.modes).swapaxes(0, 1)
-        values = np.cumulative_sum(fine, axis=1, include_initial=True)
-        integrals = np.cumulative_sum(values[:, 1:] - fine / 2, axis=1, include_initial=True) / FINE_STEPS
-        return self._many(tau, (jnp.asarray(values), jnp.asarray(integrals)))
+            keys = jax.random.split(jax.random.key(1), (samples // self.settings.batch, self.settings.batch))
+            return np.concatenate([many(tau, batch) for batch in keys]).transpose(1, 2, 0)
+        integrals = np.zeros((samples, max(steps, MOST_STEPS), modes * modes), np.float32)
+        integrals[:, :steps] = np.moveaxis(paths.integrals(steps, box(modes), (ONE,))[:, 0], -1, 0)
+        return np.asarray(many(tau, integrals.reshape(samples, -1, modes, modes))).transpose(1, 2, 0)
