@@ -88,3 +88,12 @@ def test_a_faulty_scheme_is_named_and_earlier_results_survive(scheme, error, wor
     with pytest.raises(error, match=words):
         run(case.replace(time={"scheme": scheme}), tmp_path, overwrite=True)
     assert swe.load(tmp_path).summary == earlier.summary
+
+
+def test_a_scheme_that_cannot_start_spares_the_checkpoint(tmp_path):
+    case = interval(8, 8, noise={"s": 1.5}, ensemble={"samples": 4}, output={"dataset": True})
+    run(case, tmp_path)
+    before = {file.name: file.read_bytes() for file in tmp_path.glob("*.*")}
+    with pytest.raises(swe.InputError):
+        run(case.replace(time={"scheme": lambda step, u, v, dW: u}), tmp_path, overwrite=True)
+    assert {file.name: file.read_bytes() for file in tmp_path.glob("*.*")} == before

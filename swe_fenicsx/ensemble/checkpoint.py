@@ -33,6 +33,8 @@ class Notes:
     """The samples that an estimate's current round wants on each level."""
     dataset: str | None = None
     """The token of the file of paths."""
+    subdivides: bool = False
+    """Whether rough data are integrated on subdivided cells, which the first release did not do."""
 
 
 @dataclass
@@ -86,6 +88,7 @@ def _packed(tally: Tally, prefix: str, arrays: dict[str, Any]) -> dict[str, Any]
         "unfinished": [[batch.start, batch.stop, list(saved)] for batch, saved in tally.unfinished.items()],
         "done": [[span.start, span.stop] for span in tally.done],
         "moments": list(tally.moments),
+        "counts": {name: moments.count for name, moments in tally.moments.items()},
         "rows": list(tally.rows),
         "shapes": tally.shapes,
         "defect": tally.defect,
@@ -97,7 +100,8 @@ def _unpacked(entry: dict[str, Any], prefix: str, arrays: Any) -> Tally:
     tally = Tally([range(*span) for span in entry["done"]], defect=entry["defect"], seconds=entry["seconds"])
     tally.shapes = {name: tuple(shape) for name, shape in entry.get("shapes", {}).items()}
     for name in entry["moments"]:
-        tally.moments[name] = Moments(tally.count, arrays[f"{prefix}.{name}.mean"], arrays[f"{prefix}.{name}.squares"])
+        count = entry.get("counts", {}).get(name, tally.count)
+        tally.moments[name] = Moments(count, arrays[f"{prefix}.{name}.mean"], arrays[f"{prefix}.{name}.squares"])
     for name in entry["rows"]:
         firsts, lengths = arrays[f"{prefix}.{name}.blocks"].T
         blocks = np.split(arrays[f"{prefix}.{name}.rows"], np.cumsum(lengths)[:-1])

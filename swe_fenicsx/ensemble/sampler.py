@@ -54,6 +54,7 @@ def sample(
     """Bring `total`, which is the same on all ranks, up to the samples 0 to samples − 1. Collective.
 
     `save` and `show` are called on rank 0 only. After a failure or a signal, what was finished is saved first.
+    Nothing is saved before a step has succeeded, so a study that cannot start spares an earlier checkpoint.
     """
     role = Collector(team, total, save, show) if team.root else Worker(team)
     error, unfinished = None, dict(total.unfinished)
@@ -154,10 +155,11 @@ class Collector:
         self._working = team.size - 1
         self._error: Exception | None = None
         self._stops: list[Any] | None = None
-        self._unsaved, self._save_after, self._listened = False, time.monotonic() + SAVE_SECONDS, 0.0
+        self._begun = self._unsaved = False
+        self._save_after = self._listened = 0.0
 
     def stepped(self, work: float) -> None:
-        self._show(work)
+        self._count(work)
         if time.monotonic() > self._listened + 0.005:
             self._attend()
             if self._error:
@@ -176,6 +178,11 @@ class Collector:
         if self._error:
             raise self._error
 
+    def _count(self, work: float) -> None:
+        self._show(work)
+        if work and not self._begun:
+            self._begun = self._unsaved = True
+
     def _all_ended(self) -> bool:
         self._attend()
         return not self._working
@@ -184,7 +191,7 @@ class Collector:
         while self._working and (message := self._team.comm.improbe(tag=_REPORT)):
             report = message.recv()
             self._working -= report.last
-            self._show(report.work)
+            self._count(report.work)
             self.finished(report.tally)
             self._fail(report.error)
         try:

@@ -28,7 +28,7 @@ from swe_fenicsx.output.folder import REPORTS, Folder
 from swe_fenicsx.output.progress import Progress
 from swe_fenicsx.output.tables import FORMAT, jsonable, write_json
 from swe_fenicsx.problem.advice.noise_advice import idle_settings, with_modes_for_reference
-from swe_fenicsx.problem.case import Case
+from swe_fenicsx.problem.case import Case, given_noise
 from swe_fenicsx.schemes.snes import Solver
 from swe_fenicsx.studies.setup import resuming
 from swe_fenicsx.studies.setup.builder import Builder, Resolution, Work
@@ -60,8 +60,7 @@ def opened(request: Request) -> Iterator["Session"]:
         raise InputError(f"expected a Case, got {type(request.case).__name__}: for a file, use Case.read(path)")
     if request.resume and request.folder is None:
         raise InputError(f"{switch('resume')} needs a folder")
-    if request.command == "converge":
-        request = replace(request, case=with_modes_for_reference(request.case))
+    case = with_modes_for_reference(request.case) if request.command == "converge" else request.case
     keep_freed_memory()
     with ExitStack() as stack:
         team = stack.enter_context(Team(request.comm))
@@ -77,19 +76,26 @@ def opened(request: Request) -> Iterator["Session"]:
             if team.root and request.folder is not None:
                 folder = Folder(Path(request.folder), request.resume, request.overwrite)
                 stack.callback(folder.close)
-        yield Session(replace(request, case=gathered(request.case)), team, folder, raised)
+        case = gathered(case)
+        saved = team.from_root(lambda: Checkpoint.read(folder.checkpoint) if folder and folder.resumes else None)
+        if saved is not None:
+            case = resuming.as_begun(case, given_noise(request.case), saved.notes)
+            stack.enter_context(resuming.rules_as_begun(saved.notes))
+        yield Session(replace(request, case=case), team, folder, saved, raised)
 
 
 class Session:
     """All methods but `warn` and `header` are collective. On rank 0, `warnings` holds the study's so far."""
 
-    def __init__(self, request: Request, team: Team, folder: Folder | None, raised: list[str]) -> None:
+    def __init__(
+        self, request: Request, team: Team, folder: Folder | None, saved: Checkpoint | None, raised: list[str]
+    ) -> None:
         self.case, self.team, self._request, self._folder = request.case, team, request, folder
         self._began, self._stepping, self._speaks = time.perf_counter(), 0.0, team.root and not request.quiet
         self.warnings = raised
         self._dataset: Dataset | None = None
-        notes = Notes(request.command, request.case.to_dict())
-        saved = team.from_root(lambda: Checkpoint.read(folder.checkpoint) if folder and folder.resumes else None)
+        self._has_checkpoint = saved is not None
+        notes = Notes(request.command, request.case.to_dict(), subdivides=True)
         if saved is not None:
             resuming.check_case(saved, notes)
         self.checkpoint = saved or Checkpoint(notes)
@@ -139,11 +145,11 @@ class Session:
             if self._folder:
                 self._folder.confirm()
                 self.checkpoint.save(self._folder.checkpoint)
+                self._has_checkpoint = True
 
         def simulated(indices: range, stepped: Stepped) -> Tally:
             return simulate(Batch(indices, seed, family, stepped, stepped.carry))
 
-        self.team.from_root(save)
         try:
             with Progress(label, total.count, samples, shown=self._speaks) as progress:
                 keeps_unfinished = self._request.folder is not None
@@ -152,6 +158,9 @@ class Session:
             if self._request.folder is None or not str(error).startswith(("stopped", "cannot write")):
                 raise
             raise RunError(f"{error}. To go on from the last checkpoint, give {switch('resume')}") from None
+        finally:
+            if self._folder and self._dataset and not self._has_checkpoint:
+                Dataset.drop_unfinished(self._folder.path)
         self._stepping += time.perf_counter() - began
         notes.stepping = earlier + time.perf_counter() - began
         return total

@@ -60,7 +60,10 @@ class EnergyLaw:
             *parts, expected = series_of(case, tally.moments["balance"])
             balance = dict(zip(BALANCE, parts, strict=True))
             law += balance["work"].mean + expected.mean - balance["heat"].mean
-        gains = series_of(case, tally.moments.get("gains", tally.moments["series"]))[0]
+        spread = tally.moments.get("gains")
+        if spread is None or spread.count < tally.count:  # the first release's samples have none
+            spread = tally.moments["series"]
+        gains = series_of(case, spread)[0]
         return cls(law, balance, uncertainty.law_gaps(t, energy, law, np.hypot(gains.stderr, doubt)))
 
 

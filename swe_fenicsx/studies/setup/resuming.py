@@ -1,17 +1,20 @@
 """Whether a checkpoint belongs to the study that is asked for."""
 
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from swe_fenicsx.ensemble.batch import Batch
 from swe_fenicsx.ensemble.checkpoint import Checkpoint, Notes
-from swe_fenicsx.errors import InputError, switch
+from swe_fenicsx.errors import CaseWarning, InputError, switch
 from swe_fenicsx.problem.case import Case
 from swe_fenicsx.problem.case_file import merged
 from swe_fenicsx.problem.expression import Expression, quoted
 from swe_fenicsx.problem.sections import is_random
+from swe_fenicsx.spaces.integration.fitting import unfitted
 
 # Keys that change no sample, or that the command does not read. The mesh is compared by content, not by path.
 _FREE = ("ensemble.samples", "solver.batch", "solver.petsc_options", "output.pictures", "domain.path")
@@ -36,6 +39,38 @@ _DISTRIBUTIONS = {
 }
 _DRAWS = 20_000
 """Enough to reach the rare branches of their algorithms."""
+
+
+def as_begun(case: Case, given: Mapping[str, Any], saved: Notes) -> Case:
+    """The case with the noise that the first release made of the `given` keys, if that began the study."""
+    old = saved.case["noise"]
+    if saved.subdivides:
+        return case
+    if old["kind"] == "none" and case.noise.active and not given:
+        _warn_as_begun("took an empty [noise] table for no noise")
+        return case.replace(noise=None)
+    if old["kind"] == case.noise.kind == "sine" and "modes" not in given and old["modes"] < (case.noise.modes or 0):
+        _warn_as_begun(f"ended the sine noise at {old['modes']:,} modes per direction, short of what the mesh resolves")
+        return case.replace(noise={"modes": old["modes"]})
+    return case
+
+
+@contextmanager
+def rules_as_begun(notes: Notes) -> Iterator[None]:
+    """All samples of a study must have the same data, so one that was begun without subdivision ends without it."""
+    if notes.subdivides:
+        yield
+        return
+    with unfitted(lambda name: _warn_as_begun(f"integrated {name} too coarsely")):
+        yield
+
+
+def _warn_as_begun(habit: str) -> None:
+    message = (
+        f"the checkpoint is from a release that {habit}, and the study goes on in that way. "
+        f"To mend that, start again with {switch('overwrite')}"
+    )
+    warnings.warn(message, CaseWarning, stacklevel=1)
 
 
 def check_case(saved: Checkpoint, asked: Notes) -> None:
