@@ -4,5 +4,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 type Array = NDArray[np.float64]
+type Complex = NDArray[np.complex128]
 type Indices = NDArray[np.integer]
 type Mask = NDArray[np.bool_]

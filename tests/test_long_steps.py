@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.linalg import expm
 from support import interval, run, square
 
 import swe_fenicsx as swe
@@ -105,3 +106,81 @@ def test_a_source_that_changes_within_a_step_warns_until_the_steps_resolve_it(si
     with pytest.warns(swe.CaseWarning, match="too long for the source"):
         run(case)
     assert run(case.replace(time={"steps": 1500})).summary["warnings"] == []
+
+
+MIDDLE = {"u": {"point": [0.5]}}
+
+
+@pytest.mark.parametrize("space", SPACES)
+@pytest.mark.parametrize(
+    ("tables", "exact"),
+    [
+        ({"equation": {"u0": "sin(pi*x)", "damping": 300}}, expm(20 * np.array([[0, 1], [-(np.pi**2), -300]]))[0, 0]),
+        ({"equation": {"source": "1", "damping": 1}}, 1 / 8),
+        ({"equation": {"f": "-1", "damping": 1}}, 1 / 8),
+        ({"equation": {"source": "sin(pi*x)*sin(0.3*t)"}, "time": {"steps": 10}}, np.sin(6) / (np.pi**2 - 0.09)),
+    ],
+)
+def test_strong_damping_and_driven_motion_are_judged_too(tables, exact, space):
+    case = interval(32, 20, time={"end": 20}, equation={"f": 0}, observables=MIDDLE, **space).replace(**tables)
+    advised = run(case.replace(time={"steps": advised_steps(case)}))
+    assert advised.observables["u"].mean[-1] == pytest.approx(exact, rel=0.2)
+
+
+@pytest.mark.parametrize(
+    "tables",
+    [
+        {"walls": {"right": {"flux": 1}}},
+        {"walls": {"all": {"value": 1}}, "equation": {"u0": 1}},
+        {"equation": {"thermal": {"temperature": 1, "mass": 10}}, "ensemble": {"samples": 2}},
+    ],
+)
+@pytest.mark.parametrize("space", SPACES[1:])
+def test_an_unstable_step_is_found_whatever_starts_the_motion(tables, space):
+    case = interval(32, 20, time={"end": 4, "scheme": "impulse"}, equation={"f": "110*u"}, **space)
+    assert advised_steps(case.replace(**tables)) > 20
+
+
+def test_a_driven_oscillator_is_stepped_as_the_schemes_step_it():
+    equation = {"f": "5*u", "source": "sin(pi*x)*(cos(2*t) + 3*sin(2*t))", "damping": 0.4}
+    case = interval(2, 32, space={"element": "spectral"}, equation=equation, observables=MIDDLE)
+    oscillator = Oscillators(np.array([np.pi**2]), 5.0, 0.4, pace=2.0)
+    for scheme in ("exp-avf", "impulse"):
+        stepped = oscillator.stepped(SCHEMES[scheme], RADAU[2], 1 / 32, 32, drive_in_kick=scheme == "impulse")
+        (drive,) = stepped.of_drive[-1]
+        path = run(case.replace(time={"scheme": scheme, "stages": 2})).observables["u"].mean
+        assert path[-1] == pytest.approx(drive.real + 3 * drive.imag, rel=1e-8)
+        np.testing.assert_allclose(stepped.of_drive, oscillator.exact(stepped.times).of_drive, atol=1e-3)
+
+
+def test_guessed_eigenvalues_know_the_speed():
+    assert advised_steps(shaken(0.1, equation={"speed": 10}, **SPACES[2])) > 20
+
+
+def test_constant_data_on_a_small_ring_are_judged():
+    case = interval(8, 64, walls={"all": "periodic"}, equation={"f": "u", "u0": 3}, observables=MIDDLE, **SPACES[2])
+    assert run(case).observables["u"].mean[-1] == pytest.approx(3 * np.cos(1), rel=1e-3)
+
+
+def test_a_running_observable_warns_of_steps_that_meet_one_phase():
+    running = {"m": {"integral": "u^2", "running": "mean"}}
+    case = interval(8, 8, time={"end": 8}, equation={"f": 0, "u0": "sin(pi*x)"}, observables=running, **SPACES[0])
+    with pytest.warns(swe.CaseWarning, match="too long for observables.m"):
+        run(case)
+    assert run(case.replace(time={"steps": 11})).observables["m"].mean[-1] == pytest.approx(1 / 4)
+
+
+@pytest.mark.parametrize(
+    ("source", "scheme"),
+    [("t < 0.1", "impulse"), ("exp(-20*t)", "impulse"), (lambda x, t: x[0] * (0.1131 < t < 0.1139), "exp-avf")],
+)
+def test_a_pulse_that_the_scheme_steps_over_warns(source, scheme):
+    with pytest.warns(swe.CaseWarning, match="too long for the source"):
+        run(interval(4, 10, time={"scheme": scheme}, equation={"f": 0, "source": source}))
+
+
+@pytest.mark.parametrize("source", ["sin(pi*x)*sin(10*t)", lambda x, t: np.sin(np.pi * x[0]) * np.sin(10 * t)])
+def test_ten_kicks_to_a_period_of_the_source_are_enough(source):
+    case = interval(4, 16, time={"scheme": "impulse"}, equation={"f": 0, "source": source}, **SPACES[0])
+    exact = (np.sin(10) - 10 / np.pi * np.sin(np.pi)) / (np.pi**2 - 100)
+    assert run(case.replace(observables=MIDDLE)).observables["u"].mean[-1] == pytest.approx(exact, rel=0.05)

@@ -17,13 +17,12 @@ from swe_fenicsx.problem.data import Profile, evaluate
 from swe_fenicsx.problem.expression import Expression
 from swe_fenicsx.problem.sections import is_random
 from swe_fenicsx.spaces.integration.fitting import fit, surely_smooth
-from swe_fenicsx.spaces.integration.subdivision import AGREED, THOROUGH, Effort
+from swe_fenicsx.spaces.integration.subdivision import AGREED, LIGHT, THOROUGH, Effort
 from swe_fenicsx.spaces.lift import flux_of
 from swe_fenicsx.spaces.space import Space
 
 PILOTS = 4
 """Draws, on a stream that no path uses, that tell how much effort the draws of a random datum need."""
-LIGHT = Effort(cut_from=2**8, searched=(2**7, 2**9), rechecks=0)
 
 
 class Data:

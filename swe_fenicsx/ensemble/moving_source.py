@@ -8,14 +8,14 @@ import numpy as np
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.problem.data import Profile
 from swe_fenicsx.spaces.integration.fitting import SMOOTH, Fit, fit
-from swe_fenicsx.spaces.integration.subdivision import AGREED, THOROUGH, Effort
+from swe_fenicsx.spaces.integration.subdivision import AGREED, LIGHT, THOROUGH, Effort
 from swe_fenicsx.spaces.integration.tiling import Tiling
 from swe_fenicsx.spaces.space import Quadrature
 
 PILOTS = 8
 """Times at which the source is studied beforehand."""
-LIGHT = Effort(cut_from=2**8, searched=(2**7, 2**9), rechecks=0)
 WITNESSES = 2**12
+SCANNED_TIMES = 2**11
 ROUNDING = 1e-12
 
 
@@ -23,9 +23,9 @@ class MovingSource:
     """`profiles` is t ↦ g(·, t). A load depends on its time alone, and not on what was asked before."""
 
     def __init__(self, profiles: Callable[[float], Profile], rule: Quadrature, end: float) -> None:
-        self._profiles, self._rule = profiles, rule
+        self._profiles, self._rule, self._end = profiles, rule, end
         jitter = np.arange(1, PILOTS + 1) * (math.sqrt(5) - 1) / 2 % 1  # so that no period hides the source
-        pilots = [profiles(float(t)) for t in end * (np.arange(PILOTS) + jitter) / PILOTS]
+        self.pilots = pilots = [profiles(float(t)) for t in end * (np.arange(PILOTS) + jitter) / PILOTS]
         few = rule.points[:: len(rule.points) // 256 + 1]
         for pilot in pilots:
             pilot.require_repeatable(few)
@@ -33,6 +33,8 @@ class MovingSource:
         fits, self._effort = self._studied(pilots)
         loads = np.hstack([self._load(fitted) for fitted in fits])
         self.fingerprint = loads @ np.arange(1.0, PILOTS + 1)[:, None]
+        self.strongest = loads[:, [np.sum(loads**2, axis=0).argmax()]]
+        """Of the pilots' loads."""
         self._span, self._second = None, None
         if rule.tiling is not None and not pilots[0].has_bounds and all(pilot.is_pointwise(few) for pilot in pilots):
             second = _SecondRule(rule, rule.tiling)
@@ -48,6 +50,12 @@ class MovingSource:
             return self._load(fit(self._rule, profile, self._effort))
         values = profile(self._rule.points)
         return self._load(Fit(values) if self._second.agrees(profile, values) else fit(self._rule, profile))
+
+    def peak_time(self) -> float:
+        """When it is largest at a few points, of many times."""
+        points = self._rule.points[:: len(self._rule.points) // 61 + 1]
+        times = self._end * (np.arange(SCANNED_TIMES) + 0.5) / SCANNED_TIMES
+        return float(max(times, key=lambda t: np.abs(self._profiles(float(t)).probe(points)).sum()))
 
     def _studied(self, pilots: list[Profile]) -> tuple[list[Fit], Effort]:
         """Their fits, and the least effort that serves. Of the rough ones, which are costly, one is fitted twice."""

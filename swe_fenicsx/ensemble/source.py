@@ -5,12 +5,13 @@ Of the products a(x) b(t) in a formula, each a is integrated once. The rest is i
 
 import math
 import os
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
 from swe_fenicsx.arrays import Array
-from swe_fenicsx.ensemble.moving_source import MovingSource
+from swe_fenicsx.ensemble.moving_source import SCANNED_TIMES, MovingSource
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.problem.algebra.separation import separated
 from swe_fenicsx.problem.data import Profile, evaluate
@@ -39,6 +40,8 @@ class Source:
         elif timed(source) is None:
             products, rest = [(source, Expression.parse("1", ()))], None
         rule = space.quadrature(math.inf)
+        self.profiles = [Profile(shape, NAME) for shape, _ in products]
+        """Functions of position that stand for it."""
         self._signals = [signal for _, signal in products]
         self._shapes = np.zeros((space.dofs, len(products)))
         for k, (shape, signal) in enumerate(products):
@@ -48,6 +51,7 @@ class Source:
             self._shapes[:, [k]] = rule.load(fit(rule, Profile(shape, NAME)).values[:, None])
         profiles = None if rest is None else timed(rest)
         self._rest = profiles and MovingSource(profiles, rule, time.end)
+        self.profiles += self._rest.pilots if self._rest else []
         self._end = time.end
         self._kept: dict[float, Array] = {}
         self._room = _spare_memory() // (8 * space.dofs + ENTRY)
@@ -66,38 +70,58 @@ class Source:
         total = self._shapes @ sum((k + 1) * self._strengths(t) for k, t in enumerate(times))
         return total + self._rest.fingerprint if self._rest else total
 
-    def step_error(self, steps: int, fractions: Array, weights: Array) -> float:
-        """The relative error of the source's impulse in a step, for a rule in time."""
-        missed, size = np.add(self._of_products(steps, fractions, weights), self._of_rest(steps, fractions, weights))
+    def parts(self, times: int) -> Iterator[tuple[Array, Array]]:
+        """Loads, each with its strength at so many times from 0 on. What does not separate counts as its peak."""
+        t = self._end * (np.arange(times) + 1e-6) / times
+        for k, signal in enumerate(self._signals):
+            yield self._shapes[:, [k]], np.nan_to_num(np.broadcast_to(signal(t=t), times), posinf=0, neginf=0)
+        if self._rest:
+            yield self._rest.strongest, np.ones(times)
+
+    def step_error(self, steps: int, fractions: Array, weights: Array, lead: float = 0.0) -> float:
+        """The relative error of the source's impulse in a step, for a rule in time. Steps start `lead` of one early."""
+        rule = steps, fractions, weights, lead
+        missed, size = np.add(self._of_products(*rule), self._of_rest(*rule))
         return math.sqrt(missed / size) if size else 0.0
 
-    def _of_products(self, steps: int, fractions: Array, weights: Array) -> tuple[float, float]:
+    def _of_products(self, steps: int, fractions: Array, weights: Array, lead: float) -> tuple[float, float]:
         """The mean squares of that error and of the impulse. Signals are cheap, so a pulse is seen in any step."""
-        starts = np.arange(0, steps, math.ceil(steps / CHECKED_STEPS))[:, None]
+        starts = np.arange(0, steps, math.ceil(steps / CHECKED_STEPS))[:, None] - lead
         count = max(8, 4 * CHECKED_STEPS // steps)
         fine, tau = (np.arange(count) + 0.5) / count, self._end / steps
         missed = size = 0.0
         for signal, shape in zip(self._signals, self._shapes.T, strict=True):
             if signal.variables:
-                mean, taken = (np.nan_to_num(signal(t=tau * (starts + s))) for s in (fine, fractions))
+                times = (tau * (starts + s) for s in (fine, fractions))
+                mean, taken = (np.where(t > 0, np.nan_to_num(signal(t=t)), 0) for t in times)
                 missed += shape @ shape * np.sum((taken @ weights - mean.mean(axis=1)) ** 2)
                 size += shape @ shape * np.sum(mean.mean(axis=1) ** 2)
             else:
                 size += shape @ shape * len(starts) * signal() ** 2
         return missed / len(starts), size / len(starts)
 
-    def _of_rest(self, steps: int, fractions: Array, weights: Array) -> tuple[float, float]:
+    def _of_rest(self, steps: int, fractions: Array, weights: Array, lead: float) -> tuple[float, float]:
         """The same from the steps in which it is largest, of a few dozen: the tail of a pulse changes fast in vain."""
         if (rest := self._rest) is None:
             return 0.0, 0.0
         tau, (nodes, gauss) = self._end / steps, leggauss(8)
-        starts = np.unique(np.linspace(0, steps - 1, SEARCHED_STEPS).round())
-        sizes = np.array([np.sum(rest(tau * (start + fractions[0])) ** 2) for start in starts])
+
+        def loads(start: float, shares: Array) -> Array:
+            return np.hstack([rest(t) for t in np.clip(tau * (start + shares), 1e-9 * tau, self._end)])
+
+        peak = rest.peak_time()
+        at_peak, around = np.sum(rest(peak) ** 2), loads((peak / tau + lead) // 1 - lead, fractions)
+        if at_peak > 25 * np.sum(around**2):  # a pulse slips between the times that are taken
+            lost = float(at_peak) * min(1, steps / SCANNED_TIMES) ** 2 / steps
+            return lost, lost
+        starts = np.unique(np.linspace(0, steps - 1, SEARCHED_STEPS).round()) - lead
+        sizes = np.array([np.sum(loads(start, fractions[:1]) ** 2) for start in starts])
         missed = size = 0.0
         for start in starts[np.argsort(-sizes)[:JUDGED_STEPS]]:
-            taken = np.hstack([rest(tau * (start + s)) for s in fractions]) @ weights
-            mean = np.hstack([rest(tau * (start + s)) for s in (nodes + 1) / 2]) @ gauss / 2
-            missed, size = missed + np.sum((taken - mean) ** 2), size + np.sum(mean**2)
+            taken = loads(start, fractions) @ weights
+            mean = loads(start, (nodes + 1) / 2) @ gauss / 2
+            missed += float(np.sum((taken - mean) ** 2))
+            size += float(np.sum(mean**2))
         return missed / len(starts), size / len(starts)
 
     def _load(self, t: float) -> Array:

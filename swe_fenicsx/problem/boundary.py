@@ -4,17 +4,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from swe_fenicsx.arrays import Array, Indices
+from swe_fenicsx.arrays import Array, Indices, Mask
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.geometry.mesh import Mesh
 from swe_fenicsx.problem.data import evaluate
 from swe_fenicsx.problem.messages import nearest, quoted
 from swe_fenicsx.problem.sections import Datum, is_random
 from swe_fenicsx.problem.walls import FIXED, REST, SIDES, Wall, Walls, on_side
-
-type Mask = NDArray[np.bool_]
 
 _INSET = 1e-6
 """Of a facet's length: a `where` is also tried this far from the ends, so that < and <= choose alike."""

@@ -6,12 +6,10 @@ from collections.abc import Callable, Sequence
 from functools import cached_property, reduce
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import fft
 
-from swe_fenicsx.arrays import Array, Indices
-
-type Complex = NDArray[np.complex128]
+from swe_fenicsx.arrays import Array, Complex, Indices
 
 DENSE_UP_TO = 400
 """Modes, or cells, up to which a matrix product beats the FFT."""

@@ -33,6 +33,7 @@ class Effort:
 
 
 THOROUGH = Effort()
+LIGHT = Effort(cut_from=2**8, searched=(2**7, 2**9), rechecks=0)
 
 
 def subdivided(profile: Profile, cells: Pieces, squares: Array, mass: float, splits: int, effort: Effort) -> Pieces:
