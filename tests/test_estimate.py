@@ -191,3 +191,31 @@ def test_it_works_on_computed_modes():
     assert result.value == pytest.approx(exact_mass(1, 1.0), rel=0.2)
     with pytest.warns(swe.CaseWarning, match="cannot be reached.*modes"):
         assert not estimate(case.replace(domain={"cells": 8}, equation={"u0": "sin(14*pi*x)"})).reached
+
+
+def test_a_source_that_the_first_levels_cannot_see():
+    equation = {"u0": "sin(pi*x)", "source": "(41*pi)^2*sin(41*pi*x)"}
+    result = estimate(asking({"integral": "u^2"}, 0.01, equation=equation, noise=None))
+    assert result.reached
+    assert result.value == pytest.approx(1 / 2 + 2, abs=0.01)
+
+
+def test_a_ripple_too_small_to_count_in_u_counts_in_v():
+    equation, end = {"u0": "sin(pi*x) + 0.0005*sin(200*pi*x)"}, 0.2525
+    result = estimate(asking({"integral": "v^2"}, 0.005, equation=equation, noise=None, time={"end": end}))
+    assert result.reached
+    assert result.value == pytest.approx(np.pi**2 / 2 * (np.sin(np.pi * end) ** 2 + 0.01), abs=0.005)
+
+
+def test_a_slow_layer_that_no_level_resolves_is_named():
+    tables = {"space": {"element": "P1"}, "equation": {"u0": "sin(pi*x)", "speed": "1 - 0.95*(abs(x - 0.3) < 0.001)"}}
+    with pytest.warns(swe.CaseWarning, match="does not resolve equation.speed"):
+        assert not estimate(asking({"point": 0.5}, 0.1, noise=None, estimate={"budget": 1e4}, **tables)).reached
+
+
+def test_a_rare_payoff_over_twenty_seeds():
+    """Most pilots see no sample above 3 deviations."""
+    deviation = 1 / np.pi**2
+    exact = deviation * (np.exp(-4.5) / np.sqrt(2 * np.pi) - 3 * ndtr(-3))
+    payoff = {"function": lambda fields: np.maximum(fields.u[len(fields.u) // 2] - 3 * deviation, 0)}
+    assert_met_over_twenty_seeds(asking(payoff, exact / 2, noise={"modes": 1}), exact)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+import support
 from mpi4py import MPI
 
 import swe_fenicsx as swe
@@ -78,3 +79,20 @@ def test_data_that_differ_between_ranks_are_refused():
     require_alike([{"equation.u0": [0.5, 1.0]}, {"equation.u0": [0.5, 1.0]}])
     with pytest.raises(swe.InputError, match="differs between ranks 0 and 1"):
         require_alike([{"equation.u0": [0.5, 1.0]}, {"equation.u0": [0.4, 1.0]}])
+
+
+@pytest.mark.parametrize("walls", ["fixed", "free", "periodic"])
+@pytest.mark.parametrize("make", [support.interval, support.square])
+def test_a_path_on_the_modes_of_a_box_goes_on_without_loss(make, walls):
+    tables = {"space": {"element": "spectral"}, "walls": {"all": walls}, "ensemble": {"samples": 1}}
+    case = make(6, 16, noise={"s": 1.5, "correlation_length": 0.1}, **tables)
+    first = support.run(case)
+    later = support.run(case.replace(equation={"u0": first.function("u_path0"), "v0": first.function("v_path0")}))
+    assert later.energy.mean[0] == pytest.approx(first.energy.mean[-1], rel=1e-10)
+
+
+def test_a_function_serves_as_the_speed_and_as_a_value():
+    two = support.run(support.interval(equation={"f": 0, "u0": 2}, walls={"all": "free"})).function()
+    tables = {"equation": {"f": 0, "speed": two, "u0": "2 + sin(pi*x)"}, "walls": {"all": {"value": two}}}
+    result = support.run(support.interval(16, observables={"u": {"point": 0.5}}, time={"end": 0.5}, **tables))
+    assert result.observables["u"].mean[-1] == pytest.approx(1, abs=0.01)

@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 import pytest
+import support
+from scipy.special import sici
 
 import swe_fenicsx as swe
 from swe_fenicsx.geometry.grid import Grid
@@ -189,3 +191,44 @@ def test_a_ratio_may_be_undefined_at_the_start_only():
     assert [result.observables[name].mean[-1] for name in observables] == pytest.approx([2, 2, 0.5])
     with pytest.raises(swe.RunError, match=r"not finite for sample 0 at t = 0\.0625"):
         run(observables=observables)
+
+
+@pytest.mark.parametrize("element", ["P1", "P2"])
+@pytest.mark.parametrize("flux", ["(abs(y - 0.53) < 1e-4)/2e-4", lambda x: (abs(x[1] - 0.53) < 1e-3) / 2e-3])
+def test_a_narrow_flux_brings_its_momentum(flux, element):
+    tables = {"walls": {"all": "free", "right": {"flux": flux}}, "observables": {"p": {"integral": "v"}}}
+    result = support.run(support.square(4, 16, space={"element": element}, equation={"f": 0}, **tables))
+    assert result.observables["p"].mean[-1] == pytest.approx(1, rel=1e-4)
+
+
+def test_a_sensor_that_is_switched_on_later_is_found():
+    def sensor(fields):
+        return fields.integral(lambda u, v, x: u * (abs(x[0] - 0.51) < 0.001) * (fields.t > 0.1))
+
+    result = run("spectral", equation={"f": 0, "u0": "sin(pi*x)"}, observables={"m": sensor})
+    assert result.observables["m"].mean[-1] == pytest.approx(0.002 * np.sin(0.51 * np.pi) / np.sqrt(2), rel=1e-4)
+
+
+def test_a_removable_singularity_on_a_node_is_integrated():
+    tables = {"walls": {"all": "free"}, "observables": {"p": {"integral": "v"}}}
+    result = run(equation={"f": 0, "v0": "sin(x - 0.5)/(x - 0.5)"}, **tables)
+    assert result.observables["p"].mean[0] == pytest.approx(2 * sici(0.5)[0], rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("tables", "lost"),
+    [
+        ({"equation": {"speed": "where(abs(x - 0.51) < 0.001, sqrt(0.001), 1)"}}, "speed .* 67%"),
+        ({"walls": {"right": {"value": "abs(y - 0.56) < 0.02"}}}, "right.value .* 100%"),
+        ({"observables": {"m": {"max": "u*(abs(x - 0.56) < 0.005)"}}}, "m.max .* 100%"),
+    ],
+)
+def test_what_falls_between_the_nodes_warns(tables, lost):
+    with pytest.warns(swe.CaseWarning, match=lost):
+        swe.check(support.square(**tables))
+
+
+def test_a_jump_in_the_speed_does_not_warn_and_a_narrow_negative_one_is_refused():
+    assert not run(equation={"speed": "where(x < 0.3, 1, 2)"}).summary["warnings"]
+    with pytest.raises(swe.InputError, match="must be positive"):
+        run(equation={"speed": "where(abs(x - 0.31) < 1e-4, -1, 1)"})

@@ -313,3 +313,11 @@ def test_the_rule_for_f_on_modes_errs_less_than_the_truncation(tables, monkeypat
     exact = run(case, quiet=True).fields["u_mean"][-1]
     study = converge(case.replace(convergence={"vary": "modes", "levels": [6, 12], "reference": 24}), quiet=True)
     assert np.sqrt(np.mean((chosen - exact) ** 2)) < study.levels[1]["u_L2"]["error"] / 2
+
+
+@pytest.mark.parametrize("part", ["value", "flux"])
+def test_a_random_callable_on_a_wall_is_refused(part):
+    rng = np.random.default_rng(0)
+    tables = {"domain": {"shape": "interval", "cells": 4}, "time": {"end": 1, "steps": 4}}
+    with pytest.raises(InputError, match=f"walls.left.{part}: the callable is random"):
+        check(Case(walls={"left": {part: lambda x: rng.normal()}}, **tables))

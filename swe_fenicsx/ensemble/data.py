@@ -18,11 +18,13 @@ from swe_fenicsx.problem.expression import Expression
 from swe_fenicsx.problem.sections import is_random
 from swe_fenicsx.spaces.integration.fitting import fit, surely_smooth
 from swe_fenicsx.spaces.integration.subdivision import AGREED, LIGHT, THOROUGH, Effort
-from swe_fenicsx.spaces.lift import flux_of
+from swe_fenicsx.spaces.lift import flux_of, unseen_by
+from swe_fenicsx.spaces.sine import SineSpace
 from swe_fenicsx.spaces.space import Space
 
 PILOTS = 4
 """Draws, on a stream that no path uses, that tell how much effort the draws of a random datum need."""
+UNSEEN = 0.1
 
 
 class Data:
@@ -34,6 +36,8 @@ class Data:
         """The load of the walls' fluxes, in one column."""
         self.lift = self.observables.lift
         """What the walls' values add to u at the nodes, in one column, or 0."""
+        self.unseen = unseen_by(space) | self.observables.unseen
+        """The share that the mesh misses of what cannot be mended by integrating finely, by key."""
         require_finite_draws(case, space.mesh)
         self._case = case
         self._data = {"equation.u0": case.equation.u0, "equation.v0": case.equation.v0}
@@ -51,6 +55,18 @@ class Data:
         self._lift_load = self._rule().load(np.asarray(self._rule().lift)) if np.ndim(self.lift) else None
         self._rule.cache_clear()  # it is large, and only random data need it again
 
+    def objections(self) -> list[str]:
+        """Warnings of what this space does not see."""
+        found = [
+            f"{key} varies on a scale that the mesh cannot see: about {share:.0%} of it is lost between the nodes. "
+            "Refine the mesh, or put nodes on that feature"
+            for key, share in self.unseen.items()
+            if share > UNSEEN
+        ]
+        if "noise.amplitude" in self._first and not self._first["noise.amplitude"].any():
+            found.append("there is no noise, as noise.amplitude is 0 all over the domain. Check where it is set")
+        return found
+
     def loads(self, batch: Batch) -> list[Array]:
         """Of u₀ less the lift, and of v₀. One column stands for all samples where the datum is not random."""
         names = "equation.u0", "equation.v0"
@@ -67,6 +83,8 @@ class Data:
             return np.zeros((self.space.dofs, 1))
         rule = self._rule()
         if not is_random(datum):
+            if isinstance(self.space, SineSpace) and self.space.shares_grid_with(datum):
+                return self.space.through_vertices(evaluate(datum, name, self.space.points))
             return rule.load(fit(rule, Profile(datum, name)).values[:, None])
         return np.hstack([self._drawn(name, rng, self._efforts[name]) for rng in batch.generators(name)])
 

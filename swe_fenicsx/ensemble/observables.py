@@ -10,7 +10,7 @@ import numpy as np
 
 from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.ensemble.batch import Batch
-from swe_fenicsx.ensemble.sensors import Sensor, fitted, quadratic
+from swe_fenicsx.ensemble.sensors import Sensor, fitted, missed_by_nodes, quadratic
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.kernels import diagonal
 from swe_fenicsx.operators.operators import Operators
@@ -85,6 +85,8 @@ class Observables:
         self.rule, self._lift = cache(space.quadrature), lift_of(space)
         self.lift: Array | float = 0.0 if self._lift is None else self._lift.nodal
         self._sensors: dict[tuple[str, int], Sensor] = {}
+        self.unseen: dict[str, float] = {}
+        """The share of its weight in x that the nodes miss, by the key of each `max` that has one."""
         self.measures = {name: self._measure(name, one) for name, one in case.observables.items() if not one.spectrum}
         """Each gives its value now. That of a correlation is the field at its point."""
 
@@ -116,7 +118,10 @@ class Observables:
             rule, integrand = self._integrand(formula, key)
             return lambda snapshot: _integral(rule, integrand, _needed(formula, snapshot))
         if (peak := one.max) is not None:
-            values = _at(peak, space.points, f"observables.{name}.max")
+            key = f"observables.{name}.max"
+            values = _at(peak, space.points, key)
+            if peak.variables & {"x", "y"}:
+                self.unseen[key] = missed_by_nodes(self.rule(math.inf), space.points, peak, key)
             return lambda snapshot: np.max(
                 values(**{key: self.nodal(key, x) for key, x in _needed(peak, snapshot).items()}), axis=0
             )
@@ -137,7 +142,7 @@ class Observables:
             if snapshot.t > 0:
                 raise
             return None
-        values = np.asarray(returned, float)
+        values = _real(name, returned)
         if snapshot.t == 0 and values.ndim == 0 and not np.isfinite(values):
             return None
         if values.shape[-1:] != (snapshot.batch.width,) or not values.size:
@@ -146,6 +151,16 @@ class Observables:
                 f"{snapshot.batch.width} samples along its last axis, not shape {values.shape}"
             )
         return values
+
+
+def _real(name: str, returned: Any) -> Array:
+    try:
+        if not np.iscomplexobj(returned):
+            return np.asarray(returned, float)
+        found = "complex ones: take abs, or stack the real and imaginary parts"
+    except (TypeError, ValueError):
+        found = f"a {type(returned).__name__} that is no array of them"
+    raise InputError(f"observables.{name}: the callable must return real numbers, not {found}")
 
 
 def _lifted(name: str, values: Array, lift: Array | float) -> Array:

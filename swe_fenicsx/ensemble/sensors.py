@@ -12,6 +12,7 @@ from swe_fenicsx.errors import InputError
 from swe_fenicsx.problem.data import Profile
 from swe_fenicsx.problem.expression import Expression, Instruction
 from swe_fenicsx.spaces.integration.fitting import extended, fit
+from swe_fenicsx.spaces.integration.pieces import sampled
 from swe_fenicsx.spaces.integration.subdivision import Effort
 from swe_fenicsx.spaces.space import Quadrature
 
@@ -77,6 +78,15 @@ def quadratic(rule: Quadrature, formula: Expression, name: str, dofs: int) -> Ca
     return integral
 
 
+def missed_by_nodes(rule: Quadrature, nodes: Array, formula: Expression, name: str) -> float:
+    """The share of the range of the formula's weights in x that lies between the nodes, if they are not smooth."""
+    weights = Profile(_features(formula), name)
+    if (pieces := fit(rule, weights, EFFORT).pieces) is None:
+        return 0.0
+    seen = weights.probe(nodes)
+    return float(1 - np.ptp(seen) / np.ptp(np.append(seen, sampled(weights.probe, pieces.points))))
+
+
 class Sensor:
     """The rule for one integral of a Python observable. It is fitted to the integrand's values at fixed u and v."""
 
@@ -86,16 +96,17 @@ class Sensor:
         self._fitted_to = np.empty(0)
 
     def rule(self, integrand: Callable[[Array, Array, Array], Any]) -> Quadrature:
-        """A weight that is smooth at first is taken to stay so. Any other is fitted again when it has moved."""
+        """A weight that is smooth when it first shows is taken to stay so. Any other is fitted again as it moves."""
         if self._smooth:
             return self._plain
         profile = Profile(lambda x: _trial(integrand, x), self._name)
         try:
-            if not np.array_equal(self._fitted_to, profile(self._rule.points)):
+            if not (self._fitted_to.any() and np.array_equal(self._fitted_to, profile(self._rule.points))):
                 pieces = fit(self._plain, profile, EFFORT).pieces
-                self._smooth = pieces is None and self._rule is self._plain
+                never_rough = pieces is None and self._rule is self._plain
                 self._rule = self._plain if pieces is None else extended(self._plain, pieces)
                 self._fitted_to = profile(self._rule.points)
+                self._smooth = never_rough and bool(self._fitted_to.any())
         except InputError:  # it takes no other shapes than the rule's, or fails by itself in a moment
             self._smooth, self._rule = True, self._plain
         return self._rule

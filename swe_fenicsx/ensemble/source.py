@@ -94,8 +94,8 @@ class Source:
             if signal.variables:
                 times = (tau * (starts + s) for s in (fine, fractions))
                 mean, taken = (np.where(t > 0, np.nan_to_num(signal(t=t)), 0) for t in times)
-                missed += shape @ shape * np.sum((taken @ weights - mean.mean(axis=1)) ** 2)
-                size += shape @ shape * np.sum(mean.mean(axis=1) ** 2)
+                missed += float(shape @ shape * np.sum((taken @ weights - mean.mean(axis=1)) ** 2))
+                size += float(shape @ shape * np.sum(mean.mean(axis=1) ** 2))
             else:
                 size += shape @ shape * len(starts) * signal() ** 2
         return missed / len(starts), size / len(starts)

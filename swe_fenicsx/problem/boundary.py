@@ -2,15 +2,16 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
 from swe_fenicsx.arrays import Array, Indices, Mask
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.geometry.mesh import Mesh
-from swe_fenicsx.problem.data import evaluate
+from swe_fenicsx.problem.data import Profile, evaluate
 from swe_fenicsx.problem.messages import nearest, quoted
-from swe_fenicsx.problem.sections import Datum, is_random
+from swe_fenicsx.problem.sections import is_random
 from swe_fenicsx.problem.walls import FIXED, REST, SIDES, Wall, Walls, on_side
 
 _INSET = 1e-6
@@ -27,10 +28,13 @@ class Piece:
 
     def given(self, part: str, points: Array) -> Array:
         """The wall's "value" or "flux" at the points."""
-        datum = getattr(self.wall, part) or 0.0
-        if isinstance(datum, float):
-            return np.full(len(points), datum)
-        return _evaluated(datum, f"walls.{self.name}.{part}", points)
+        profile = self.profile(part)
+        return profile(points) if profile else np.full(len(points), getattr(self.wall, part) or 0.0)
+
+    def profile(self, part: str) -> Profile | None:
+        """None if that part is a number, or not given."""
+        datum = getattr(self.wall, part)
+        return Profile(datum, f"walls.{self.name}.{part}") if callable(datum) else None
 
 
 class Boundary:
@@ -47,6 +51,8 @@ class Boundary:
         chosen[REST] = ~taken
         pieces = (Piece(name, walls.get(name, FIXED), mesh.boundary[mask]) for name, mask in chosen.items())
         self.pieces = [piece for piece in pieces if len(piece.facets)]
+        for piece, part in product(self.pieces, ("value", "flux")):
+            _require_repeatable(piece.profile(part), mesh.points[piece.facets].mean(axis=1))
         self.periodic_axes = self._periodic_axes(chosen)
 
     def having(self, condition: str) -> list[Piece]:
@@ -70,6 +76,8 @@ class Boundary:
 
     def _chosen(self, name: str, wall: Wall) -> Mask:
         if wall.where is not None:
+            middles = self.mesh.points[self.mesh.boundary].mean(axis=1)
+            _require_repeatable(Profile(wall.where, f"walls.{name}.where"), middles)
             inside = self._holds(name, _INSET) & self._holds(name, 1 - _INSET) & self._holds(name, 0.5)
             return inside | (self._holds(name, 0) & self._holds(name, 1))
         if name not in self.mesh.parts:
@@ -83,7 +91,7 @@ class Boundary:
         assert where is not None
         points = (1 - fraction) * ends[:, 0] + fraction * ends[:, -1]
         points = np.where(ends[:, 0] == ends[:, -1], ends[:, 0], points)  # so that x == 0.3 holds all along a side
-        return _evaluated(where, f"walls.{name}.where", points) != 0
+        return evaluate(where, f"walls.{name}.where", points) != 0
 
     def _close_gaps(self, chosen: dict[str, Mask]) -> None:
         """A facet inside which one `where` hands over to another goes to the one that has its middle."""
@@ -133,7 +141,9 @@ class Boundary:
         )
 
 
-def _evaluated(datum: Datum, name: str, points: Array) -> Array:
-    if is_random(datum):
-        raise InputError(f"{name}: a callable takes x alone")
-    return evaluate(datum, name, points)
+def _require_repeatable(profile: Profile | None, points: Array) -> None:
+    if profile is None:
+        return
+    if is_random(profile.datum):
+        raise InputError(f"{profile.name}: a callable takes x alone")
+    profile.require_repeatable(points)

@@ -30,7 +30,7 @@ from swe_fenicsx.spaces.nodes import Nodes
 from swe_fenicsx.spaces.ordering import dissection
 from swe_fenicsx.spaces.sine_loads import SineLoads
 from swe_fenicsx.spaces.space import Map, Quadrature
-from swe_fenicsx.spaces.speed import stiffness as varying_stiffness
+from swe_fenicsx.spaces.speed import Speed
 
 
 class LagrangeSpace:
@@ -66,6 +66,7 @@ class LagrangeSpace:
             raise InputError(f"domain: the mesh has no interior unknown for P{degree}: {remedy}")
         self.lift: Lift | None = None
         self.flux: Array | None = None
+        self.unseen: dict[str, float] = {}
         if fixed_at_zero(walls or {}) and speed is None:
             self.mass, self.stiffness = fenics.FunctionSpace.on(mesh, degree).matrices(self._unknown)
         else:
@@ -82,7 +83,8 @@ class LagrangeSpace:
         if isinstance(self.speed, float):
             stiffness *= self.speed**2
         elif self.speed is not None:
-            stiffness = varying_stiffness(self.speed, self.mesh, self.degree, self.cells, self.quadrature(math.inf))
+            speed = Speed(self.speed, self.mesh, self.quadrature(math.inf))
+            stiffness, self.unseen["equation.speed"] = speed.stiffness(self.degree, self.cells), speed.unseen()
         spread = self._spread
         self.mass, self.stiffness = (sp.csr_array(spread.T @ m @ spread).sorted_indices() for m in (mass, stiffness))
         if (fluxes := nodes.fluxes()).any():
@@ -90,6 +92,7 @@ class LagrangeSpace:
         if (values := nodes.values()[:, None]).any():
             values -= spread @ static_response(self.stiffness, spread.T @ (stiffness @ values), self.floating)
             self.lift = self.lifted(values, max(0.0, float(np.vdot(values, stiffness @ values))) / 2)
+        self.unseen |= nodes.unseen()
 
     @cached_property
     def _spread(self) -> sp.csr_array:

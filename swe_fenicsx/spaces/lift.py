@@ -35,6 +35,8 @@ class Walled(Protocol):
     lift: Lift | None
     flux: Array | None
     """The load of the fluxes, in one column."""
+    unseen: dict[str, float]
+    """The share that the mesh misses of the speed and of the walls' values, by their keys."""
 
 
 def lift_of(space: Space) -> Lift | None:
@@ -43,6 +45,10 @@ def lift_of(space: Space) -> Lift | None:
 
 def flux_of(space: Space) -> Array | None:
     return space.flux if isinstance(space, Walled) else None
+
+
+def unseen_by(space: Space) -> dict[str, float]:
+    return space.unseen if isinstance(space, Walled) else {}
 
 
 def static_response(stiffness: sp.csr_array, load: Array, floating: Indices) -> Array:

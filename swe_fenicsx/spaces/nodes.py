@@ -1,14 +1,13 @@
 """What the walls make of the nodes of Lagrange elements: which are joined, which are held, and what loads them."""
 
+from functools import partial
+
 import numpy as np
-from numpy.polynomial.legendre import leggauss
 
 from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.problem.boundary import Boundary
 from swe_fenicsx.spaces import fenics
-
-_PANELS = 64
-"""Of each facet, for a flux that jumps or is narrow."""
+from swe_fenicsx.spaces.integration.facets import AlongFacets
 
 
 class Nodes:
@@ -47,24 +46,34 @@ class Nodes:
             np.add.at(count, self.twin[nodes], 1)
         return (total / np.maximum(count, 1))[self.twin]
 
+    def unseen(self) -> dict[str, float]:
+        """For each wall whose value varies, the share of its integral that the nodes' values miss."""
+        shares = {}
+        for piece in self._boundary.having("fixed"):
+            if (profile := piece.profile("value")) and piece.facets.shape[1] == 2:
+                along, nodes = AlongFacets.of(profile, self._points[piece.facets]), self._on(piece.facets)
+                at_nodes = profile(self._points[nodes.ravel()]).reshape(nodes.shape)
+                seen = np.sum(at_nodes * self._integrals_of_basis(piece.facets), axis=1)
+                missed = np.abs(along.moments(np.ones_like)[:, 0] - seen).sum()
+                shares[profile.name] = missed / max(np.abs(along.terms).sum(), np.abs(seen).sum(), 1e-300)
+        return shares
+
     def fluxes(self) -> Array:
         """∫ flux·φ over the boundary, for each node's φ."""
         load = np.zeros(len(self._points))
         for piece in self._boundary.having("free"):
-            ends = self._points[piece.facets]
+            ends, profile = self._points[piece.facets], piece.profile("flux")
             if ends.shape[1] == 1:
-                load[piece.facets[:, 0]] += piece.given("flux", ends[:, 0])
-                continue
-            fractions, weights = _composite_rule()
-            sides = ends[:, 1] - ends[:, 0]
-            points = ends[:, :1] + fractions[:, None] * sides[:, None]
-            flux = piece.given("flux", points.reshape(-1, 2)).reshape(len(ends), -1)
-            moments = flux * weights @ fenics.basis(self._degree, fractions[:, None])
-            np.add.at(load, self._on(piece.facets), np.linalg.norm(sides, axis=1)[:, None] * moments)
+                moments = piece.given("flux", ends[:, 0])[:, None]
+            elif profile is None:
+                moments = piece.given("flux", ends[:, 0])[:, None] * self._integrals_of_basis(piece.facets)
+            else:
+                moments = AlongFacets.of(profile, ends).moments(partial(fenics.basis, self._degree))
+            np.add.at(load, self._on(piece.facets), moments)
         return load
 
-
-def _composite_rule() -> tuple[Array, Array]:
-    points, weights = leggauss(4)
-    fractions = (np.arange(_PANELS)[:, None] + (points + 1) / 2) / _PANELS
-    return fractions.ravel(), np.tile(weights, _PANELS) / (2 * _PANELS)
+    def _integrals_of_basis(self, facets: Indices) -> Array:
+        """(facets × their nodes)"""
+        local, weights = fenics.rule(1, self._degree)
+        lengths = np.linalg.norm(np.diff(self._points[facets], axis=1)[:, 0], axis=1)
+        return np.outer(lengths, weights @ fenics.basis(self._degree, local))

@@ -36,6 +36,14 @@ class Piecewise:
         cells = self._locate(points)
         return np.einsum("pk,pk->p", self._monomials(self._local(points, cells)), self._coefficients[cells])
 
+    def is_linear_on(self, mesh: Mesh) -> bool:
+        """Whether it has degree 1, on as many cells with the same vertices."""
+        if self._degree != 1 or len(self._mesh.cells) != len(mesh.cells):
+            return False
+        unit = 1e-6 * np.pi * mesh.diameter
+        ours, theirs = (np.unique(np.round(points / unit), axis=0) for points in (self._mesh.points, mesh.points))
+        return np.array_equal(ours, theirs)
+
     def _monomials(self, local: Array) -> Array:
         powers = _powers(local.shape[1], self._degree)
         tables = [np.vander(2 * x - 0.75, self._degree + 1, increasing=True) for x in local.T]

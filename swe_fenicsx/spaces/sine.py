@@ -20,6 +20,7 @@ from swe_fenicsx.spaces.axes import Axis
 from swe_fenicsx.spaces.dealiased import DealiasedForce, midpoints
 from swe_fenicsx.spaces.integration.fitting import fit
 from swe_fenicsx.spaces.integration.tiling import Boxes
+from swe_fenicsx.spaces.piecewise import Piecewise
 from swe_fenicsx.spaces.sampling import Sampling, tensor, to_vertices
 from swe_fenicsx.spaces.space import Map, Quadrature
 from swe_fenicsx.spaces.transforms import along_each
@@ -75,6 +76,17 @@ class SineSpace:
 
     def nodal(self, coefficients: Array) -> Array:
         return along_each(self._to_vertices, coefficients.reshape(*self.modes, -1))
+
+    def shares_grid_with(self, datum: object) -> bool:
+        """Whether it is a P1 function on this very grid, as our own results are."""
+        return isinstance(datum, Piecewise) and datum.is_linear_on(self.mesh)
+
+    def through_vertices(self, values: Array) -> Array:
+        """The inverse of `nodal`, for one column: the trapezoidal rule is exact for a product of two modes."""
+        sampling, shape = Sampling(self.axes, self.grid.cells, [0.0, 1.0]), [n + 1 for n in self.grid.cells]
+        ends = np.ix_(*(np.arange(1, 2 * n + 1) // 2 for n in self.grid.cells))
+        corners = values.reshape(shape)[ends].reshape(-1, 1)
+        return math.prod(self.grid.size) / len(corners) * sampling.sums(corners)
 
     def at(self, points: Array) -> sp.csr_array:
         return sp.csr_array(np.array([tensor(map(Axis.at, self.axes, point)) for point in points]))

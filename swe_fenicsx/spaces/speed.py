@@ -6,39 +6,58 @@ import scipy.sparse as sp
 from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.geometry.mesh import Mesh
-from swe_fenicsx.problem.data import Profile, evaluate
+from swe_fenicsx.problem.data import Profile
 from swe_fenicsx.problem.expression import Expression
 from swe_fenicsx.problem.sections import Datum, is_random
 from swe_fenicsx.spaces import fenics
 from swe_fenicsx.spaces.integration.fitting import fit
+from swe_fenicsx.spaces.integration.pieces import sampled
 from swe_fenicsx.spaces.space import Quadrature
 
 KEY = "equation.speed"
 
 
-def stiffness(speed: Datum, mesh: Mesh, degree: int, cell_nodes: Indices, rule: Quadrature) -> sp.csr_array:
-    """With a row and a column for each node. `rule` is the space's for smooth data."""
-    assert rule.tiling is not None
-    weights = (rule.weights * _squares(speed, mesh, rule)).reshape(len(mesh.cells), -1)
-    slopes = fenics.gradients(degree, rule.tiling.local)
-    moments = np.tensordot(weights, np.einsum("aqi,bqj->qabij", slopes, slopes), 1)
-    metric = np.linalg.inv(mesh.jacobians @ mesh.jacobians.swapaxes(1, 2))
-    blocks = np.einsum("cab,cabij->cij", metric, moments)
-    rows, columns = np.broadcast_arrays(cell_nodes[:, :, None], cell_nodes[:, None, :])
-    matrix = sp.csr_array((blocks.ravel(), (rows.ravel(), columns.ravel())))
-    return sp.csr_array((matrix + matrix.T) / 2)
+class Speed:
+    """On the cells of `rule`, which is a space's for smooth data. Making this checks it."""
 
+    def __init__(self, speed: Datum, mesh: Mesh, rule: Quadrature) -> None:
+        if is_random(speed):
+            raise InputError(f"{KEY}: a callable takes x alone")
+        self._profile, self._mesh, self._rule = Profile(speed, KEY), mesh, rule
+        self._profile.require_repeatable(mesh.points)
+        self._positive_at(np.vstack([mesh.points, rule.points]))
+        self._pieces = fit(rule, self._profile).pieces
+        if self._pieces is not None:
+            sampled(self._positive_at, self._pieces.points)
+        self._terms = (rule.weights * fit(rule, Profile(_squared(speed), KEY)).values).reshape(len(mesh.cells), -1)
 
-def _squares(speed: Datum, mesh: Mesh, rule: Quadrature) -> Array:
-    """What stands for c² at the rule's points."""
-    if is_random(speed):
-        raise InputError(f"{KEY}: a callable takes x alone")
-    Profile(speed, KEY).require_repeatable(mesh.points)
-    _require_positive(speed, np.vstack([mesh.points, rule.points]))
-    fitted = fit(rule, Profile(_squared(speed), KEY))
-    if fitted.pieces is not None:
-        _require_positive(speed, fitted.pieces.points.reshape(-1, mesh.dimension))
-    return fitted.values
+    def unseen(self) -> float:
+        """The share of ∫c⁻² that the cells miss. A wave crosses a layer by the mean of c⁻², but K has that of c²."""
+        rule, pieces, volumes = self._rule, self._pieces, self._mesh.volumes
+        true = (rule.weights / self._profile(rule.points) ** 2).reshape(len(volumes), -1).sum(axis=1)
+        if pieces is not None:
+            true[pieces.cells] = 0
+            np.add.at(true, pieces.cells, np.sum(pieces.weights / sampled(self._profile, pieces.points) ** 2, axis=1))
+        return float(1 - np.sum(volumes**2 / self._terms.sum(axis=1)) / true.sum())
+
+    def stiffness(self, degree: int, cell_nodes: Indices) -> sp.csr_array:
+        """With a row and a column for each node."""
+        mesh, rule, weights = self._mesh, self._rule, self._terms
+        assert rule.tiling is not None
+        slopes = fenics.gradients(degree, rule.tiling.local)
+        moments = np.tensordot(weights, np.einsum("aqi,bqj->qabij", slopes, slopes), 1)
+        metric = np.linalg.inv(mesh.jacobians @ mesh.jacobians.swapaxes(1, 2))
+        blocks = np.einsum("cab,cabij->cij", metric, moments)
+        rows, columns = np.broadcast_arrays(cell_nodes[:, :, None], cell_nodes[:, None, :])
+        matrix = sp.csr_array((blocks.ravel(), (rows.ravel(), columns.ravel())))
+        return sp.csr_array((matrix + matrix.T) / 2)
+
+    def _positive_at(self, points: Array) -> Array:
+        values = self._profile(points)
+        if values.min() <= 0:
+            place = ", ".join(f"{c:.4g}" for c in points[values.argmin()])
+            raise InputError(f"{KEY} must be positive, and is {values.min():.4g} at ({place})")
+        return values
 
 
 def _squared(speed: Datum) -> Datum:
@@ -50,10 +69,3 @@ def _squared(speed: Datum) -> Datum:
 
     vars(squared)["smallest_cell"] = Profile(speed, KEY).grain
     return squared
-
-
-def _require_positive(speed: Datum, points: Array) -> None:
-    values = evaluate(speed, KEY, points)
-    if values.min() <= 0:
-        place = ", ".join(f"{c:.4g}" for c in points[values.argmin()])
-        raise InputError(f"{KEY} must be positive, and is {values.min():.4g} at ({place})")

@@ -33,6 +33,7 @@ def check(case: Case, *, comm: MPI.Intracomm | None = None) -> dict[str, Any]:
         name = builder.back_end(refine, [(time.steps, case.ensemble.samples)], (time.scheme,))
         batch = min(builder.batch(name, space.dofs, widest), case.ensemble.samples)
         session.warn(*session.team.from_root(lambda: objections(case, space.mesh, time.steps)))
+        session.warn(*builder.data(refine).objections())
 
         def report() -> dict[str, Any]:
             unknowns = len(space.points) if isinstance(space, ModeSpace) else space.dofs

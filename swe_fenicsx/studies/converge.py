@@ -93,6 +93,7 @@ class Study:
         spaces = [builder.data(resolution).space for resolution in resolutions]
         self._mesh, self._fewest = min(spaces, key=lambda space: space.dofs).mesh, min(steps)
         session.warn(*session.team.from_root(lambda: objections(case, self._mesh, self._fewest)))
+        session.warn(*builder.data(resolutions[0]).objections())
         work = [(count, float(case.ensemble.samples)) for count in steps]
         against = self._settings.against
         running = self._schemes if against is None else (*self._schemes, against)

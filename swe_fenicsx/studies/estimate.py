@@ -8,7 +8,7 @@ from swe_fenicsx.output.results import EstimateResult
 from swe_fenicsx.problem.case import Case, has_randomness
 from swe_fenicsx.problem.schemes import SCHEMES
 from swe_fenicsx.problem.theory import objections
-from swe_fenicsx.studies.multilevel.evidence import Evidence
+from swe_fenicsx.studies.multilevel.evidence import HANDFUL, Evidence
 from swe_fenicsx.studies.multilevel.hierarchy import NEW_LEVEL, Hierarchy
 from swe_fenicsx.studies.multilevel.ladder import BIAS_SHARE, Ladder
 from swe_fenicsx.studies.multilevel.standing import Standing
@@ -17,8 +17,6 @@ from swe_fenicsx.studies.session import Place, Request, Session, opened
 
 PILOT = (256, 128, 64)
 """Samples on the first three levels before anything is decided."""
-HANDFUL = 10
-"""So few jumps of a probability say little of its bias."""
 
 
 def estimate(
@@ -107,6 +105,8 @@ class Estimator:
             )
         if doubt and doubt.lasting:
             raise InputError("finer levels would not help")
+        if doubt and doubt.rare:
+            return self._afforded([max(count, 4 * plan[-1]) for count in plan])
         if (doubt and doubt.too_coarse) or standing.crossing > 0.5:
             return self._finer(plan)
         if not standing.sampled:

@@ -25,7 +25,7 @@ _CHILDREN = {
 @dataclass(frozen=True)
 class Pieces:
     corners: Array
-    """(pieces × d + 1 × d)"""
+    """(pieces × corners × coordinates). Segments may lie in the plane."""
     volumes: Array
     cells: Indices
     """The cell that each piece is part of."""
@@ -48,7 +48,7 @@ class Pieces:
 
     @property
     def dimension(self) -> int:
-        return int(self.corners.shape[2])
+        return int(self.corners.shape[1]) - 1
 
     @property
     def points(self) -> Array:
@@ -76,6 +76,10 @@ class Pieces:
         values = np.ascontiguousarray(sampled(function, places @ self.corners).T)
         distance, variation = np.abs(residual @ values).max(axis=0), np.ptp(values, axis=0)
         return distance * np.clip(10 * distance / np.where(variation > 0, variation, np.inf), 1e-3, 1)
+
+    def without_specks(self) -> Pieces:
+        """Those whose points rounding can tell from their corners, where a function may be 0/0."""
+        return self[np.ptp(self.corners, axis=1).max(axis=1) > 1e-14 * np.abs(self.corners).max(axis=(1, 2))]
 
     def touching(self, chosen: Mask) -> Mask:
         """Which pieces share a corner with a chosen one."""

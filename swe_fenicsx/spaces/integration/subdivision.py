@@ -124,7 +124,7 @@ def _refined(profile: Profile, pieces: Pieces, mass: float, cut_from: int) -> Pi
         pieces = pieces.halved()
     if error > TRUSTED * max(size, mass):
         _warn(profile, pieces)
-    return Pieces.joined([*settled, cut])
+    return Pieces.joined([*settled, cut.without_specks()])
 
 
 def _doubtful(profile: Profile, pieces: Pieces, mass: float) -> Mask:

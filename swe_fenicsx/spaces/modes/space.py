@@ -32,7 +32,7 @@ class ModeSpace:
         self.mesh, self.degree = self._elements.mesh, self._elements.degree
         self.points, self.cells = self._elements.points, self._elements.cells
         self.eigenvalues, self.dofs = basis.eigenvalues, len(basis.eigenvalues)
-        self.lift = self._elements.lift
+        self.lift, self.unseen = self._elements.lift, self._elements.unseen
         self.flux = None if self._elements.flux is None else self._shapes.T @ self._elements.flux
         self.h = float(basis.left_out**-0.5)
         self.mass = self.mass_root = sp.eye_array(self.dofs, format="csr")

@@ -8,7 +8,7 @@ from scipy.special import ndtr
 
 from swe_fenicsx.ensemble.march import Coupled
 from swe_fenicsx.ensemble.tally import Moments, Tally
-from swe_fenicsx.problem.case import Case
+from swe_fenicsx.problem.case import Case, has_randomness
 from swe_fenicsx.problem.sections import Estimate
 from swe_fenicsx.studies.multilevel.resolution import NoiseTail, given_data
 from swe_fenicsx.studies.multilevel.trend import Trend, remainder
@@ -18,6 +18,9 @@ CLOSE = 0.1
 """Relative distances in L² between the two finest solutions."""
 ROUNDING = 1e-8
 BLIND_LEVELS = 8
+HANDFUL = 10
+"""So few hits say little of how large the others may be."""
+MOST_MISSES = 2**14
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,8 @@ class Doubt:
     """No number of samples can lift it."""
     lasting: bool = False
     """Nor can finer levels be expected to."""
+    rare: bool = False
+    """It takes many more samples, on every level."""
 
 
 class Evidence:
@@ -52,6 +57,7 @@ class Evidence:
         )
         fields = tallies[-1].moments.get("fields")
         squared_gap, u_size, v_size = np.full(3, math.nan) if fields is None else fields.mean
+        self._hits = tallies[-1].moments.get("hits") if has_randomness(case) and observable.above is None else None
         self._sizes = {"u": u_size, "v": v_size}
         self._gap = math.sqrt(abs(squared_gap) / u_size) if u_size else 0.0
         scale = abs(self._threshold or 0.0) if self._underlying else settings.tolerance
@@ -59,7 +65,7 @@ class Evidence:
 
     @property
     def doubt(self) -> Doubt | None:
-        return self._unresolved() or self._not_falling()
+        return self._unresolved() or self._rare() or self._not_falling()
 
     def _unresolved(self) -> Doubt | None:
         field = self._tail.field
@@ -79,6 +85,19 @@ class Evidence:
         if self._gap > ALIKE:
             return Doubt(f"the solutions on the two finest levels still differ by {self._gap:.0%}", too_coarse=True)
         return None
+
+    def _rare(self) -> Doubt | None:
+        """A value that is mostly 0 has no known bound, as a probability has."""
+        if self._hits is None:
+            return None
+        share, samples = self._hits.mean[0], self._hits.count
+        if share > 0.5 or (hits := round(share * samples)) >= HANDFUL:
+            return None
+        reason = (
+            f"only {hits} of the finest level's {samples:,} samples are not 0, and rarer ones may be large. "
+            "If the observable is an event, give it `above`"
+        )
+        return Doubt(reason, rare=True, lasting=not hits and samples >= MOST_MISSES)
 
     def _not_falling(self) -> Doubt | None:
         if self._blank:

@@ -40,7 +40,8 @@ class Hierarchy:
         """On the finest level."""
         level = len(self.pairs) - 1
         if level not in self._unresolved:
-            self._unresolved[level] = self._session.team.from_root(lambda: unresolved(self.pairs[level]))
+            pair, observable = self.pairs[level], self._case.observables[self._settings.observable]
+            self._unresolved[level] = self._session.team.from_root(lambda: unresolved(pair, observable))
         return self._unresolved[level]
 
     def afford(self, plan: Plan, reason: str) -> None:

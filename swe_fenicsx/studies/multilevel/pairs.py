@@ -14,6 +14,7 @@ def simulate(pair: Coupled, name: str, batch: Batch) -> Tally:
     """The moments of the observable `name`. Level 0 is alone, and has only the first.
 
     values:      the correction, and the fine level's value
+    hits:        whether the fine level's value is not 0
     fields:      ‖u_fine − u_coarse‖², ‖u_fine‖² and ‖v_fine‖², each summed over two times
     underlying:  for a probability, what is compared with the threshold: its correction, fine value and coarse value
     """
@@ -33,7 +34,7 @@ def simulate(pair: Coupled, name: str, batch: Batch) -> Tally:
     fine, *coarse = readings if threshold is None else (readings > threshold).astype(float)
     rows = {"values": np.vstack([fine - sum(coarse), fine])}
     if coarse:
-        rows["fields"] = kept["norms"]
+        rows |= {"hits": (fine[None] != 0).astype(float), "fields": kept["norms"]}
     if coarse and threshold is not None:
         # How far a held sample overshot tells only where the steps fell, and would hide the corrections' fall.
         capped = np.minimum(readings, threshold) if observable.stop else readings

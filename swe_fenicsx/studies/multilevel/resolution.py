@@ -4,6 +4,7 @@ The corrections cannot tell: what no level sees leaves no trace in them, or hide
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,14 +16,18 @@ from swe_fenicsx.problem.data import Profile, evaluate
 from swe_fenicsx.problem.expression import Expression
 from swe_fenicsx.problem.observable import Observable
 from swe_fenicsx.problem.sections import Datum
+from swe_fenicsx.problem.source import NAME as SOURCE
 from swe_fenicsx.spaces.integration.fitting import extended, fit
 from swe_fenicsx.spaces.space import Space
 from swe_fenicsx.studies.long_steps.judge import step_objections
 from swe_fenicsx.studies.multilevel.trend import FALL
 
 NEGLIGIBLE = 1e-6
-"""Of a squared norm."""
-DATA_FALL = 0.75
+NEGLIGIBLE_FOR_V = 1e-10
+"""Of a squared norm. A ripple in u comes back in v times its frequency."""
+UNSEEN = 1e-3
+"""The share of a speed, a wall's value or a weight that may stay between the nodes."""
+DATA_FALL = 0.6
 """A finer mesh halves the squared error at a jump, and leaves that of a pulse far narrower than a cell as it was."""
 OCTAVES = 60
 
@@ -35,29 +40,31 @@ def given_data(case: Case) -> dict[str, Datum]:
     return {key: one for key, one in data.items() if not (isinstance(one, Expression) and one.program == (0.0,))}
 
 
-def unresolved(pair: Coupled) -> list[str]:
+def unresolved(pair: Coupled, observable: Observable) -> list[str]:
     """What the pair's finer level does not resolve, as far as that is known without samples."""
     periods = ["the periods of the solution"] if step_objections(pair.finest) else []
-    return _unresolved_data(pair) + periods
+    fine, coarse = (level.model.data.unseen for level in pair.levels)
+    unseen = [key for key, share in fine.items() if share > max(UNSEEN, DATA_FALL * coarse[key])]
+    return _unresolved_data(pair, NEGLIGIBLE_FOR_V if _field(observable) == "v" else NEGLIGIBLE) + unseen + periods
 
 
-def _unresolved_data(pair: Coupled) -> list[str]:
+def _unresolved_data(pair: Coupled, negligible: float) -> list[str]:
     """The keys of the data g for which ‖g − P_h g‖² is neither negligible nor seen to fall across this pair."""
     fine, coarse = (level.model for level in pair.levels)
-    if not (data := given_data(fine.case)):
+    profiles = [Profile(datum, key, np.random.default_rng(0)) for key, datum in given_data(fine.case).items()]
+    if fine.data.source:
+        profiles += [replace(profile, name=SOURCE) for profile in fine.data.source.profiles]
+    if not profiles:
         return []
-    plain, found = fine.space.quadrature(math.inf), []
-    for key, datum in data.items():
-        profile = Profile(datum, key, np.random.default_rng(0))
+    plain, sums = fine.space.quadrature(math.inf), {profile.name: np.zeros(3) for profile in profiles}
+    for profile in profiles:
         pieces = fit(plain, profile).pieces
         rule = plain if pieces is None else extended(plain, pieces)
         values = profile(rule.points)
         whole, load = rule.weights @ values**2, rule.load(values[:, None])
-        lost = whole - _projected(fine, load)
-        lost_before = whole - _projected(coarse, pair.prolongations[coarse].T @ load)
-        if lost > max(NEGLIGIBLE * whole, DATA_FALL * lost_before):
-            found.append(key)
-    return found
+        coarse_load = pair.prolongations[coarse].T @ load
+        sums[profile.name] += whole, whole - _projected(fine, load), whole - _projected(coarse, coarse_load)
+    return [key for key, (whole, lost, before) in sums.items() if lost > max(negligible * whole, DATA_FALL * before)]
 
 
 def _projected(model: Model, load: Array) -> float:

@@ -18,6 +18,8 @@ FEW = 64
 """Fewer samples than this can be far from what their own variance suggests."""
 PATIENCE = 5
 """Corrections without a fall, after which none is expected."""
+EMERGED = 100
+"""A correction so much above the earlier ones is something that the levels have only begun to see."""
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,8 @@ class Trend:
     def stalled(self) -> bool:
         """Whether the last several corrections, taken together, show no fall either."""
         if self.falls or len(self.means) < PATIENCE:
+            return False
+        if self.sizes[-1] > EMERGED * self.sizes[-PATIENCE:-1].max():
             return False
         recent = np.abs(self.means) if self.clear[-PATIENCE:].all() else self.sizes
         return bool(recent[-1] > FALL ** (PATIENCE - 1) * recent[-PATIENCE:].max())

@@ -36,8 +36,9 @@ class Recorder:
         self._session, self._paths, frames = session, paths, min(frames, steps)
         widest = builder.require_memory([refine], frames=frames + 1)
         self._frame_at = {step: k for k, step in enumerate(_frame_steps(steps, frames))}
-        self._space = space = builder.data(refine).space
-        session.warn(*session.team.from_root(lambda: objections(case, space.mesh, steps)))
+        data = builder.data(refine)
+        self._space = space = data.space
+        session.warn(*session.team.from_root(lambda: objections(case, space.mesh, steps)), *data.objections())
         work, schemes = [(steps, float(case.ensemble.samples))], (case.time.scheme,)
         self.batch = session.plan(refine, work, schemes, widest)
         ((level,),) = builder.levels(refine, work, schemes)
