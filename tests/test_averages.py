@@ -115,7 +115,7 @@ def test_the_average_of_one_path_has_the_error_that_many_paths_show():
     ("changes", "reason"),
     [
         ({}, "too short"),
-        ({"equation": {"damping": 100.0}}, "too short"),
+        ({"equation": {"damping": 100.0}, "time": {"steps": 1600}}, "too short"),
         ({"equation": {"damping": None}, "noise": {"temperature": None, "s": 1}}, "without both noise and damping"),
     ],
 )
@@ -205,3 +205,33 @@ def test_studies_take_an_average_and_skip_what_is_no_number():
 def test_keys_that_do_not_go_together_are_refused(keys, message):
     with pytest.raises(swe.InputError, match=f"observables.a.*{message}"):
         run(interval(observables={"a": keys}))
+
+
+def test_one_path_that_may_be_held_gets_no_error_bar():
+    observables = {"e": {"max": "abs(u)", "running": "first", "above": 0.5, "stop": True}}
+    observables["a"] = {"point": 0.5, "running": "mean", "after": 20}
+    tables = {"equation": {"f": "u", "damping": 1}, "noise": {"temperature": 1}, "ensemble": {"samples": 1}}
+    with pytest.warns(swe.CaseWarning, match="may be held"):
+        result = run(interval(8, 1000, time={"end": 100}, observables=observables, **tables))
+    assert np.isnan(result.observables["a"].stderr[-1])
+
+
+@pytest.mark.parametrize("amplitude", [1e-4, 1e-8])
+def test_a_correlation_is_right_or_says_that_rounding_drowns_it(amplitude):
+    tables = {"noise": {"s": 1.5, "amplitude": amplitude}, "observables": {"c": {"correlation": "u", "point": 0.5}}}
+    with warnings.catch_warnings(action="ignore"):
+        result = run(interval(8, equation={"u0": "sin(pi*x)"}, **tables))
+    right = result.correlations["c"].mean[4] == pytest.approx(result.fields["u_variance"][-1, 4], rel=1e-3, abs=0)
+    assert right == (amplitude > 1e-6) == (not result.summary["warnings"])
+
+
+@pytest.mark.parametrize("event", [{"max": "u > 5"}, lambda fields: fields.u.max(axis=0) > 5])
+def test_an_undeclared_event_without_hits_warns(event):
+    with pytest.warns(swe.CaseWarning, match="0 in every sample"):
+        run(interval(8, noise={"s": 1}, observables={"event": event}))
+
+
+@pytest.mark.parametrize("value", [lambda fields: np.fft.rfft(fields.u, axis=0), lambda fields: {"u": fields.u}])
+def test_an_observable_that_is_not_real_is_refused_by_name(value):
+    with pytest.raises(swe.InputError, match=r"observables\.z: the callable must return real numbers"):
+        run(interval(observables={"z": value}))

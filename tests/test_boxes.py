@@ -186,9 +186,9 @@ def test_the_fused_kick_is_the_plain_one(damping, force):
 
 @pytest.mark.parametrize("scheme", ["exp-avf", "impulse"])
 def test_the_fused_kernel_reads_parameters(scheme):
-    case = interval(8, time={"scheme": scheme}, ensemble={"samples": 8}, parameters={"a": 0.5})
-    named, written = (run(case.replace(equation={"f": f})) for f in ("2*a*u^3 + a*u^2 - a*u", "u^3 + u^2/2 - u/2"))
-    assert_same_run(named, written)
+    case = interval(8, time={"scheme": scheme}, ensemble={"samples": 8})
+    named = run(case.replace(parameters={"a": 0.5}, equation={"f": "2*a*u^3 + a*u^2 - a*u"}))
+    assert_same_run(named, run(case.replace(equation={"f": "u^3 + u^2/2 - u/2"})))
 
 
 def heat_bath(**tables):

@@ -67,3 +67,11 @@ def test_velocity_and_noise_carry_the_solution_too():
 
 def test_a_potential_that_overflows_within_reach_is_named():
     assert "equation.potential" in objections("tanh(u)", 1000, equation={"potential": "log(cosh(u))"})[0]
+
+
+@pytest.mark.parametrize(
+    ("f", "temperature", "length", "end"), [("atanh(u)", 0.005, 20, 10), ("sinh(u)", 0.5, 1, 1000)]
+)
+def test_a_ring_in_a_bath_is_held_by_its_force(f, temperature, length, end):
+    tables = {"domain": {"size": length}, "walls": {"all": "periodic"}, "time": {"end": end, "steps": 10 * end}}
+    assert not objections(f, 0, equation={"damping": 1}, noise={"temperature": temperature}, **tables)

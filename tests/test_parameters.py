@@ -72,3 +72,22 @@ def test_a_parameter_may_be_an_exponent():
 def test_bad_parameters_name_the_cause(parameters, cause):
     with pytest.raises(swe.InputError, match=re.escape(cause)):
         interval(parameters=parameters)
+
+
+def test_a_parameter_that_nothing_uses_is_named():
+    case = interval(parameters={"a": 1, "eta": "2*a"}, equation={"damping": "eta"})
+    assert not swe.check(case)["warnings"]
+    with pytest.warns(swe.CaseWarning, match="parameters.etta has no effect.*eta"):
+        swe.check(case.replace(parameters={"etta": 3}))
+
+
+def test_a_threshold_follows_its_parameter_and_other_numbers_say_that_they_cannot():
+    case = interval(parameters={"a": 1}, observables={"p": {"max": "u", "above": "a/2"}})
+    assert swe.Case(**case.to_dict()).replace(parameters={"a": 3}).observables["p"].above == 1.5
+    with pytest.raises(swe.InputError, match="takes no expression or parameter"):
+        case.replace(time={"end": "a"})
+
+
+def test_setting_a_condition_on_a_wall_replaces_the_old_one():
+    case = interval(walls={"end": {"where": "x > 0.9", "flux": 1}}).replace(walls={"end": {"value": 2}})
+    assert case.to_dict()["walls"] == {"end": {"where": "x > 0.9", "value": 2}}

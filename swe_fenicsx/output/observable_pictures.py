@@ -64,7 +64,8 @@ def survival(axes: Any, result: RunResult, name: str) -> None:
         after = result.t >= decay["after"]
         t = result.t[after]
         fitted = curve.mean[after][0] * np.exp(-decay["rate"] * (t - t[0]))
-        axes.plot(t, fitted, "k--", lw=1, label=f"rate {findings.with_bounds(decay, 'rate', '.3g')}")
+        caveat = "" if decay["steady"] else ", not steady"
+        axes.plot(t, fitted, "k--", lw=1, label=f"rate {findings.with_bounds(decay, 'rate', '.3g')}{caveat}")
     lowest = max(curve.low.min(), 0.5 / result.summary["samples"])
     axes.set(xlabel="$t$", ylabel="survival", yscale="log", ylim=(0.95 * lowest, 1.05))
     _label_plainly(axes.yaxis)
@@ -84,6 +85,7 @@ def spectrum(axes: Any, result: RunResult, name: str) -> None:
         axes.set_xscale("symlog", linthresh=lowest, linscale=0.3)
         ticks = np.unique([0, *np.geomspace(lowest, frequency[-1], 4)])
         axes.set_xticks(ticks, [f"{tick:.3g}" for tick in ticks])
+        axes.set_xlim(-0.2 * lowest, 1.1 * frequency[-1])
 
 
 def correlation(axes: Any, result: RunResult, name: str) -> None:

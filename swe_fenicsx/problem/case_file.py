@@ -5,6 +5,7 @@ import json
 import re
 import tomllib
 from collections.abc import Mapping
+from itertools import filterfalse
 from pathlib import Path
 from typing import Any
 
@@ -77,7 +78,7 @@ def override(setting: str, folder: Path) -> dict[str, Any]:
 
 def changed(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """The tables of a case after `replace` or `--set`: merged, but with the noise on or off as the change means it."""
-    result = merged(tables, changes)
+    result = merged(_without_replaced_conditions(tables, changes), changes)
     name = _spelling(result, "noise")
     change = changes.get(_spelling(changes, "noise"))
     if not isinstance(change, Mapping):
@@ -89,6 +90,23 @@ def changed(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, 
     elif str(noise.get(kind) or "").strip().lower() == "none" and keys_set:
         noise[kind] = SwitchedOff("none") if keys_set == ["kind"] else "none"
     return result
+
+
+def _without_replaced_conditions(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> Mapping[str, Any]:
+    """A wall has one of kind, value and flux, so setting one drops the others."""
+    name, new = _spelling(tables, "walls"), changes.get(_spelling(changes, "walls"))
+    if not isinstance(old := tables.get(name), Mapping) or not isinstance(new, Mapping):
+        return tables
+    walls = dict(old)
+    for wall, keys in new.items():
+        before = old.get(wall := _spelling(old, wall))
+        if isinstance(before, Mapping) and isinstance(keys, Mapping) and any(map(_is_condition, keys.items())):
+            walls[wall] = dict(filterfalse(_is_condition, before.items()))
+    return {**tables, name: walls}
+
+
+def _is_condition(entry: tuple[str, Any]) -> bool:
+    return str(entry[0]).lower() in ("kind", "value", "flux") and entry[1] is not None
 
 
 def merged(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -45,8 +45,10 @@ def _unchecked(datum: Datum, name: str, points: Array, rng: np.random.Generator 
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
     except Exception as error:
+        second = ", and a second argument is a random generator" if is_random(datum) else ""
         raise InputError(
-            f"{name}: the callable must map x of shape (3, n) to n real values. {type(error).__name__}: {error}"
+            f"{name}: the callable must map x of shape (3, n) to n real values. The coordinates are x[0] and x[1]"
+            f"{second}. {type(error).__name__}: {error}"
         ) from error
 
 

@@ -29,7 +29,10 @@ class Nonlinearity:
 
     def __post_init__(self) -> None:
         if not np.isfinite([*self(NEAR_ZERO), *(self.terms or {}).values()]).all():
-            raise InputError(f"equation.f: {quoted(self.f.text)} is not finite near u = 0")
+            raise InputError(
+                f"equation.f: {quoted(self.f.text)} is not finite near u = 0, from where its potential is counted. "
+                "Shift u, as in log(1 + u), or give f its limit there, as in u*log(u^2 + 1e-300)"
+            )
         if self.potential is not None:
             check_potential(self.f, self.potential)
 

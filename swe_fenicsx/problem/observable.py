@@ -23,7 +23,7 @@ class Observable:
     of: str | None = key(choice("u", "v"), None)
     modes: int | None = key(integer(1, MAX_SPECTRUM), None)
     running: str | None = key(choice("max", "integral", "mean", "first"), None)
-    above: float | None = key(number(), None)
+    above: float | None = key(formula(numbers=number()), None)
     after: float | None = key(constant(0), None)
     stop: bool | None = key(boolean, None)
 

@@ -7,6 +7,7 @@ value, or raises an InputError, to which the key is added on the way out.
 import dataclasses
 import math
 import numbers
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -109,13 +110,11 @@ def plain(value: Any) -> Any:
 def number(low: float = -1e100, high: float = 1e100) -> Reader:
     def read(value: Any) -> float:
         if isinstance(value, bool) or not isinstance(value, numbers.Real):
-            hint = ""
-            if isinstance(value, str):
-                hint = " (write it without quotes, with a point)" if "," in value else " (write it without quotes)"
-            raise InputError(f"expected a number, got {quoted(value)}{hint}")
+            raise InputError(f"expected a number, got {quoted(value)}{_hint(value)}")
+        value = value.item() if isinstance(value, np.generic) else value  # single precision cannot hold the limits
         if value != value or abs(value) == math.inf:
             raise InputError(f"{value} is not finite")
-        if not low <= value:  # type: ignore[operator]
+        if not low <= value:
             bound = "positive" if 0 < low < 1 and value <= 0 else f"at least {low:g}"
             raise InputError(f"must be {bound}, not {quoted(value)}")
         if not value <= high:
@@ -123,6 +122,14 @@ def number(low: float = -1e100, high: float = 1e100) -> Reader:
         return float(value)
 
     return read
+
+
+def _hint(value: Any) -> str:
+    if not isinstance(value, str):
+        return ""
+    if re.search(r"[a-df-zA-DF-Z*/^]", value):
+        return " (this key takes no expression or parameter)"
+    return " (write it without quotes, with a point)" if "," in value else " (write it without quotes)"
 
 
 positive = number(1e-30, 1e30)

@@ -63,6 +63,8 @@ class LagrangeSpace:
         self.constant_modes = int(self.floating.max(initial=-1)) + 1
         if self.dofs <= self.constant_modes:
             remedy = "refine it, or use P2" if degree == 1 else "refine it"
+            if mesh.components().max() + 1 == len(mesh.cells) > 1:
+                remedy = "its cells share no nodes, as in a file of a discontinuous function. Save the mesh itself"
             raise InputError(f"domain: the mesh has no interior unknown for P{degree}: {remedy}")
         self.lift: Lift | None = None
         self.flux: Array | None = None

@@ -47,14 +47,15 @@ class Nodes:
         return (total / np.maximum(count, 1))[self.twin]
 
     def unseen(self) -> dict[str, float]:
-        """For each wall whose value varies, the share of its integral that the nodes' values miss."""
+        """For each wall whose value varies, the share of its integral that the nodes miss where it is not smooth."""
         shares = {}
         for piece in self._boundary.having("fixed"):
             if (profile := piece.profile("value")) and piece.facets.shape[1] == 2:
                 along, nodes = AlongFacets.of(profile, self._points[piece.facets]), self._on(piece.facets)
                 at_nodes = profile(self._points[nodes.ravel()]).reshape(nodes.shape)
                 seen = np.sum(at_nodes * self._integrals_of_basis(piece.facets), axis=1)
-                missed = np.abs(along.moments(np.ones_like)[:, 0] - seen).sum()
+                rough = np.bincount(along.pieces.cells) > 1
+                missed = np.abs(along.moments(np.ones_like)[:, 0] - seen)[rough].sum()
                 shares[profile.name] = missed / max(np.abs(along.terms).sum(), np.abs(seen).sum(), 1e-300)
         return shares
 

@@ -28,6 +28,7 @@ from swe_fenicsx.output.folder import REPORTS, Folder
 from swe_fenicsx.output.progress import Progress
 from swe_fenicsx.output.tables import FORMAT, jsonable, write_json
 from swe_fenicsx.problem.advice.noise_advice import idle_settings, with_modes_for_reference
+from swe_fenicsx.problem.advice.parameter_advice import idle_parameters
 from swe_fenicsx.problem.case import Case, given_noise
 from swe_fenicsx.schemes.snes import Solver
 from swe_fenicsx.studies.setup import resuming
@@ -41,6 +42,7 @@ from swe_fenicsx.system.terminal import say
 type Place = str | os.PathLike[str] | None
 
 ENERGY_DEFECT = 1e-10
+_GIVE_POTENTIAL = "If f is not smooth, give equation.potential"
 
 
 @dataclass(frozen=True)
@@ -103,7 +105,7 @@ class Session:
         if request.folder is not None:
             with team.together():
                 resuming.check_streams(self.checkpoint.notes, request.case)
-        self.warn(*idle_settings(self.case))
+        self.warn(*idle_settings(self.case), *idle_parameters(self.case))
         self.builder = Builder(request.case, team, self.checkpoint.notes)
 
     def plan(self, refine: Resolution, work: Work, schemes: tuple[str, ...], widest: int) -> int:
@@ -174,7 +176,9 @@ class Session:
         """`levels` are those that ran, the finest first."""
         defect = max(tally.defect for tally in self.checkpoint.tallies)
         if defect > ENERGY_DEFECT and all(level.method.exact_energy for level in levels):
-            self.warn(f"the energy defect reached {defect:.1e}. If f is not smooth, give equation.potential")
+            smooth = self.case.equation.nonlinearity.polynomial is not None
+            advice = "Rounding adds up so in steps far longer than a cell" if smooth else _GIVE_POTENTIAL
+            self.warn(f"the energy defect reached {defect:.1e}. {advice}")
         setup, finest = time.perf_counter() - self._began - self._stepping, levels[0].model
         findings |= {
             "dofs": finest.space.dofs,

@@ -1,4 +1,4 @@
-"""How large u gets, estimated from the data and the noise as if f were constant. It is no bound."""
+"""How large u gets, estimated from the data and the noise as if f were linear. It is no bound."""
 
 import math
 
@@ -79,6 +79,13 @@ def _sizes(datum: Datum, name: str, points: Array) -> Array:
     return np.asarray(np.abs(draws).max(axis=0) + draws.std(axis=0))
 
 
+def _spring(case: Case) -> float:
+    """f′(0), if f pulls back there. It alone holds a mode that no wall does."""
+    below, above = case.equation.nonlinearity(np.array([-1e-6, 1e-6]))
+    slope = (above - below) / 2e-6
+    return float(slope) if 0 < slope < math.inf else 0.0
+
+
 def _deviation(case: Case, mesh: Mesh, centres: Array, lowest: float) -> float:
     """Of u at a point, from the noise and a thermal start, with Weyl's law for the eigenvalues."""
     noise, thermal, end = case.noise, case.equation.thermal, case.time.end
@@ -88,9 +95,11 @@ def _deviation(case: Case, mesh: Mesh, centres: Array, lowest: float) -> float:
         eigenvalues = lowest + (np.pi * j / mesh.measure) ** 2
     variance = 0.0 if thermal is None else thermal.temperature * np.sum(1 / (eigenvalues + thermal.mass**2))
     if noise.active:
+        eigenvalues = eigenvalues + _spring(case)
         forced = eigenvalues[j < (noise.modes or math.inf) ** (mesh.dimension if noise.kind == "sine" else 1)]
         memory = min(end, 1 / case.equation.damping) if case.equation.damping else end
-        variances = (noise.shift + forced) ** -noise.s * np.minimum(memory / (2 * forced), end**3 / 3)
+        drift = min(end**3 / 3, end * memory**2)  # of a mode that nothing holds
+        variances = (noise.shift + forced) ** -noise.s * np.minimum(memory / (2 * forced), drift)
         amplitude = noise.amplitude
         if not isinstance(amplitude, float):
             amplitude = float(_sizes(amplitude, "noise.amplitude", centres).max())

@@ -12,7 +12,7 @@ import numpy as np
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.ensemble.window import Window
 from swe_fenicsx.output.uncertainty import ROUNDING
-from swe_fenicsx.problem.case import Case, has_randomness
+from swe_fenicsx.problem.case import Case, has_randomness, has_stop
 
 ENOUGH_SAMPLES = 8
 FEWEST_POINTS = 32
@@ -51,6 +51,9 @@ def error_bar(case: Case, window: Window, samples: int, stderr: Array, sums: Arr
     if not (case.equation.damping and case.noise.active):
         doubt = "without both noise and damping, one path does not tell the error of its time average"
         return spread if samples > 1 else ErrorBar(stderr, 0, f"{doubt}. Take more samples")
+    if has_stop(case):
+        doubt = "a path that may be held does not tell the error of its time average. Take more samples"
+        return spread if samples > 1 else ErrorBar(stderr, 0, doubt)
     relaxations = case.equation.damping * case.time.end * window.length / window.steps
     along = _along_paths(sums, window, relaxations)
     return spread if along.doubt and samples > 1 else along
@@ -79,9 +82,11 @@ def _along_paths(sums: Array, window: Window, relaxations: float) -> ErrorBar:
 
 
 def _neighbour_correlation(deviations: Array) -> float:
-    """The largest of any entry."""
-    products = np.sum(deviations[:, 1:] * deviations[:, :-1], axis=(0, 1))
-    return float(np.max(products / np.sum(deviations**2, axis=(0, 1)), initial=0))
+    """The largest of any entry, less what chance adds to the largest of so many."""
+    samples, blocks, entries = deviations.shape
+    correlations = np.sum(deviations[:, 1:] * deviations[:, :-1], axis=(0, 1)) / np.sum(deviations**2, axis=(0, 1))
+    by_chance = np.sqrt(2 * np.log(max(1, entries)) * (1 - correlations**2) / (samples * blocks))
+    return float(np.max(correlations - by_chance, initial=0))
 
 
 def _drifts(powers: Array) -> bool:

@@ -15,6 +15,7 @@ from swe_fenicsx.ensemble.window import Average, Window
 from swe_fenicsx.operators.basis import MULTIPLE, lowest_modes
 from swe_fenicsx.operators.modal import Modal
 from swe_fenicsx.output.series import Series
+from swe_fenicsx.problem.case import has_randomness
 from swe_fenicsx.studies.recording import averages
 from swe_fenicsx.studies.recording.energy import stderr_of
 from swe_fenicsx.system.team import Team
@@ -26,6 +27,8 @@ DEFAULT_MODES = 256
 """Of a spectrum, where the back end has no eigenbasis."""
 SPARE_MODES = 16
 """More are computed, so that the last one wanted has all the copies of its eigenvalue."""
+LOST = 1e-13
+"""A covariance below this share of the product of the means has under two right digits."""
 
 
 class Profile(ABC):
@@ -55,6 +58,9 @@ class Profile(ABC):
         sums = tally.table(self._key) if self._in_blocks else None
         (mean, stderr), sums = self._estimate(tally.moments[self._key], sums)
         return mean, averages.error_bar(self._case, self._window, tally.count, stderr, sums)
+
+    def warnings(self, tally: Tally) -> list[str]:
+        return []
 
     def _average(self, batch: Batch) -> Average:
         return Average(batch.carry[self._key], self._window, self._in_blocks)
@@ -121,6 +127,16 @@ class Covariance(Profile):
         """(nodes × 3 × samples)"""
         product, field = (self._space.nodal(np.ascontiguousarray(x)) for x in np.split(summed[:-1], 2))
         return np.stack([product, field, np.broadcast_to(summed[-1], field.shape)], axis=1)
+
+    def warnings(self, tally: Tally) -> list[str]:
+        product, field, at_point = tally.moments[self._key].mean.T
+        lost = np.abs(product - field * at_point).max() < LOST * np.abs(product).max()
+        if not (lost and has_randomness(self._case) and (tally.count > 1 or self._window.points > 1)):
+            return []
+        return [
+            f"observables.{self.name}: the field varies so little about its mean that rounding drowns the correlation. "
+            "Raise the noise and scale the result, as the response is linear at this size"
+        ]
 
     def _estimate(self, moments: Moments, sums: Array | None) -> tuple[Series, Array | None]:
         product, field, at_point = moments.mean.T

@@ -112,7 +112,7 @@ class Recorder:
         entries: dict[str, Any] = {}
         for profile in self._profiles:
             name, (mean, bar) = profile.name, profile.result(tally)
-            self._session.warn(*bar.warnings(name))
+            self._session.warn(*bar.warnings(name), *profile.warnings(tally))
             if isinstance(profile, ModeSquares):
                 spectra[name] = Spectrum(profile.frequencies, mean, bar.stderr)
                 entries.setdefault("spectra", {})[name] = {"modes": len(mean), "freedom": bar.freedom}

@@ -15,7 +15,7 @@ from swe_fenicsx.ensemble.window import Window
 from swe_fenicsx.output import uncertainty
 from swe_fenicsx.output.series import Series, unstacked
 from swe_fenicsx.problem.case import Case, has_randomness
-from swe_fenicsx.problem.observable import per_sample
+from swe_fenicsx.problem.observable import Observable, per_sample
 from swe_fenicsx.studies.recording import averages, passage
 from swe_fenicsx.studies.recording.energy import stderr_of
 
@@ -101,9 +101,20 @@ class Observed:
             more |= bounds._asdict()
         elif one.running == "mean":
             more |= self._averaged(k, name)
+        elif _may_be_an_event(one) and self._is_unanimous(mean, stderr):
+            self.warnings.append(
+                f"observables.{name} is {mean[-1]:g} in every sample, so its error bar of 0 says nothing of rare ones. "
+                "If it is an event, give it `above`, which brings an honest interval"
+            )
         if one.running == "first":
             more["decay"] = self._decay(k, name)
         return {"mean": mean[-1], "stderr": stderr[-1], **more}
+
+    def _is_unanimous(self, mean: Array, stderr: Array) -> bool:
+        """Whether a random study's number has been 0 or 1 throughout, and the same in all samples."""
+        if mean.ndim > 1 or self._tally.count < 2 or not self._case.noise.active:
+            return False
+        return bool(np.isin(mean[1:], (0, 1)).all() and not stderr[1:].any())
 
     def _averaged(self, k: int, name: str) -> dict[str, Any]:
         """An error bar from along the paths replaces the series' own. At earlier rows it grows as one over √time."""
@@ -129,6 +140,11 @@ class Observed:
                 "Raise after past the transient, and check that the case has a steady state"
             )
         return decay
+
+
+def _may_be_an_event(one: Observable) -> bool:
+    formula = one.integral or one.max
+    return one.function is not None or (formula is not None and formula.degree == math.inf)
 
 
 def _shapes(case: Case, known: Shapes) -> Shapes:
