@@ -1,9 +1,11 @@
 /* Chebyshev series in A = M^-1 K - 1. Follows sweeps.c.
  *
  * `c` holds two or more pairs of coefficients, none above 1, and then a factor for each of the two series.
- * `t` has room for three vectors and the slots. In single precision each sample is taken in units of its own size.
+ * `t` has room for three vectors, or five in single precision, and the slots. In single precision each sample is taken
+ * in units of its own size.
  */
 #define SWAP(a, b) { row *kept = a; a = b; b = kept; }
+#define VECTOR(k) (t + (k) * (M.rows + GAP))
 
 #ifdef DOUBLE
 #define MEASURE(rows, magnitude)
@@ -20,7 +22,8 @@
 
 /* t = L^-1 K x: the first half of M^-1 K x. K's rows are stored in the order of M's openings. */
 SWEEP forward_product(csr K, factor M, row *x, row *slots, row *t) {
-    FORWARD(M, pack sum[packs]; multiply_row(K, opens - M.openings, SAMPLES, *x, sum); PACKS PACKED(opened) = sum[s])
+    FORWARD(M, FETCH_ROW(x, i + 2 * AHEAD),
+        pack sum[packs]; multiply_row(K, opens - M.openings, SAMPLES, *x, sum); PACKS PACKED(opened) = sum[s])
 }
 
 /* Both series of one vector: x or, if it is a `load`, M^-1 x. They are added to `first` and `second`, three terms at a
@@ -29,11 +32,11 @@ void expand(const csr *stiffness, const factor *mass, int terms, const double *c
             size_t width, const double *x, double *first, double *second, double *last) {
     const factor M = *mass;
     const double g_size = c[2 * terms], h_size = c[2 * terms + 1];
-    row *now = t + M.rows, *before = now + M.rows, *slots = before + M.rows;
+    row *now = VECTOR(1), *before = VECTOR(2), *slots = VECTOR(3);
     FOR_PANELS(
         MEASURE(M.rows, __builtin_fabs(BATCH(x)))
         if (load) {
-            FORWARD(M, EACH opened[s] = IN_UNITS(BATCH(x)))
+            FORWARD(M, FETCH_BATCH(x, i + 2 * AHEAD), EACH opened[s] = IN_UNITS(BATCH(x)))
             BACKWARD(M, PACKS PACKED(now[i]) = PACKED(solved))
         } else {
             ROWS(M.rows) EACH now[i][s] = IN_UNITS(BATCH(x));
@@ -44,6 +47,8 @@ void expand(const csr *stiffness, const factor *mass, int terms, const double *c
             for (int back = 0; back <= k % 3; back++) g[back] = c[2 * (k - back)], h[back] = c[2 * (k - back) + 1];
             forward_product(*stiffness, M, now, slots, t);
             BACKWARD(M,
+                FETCH_ROW(now, i - AHEAD); FETCH_ROW(before, i - AHEAD);
+                if (summing) { FETCH_BATCH(first, i - AHEAD); FETCH_BATCH(second, i - AHEAD); }
                 row g_sum, h_sum;
                 PACKS {
                     pack old = {0}, middle = PACKED(now[i]), next = PACKED(solved) - middle;
@@ -62,31 +67,39 @@ void expand(const csr *stiffness, const factor *mass, int terms, const double *c
     )
 }
 
+/* TERM is pack s of g x + h y in row i. Single precision reads copies, which are half the size and need no conversion. */
+#ifdef DOUBLE
+#define COPY_ROW
+#define FETCH_TERM(i) FETCH_BATCH(x, i); FETCH_BATCH(y, i)
+#define TERM(g, h) (g * g_size * UNALIGNED(x + i * width + at) + h * h_size * UNALIGNED(y + i * width + at))
+#else
+#define COPY_ROW EACH VECTOR(3)[i][s] = IN_UNITS(g_size * BATCH(x)), VECTOR(4)[i][s] = IN_UNITS(h_size * BATCH(y))
+#define FETCH_TERM(i) FETCH_ROW(VECTOR(3), i); FETCH_ROW(VECTOR(4), i)
+#define TERM(g, h) (g * PACKED(VECTOR(3)[i]) + h * PACKED(VECTOR(4)[i]))
+#endif
+
 /* The first series of x plus the second series of y, in one run of Clenshaw's recurrence.
  * If `adding`, the last Chebyshev polynomial of what `out` holds is added. */
 void combine(const csr *stiffness, const factor *mass, int terms, const double *c, row *t, int adding,
              size_t width, const double *x, const double *y, double *out) {
     const factor M = *mass;
     const double g_size = c[2 * terms], h_size = c[2 * terms + 1];
-    row *now = t + M.rows, *before = now + M.rows, *slots = before + M.rows;
+    row *now = VECTOR(1), *before = VECTOR(2), *slots = VECTOR(sizeof(real) == 8 ? 3 : 5);
     FOR_PANELS(
         MEASURE(M.rows, g_size * __builtin_fabs(BATCH(x)) + h_size * __builtin_fabs(BATCH(y)))
-        for (int k = terms - 1; k >= 0; k--) {
-            const double g = g_size * c[2 * k], h = h_size * c[2 * k + 1];
-            if (k == terms - 1) {
-                ROWS(M.rows) {
-                    EACH now[i][s] = IN_UNITS(g * BATCH(x) + h * BATCH(y));
-                    if (adding) EACH now[i][s] += IN_UNITS(BATCH(out));
-                }
-                continue;
-            }
-            const real twice = k ? 2 : 1;
+        ROWS(M.rows) {
+            COPY_ROW;
+            const real g = c[2 * terms - 2], h = c[2 * terms - 1];
+            PACKS PACKED(now[i]) = TERM(g, h);
+            if (adding) EACH now[i][s] += IN_UNITS(BATCH(out));
+        }
+        for (int k = terms - 2; k >= 0; k--) {
+            const real g = c[2 * k], h = c[2 * k + 1], twice = k ? 2 : 1;
             forward_product(*stiffness, M, now, slots, t);
             BACKWARD(M,
-                row source;
-                EACH source[s] = IN_UNITS(g * BATCH(x) + h * BATCH(y));
+                FETCH_ROW(now, i - AHEAD); FETCH_ROW(before, i - AHEAD); FETCH_TERM(i - AHEAD);
                 PACKS {
-                    pack rest = PACKED(source);
+                    pack rest = TERM(g, h);
                     if (k < terms - 2) rest -= PACKED(before[i]);
                     PACKED(before[i]) = twice * (PACKED(solved) - PACKED(now[i])) + rest;
                 }

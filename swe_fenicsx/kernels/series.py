@@ -95,6 +95,6 @@ class Recurrence:
 
     def _run(self, name: str, real: Real, table: Array, flags: tuple[bool, ...], x: Array, *more: Array | None) -> None:
         stiffness, mass, structure = self._pencils[real]
-        kernel, work = getattr(library_for(real, x), name), work_for(mass, x, 3)
+        kernel, work = getattr(library_for(real, x), name), work_for(mass, x, 3 if real is np.float64 else 5)
         series = byref(stiffness.c), byref(structure), len(table) - 1, address(table)
         kernel(*series, address(work), *flags, *batches(x), *(None if y is None else address(y) for y in more))

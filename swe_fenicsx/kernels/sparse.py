@@ -18,12 +18,16 @@ LANES = 8
 """The kernels take widths that are multiples of this. Other batches are padded, at the cost of a copy."""
 ALONE = 2
 """Batches up to this width are not padded, and go through the kernels one sample at a time."""
+CACHED = 2**17
+"""Entries of a panel up to which a sweep's arrays stay in cache."""
+GAP = 10
+"""Rows between work vectors, whose length is often close to a power of two, at which they collide in the cache."""
 
 
 @cache
-def _compiled(real: Real, panel: int) -> ctypes.CDLL:
+def _compiled(real: Real, panel: int, far: bool) -> ctypes.CDLL:
     macros = defines(real="double", DOUBLE=1) if real is np.float64 else defines(real="float")
-    return compiled(macros + defines(SAMPLES=panel) + source("sparse", "sweeps", "series"))
+    return compiled(macros + defines(SAMPLES=panel, FAR=int(far), GAP=GAP) + source("sparse", "sweeps", "series"))
 
 
 def _panel(batch: Array) -> int:
@@ -32,11 +36,12 @@ def _panel(batch: Array) -> int:
 
 
 def library_for(real: Real, batch: Array) -> ctypes.CDLL:
-    return _compiled(real, _panel(batch))
+    panel = _panel(batch)
+    return _compiled(real, panel, len(batch) * panel > CACHED)
 
 
 def work_for(factor: Factor, batch: Array, vectors: int) -> NDArray:
-    return aligned((vectors * factor.rows + factor.slot_count, _panel(batch)), factor.real)
+    return aligned((vectors * (factor.rows + GAP) + factor.slot_count, _panel(batch)), factor.real)
 
 
 def padded(x: Array, rows: int) -> Array:

@@ -106,6 +106,18 @@ SWEEP backward(const block *b, const int *slot, const real *value, const real *p
 
 #endif
 
+/* A sweep reads more arrays at once than the processor foresees. So where they are FAR, past the caches, it asks for
+ * them AHEAD rows early. Asking beyond an array's end does no harm. */
+#define AHEAD 48
+
+INLINE void fetch(const void *start, ptrdiff_t offset, size_t bytes) {
+    for (size_t k = 0; FAR && k < bytes; k += 64) __builtin_prefetch((const char *)start + offset + k);
+}
+
+#define FETCH_ROW(x, i) fetch(x, (i) * sizeof(row), sizeof(row))
+#define FETCH_BATCH(x, i) fetch(x + at, (i) * width * sizeof(double), SAMPLES * sizeof(double))
+#define FETCH_VALUES(direction) fetch(value, direction * 4096, b->width * (b->height + 2) * sizeof(real))
+
 /* Runs through the blocks. `open` fills the slot `opened` of the row i, and `work` takes the block b at column j. */
 #define DOWNWARD(F, open, work) {                                                           \
     const opening *opens = F.openings;                                                      \
@@ -118,6 +130,7 @@ SWEEP backward(const block *b, const int *slot, const real *value, const real *p
             real *opened = slots[opens->slot];                                              \
             open;                                                                           \
         }                                                                                   \
+        FETCH_VALUES(1);                                                                    \
         work;                                                                               \
         slot += b->width + b->height, value += TRIANGLE(b->width) + b->width * b->height;   \
     }                                                                                       \
@@ -131,19 +144,24 @@ SWEEP backward(const block *b, const int *slot, const real *value, const real *p
     for (size_t j = F.rows; j;) {                                                           \
         j -= (--b)->width;                                                                  \
         slot -= b->width + b->height, value -= TRIANGLE(b->width) + b->width * b->height;   \
+        FETCH_VALUES(-1);                                                                   \
         __VA_ARGS__;                                                                        \
     }                                                                                       \
 }
 
 #define OWN_ROWS for (size_t i = j + b->width; i-- > j;)
 
-/* t = L^-1 (the right-hand side that `open` gives) */
-#define FORWARD(F, open) DOWNWARD(F, open, forward(b, slot, value, slots, t + j))
+/* t = L^-1 (the right-hand side that `open` gives). `ask` fetches what that will read for a row past i. */
+#define FORWARD(F, ask, open) DOWNWARD(F, open, {                                           \
+    OWN_ROWS { FETCH_ROW(t, i + AHEAD); ask; }                                              \
+    forward(b, slot, value, slots, t + j);                                                  \
+})
 
 /* Runs the statement for each row i of (D L^T)^-1 t, which is `solved`. */
 #define BACKWARD(F, ...) UPWARD(F,                                                          \
     backward(b, slot, value, F.inverse_pivots + j, slots, t + j);                           \
     OWN_ROWS {                                                                              \
+        FETCH_ROW(t, i - AHEAD);                                                            \
         const real *solved = slots[slot[i - j]];                                            \
         __VA_ARGS__;                                                                        \
     }                                                                                       \
@@ -156,8 +174,8 @@ void add_solves(int count, const factor *factors, const double *weights, double 
         const factor F = factors[k];
         const double weight = weights[k];
         row *slots = t + F.rows;
-        FORWARD(F, EACH opened[s] = scale * BATCH(load))
-        BACKWARD(F, EACH BATCH(out) += weight * solved[s])
+        FORWARD(F, FETCH_BATCH(load, i + 2 * AHEAD), EACH opened[s] = scale * BATCH(load))
+        BACKWARD(F, FETCH_BATCH(out, i - AHEAD); EACH BATCH(out) += weight * solved[s])
     })
 }
 
