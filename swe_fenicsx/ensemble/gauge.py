@@ -98,8 +98,10 @@ class Gauge:
 
     def _measured(self, name: str) -> Array:
         values = self._measures[name](self._snapshot)
-        if values is None or self._definitions[name].function is None:
-            return self._batch.kept(np.broadcast_to(np.nan if values is None else values, self._batch.width))
+        if values is None:
+            return np.full(len(self._batch.samples), np.nan)
+        if self._definitions[name].function is None:
+            return self._batch.kept(values)
         shape = values.shape[:-1]
         if shape and self._definitions[name].running == "first":
             raise InputError(f'observables.{name}: running = "first" needs one number per sample, not an array')

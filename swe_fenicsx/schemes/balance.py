@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import operator
 from dataclasses import dataclass
 
 from swe_fenicsx.arrays import Array
@@ -24,8 +23,15 @@ class Balance:
     """The exposure to additive noise that a sample has missed while it was held."""
 
     def __add__(self, other: Balance) -> Balance:
-        return Balance(*map(operator.add, vars(self).values(), vars(other).values()))
+        return Balance(*map(_sum, vars(self).values(), vars(other).values()))
 
     @property
     def net(self) -> Array | float:
         return self.work + self.kicks - self.heat
+
+
+def _sum(a: Array | float, b: Array | float) -> Array | float:
+    """Most entries are the number 0. On a small space, adding those to arrays would show in a step's time."""
+    if isinstance(b, float) and not b:
+        return a
+    return b if isinstance(a, float) and not a else a + b

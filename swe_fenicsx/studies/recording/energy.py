@@ -4,7 +4,7 @@ On every path J(t) − J(0) = work + kicks − heat. The law has the kicks' cond
 the trace for additive noise, and ½‖kick‖² for multiplicative noise.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -33,11 +33,12 @@ class EnergyLog:
         """`gain` is J(t) − J(0)."""
         if self._gains is None:
             return
-        balance = replace(balance, expected=balance.expected - self._trace / 2 * balance.missed)
-        self._gains.next_row()[0] = self._batch.kept(gain - balance.work - balance.expected + balance.heat)
+        expected = balance.expected - self._trace / 2 * balance.missed
+        self._gains.next_row()[0] = self._batch.kept(gain + balance.heat - (balance.work + expected))
         if self._balance is not None:
-            for row, name in zip(self._balance.next_row(), (*BALANCE, "expected"), strict=True):
-                row[:] = self._batch.kept(getattr(balance, name) + np.zeros_like(gain))
+            row = self._balance.next_row()
+            for k, entry in enumerate((*(getattr(balance, name) for name in BALANCE), expected)):
+                row[k] = self._batch.kept(entry) if np.ndim(entry) else entry
 
     def moments(self) -> dict[str, Moments]:
         trails = {"gains": self._gains, "balance": self._balance}
