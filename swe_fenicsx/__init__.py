@@ -1,4 +1,4 @@
-"""The stochastic wave equation du = v dt, dv = (Δu − f(u)) dt + dW, with an exact energy law.
+"""The stochastic wave equation du = v dt, dv = (∇·(c²∇u) − f(u) − ηv + g) dt + b dW, with an exact energy law.
 
     import swe_fenicsx as swe
 
@@ -19,7 +19,7 @@ from swe_fenicsx.errors import CaseWarning, InputError, RunError
 from swe_fenicsx.system.launcher import prepare as _prepare
 
 if TYPE_CHECKING:
-    from swe_fenicsx.output.results import load
+    from swe_fenicsx.output.files import load
     from swe_fenicsx.problem.case import Case
     from swe_fenicsx.studies.check import check
     from swe_fenicsx.studies.converge import converge
@@ -42,7 +42,7 @@ __all__ = [
 # Loaded on first use, so that reading a case or a result needs neither MPI nor DOLFINx.
 _HOMES = {
     "Case": "problem.case",
-    "load": "output.results",
+    "load": "output.files",
     "check": "studies.check",
     "run": "studies.run",
     "replay": "studies.run",

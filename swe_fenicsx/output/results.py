@@ -1,20 +1,15 @@
 """What the studies return, and `load` gives back. Printing one gives its findings."""
 
-import json
-import os
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.output import findings, notebook, study_findings, uncertainty
-from swe_fenicsx.output.curves import Spectrum, Survival, read_spectra
-from swe_fenicsx.output.folder import REPORTS
+from swe_fenicsx.output.curves import Spectrum, Survival
 from swe_fenicsx.output.paraview import Frames
-from swe_fenicsx.output.series import Series, read_series, unstacked
-from swe_fenicsx.output.tables import FORMAT, read_columns
+from swe_fenicsx.output.series import Series
 from swe_fenicsx.problem.expression import nearest
 
 BALANCE = ("work", "kicks", "heat")
@@ -167,46 +162,3 @@ class EstimateResult(Shown):
 
 
 type Result = RunResult | ConvergenceResult | EstimateResult
-
-
-def load(folder: str | os.PathLike[str]) -> Any:
-    """The result that `run`, `replay`, `converge` or `estimate` left in a folder."""
-    path = Path(folder)
-    report = next((path / name for name in REPORTS.values() if (path / name).is_file()), None)
-    if report is None:
-        raise InputError(f"the folder {path} holds no finished result")
-    try:
-        summary = json.loads(report.read_text())
-        if summary["format"] == FORMAT:
-            return _read(summary, path)
-    except Exception as error:  # json, NumPy, XML and meshio each have their own
-        raise InputError(f"the result in {path} is damaged: {type(error).__name__}: {error}") from None
-    raise InputError(f"{report} has format {summary['format']}, which needs a newer release")
-
-
-def _read(summary: dict[str, Any], folder: Path) -> Result:
-    if summary["command"] == "converge":
-        return ConvergenceResult(summary)
-    if summary["command"] == "estimate":
-        return EstimateResult(summary)
-    return _read_run(summary, folder)
-
-
-def _read_run(summary: dict[str, Any], folder: Path) -> RunResult:
-    shapes = {name: tuple(entry.get("shape", ())) for name, entry in summary["observables"].items()}
-    t, mean, stderr, law = read_columns(folder / "energy.csv")
-    if t[-1] != summary["case"]["time"]["end"]:
-        raise ValueError("energy.csv is cut short")
-    kept = shapes and summary["case"]["output"]["finals"]
-    finals = unstacked(read_columns(folder / "finals.csv")[1:].T, shapes) if kept else {}
-    observables, frames = read_series(folder / "observables.csv", shapes, len(t)), Frames.read(folder)
-    balance, spectra, correlations = {}, {}, {}
-    if "balance" in summary:
-        balance = read_series(folder / "balance.csv", dict.fromkeys(BALANCE, ()), len(t))
-    if "spectra" in summary:
-        modes = {name: entry["modes"] for name, entry in summary["spectra"].items()}
-        spectra = read_spectra(folder / "spectrum.csv", modes)
-    if "correlations" in summary:
-        names = dict.fromkeys(summary["correlations"], ())
-        correlations = read_series(folder / "correlation.csv", names, *frames.points.shape)
-    return RunResult(summary, t, Series(mean, stderr), law, observables, finals, frames, balance, spectra, correlations)

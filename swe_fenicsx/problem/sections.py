@@ -39,18 +39,21 @@ type Datum = Expression | Callable[..., Any]
 def is_random(datum: Datum) -> bool:
     if isinstance(datum, Expression):
         return datum.random
-    if hasattr(datum, "ufl_shape"):
+    if len(parameters := parameters_of(datum)) < 2:
         return False
+    second = parameters[1]
+    positional = second.kind in (second.POSITIONAL_ONLY, second.POSITIONAL_OR_KEYWORD)
+    return positional and (second.default is second.empty or second.name == "rng")
+
+
+def parameters_of(function: Callable[..., Any]) -> list[inspect.Parameter]:
+    """Empty for a DOLFINx object, or for a callable that does not tell."""
+    if hasattr(function, "ufl_shape"):
+        return []
     try:
-        parameters = list(inspect.signature(datum).parameters.values())
+        return list(inspect.signature(function).parameters.values())
     except (TypeError, ValueError):
-        return False
-    if len(parameters) < 2 or parameters[1].kind not in (
-        parameters[1].POSITIONAL_ONLY,
-        parameters[1].POSITIONAL_OR_KEYWORD,
-    ):
-        return False
-    return parameters[1].default is parameters[1].empty or parameters[1].name == "rng"
+        return []
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,12 @@
 """The source g(x, t), one time at a time."""
 
-import inspect
 from collections.abc import Callable
 from typing import Any
 
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.problem.data import Profile
 from swe_fenicsx.problem.expression import Expression
-from swe_fenicsx.problem.sections import Datum
+from swe_fenicsx.problem.sections import Datum, parameters_of
 
 NAME = "equation.source"
 
@@ -31,12 +30,7 @@ def _fixed(formula: Expression, t: float) -> Expression:
 
 def _with_time(function: Callable[..., Any]) -> Callable[[Any, float], Any] | None:
     """A second argument is the time, unless it has a default and another name."""
-    if hasattr(function, "ufl_shape"):
-        return None
-    try:
-        parameters = list(inspect.signature(function).parameters.values())
-    except (TypeError, ValueError):
-        return None
+    parameters = parameters_of(function)
     if any(parameter.name == "rng" for parameter in parameters):
         raise InputError(f"{NAME}: a source is the same for all samples, so it takes (x, t) and no rng")
     for parameter in parameters[1:]:

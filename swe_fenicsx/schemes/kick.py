@@ -35,20 +35,25 @@ class Kick:
         if self._fused and noise is not None:
             return self._in_one_pass(state, noise, None)
         state, cooling = self.damped(state)
-        if noise is None:
-            return state, cooling
-        kick = self.felt(state.shape, noise)
-        after = state.with_velocity(state.v + kick)
-        expected = self._operators.norm_squared(kick) / 2 if self._terms.factor else 0.0
-        return after, Balance(kicks=after.kinetic - state.kinetic, heat=cooling.heat, expected=expected)
+        after, brought = self.added(state, self.felt(state.shape, noise))
+        return after, cooling + brought
 
     def damped(self, state: State) -> tuple[State, Balance]:
         if not self._terms.damping:
             return state, Balance()
         return state.with_velocity(self._decay * state.v), Balance(heat=self._loss * state.kinetic)
 
-    def felt(self, shape: Shape, noise: Array) -> Array:
+    def added(self, state: State, felt: Array | None) -> tuple[State, Balance]:
+        if felt is None:
+            return state, Balance()
+        after = state.with_velocity(state.v + felt)
+        expected = self._operators.norm_squared(felt) / 2 if self._terms.factor else 0.0
+        return after, Balance(kicks=after.kinetic - state.kinetic, expected=expected)
+
+    def felt(self, shape: Shape, noise: Array | None) -> Array | None:
         """What P_h K adds to V."""
+        if noise is None:
+            return None
         if factor := self._terms.factor:
             noise = self._operators.project(factor(shape.coefficients, self._operators.coefficients(noise)))
         return self._spread * noise if self._terms.damping else noise
@@ -72,8 +77,7 @@ class Kick:
     def _in_one_pass(self, state: State, noise: Array, force: Array | None) -> tuple[State, Balance]:
         """The same for additive noise in an orthonormal basis."""
         v, (before, after, last) = diagonal.kick(self._factors, state.v, np.ascontiguousarray(noise), force)
-        kicked = state.with_velocity(v)
-        vars(kicked)["kinetic"] = last
+        kicked = state.with_velocity(v, kinetic=last)
         if not self._terms.damping:
             return kicked, Balance(kicks=after - before)
         heat = self._loss * before

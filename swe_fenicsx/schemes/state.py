@@ -67,8 +67,11 @@ class State:
         """The summed sizes of the energy's terms."""
         return self.shape.elastic + self.kinetic + np.abs(self.shape.potential)
 
-    def with_velocity(self, v: Array) -> State:
-        return State(self.shape, v, self.memory)
+    def with_velocity(self, v: Array, **known: Array) -> State:
+        """`known` saves computing a property."""
+        state = State(self.shape, v, self.memory)
+        vars(state).update(known)
+        return state
 
     def columns(self, chosen: Indices) -> State:
         u, v, potential, *memory = (

@@ -49,10 +49,11 @@ class Step:
     def _by_user(self, state: State, t: float, noise: Array | None) -> tuple[State, Balance, Array]:
         """The kick damps V, and hands its noise to the user's scheme. That is booked as if it were added first."""
         kick = self._kicks[0]
-        before, kicked = kick(state, noise)
-        felt = None if noise is None else kick.felt(state.shape, noise)
-        after, flown = self._fly(self._flows[0], kick.damped(state)[0], t, before.scale, felt)
-        return after, kicked + flown, _defect(before, after, flown)
+        damped, cooling = kick.damped(state)
+        felt = kick.felt(state.shape, noise)
+        before, brought = kick.added(damped, felt)
+        after, flown = self._fly(self._flows[0], damped, t, before.scale, felt)
+        return after, cooling + brought + flown, _defect(before, after, flown)
 
     def _fly(
         self, flow: Scheme, state: State, t: float, scale: Array, noise: Array | None = None
