@@ -54,6 +54,7 @@ def test_an_event_never_seen_still_has_an_error_bar():
     case = linear(interval, 1.0, 0.01).replace(observables={"mass": {"above": 100}})
     result = swe.estimate(case, quiet=True)
     assert result.value == result.summary["low"] == 0 < result.stderr <= 0.01
+    assert result.summary["plain_samples"] >= 100
     no_hits = 1 - 0.025 ** (1 / result.summary["levels"][-1]["samples"])
     assert no_hits <= result.summary["high"] < 2 * no_hits
 

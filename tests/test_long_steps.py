@@ -184,3 +184,8 @@ def test_ten_kicks_to_a_period_of_the_source_are_enough(source):
     case = interval(4, 16, time={"scheme": "impulse"}, equation={"f": 0, "source": source}, **SPACES[0])
     exact = (np.sin(10) - 10 / np.pi * np.sin(np.pi)) / (np.pi**2 - 100)
     assert run(case.replace(observables=MIDDLE)).observables["u"].mean[-1] == pytest.approx(exact, rel=0.05)
+
+
+def test_a_source_that_is_switched_off_at_its_peak_is_no_pulse():
+    equation = {"f": 0, "source": lambda x, t: np.sin(np.pi * x[0]) * t * (t < 0.5)}
+    assert not run(interval(4, 200, time={"scheme": "impulse"}, equation=equation, **SPACES[0])).summary["warnings"]

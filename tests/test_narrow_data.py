@@ -232,3 +232,7 @@ def test_a_jump_in_the_speed_does_not_warn_and_a_narrow_negative_one_is_refused(
     assert not run(equation={"speed": "where(x < 0.3, 1, 2)"}).summary["warnings"]
     with pytest.raises(swe.InputError, match="must be positive"):
         run(equation={"speed": "where(abs(x - 0.31) < 1e-4, -1, 1)"})
+
+
+def test_the_slow_free_end_of_a_hanging_chain_does_not_warn():
+    assert not run(equation={"speed": "sqrt(x + 1e-4)"}, walls={"left": "free"}).summary["warnings"]

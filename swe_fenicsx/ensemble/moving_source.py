@@ -15,7 +15,6 @@ from swe_fenicsx.spaces.space import Quadrature
 PILOTS = 8
 """Times at which the source is studied beforehand."""
 WITNESSES = 2**12
-SCANNED_TIMES = 2**11
 ROUNDING = 1e-12
 
 
@@ -23,7 +22,7 @@ class MovingSource:
     """`profiles` is t ↦ g(·, t). A load depends on its time alone, and not on what was asked before."""
 
     def __init__(self, profiles: Callable[[float], Profile], rule: Quadrature, end: float) -> None:
-        self._profiles, self._rule, self._end = profiles, rule, end
+        self._profiles, self._rule = profiles, rule
         jitter = np.arange(1, PILOTS + 1) * (math.sqrt(5) - 1) / 2 % 1  # so that no period hides the source
         self.pilots = pilots = [profiles(float(t)) for t in end * (np.arange(PILOTS) + jitter) / PILOTS]
         few = rule.points[:: len(rule.points) // 256 + 1]
@@ -50,12 +49,6 @@ class MovingSource:
             return self._load(fit(self._rule, profile, self._effort))
         values = profile(self._rule.points)
         return self._load(Fit(values) if self._second.agrees(profile, values) else fit(self._rule, profile))
-
-    def peak_time(self) -> float:
-        """When it is largest at a few points, of many times."""
-        points = self._rule.points[:: len(self._rule.points) // 61 + 1]
-        times = self._end * (np.arange(SCANNED_TIMES) + 0.5) / SCANNED_TIMES
-        return float(max(times, key=lambda t: np.abs(self._profiles(float(t)).probe(points)).sum()))
 
     def _studied(self, pilots: list[Profile]) -> tuple[list[Fit], Effort]:
         """Their fits, and the least effort that serves. Of the rough ones, which are costly, one is fitted twice."""

@@ -11,18 +11,19 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 
 from swe_fenicsx.arrays import Array
-from swe_fenicsx.ensemble.moving_source import SCANNED_TIMES, MovingSource
+from swe_fenicsx.ensemble.moving_source import MovingSource
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.problem.algebra.separation import separated
 from swe_fenicsx.problem.data import Profile, evaluate
 from swe_fenicsx.problem.expression import Expression
 from swe_fenicsx.problem.sections import Datum, Time
-from swe_fenicsx.problem.source import NAME, name_at, timed
+from swe_fenicsx.problem.source import NAME, name_at, peak_time, timed
 from swe_fenicsx.spaces.integration.fitting import fit
 from swe_fenicsx.spaces.space import Space
 from swe_fenicsx.system.machine import node_memory, process_memory
 
 CHECKED_STEPS = 2**14
+SCANNED_TIMES, SCANNED_POINTS = 2**11, 61
 SEARCHED_STEPS, JUDGED_STEPS = 32, 4
 ENTRY = 256
 """Bytes that a kept load takes beside its numbers."""
@@ -53,6 +54,7 @@ class Source:
         self._rest = profiles and MovingSource(profiles, rule, time.end)
         self.profiles += self._rest.pilots if self._rest else []
         self._end = time.end
+        self._scanned = rest, rule.points[:: len(rule.points) // SCANNED_POINTS + 1].copy()
         self._kept: dict[float, Array] = {}
         self._room = _spare_memory() // (8 * space.dofs + ENTRY)
 
@@ -109,8 +111,11 @@ class Source:
         def loads(start: float, shares: Array) -> Array:
             return np.hstack([rest(t) for t in np.clip(tau * (start + shares), 1e-9 * tau, self._end)])
 
-        peak = rest.peak_time()
-        at_peak, around = np.sum(rest(peak) ** 2), loads((peak / tau + lead) // 1 - lead, fractions)
+        source, points = self._scanned
+        assert source is not None
+        peak = peak_time(source, points, self._end * (np.arange(SCANNED_TIMES) + 0.5) / SCANNED_TIMES)
+        three_steps = np.add.outer([-1, 0, 1], fractions).ravel()
+        at_peak, around = np.sum(rest(peak) ** 2), loads((peak / tau + lead) // 1 - lead, three_steps)
         if at_peak > 25 * np.sum(around**2):  # a pulse slips between the times that are taken
             lost = float(at_peak) * min(1, steps / SCANNED_TIMES) ** 2 / steps
             return lost, lost

@@ -58,6 +58,12 @@ class Boundary:
     def having(self, condition: str) -> list[Piece]:
         return [piece for piece in self.pieces if piece.wall.condition == condition]
 
+    @property
+    def without_flux(self) -> Indices:
+        """The vertices of the free walls through which nothing passes."""
+        facets = [piece.facets for piece in self.having("free") if not piece.wall.flux]
+        return np.unique(np.vstack([self.mesh.boundary[:0], *facets]))
+
     @cached_property
     def floating(self) -> Indices:
         """For each vertex, the number of its connected part if no wall holds that part, and otherwise −1."""

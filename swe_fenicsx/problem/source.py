@@ -3,8 +3,11 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
+from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.problem.data import Profile
+from swe_fenicsx.problem.data import Profile, in_three_dimensions
 from swe_fenicsx.problem.expression import Expression
 from swe_fenicsx.problem.sections import Datum, parameters_of
 
@@ -18,6 +21,23 @@ def timed(source: Datum) -> Callable[[float], Profile] | None:
     if (call := _with_time(source)) is None:
         return None
     return lambda t: Profile(lambda x: call(x, t), name_at(t))
+
+
+def peak_time(source: Datum, points: Array, times: Array) -> float:
+    """The one of the times at which a source that changes is largest at these points."""
+    if isinstance(source, Expression):
+        values = source(x=points[:, 0], y=points[:, -1], t=times[:, None])
+        return float(times[np.nansum(np.abs(values), axis=1).argmax()])
+    call, x = _with_time(source), in_three_dimensions(points)
+    assert call is not None
+
+    def size(t: float) -> float:
+        try:
+            return float(np.abs(call(x.copy(), t)).sum())
+        except Exception:  # a step that meets this will say so
+            return 0.0
+
+    return max(times.tolist(), key=size)
 
 
 def name_at(t: float) -> str:

@@ -86,7 +86,8 @@ class LagrangeSpace:
             stiffness *= self.speed**2
         elif self.speed is not None:
             speed = Speed(self.speed, self.mesh, self.quadrature(math.inf))
-            stiffness, self.unseen["equation.speed"] = speed.stiffness(self.degree, self.cells), speed.unseen()
+            stiffness = speed.stiffness(self.degree, self.cells)
+            self.unseen["equation.speed"] = speed.unseen(self.boundary.without_flux)
         spread = self._spread
         self.mass, self.stiffness = (sp.csr_array(spread.T @ m @ spread).sorted_indices() for m in (mass, stiffness))
         if (fluxes := nodes.fluxes()).any():

@@ -31,14 +31,19 @@ class Speed:
             sampled(self._positive_at, self._pieces.points)
         self._terms = (rule.weights * fit(rule, Profile(_squared(speed), KEY)).values).reshape(len(mesh.cells), -1)
 
-    def unseen(self) -> float:
-        """The share of ∫c⁻² that the cells miss. A wave crosses a layer by the mean of c⁻², but K has that of c²."""
-        rule, pieces, volumes = self._rule, self._pieces, self._mesh.volumes
-        true = (rule.weights / self._profile(rule.points) ** 2).reshape(len(volumes), -1).sum(axis=1)
-        if pieces is not None:
-            true[pieces.cells] = 0
-            np.add.at(true, pieces.cells, np.sum(pieces.weights / sampled(self._profile, pieces.points) ** 2, axis=1))
-        return float(1 - np.sum(volumes**2 / self._terms.sum(axis=1)) / true.sum())
+    def unseen(self, idle: Indices) -> float:
+        """The share of ∫c⁻² that rough cells miss. A wave crosses a layer by the mean of c⁻², but K has that of c².
+
+        Nothing crosses the cells at the `idle` vertices, so these do not count.
+        """
+        if (pieces := self._pieces) is None:
+            return 0.0
+        mesh, cells = self._mesh, np.unique(pieces.cells)
+        cells = cells[~np.isin(mesh.cells[cells], idle).any(axis=1)]
+        true = np.bincount(pieces.cells, np.sum(pieces.weights / sampled(self._profile, pieces.points) ** 2, axis=1))
+        seen = mesh.volumes**2 / self._terms.sum(axis=1)
+        missed = np.sum(true[cells] - seen[cells])
+        return float(missed / (seen.sum() + missed))
 
     def stiffness(self, degree: int, cell_nodes: Indices) -> sp.csr_array:
         """With a row and a column for each node."""

@@ -58,8 +58,10 @@ class Estimator:
         self._order_limit = min(case.time.stages, SCHEMES[case.time.scheme].order)
         self._levels = Hierarchy(session, case.estimate)
         self._levels.fit(len(PILOT))
-        mesh = session.builder.data(session.builder.rung(0)).space.mesh
-        session.warn(*session.team.from_root(lambda: objections(case, mesh, case.time.steps)))
+        data = session.builder.data(session.builder.rung(0))
+        session.warn(*session.team.from_root(lambda: objections(case, data.space.mesh, case.time.steps)))
+        if case.space.modes:  # every level has this mesh
+            session.warn(*data.objections())
         self._mesh_error = session.builder.mesh_error()
 
     def pilot(self) -> list[int]:
@@ -105,8 +107,8 @@ class Estimator:
             )
         if doubt and doubt.lasting:
             raise InputError("finer levels would not help")
-        if doubt and doubt.rare:
-            return self._afforded([max(count, 4 * plan[-1]) for count in plan])
+        if doubt and doubt.plan:
+            return self._afforded(doubt.plan)
         if (doubt and doubt.too_coarse) or standing.crossing > 0.5:
             return self._finer(plan)
         if not standing.sampled:
@@ -162,7 +164,9 @@ class Estimator:
         ]
         # Var(observable) hardly depends on the level, so take it from the finest one that has enough samples.
         variance = [v for k, v in enumerate(plain) if k == 0 or tallies[k].count >= 200][-1]
-        plain_samples = max(1.0, variance / ladder.stderr**2) if ladder.stderr else 1.0
+        plain_samples = 1.0
+        if ladder.stderr:  # n samples of a probability that all agree have the error 1/n
+            plain_samples = max(1.0, variance / ladder.stderr**2, ladder.probability / ladder.stderr)
         work = float(ladder.samples @ ladder.costs)
         summary = self._session.summary(
             [pair.finest for pair in reversed(self._levels.pairs)],

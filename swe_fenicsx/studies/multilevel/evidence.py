@@ -20,7 +20,8 @@ ROUNDING = 1e-8
 BLIND_LEVELS = 8
 HANDFUL = 10
 """So few hits say little of how large the others may be."""
-MOST_MISSES = 2**14
+MOST_MISSES = 2**18, 2**14
+"""Samples in which a first hit is sought: on the coarsest level, and then on all."""
 
 
 @dataclass(frozen=True)
@@ -32,8 +33,8 @@ class Doubt:
     """No number of samples can lift it."""
     lasting: bool = False
     """Nor can finer levels be expected to."""
-    rare: bool = False
-    """It takes many more samples, on every level."""
+    plan: list[int] | None = None
+    """The samples of each level that may lift it."""
 
 
 class Evidence:
@@ -57,7 +58,9 @@ class Evidence:
         )
         fields = tallies[-1].moments.get("fields")
         squared_gap, u_size, v_size = np.full(3, math.nan) if fields is None else fields.mean
-        self._hits = tallies[-1].moments.get("hits") if has_randomness(case) and observable.above is None else None
+        self._rarity = (
+            _rarity(tallies, settings.tolerance) if has_randomness(case) and observable.above is None else None
+        )
         self._sizes = {"u": u_size, "v": v_size}
         self._gap = math.sqrt(abs(squared_gap) / u_size) if u_size else 0.0
         scale = abs(self._threshold or 0.0) if self._underlying else settings.tolerance
@@ -65,7 +68,7 @@ class Evidence:
 
     @property
     def doubt(self) -> Doubt | None:
-        return self._unresolved() or self._rare() or self._not_falling()
+        return self._unresolved() or self._rarity or self._not_falling()
 
     def _unresolved(self) -> Doubt | None:
         field = self._tail.field
@@ -85,19 +88,6 @@ class Evidence:
         if self._gap > ALIKE:
             return Doubt(f"the solutions on the two finest levels still differ by {self._gap:.0%}", too_coarse=True)
         return None
-
-    def _rare(self) -> Doubt | None:
-        """A value that is mostly 0 has no known bound, as a probability has."""
-        if self._hits is None:
-            return None
-        share, samples = self._hits.mean[0], self._hits.count
-        if share > 0.5 or (hits := round(share * samples)) >= HANDFUL:
-            return None
-        reason = (
-            f"only {hits} of the finest level's {samples:,} samples are not 0, and rarer ones may be large. "
-            "If the observable is an event, give it `above`"
-        )
-        return Doubt(reason, rare=True, lasting=not hits and samples >= MOST_MISSES)
 
     def _not_falling(self) -> Doubt | None:
         if self._blank:
@@ -124,6 +114,26 @@ class Evidence:
         widening = margin * remainder(0.0, abs(fine - coarse), order)
         distance = abs(self._finest.mean[1] - self._threshold)
         return _beyond(distance - shift, fine + widening) - _beyond(distance, fine)
+
+
+def _rarity(tallies: list[Tally], tolerance: float) -> Doubt | None:
+    """A value that is mostly 0 has no known bound, as a probability has. It takes hits to tell how large it is."""
+    if not all("hits" in tally.moments for tally in tallies):
+        return None
+    hits = [round(tally.moments["hits"].mean[0] * tally.moments["hits"].count) for tally in tallies]
+    counts, value = [tally.count for tally in tallies], sum(tally.moments["values"].mean[0] for tally in tallies)
+    pooled = min(sum(hits), HANDFUL)
+    harmless = pooled >= 3 and abs(value) < tolerance / 3 * pooled / HANDFUL
+    if harmless or hits[-1] >= min(HANDFUL, counts[-1] / 2):
+        return None
+    reason = (
+        f"only {hits[-1]} of the finest level's {counts[-1]:,} samples are not 0, and rarer ones may be large. "
+        "If the observable is an event, give it `above`"
+    )
+    if pooled < HANDFUL and (hits[0] or counts[0] < MOST_MISSES[0]):
+        return Doubt(reason, plan=[4 * counts[0], *counts[1:]])
+    hopeless = not any(hits) and counts[-1] >= MOST_MISSES[1]
+    return Doubt(reason, lasting=hopeless, plan=[max(count, 4 * counts[-1]) for count in counts])
 
 
 def _trailing(tallies: list[Tally], name: str) -> list[Moments]:

@@ -11,7 +11,7 @@ from swe_fenicsx.errors import InputError
 
 
 def simulate(pair: Coupled, name: str, batch: Batch) -> Tally:
-    """The moments of the observable `name`. Level 0 is alone, and has only the first.
+    """The moments of the observable `name`. Level 0 is alone, and has only the first two.
 
     values:      the correction, and the fine level's value
     hits:        whether the fine level's value is not 0
@@ -32,9 +32,9 @@ def simulate(pair: Coupled, name: str, batch: Batch) -> Tally:
         raise InputError(f"estimate.observable: {name} returns an array, and an estimate needs one number per sample")
     readings = np.vstack(values)
     fine, *coarse = readings if threshold is None else (readings > threshold).astype(float)
-    rows = {"values": np.vstack([fine - sum(coarse), fine])}
+    rows = {"values": np.vstack([fine - sum(coarse), fine]), "hits": (fine[None] != 0).astype(float)}
     if coarse:
-        rows |= {"hits": (fine[None] != 0).astype(float), "fields": kept["norms"]}
+        rows["fields"] = kept["norms"]
     if coarse and threshold is not None:
         # How far a held sample overshot tells only where the steps fell, and would hide the corrections' fall.
         capped = np.minimum(readings, threshold) if observable.stop else readings

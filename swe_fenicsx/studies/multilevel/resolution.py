@@ -23,9 +23,9 @@ from swe_fenicsx.studies.long_steps.judge import step_objections
 from swe_fenicsx.studies.multilevel.trend import FALL
 
 NEGLIGIBLE = 1e-6
-NEGLIGIBLE_FOR_V = 1e-10
+NEGLIGIBLE_FOR_V = 1e-8
 """Of a squared norm. A ripple in u comes back in v times its frequency."""
-UNSEEN = 1e-3
+UNSEEN = 0.01
 """The share of a speed, a wall's value or a weight that may stay between the nodes."""
 DATA_FALL = 0.6
 """A finer mesh halves the squared error at a jump, and leaves that of a pulse far narrower than a cell as it was."""
@@ -43,6 +43,8 @@ def given_data(case: Case) -> dict[str, Datum]:
 def unresolved(pair: Coupled, observable: Observable) -> list[str]:
     """What the pair's finer level does not resolve, as far as that is known without samples."""
     periods = ["the periods of the solution"] if step_objections(pair.finest) else []
+    if pair.finest.model.case.space.modes:  # they share one mesh, whose own errors no level removes
+        return _unresolved_data(pair, NEGLIGIBLE) + periods
     fine, coarse = (level.model.data.unseen for level in pair.levels)
     unseen = [key for key, share in fine.items() if share > max(UNSEEN, DATA_FALL * coarse[key])]
     return _unresolved_data(pair, NEGLIGIBLE_FOR_V if _field(observable) == "v" else NEGLIGIBLE) + unseen + periods
