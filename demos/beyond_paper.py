@@ -11,9 +11,11 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
-from mpi4py import MPI
 
-import swe_fenicsx as swe
+import swe_fenicsx as swe  # first, as it prepares MPI's start under a batch system
+
+# isort: split
+from mpi4py import MPI
 
 FOLDER = Path(sys.argv[1] if len(sys.argv) > 1 else "results/beyond_paper")
 ROOT = MPI.COMM_WORLD.rank == 0

@@ -24,10 +24,12 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
-from mpi4py import MPI
 from scipy.special import polygamma
 
-import swe_fenicsx as swe
+import swe_fenicsx as swe  # first, as it prepares MPI's start under a batch system
+
+# isort: split
+from mpi4py import MPI
 
 FOLDER = Path(sys.argv[1] if len(sys.argv) > 1 else "results/escape")
 L, ETA, K = 10.0, 1.0, 12

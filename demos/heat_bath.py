@@ -21,7 +21,10 @@ import numpy as np
 from scipy.linalg import eigh_tridiagonal
 from scipy.special import polygamma
 
-import swe_fenicsx as swe
+import swe_fenicsx as swe  # first, as it prepares MPI's start under a batch system
+
+# isort: split
+from mpi4py import MPI
 
 L, T, K = 16.0, 0.5, 16
 
@@ -56,7 +59,9 @@ bare = swe.run(case.replace(parameters={"tail": 0.0}, ensemble={"samples": 4096}
 
 found, stderr = result.observables["square"].mean[-1], result.observables["square"].stderr[-1]
 without, its_stderr = bare.observables["square"].mean[-1], bare.observables["square"].stderr[-1]
-print(f"E u² = {found:.4f} ± {stderr:.4f}. The transfer operator gives {exact:.4f}. Without the tail: {without:.4f}.")
+if MPI.COMM_WORLD.rank == 0:
+    print(f"E u² = {found:.4f} ± {stderr:.4f}. The transfer operator gives {exact:.4f}.")
+    print(f"Without the tail, E u² = {without:.4f}.")
 
 # observables.png shows u² settling. It ends on the transfer operator's value, as far as sampling can tell...
 assert abs(found - exact) < 4 * stderr

@@ -22,7 +22,10 @@ import sys
 
 import numpy as np
 
-import swe_fenicsx as swe
+import swe_fenicsx as swe  # first, as it prepares MPI's start under a batch system
+
+# isort: split
+from mpi4py import MPI
 
 DAMPING, FREQUENCY = 1.0, 3.0  # η and Ω; the lowest mode has the frequency π
 PERIODS, STEPS_PER_PERIOD = 8, 20
@@ -59,5 +62,6 @@ eigenvalues, shares = np.pi**2 * (j**2 + k**2) / 2, 32 / (np.pi**2 * j * k) ** 2
 responses = DAMPING * FREQUENCY**2 / ((eigenvalues - FREQUENCY**2) ** 2 + (DAMPING * FREQUENCY) ** 2)
 exact = np.sum(shares * responses) / 2
 
-print(f"The drive's mean power is {power:.4f}, and the modes give {exact:.4f}.")
+if MPI.COMM_WORLD.rank == 0:
+    print(f"The drive's mean power is {power:.4f}, and the modes give {exact:.4f}.")
 assert abs(power / exact - 1) < 0.015

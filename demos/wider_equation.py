@@ -6,9 +6,11 @@ The paper proves nothing of these terms, so we measure. The two tables are those
 """
 
 import numpy as np
-from mpi4py import MPI
 
-import swe_fenicsx as swe
+import swe_fenicsx as swe  # first, as it prepares MPI's start under a batch system
+
+# isort: split
+from mpi4py import MPI
 
 SCHEMES = ["exp-avf", "impulse"]
 GIBBS = 0.6054675
