@@ -1,4 +1,4 @@
-"""python -m benchmarks [PART ...]: run from the checkout, on an idle machine. All parts take about 40 minutes.
+"""python -m benchmarks [PART ...]: run from the checkout, on an idle machine. All parts take about 20 minutes.
 
 Prints the tables of docs/performance.md, and keeps their figures in results/benchmarks/PART.json.
 """

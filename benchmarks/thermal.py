@@ -26,6 +26,8 @@ from benchmarks.measure import table
 LENGTH, TEMPERATURE = 16.0, 0.5
 BURN_IN = 3.0
 """From a thermal start. The lattice takes one long path, for which the burn-in does not count."""
+READ_EVERY = 0.5
+"""Readings closer than this tell nothing new."""
 SEEDS, SECONDS = 40, 8.0
 """An entry is run with this many seeds, or until it has taken this long."""
 
@@ -53,7 +55,7 @@ def impulse(seed: int, modes: int, tau: float, end: float, samples: int, batch: 
         ensemble={"samples": samples, "seed": seed},
         solver={"batch": batch},
         observables={"square": {"integral": "u^2"}},
-        output={"frames": 1, "paths": 0, "pictures": False},
+        output={"frames": 1, "paths": 0, "pictures": False, "every": round(READ_EVERY / tau)},
     )
     result = swe.run(case, quiet=True)
     return float(result.observables["square"].mean[result.t > BURN_IN].mean()) / LENGTH + tail
