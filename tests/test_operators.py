@@ -124,3 +124,9 @@ def test_auto_counts_the_stages():
     case = interval(1000, 8, noise={"s": 1.5}, time={"end": 1.6})
     assert swe.check(case)["operators"] == "eigenbasis"
     assert swe.check(case.replace(time={"stages": 3}))["operators"] == "chebyshev"
+
+
+def test_the_kernels_for_large_meshes_agree_with_the_eigenbasis(monkeypatch):
+    monkeypatch.setattr("swe_fenicsx.kernels.sparse.CACHED", 0)
+    case = square(equation={"u0": BUMP}, noise={"s": 1.5}, ensemble={"samples": 8})
+    assert_same_run(*(run(case.replace(solver={"operators": name})) for name in ("chebyshev", "eigenbasis")), 1e-5)
