@@ -62,7 +62,7 @@ def choose(space: Space, wanted: str, work: list[tuple[float, float, str]], stag
     for tau, steps, scheme in work:
         count, z = steps * stages, tau / stages * math.sqrt(rough_highest(space))
         terms = 6 + 7 * z if SCHEMES[scheme].rational else 6 + z / 4 + 2 * z ** (1 / 3)
-        share = EXPLICIT_SHARE if scheme == "impulse" else 1.0
+        share = EXPLICIT_SHARE if SCHEMES[scheme].leaves_force else 1.0
         dense += count * n * (share * 0.25 * n + 130)
         series += count * n * (50 + share * terms * (5 if space.mesh.dimension == 1 else 13))
     return "eigenbasis" if dense < series else "chebyshev"

@@ -15,6 +15,8 @@ class Method:
     exact_energy: bool = True
     noise_first: bool = False
     """Whether the kick opens the step. Such a scheme has no stages."""
+    leaves_force: bool = False
+    """Whether f and the source act in the kick, and not in the flow."""
     rational: bool = False
     """Whether its functions of λ have poles, which make their Chebyshev series longer."""
     function: Callable[..., Any] | None = None
@@ -48,7 +50,7 @@ SCHEMES = _Methods(
     (method.name, method)
     for method in (
         Method("exp-avf", 2),
-        Method("impulse", 2, exact_energy=False),
+        Method("impulse", 2, exact_energy=False, leaves_force=True),
         Method("midpoint-avf", 2, rational=True),
         Method("pade-avf", 2, rational=True),
         Method("sav", 1),

@@ -12,8 +12,6 @@ from swe_fenicsx.schemes.state import State
 
 
 class Impulse(Scheme):
-    leaves_force = True
-
     @cached_property
     def flow(self) -> Flow:
         return rotation(self, lambda z: z)

@@ -70,9 +70,6 @@ class Given:
 class Scheme(ABC):
     """Takes (U, V) to (U⁺, V̄) over a stretch of length `tau`. `earlier` are the three before it, the latest first."""
 
-    leaves_force = False
-    """Whether f and the source act in the kick, and not in the flow."""
-
     def __init__(self, setting: Setting, tau: float, earlier: list[float]) -> None:
         self.setting, self.tau, self.earlier = setting, tau, earlier
         self.operators, self.force = setting.operators, setting.force

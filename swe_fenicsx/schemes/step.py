@@ -39,7 +39,7 @@ class Step:
         for flow, kick, noise in zip(self._flows, self._kicks, noises, strict=True):
             state, flown = self._fly(flow, state, t, before.scale + np.abs(balance.net))
             t += flow.tau
-            if flow.leaves_force:
+            if self._method.leaves_force:
                 state, kicked = kick.with_force(state, noise, flow.pull(state.shape), t)
             else:
                 state, kicked = kick(state, noise)
@@ -60,7 +60,7 @@ class Step:
     ) -> tuple[State, Balance]:
         """G loses the fluxes, and the source in the middle of the stretch. Their work is ⟨load, U⁺ − U⟩."""
         drive = self._terms.flux
-        if self._terms.source and not flow.leaves_force:
+        if self._terms.source and not self._method.leaves_force:
             source = self._terms.source(t + flow.tau / 2)
             drive = source if drive is None else source + drive
         after = flow.advance(state, Given(t, scale, drive, noise))

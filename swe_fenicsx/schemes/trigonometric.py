@@ -9,8 +9,6 @@ from swe_fenicsx.schemes.state import State
 
 
 class Trigonometric(Impulse):
-    leaves_force = False
-
     def advance(self, state: State, given: Given) -> State:
         pushed = state.with_velocity(state.v - self.tau * self.pull(state.shape))
         return super().advance(pushed, given)

@@ -45,7 +45,7 @@ class Linearised:
         both, tau, slowest = Excitation.joined([data, noise]), end / steps, (0.01 / end) ** 2  # as good as λ = 0
         eigenvalues, terms = np.maximum(both.eigenvalues, slowest), level.model.terms
         oscillators = Oscillators(eigenvalues, self.stiffness, terms.damping, both.pace)
-        kicked = level.method.name == "impulse" and terms.flux is None
+        kicked = level.method.leaves_force and terms.flux is None
         response = oscillators.stepped(level.method, level.stages, tau, steps, drive_in_kick=kicked)
         exact = oscillators.exact(response.times)
 

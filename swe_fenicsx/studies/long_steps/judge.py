@@ -42,7 +42,7 @@ def _for_source(level: Level) -> list[str]:
         return []
     times, gaps = np.array(level.stages.times), np.array(level.stages.gaps)
     fractions, weights, lead = times - gaps / 2, gaps, 0.0
-    if level.method.name == "impulse":
+    if level.method.leaves_force:
         lead = 0.5 if len(times) == 1 else 0.0  # a lone kick stands for half a step on either side
         fractions, weights = times - lead, np.array(level.stages.weights)
     if source.step_error(level.steps, fractions, weights, lead) <= TOLERATED:
