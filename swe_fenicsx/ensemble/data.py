@@ -14,8 +14,7 @@ from swe_fenicsx.problem.boundary import Boundary
 from swe_fenicsx.problem.case import Case
 from swe_fenicsx.problem.constant_mode import require_finite_draws
 from swe_fenicsx.problem.data import Profile, evaluate
-from swe_fenicsx.problem.expression import Expression
-from swe_fenicsx.problem.sections import is_random
+from swe_fenicsx.problem.sections import is_random, is_zero
 from swe_fenicsx.spaces.integration.fitting import fit, surely_smooth
 from swe_fenicsx.spaces.integration.subdivision import AGREED, LIGHT, THOROUGH, Effort
 from swe_fenicsx.spaces.lift import flux_of, unseen_by
@@ -79,7 +78,7 @@ class Data:
 
     def _load(self, name: str, batch: Batch) -> Array:
         datum = self._data[name]
-        if isinstance(datum, Expression) and datum.program == (0.0,):
+        if is_zero(datum):
             return np.zeros((self.space.dofs, 1))
         rule = self._rule()
         if not is_random(datum):
@@ -120,7 +119,7 @@ def _surroundings(case: Case, space: Space) -> dict[str, Array]:
     """Numbers that change if the speed does, or a wall's facets, value or flux."""
     mesh, speed, found = space.mesh, case.equation.speed, {}
     if callable(speed):
-        points = np.vstack([space.points, mesh.points[mesh.cells].mean(axis=1)])
+        points = np.vstack([space.points, mesh.centres])
         found["equation.speed"] = evaluate(speed, "equation.speed", points)
     for piece in Boundary(case.walls, mesh).pieces if case.walls else ():
         found[f"walls.{piece.name}"] = piece.facets.ravel().astype(float) + 1

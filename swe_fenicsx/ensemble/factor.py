@@ -9,6 +9,7 @@ from swe_fenicsx.kernels.factor import PointFactor
 from swe_fenicsx.problem.algebra.separation import Separated, separated
 from swe_fenicsx.problem.data import Profile, evaluate
 from swe_fenicsx.problem.expression import Expression
+from swe_fenicsx.problem.messages import place
 from swe_fenicsx.schemes.scheme import StepError
 from swe_fenicsx.spaces.box_rule import box_rule
 from swe_fenicsx.spaces.integration.fitting import fit
@@ -63,8 +64,8 @@ class Factor:
         if np.isfinite(factors).all() or not np.isfinite(values).all():
             return StepError(column, "the solution is no longer finite")
         worst = np.isfinite(factors).argmin()
-        place = ", ".join(f"{c:.4g}" for c in points[worst])
-        cause = f"{NAME} is not finite for u = {values[worst]:.4g} at ({place})"
+        spot = place(points[worst])
+        cause = f"{NAME} is not finite for u = {values[worst]:.4g} at {spot}"
         return StepError(column, f"{cause}. It must be defined for every u that occurs, as sqrt(max(u, 0)) is")
 
 

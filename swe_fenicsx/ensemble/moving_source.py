@@ -1,12 +1,12 @@
 """The load of a source that is not known to separate in x and t."""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.problem.data import Profile
+from swe_fenicsx.problem.source import scattered
 from swe_fenicsx.spaces.integration.fitting import SMOOTH, Fit, fit
 from swe_fenicsx.spaces.integration.subdivision import AGREED, LIGHT, THOROUGH, Effort
 from swe_fenicsx.spaces.integration.tiling import Tiling
@@ -23,8 +23,7 @@ class MovingSource:
 
     def __init__(self, profiles: Callable[[float], Profile], rule: Quadrature, end: float) -> None:
         self._profiles, self._rule = profiles, rule
-        jitter = np.arange(1, PILOTS + 1) * (math.sqrt(5) - 1) / 2 % 1  # so that no period hides the source
-        self.pilots = pilots = [profiles(float(t)) for t in end * (np.arange(PILOTS) + jitter) / PILOTS]
+        self.pilots = pilots = [profiles(float(t)) for t in end * (np.arange(PILOTS) + scattered(PILOTS)) / PILOTS]
         few = rule.points[:: len(rule.points) // 256 + 1]
         for pilot in pilots:
             pilot.require_repeatable(few)

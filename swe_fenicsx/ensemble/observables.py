@@ -81,7 +81,7 @@ class Observables:
     """A case's observables on one space."""
 
     def __init__(self, case: Case, space: Space) -> None:
-        self.space, self.definitions = space, case.observables
+        self.space = space
         self.rule, self._lift = cache(space.quadrature), lift_of(space)
         self.lift: Array | float = 0.0 if self._lift is None else self._lift.nodal
         self._sensors: dict[tuple[str, int], Sensor] = {}

@@ -17,7 +17,7 @@ from swe_fenicsx.problem.algebra.separation import separated
 from swe_fenicsx.problem.data import Profile, evaluate
 from swe_fenicsx.problem.expression import Expression
 from swe_fenicsx.problem.sections import Datum, Time
-from swe_fenicsx.problem.source import NAME, name_at, peak_time, timed
+from swe_fenicsx.problem.source import NAME, name_at, peak_time, scattered, timed
 from swe_fenicsx.spaces.integration.fitting import fit
 from swe_fenicsx.spaces.space import Space
 from swe_fenicsx.system.machine import node_memory, process_memory
@@ -68,7 +68,7 @@ class Source:
 
     def fingerprint(self) -> Array:
         """A load that changes if the source does."""
-        times = self._end * (np.arange(1, 17) * (math.sqrt(5) - 1) / 2 % 1)
+        times = self._end * scattered(16)
         total = self._shapes @ sum((k + 1) * self._strengths(t) for k, t in enumerate(times))
         return total + self._rest.fingerprint if self._rest else total
 

@@ -8,9 +8,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from swe_fenicsx.arrays import Array, Indices
+from swe_fenicsx.arrays import Array, Indices, Mask
 from swe_fenicsx.errors import InputError
 
 
@@ -68,6 +67,11 @@ class Mesh:
         return facets.min(axis=-1).astype(np.int64) * len(self.points) + facets.max(axis=-1)
 
     @property
+    def centres(self) -> Array:
+        """Of the cells."""
+        return np.asarray(self.points[self.cells].mean(axis=1))
+
+    @property
     def diameter(self) -> float:
         """h, the longest edge."""
         ends = self.points[self.edges[0]]
@@ -86,7 +90,7 @@ class Mesh:
         found = {name: self.boundary[self.among(facets)] for name, facets in parts.items()}
         return {name: facets for name, facets in found.items() if len(facets)}
 
-    def among(self, facets: Indices) -> NDArray[np.bool_]:
+    def among(self, facets: Indices) -> Mask:
         """For each row of `boundary`, whether it is one of these facets."""
         return np.isin(self._keys(self.boundary), self._keys(facets))
 
@@ -148,7 +152,7 @@ class Mesh:
         """A cell that holds each point, or -1."""
         from scipy.spatial import KDTree
 
-        centres = KDTree(self.points[self.cells].mean(axis=1))
+        centres = KDTree(self.centres)
         found = np.full(len(points), -1)
         tried = 0
         while tried < len(self.cells) and len(lost := np.flatnonzero(found < 0)):

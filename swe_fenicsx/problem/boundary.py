@@ -10,7 +10,7 @@ from swe_fenicsx.arrays import Array, Indices, Mask
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.geometry.mesh import Mesh
 from swe_fenicsx.problem.data import Profile, evaluate
-from swe_fenicsx.problem.messages import nearest, quoted
+from swe_fenicsx.problem.messages import nearest, place, quoted
 from swe_fenicsx.problem.sections import is_random
 from swe_fenicsx.problem.walls import FIXED, REST, SIDES, Wall, Walls, on_side
 
@@ -140,10 +140,9 @@ class Boundary:
 
     def _clash(self, first: str, second: str, shared: Mask) -> InputError:
         middle = self.mesh.points[self.mesh.boundary[shared.argmax()]].mean(axis=0)
-        place = ", ".join(f"{c:.4g}" for c in middle)
+        spot = place(middle)
         return InputError(
-            f"walls.{first} and walls.{second} set two conditions on one facet, at ({place}). "
-            "Give each facet to one wall"
+            f"walls.{first} and walls.{second} set two conditions on one facet, at {spot}. Give each facet to one wall"
         )
 
 

@@ -10,6 +10,7 @@ from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.problem.algebra.bounds import bounds, has_bounds
 from swe_fenicsx.problem.expression import Expression
+from swe_fenicsx.problem.messages import place
 from swe_fenicsx.problem.sections import Datum, is_random
 
 
@@ -30,8 +31,8 @@ def evaluate(
     values = _unchecked(datum, name, points, rng)
     values = np.where(np.isnan(values), 0, values) if nodes else values
     if not np.isfinite(values).all():
-        place = ", ".join(f"{c:.4g}" for c in points[np.isfinite(values).argmin()])
-        raise InputError(f"{name} is not finite at ({place})")
+        spot = place(points[np.isfinite(values).argmin()])
+        raise InputError(f"{name} is not finite at {spot}")
     return values
 
 

@@ -1,12 +1,16 @@
 """Pieces of the messages about bad input."""
 
 import difflib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 
 def quoted(value: object) -> str:
     text = repr(value)
     return text if len(text) <= 70 else text[:60] + "..."
+
+
+def place(point: Iterable[float]) -> str:
+    return f"({', '.join(f'{c:.4g}' for c in point)})"
 
 
 def nearest(name: str, known: Sequence[str]) -> str:

@@ -36,6 +36,11 @@ type Datum = Expression | Callable[..., Any]
 """A function of position: an expression, g(x), or g(x, rng) for a random one. x has shape (3, points)."""
 
 
+def is_zero(datum: Datum) -> bool:
+    """Whether it is plainly 0, as data are unless they are given."""
+    return isinstance(datum, Expression) and datum.program == (0.0,)
+
+
 def is_random(datum: Datum) -> bool:
     if isinstance(datum, Expression):
         return datum.random

@@ -1,5 +1,6 @@
 """The source g(x, t), one time at a time."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -21,6 +22,11 @@ def timed(source: Datum) -> Callable[[float], Profile] | None:
     if (call := _with_time(source)) is None:
         return None
     return lambda t: Profile(lambda x: call(x, t), name_at(t))
+
+
+def scattered(count: int) -> Array:
+    """Numbers in (0, 1) by the golden ratio, for times at which no period can hide a source."""
+    return np.asarray(np.arange(1, count + 1) * (math.sqrt(5) - 1) / 2 % 1, float)
 
 
 def peak_time(source: Datum, points: Array, times: Array) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.geometry.mesh import Mesh
+from swe_fenicsx.problem.messages import place
 
 SLACK = 0.1
 """How far outside its cells it is continued, as a share of a cell: two meshes of one curved domain differ so."""
@@ -66,8 +67,8 @@ class Piecewise:
             for part in np.split(lost, range(share, len(lost), share)) if len(lost) else ():
                 cells[part], depth[part] = self._best(points[part], tried)
                 if enough == -SLACK and depth[part].min() < -SLACK:
-                    place = ", ".join(f"{c:.4g}" for c in points[part[depth[part].argmin()]])
-                    raise InputError(f"the function's mesh does not cover the domain: ({place}) lies outside it")
+                    spot = place(points[part[depth[part].argmin()]])
+                    raise InputError(f"the function's mesh does not cover the domain: {spot} lies outside it")
         return cells
 
     def _best(self, points: Array, tried: int) -> tuple[Indices, Array]:

@@ -8,6 +8,7 @@ from swe_fenicsx.errors import InputError
 from swe_fenicsx.geometry.mesh import Mesh
 from swe_fenicsx.problem.data import Profile
 from swe_fenicsx.problem.expression import Expression
+from swe_fenicsx.problem.messages import place
 from swe_fenicsx.problem.sections import Datum, is_random
 from swe_fenicsx.spaces import fenics
 from swe_fenicsx.spaces.integration.fitting import fit
@@ -60,8 +61,8 @@ class Speed:
     def _positive_at(self, points: Array) -> Array:
         values = self._profile(points)
         if values.min() <= 0:
-            place = ", ".join(f"{c:.4g}" for c in points[values.argmin()])
-            raise InputError(f"{KEY} must be positive, and is {values.min():.4g} at ({place})")
+            spot = place(points[values.argmin()])
+            raise InputError(f"{KEY} must be positive, and is {values.min():.4g} at {spot}")
         return values
 
 

@@ -129,7 +129,7 @@ def _not_finite(f: Nonlinearity, sides: list[_Side]) -> list[str]:
 
 def _overflows_at_once(case: Case, mesh: Mesh) -> bool:
     """Whether f(u0) is infinite. A run refuses such data, which needs no warning before it."""
-    centres = mesh.points[mesh.cells].mean(axis=1)
+    centres = mesh.centres
     u0 = evaluate(case.equation.u0, "equation.u0", centres, np.random.default_rng(0), nodes=True)
     return bool(np.isinf(case.equation.nonlinearity(u0)).any())
 

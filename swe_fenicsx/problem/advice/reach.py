@@ -36,7 +36,7 @@ def lowest_eigenvalue(case: Case, mesh: Mesh) -> float:
 def linear_reach(case: Case, mesh: Mesh) -> float:
     equation, end = case.equation, case.time.end
     lowest = lowest_eigenvalue(case, mesh) or end**-2
-    centres = mesh.points[mesh.cells].mean(axis=1)
+    centres = mesh.centres
     value, flux = _on_walls(case, mesh)
     displaced = max(value, _sizes(equation.u0, "equation.u0", np.vstack([mesh.points, centres])).max())
     speeds = _sizes(equation.v0, "equation.v0", centres)

@@ -7,7 +7,8 @@ from swe_fenicsx.geometry.mesh import Mesh
 from swe_fenicsx.problem.boundary import Boundary
 from swe_fenicsx.problem.case import Case
 from swe_fenicsx.problem.data import evaluate
-from swe_fenicsx.problem.expression import Expression
+from swe_fenicsx.problem.messages import place
+from swe_fenicsx.problem.sections import is_zero
 from swe_fenicsx.problem.walls import SIDES, fixed_at_zero
 
 NEGLIGIBLE = 1e-3
@@ -16,7 +17,7 @@ _GROWS = "energy grows without bound as the mesh is refined"
 
 
 def wall_objections(case: Case, mesh: Mesh) -> list[str]:
-    points = np.vstack([mesh.points, mesh.points[mesh.cells].mean(axis=1)])
+    points = np.vstack([mesh.points, mesh.centres])
     rim = np.unique(mesh.boundary)
     wanted = np.append(rim, np.arange(len(mesh.points), len(points)))
     u0 = np.zeros(len(points))
@@ -37,17 +38,16 @@ def _against_values(case: Case, boundary: Boundary, u0: Array) -> list[str]:
     for piece, own, value in zip(pieces, vertices, values, strict=True):
         if (jumps := np.abs(held[own] - value) > allowed).any():
             return [
-                f"walls.{piece.name} meets a wall of another value at {_place(points[own[jumps.argmax()]])}, so the "
+                f"walls.{piece.name} meets a wall of another value at {place(points[own[jumps.argmax()]])}, so the "
                 f"{_GROWS}. Make the values agree there, or leave a free piece between the walls"
             ]
         held[own] = value
     for piece, own, value in zip(pieces, vertices, values, strict=True):
         if (gaps := np.abs(u0[own] - value)).max() > allowed:
-            worst, datum = gaps.argmax(), case.equation.u0
-            unset = isinstance(datum, Expression) and datum.program == (0.0,)
-            found = "0 unless it is given" if unset else f"{u0[own[worst]]:.4g}"
+            worst = gaps.argmax()
+            found = "0 unless it is given" if is_zero(case.equation.u0) else f"{u0[own[worst]]:.4g}"
             return [
-                f"u0 is {found}, but walls.{piece.name} holds u = {value[worst]:.4g} at {_place(points[own[worst]])}. "
+                f"u0 is {found}, but walls.{piece.name} holds u = {value[worst]:.4g} at {place(points[own[worst]])}. "
                 f"So the run starts with a jump, whose {_GROWS}. Give a u0 that takes the walls' values"
             ]
     return []
@@ -59,7 +59,3 @@ def _across_seams(boundary: Boundary, u0: Array) -> list[str]:
         if np.abs(first - second).max() > NEGLIGIBLE * np.abs(u0).max():
             return [f"u0 differs between the periodic walls {' and '.join(SIDES[axis])}, so its {_GROWS}"]
     return []
-
-
-def _place(point: Array) -> str:
-    return f"({', '.join(f'{c:.4g}' for c in point)})"

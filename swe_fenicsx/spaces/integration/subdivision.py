@@ -12,6 +12,7 @@ import numpy as np
 from swe_fenicsx.arrays import Array, Indices, Mask
 from swe_fenicsx.errors import CaseWarning
 from swe_fenicsx.problem.data import Profile
+from swe_fenicsx.problem.messages import place
 from swe_fenicsx.spaces.integration.pieces import Pieces, sampled
 
 NEGLIGIBLE = 1e-9
@@ -93,9 +94,9 @@ def _misjudged(profile: Profile, pieces: Pieces, squares: Array) -> Indices:
 
 
 def _warn(profile: Profile, pieces: Pieces) -> None:
-    place = ", ".join(f"{c:.4g}" for c in pieces.corners[pieces.volumes.argmin(), 0])
+    spot = place(pieces.corners[pieces.volumes.argmin(), 0])
     message = (
-        f"{profile.name} varies on a scale that the mesh cannot see, as near ({place}), and its integrals "
+        f"{profile.name} varies on a scale that the mesh cannot see, as near {spot}, and its integrals "
         "did not settle when the cells were subdivided: widen or smooth that feature, or refine the mesh"
     )
     warnings.warn(message, CaseWarning, stacklevel=1)

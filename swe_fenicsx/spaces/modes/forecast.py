@@ -8,8 +8,8 @@ import numpy as np
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.problem.case import Case
 from swe_fenicsx.problem.data import Profile, evaluate
-from swe_fenicsx.problem.expression import Expression
-from swe_fenicsx.problem.source import NAME, timed
+from swe_fenicsx.problem.sections import is_zero
+from swe_fenicsx.problem.source import NAME, scattered, timed
 from swe_fenicsx.spaces.integration.fitting import fit
 from swe_fenicsx.spaces.modes.basis import Basis
 
@@ -58,7 +58,7 @@ class Forecast:
 
     def _split(self, profile: Profile, lifted: bool = False) -> Part:
         basis, lifted = self._basis, lifted and self._basis.elements.lift is not None
-        if isinstance(profile.datum, Expression) and profile.datum.program == (0.0,) and not lifted:
+        if is_zero(profile.datum) and not lifted:
             return Part(np.zeros((len(basis.eigenvalues), 1)), 0.0)
         rule = basis.elements.quadrature(math.inf)
         values = fit(rule, profile).values[:, None] - (rule.lift if lifted else 0.0)
@@ -81,8 +81,7 @@ class Forecast:
             steady = self._split(Profile(source, NAME))
             return Part(loads + steady.states, steady.tail)
         rule, lost = basis.elements.quadrature(3), 0.0
-        jitter = np.arange(1, count + 1) * (math.sqrt(5) - 1) / 2 % 1  # so that no period hides the source
-        for k, t in enumerate(self._end * (np.arange(count) + jitter) / count):
+        for k, t in enumerate(self._end * (np.arange(count) + scattered(count)) / count):
             values = profiles(t).probe(rule.points)
             inside = basis.shapes.T @ rule.load(values[:, None])[:, 0]
             loads[:, k] += inside

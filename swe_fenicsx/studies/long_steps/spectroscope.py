@@ -65,7 +65,7 @@ def _weyl(model: Model, count: int) -> Array:
     """By Weyl's law for fixed walls, which errs upward for others: (area·ω² − perimeter·ω)/4π modes lie below ω."""
     mesh, index, speed = model.space.mesh, np.arange(1, count + 1), model.case.equation.speed or 1.0
     if not isinstance(speed, float):
-        squares = evaluate(speed, "equation.speed", mesh.points[mesh.cells].mean(axis=1)) ** 2
+        squares = evaluate(speed, "equation.speed", mesh.centres) ** 2
         speed = float(np.sqrt(mesh.volumes @ squares / mesh.measure))
     if mesh.dimension == 1:
         return np.asarray((speed * np.pi * index / mesh.measure) ** 2, float)

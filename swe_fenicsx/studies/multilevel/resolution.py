@@ -15,7 +15,7 @@ from swe_fenicsx.problem.case import Case, sine_drivers
 from swe_fenicsx.problem.data import Profile, evaluate
 from swe_fenicsx.problem.expression import Expression
 from swe_fenicsx.problem.observable import Observable
-from swe_fenicsx.problem.sections import Datum
+from swe_fenicsx.problem.sections import Datum, is_zero
 from swe_fenicsx.problem.source import NAME as SOURCE
 from swe_fenicsx.spaces.integration.fitting import extended, fit
 from swe_fenicsx.spaces.space import Space
@@ -37,7 +37,7 @@ def given_data(case: Case) -> dict[str, Datum]:
     data = {"equation.u0": case.equation.u0, "equation.v0": case.equation.v0}
     if case.noise.active and not isinstance(case.noise.amplitude, float):
         data["noise.amplitude"] = case.noise.amplitude
-    return {key: one for key, one in data.items() if not (isinstance(one, Expression) and one.program == (0.0,))}
+    return {key: one for key, one in data.items() if not is_zero(one)}
 
 
 def unresolved(pair: Coupled, observable: Observable) -> list[str]:
