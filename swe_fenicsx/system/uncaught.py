@@ -5,8 +5,10 @@ calls the roll, which only ranks that have failed too can answer. Whoever waits 
 """
 
 import contextlib
+import fcntl
 import math
 import sys
+import termios
 import time
 from collections.abc import Callable
 from functools import cache
@@ -23,6 +25,7 @@ PATIENCE = 10.0
 """Seconds to wait for the other ranks to fail too."""
 _ROLL_CALL = 32767
 """The highest tag that every MPI has."""
+_STDERR = 2
 
 
 @cache
@@ -40,6 +43,7 @@ def report_once() -> None:
                     previous(kind, error, trace)
                 sys.stderr.flush()
                 sys.stdout.flush()
+                _within(1.0, _is_read)  # an abort can overtake what still lies in the launcher's pipe
 
         world = _world()
         if world is None:
@@ -76,6 +80,11 @@ def _is_called(world: "MPI.Intracomm") -> bool:
     if called:
         world.Send(b"", 0, _ROLL_CALL)
     return called
+
+
+def _is_read() -> bool:
+    unread = fcntl.ioctl(_STDERR, termios.FIONREAD, bytes(4))
+    return not any(unread)
 
 
 def _within(seconds: float, ready: Callable[[], bool]) -> bool:
