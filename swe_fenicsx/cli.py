@@ -77,16 +77,16 @@ def _failed(error: BaseException, quietly: bool = False) -> int:
 def _execute(arguments: argparse.Namespace) -> int:
     from swe_fenicsx.output.findings import of_check
     from swe_fenicsx.problem.case_file import changed, override, read_tables
-    from swe_fenicsx.system.team import Team
+    from swe_fenicsx.system.communicator import Communicator
 
-    with Team() as team:
-        tables = team.from_root(lambda: read_tables(arguments.case))  # once: it may be a pipe
+    with Communicator() as communicator:
+        tables = communicator.from_root(lambda: read_tables(arguments.case))  # once: it may be a pipe
     for setting in arguments.set:
         tables = changed(tables, override(setting, arguments.case.parent))
     case = swe_fenicsx.Case(**tables)
     if arguments.command == "check":
         report = swe_fenicsx.check(case)
-        if team.root:
+        if communicator.root:
             say(json.dumps(report, indent=1) if arguments.json else of_check(report), sys.stdout)
         return 0
     options = {name: value for name, value in vars(arguments).items() if name in KEYWORDS}

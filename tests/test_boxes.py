@@ -12,7 +12,7 @@ from swe_fenicsx.geometry.grid import Grid
 from swe_fenicsx.operators.modal import Modal
 from swe_fenicsx.problem.data import Profile
 from swe_fenicsx.schemes.kick import Kick
-from swe_fenicsx.schemes.state import Shape, State
+from swe_fenicsx.schemes.state import Displacement, State
 from swe_fenicsx.schemes.terms import Terms
 from swe_fenicsx.spaces import dealiased, transforms
 from swe_fenicsx.spaces.sine import SineSpace
@@ -172,7 +172,7 @@ def test_other_cases_are_sent_to_computed_modes(tables, cause):
 def test_the_fused_kick_is_the_plain_one(damping, force):
     space, rng = SineSpace(LINE, ["free"]), np.random.default_rng(0)
     operators, (u, v, noise, pull) = Modal(space, space.eigenvalues), rng.normal(size=(4, space.dofs, 5))
-    state, kick = State(Shape(operators, None, u), v), Kick(operators, Terms(damping), 0.3)
+    state, kick = State(Displacement(operators, None, u), v), Kick(operators, Terms(damping), 0.3)
     after, balance = kick.with_force(state, noise, pull, 0.0) if force else kick(state, noise)
     z, half = 0.3 * damping, 0.15 * pull if force else 0
     cooled = math.exp(-z) * (v - half)

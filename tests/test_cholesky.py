@@ -7,7 +7,7 @@ from numpy.polynomial.chebyshev import chebval
 
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.kernels.cholesky import Decomposition
-from swe_fenicsx.kernels.series import Recurrence, Series, arranged
+from swe_fenicsx.kernels.series import ChebyshevSeries, Recurrence, arranged
 from swe_fenicsx.kernels.sparse import Root, Solves
 from swe_fenicsx.operators.approximation import chebyshev_series
 
@@ -57,7 +57,7 @@ def test_series_in_either_precision_or_both(terms, exact, error, size):
     inverse = np.linalg.inv(mass.toarray())
     values, vectors = np.linalg.eig(inverse @ stiffness)
     g, h = (vectors * chebval(values - 1, column) @ np.linalg.inv(vectors) for column in coefficients.T)
-    series, (x, y) = Series(coefficients, exact), size * rng.normal(size=(2, 60, 32))
+    series, (x, y) = ChebyshevSeries(coefficients, exact), size * rng.normal(size=(2, 60, 32))
     found = *recurrence.expand(series, x, load=True), recurrence.combine(series, x, y)
     np.testing.assert_allclose(found, [g @ inverse @ x, h @ inverse @ x, g @ x + h @ y], rtol=0, atol=error * size)
 

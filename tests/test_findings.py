@@ -12,7 +12,7 @@ from scipy import stats
 from support import assert_same_run, converge, interval, run
 
 import swe_fenicsx as swe
-from swe_fenicsx.ensemble.tally import Trail
+from swe_fenicsx.ensemble.accumulator import SeriesMoments
 from swe_fenicsx.output import findings, pictures, uncertainty
 from swe_fenicsx.problem.schemes import SCHEMES
 
@@ -110,7 +110,7 @@ def test_every_scheme_has_its_own_line_in_the_picture():
 
 def test_a_trail_longer_than_its_buffer_keeps_every_time():
     values = 1e6 + np.random.default_rng(0).standard_normal((50, 3, 500))
-    trail = Trail({}, 500, 50, 3)
+    trail = SeriesMoments({}, 500, 50, 3)
     for row in values:
         trail.next_row()[:] = row
     moments = trail.moments()

@@ -6,8 +6,8 @@ from support import interval
 from swe_fenicsx.problem.advice.force_objections import force_objections
 
 
-def objections(f, size, datum="u0", **tables):
-    case = interval(equation={"f": f, datum: f"{size}*sin(pi*x)"}).replace(**tables)
+def objections(f, size, coefficient="u0", **tables):
+    case = interval(equation={"f": f, coefficient: f"{size}*sin(pi*x)"}).replace(**tables)
     return force_objections(case, case.domain.grid.mesh(), case.time.steps)
 
 

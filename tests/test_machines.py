@@ -38,8 +38,8 @@ def test_tallies_travel_in_pieces_where_mpi_cannot_count_their_bytes():
 import numpy as np
 from mpi4py.util import pkl5
 from swe_fenicsx.ensemble.sampler import sample
-from swe_fenicsx.ensemble.tally import Tally
-from swe_fenicsx.system.team import Team
+from swe_fenicsx.ensemble.accumulator import Accumulator
+from swe_fenicsx.system.communicator import Communicator
 
 class Narrow(pkl5._BigMPI):
     blocksize, large = 2**16, 0
@@ -48,12 +48,12 @@ class Narrow(pkl5._BigMPI):
         return super().__call__(buffer)
 
 def simulate(indices, stepped):
-    return Tally(rows={"paths": [(indices.start, np.full((1, 2**16), indices.start + 1.0))]})
+    return Accumulator(rows={"paths": [(indices.start, np.full((1, 2**16), indices.start + 1.0))]})
 
-pkl5._bigmpi, total = Narrow(), Tally()
-with Team() as team:
-    sample(team, total, 2, 1, simulate, lambda: None, lambda work: None)
-    ones = team.from_root(lambda: np.ones(2**16))
+pkl5._bigmpi, total = Narrow(), Accumulator()
+with Communicator() as communicator:
+    sample(communicator, total, 2, 1, simulate, lambda: None, lambda work: None)
+    ones = communicator.from_root(lambda: np.ones(2**16))
 assert (total.table("paths") @ ones).tolist() == [2**16, 2**17]
 assert pkl5._bigmpi.large == 4  # the report, the total's two blocks, and the ones
 """
@@ -65,13 +65,13 @@ assert pkl5._bigmpi.large == 4  # the report, the total's two blocks, and the on
 def test_an_uncaught_error_is_said_once_and_ends_ranks_that_are_in_a_collective_call(failing):
     script = f"""
 from mpi4py import MPI
-from swe_fenicsx.system import team, uncaught
+from swe_fenicsx.system import communicator, uncaught
 uncaught.report_once()
 uncaught.PATIENCE = {60 if len(failing) == 2 else 0.2}
 MPI.COMM_WORLD.Barrier()
 if MPI.COMM_WORLD.rank in {failing}:
     raise KeyError("lo" + "st")
-with team.Team():
+with communicator.Communicator():
     print("went on")
 """
     done = python("-c", script, ranks=2)

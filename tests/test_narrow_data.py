@@ -27,8 +27,8 @@ def space_of(element, *cells):
     return SineSpace(grid) if element == "spectral" else LagrangeSpace(grid.mesh(), int(element[1]), grid)
 
 
-def profile(datum):
-    return Profile(Expression.parse(datum, "xy") if isinstance(datum, str) else datum, "g")
+def profile(coefficient):
+    return Profile(Expression.parse(coefficient, "xy") if isinstance(coefficient, str) else coefficient, "g")
 
 
 def run(element="P1", **tables):
@@ -38,7 +38,7 @@ def run(element="P1", **tables):
 
 @pytest.mark.parametrize("element", ELEMENTS)
 @pytest.mark.parametrize(
-    ("datum", "place", "mass"),
+    ("coefficient", "place", "mass"),
     [
         ("exp(-((x-0.47)/1e-7)^2)", [0.47], 1e-7 * math.sqrt(math.pi)),
         ("sech((x-0.47)/1e-6)^2", [0.47], 2e-6),
@@ -48,30 +48,30 @@ def run(element="P1", **tables):
         (lambda x: abs(x[0] - 0.47) < 5e-5, [0.47], 1e-4),
     ],
 )
-def test_a_narrow_peak_acts_as_a_point_mass(element, datum, place, mass):
-    assert_point_mass(space_of(element, 4), datum, place, mass)
+def test_a_narrow_peak_acts_as_a_point_mass(element, coefficient, place, mass):
+    assert_point_mass(space_of(element, 4), coefficient, place, mass)
 
 
 @pytest.mark.parametrize(
-    ("element", "datum", "mass"),
+    ("element", "coefficient", "mass"),
     [
         ("spectral", "exp(-((x-0.47)^2 + (y-0.3)^2)/1e-10)", 1e-10 * math.pi),
         ("P2", "hypot(x-0.47, y-0.3) < 1e-5", 1e-10 * math.pi),
         ("P1", lambda x: np.exp(-((x[0] - 0.47) ** 2 + (x[1] - 0.3) ** 2) / 1e-7), 1e-7 * math.pi),
     ],
 )
-def test_so_does_one_in_the_plane(element, datum, mass):
-    assert_point_mass(space_of(element, 4, 4), datum, [0.47, 0.3], mass)
+def test_so_does_one_in_the_plane(element, coefficient, mass):
+    assert_point_mass(space_of(element, 4, 4), coefficient, [0.47, 0.3], mass)
 
 
-def assert_point_mass(space, datum, place, mass):
+def assert_point_mass(space, coefficient, place, mass):
     rule, point = space.quadrature(math.inf), space.at(np.array([place])).toarray()[0]
-    load = rule.load(fit(rule, profile(datum)).values[:, None])[:, 0]
+    load = rule.load(fit(rule, profile(coefficient)).values[:, None])[:, 0]
     np.testing.assert_allclose(load / mass, point, atol=1e-4)
 
 
 @pytest.mark.parametrize(
-    ("datum", "integral"),
+    ("coefficient", "integral"),
     [
         (BOX, 0.002),
         (lambda x: abs(x[0] - 0.51) < 0.001, 0.002),
@@ -81,23 +81,23 @@ def assert_point_mass(space, datum, place, mass):
         ("x + 1e3*exp(-((x-0.47)^2 + (y-0.3)^2)/1e-4^2)*1e4", 0.5 + 0.1 * math.pi),
     ],
 )
-def test_jumps_and_ridges_in_the_plane(datum, integral):
+def test_jumps_and_ridges_in_the_plane(coefficient, integral):
     rule = space_of("P1", 8, 8).quadrature(math.inf)
-    assert rule.weights @ fit(rule, profile(datum)).values == pytest.approx(integral, rel=1e-4)
+    assert rule.weights @ fit(rule, profile(coefficient)).values == pytest.approx(integral, rel=1e-4)
 
 
 @pytest.mark.parametrize("element", ELEMENTS)
-@pytest.mark.parametrize("datum", ["sin(3*pi*x)*exp(y)", "x > 0.5", lambda x: np.sin(9 * x[0] * x[1])])
-def test_data_that_the_rule_follows_keep_their_values(element, datum):
+@pytest.mark.parametrize("coefficient", ["sin(3*pi*x)*exp(y)", "x > 0.5", lambda x: np.sin(9 * x[0] * x[1])])
+def test_data_that_the_rule_follows_keep_their_values(element, coefficient):
     rule = space_of(element, 8, 8).quadrature(math.inf)
-    np.testing.assert_array_equal(fit(rule, profile(datum)).values, profile(datum)(rule.points))
+    np.testing.assert_array_equal(fit(rule, profile(coefficient)).values, profile(coefficient)(rule.points))
 
 
-@pytest.mark.parametrize("datum", ["abs(x - 0.7*y - 0.1) < 1e-8", "1/abs(x - 0.4321)"])
-def test_what_cannot_be_integrated_gets_a_warning(datum):
-    rule = space_of("P1", *[4] * (1 + ("y" in datum))).quadrature(math.inf)
+@pytest.mark.parametrize("coefficient", ["abs(x - 0.7*y - 0.1) < 1e-8", "1/abs(x - 0.4321)"])
+def test_what_cannot_be_integrated_gets_a_warning(coefficient):
+    rule = space_of("P1", *[4] * (1 + ("y" in coefficient))).quadrature(math.inf)
     with pytest.warns(swe.CaseWarning, match="g varies on a scale that the mesh cannot see"):
-        fit(rule, profile(datum), Effort(cut_from=64))
+        fit(rule, profile(coefficient), Effort(cut_from=64))
 
 
 CALLS = [f"{name}({', '.join(['x', 'y', 'x*y'][: function.nin])})" for name, function in FUNCTIONS.items()]

@@ -120,7 +120,7 @@ def test_an_eigenbasis_that_will_not_fit_is_refused_with_its_size():
 
 
 def test_auto_counts_the_stages():
-    """Three short stretches take three times the dense products, but hardly more terms of a series."""
+    """Three short substeps take three times the dense products, but hardly more terms of a series."""
     case = interval(1000, 8, noise={"s": 1.5}, time={"end": 1.6})
     assert swe.check(case)["operators"] == "eigenbasis"
     assert swe.check(case.replace(time={"stages": 3}))["operators"] == "chebyshev"

@@ -33,7 +33,9 @@ def family(pid):
 
 
 def done(folder):
-    return Checkpoint.read(folder / "checkpoint.npz").tallies[0].count if (folder / "checkpoint.npz").exists() else 0
+    return (
+        Checkpoint.read(folder / "checkpoint.npz").accumulators[0].count if (folder / "checkpoint.npz").exists() else 0
+    )
 
 
 def test_kills_and_signals_on_any_ranks_resume_to_the_uninterrupted_result(tmp_path):

@@ -9,7 +9,7 @@ from support import python, square
 
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.studies.setup import memory
-from swe_fenicsx.system.parcel import MEDIA, Parcel
+from swe_fenicsx.system.shared_buffer import MEDIA, SharedBuffer
 
 
 def full(stack):
@@ -20,11 +20,13 @@ def full(stack):
 def test_a_parcel_arrives_whatever_carries_it(medium):
     ours, theirs = (lambda: 0), (lambda: 1)
     with ExitStack() as files:
-        parcel = Parcel.of([np.arange(3, dtype=np.int8), np.empty(0), np.ones(10**4), ours], medium, files, [ours])
-        assert parcel.reachable() == (medium in MEDIA) == (len(parcel.pickled) < 1000)
-        assert not replace(parcel, token=b"another's file").reachable()
-        parcel.opened([theirs])[2][:] = 7
-        small, empty, large, function = parcel.opened([theirs])
+        buffer = SharedBuffer.of(
+            [np.arange(3, dtype=np.int8), np.empty(0), np.ones(10**4), ours], medium, files, [ours]
+        )
+        assert buffer.reachable() == (medium in MEDIA) == (len(buffer.pickled) < 1000)
+        assert not replace(buffer, token=b"another's file").reachable()
+        buffer.opened([theirs])[2][:] = 7
+        small, empty, large, function = buffer.opened([theirs])
     assert (small.tolist(), empty.size, large.sum(), function) == ([0, 1, 2], 0, 10**4, theirs)
 
 

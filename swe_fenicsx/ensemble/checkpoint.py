@@ -1,4 +1,4 @@
-"""checkpoint.npz: the tallies so far, and what they belong to. docs/results.md gives the format."""
+"""checkpoint.npz: the accumulators so far, and what they belong to. docs/results.md gives the format."""
 
 import json
 import os
@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from swe_fenicsx.ensemble.tally import Moments, Tally
+from swe_fenicsx.ensemble.accumulator import Accumulator, Moments
 from swe_fenicsx.errors import InputError, RunError, switch
 
 FORMAT = 1
@@ -17,7 +17,7 @@ FORMAT = 1
 
 @dataclass
 class Notes:
-    """What the tallies belong to, and what a resumed study must find or choose again. None is not yet known."""
+    """What the accumulators belong to, and what a resumed study must find or choose again. None is not yet known."""
 
     command: str
     case: dict[str, Any]
@@ -40,14 +40,14 @@ class Notes:
 @dataclass
 class Checkpoint:
     notes: Notes
-    tallies: list[Tally] = field(default_factory=list)
+    accumulators: list[Accumulator] = field(default_factory=list)
 
     def save(self, path: Path) -> None:
         """The old file stays until the new one is whole and on the disk."""
         arrays: dict[str, Any] = {}
-        tallies = [_packed(tally, f"{k}", arrays) for k, tally in enumerate(self.tallies)]
+        accumulators = [_packed(accumulator, f"{k}", arrays) for k, accumulator in enumerate(self.accumulators)]
         notes = {name: value for name, value in vars(self.notes).items() if value is not None}
-        header = json.dumps({"format": FORMAT, "notes": notes, "tallies": tallies})
+        header = json.dumps({"format": FORMAT, "notes": notes, "tallies": accumulators})
         draft = path.with_name(f".{path.name}.part")
         try:
             with draft.open("wb") as file:
@@ -68,44 +68,48 @@ class Checkpoint:
             with np.load(path, allow_pickle=False) as arrays:
                 header = json.loads(arrays["header"].tobytes())
                 if header["format"] == FORMAT:
-                    tallies = [_unpacked(entry, f"{k}", arrays) for k, entry in enumerate(header["tallies"])]
-                    return cls(Notes(**header["notes"]), tallies)
+                    accumulators = [_unpacked(entry, f"{k}", arrays) for k, entry in enumerate(header["tallies"])]
+                    return cls(Notes(**header["notes"]), accumulators)
         except Exception as error:  # zipfile, zlib, NumPy and json each have their own
             advice = f"Start again with {switch('overwrite')}"
             raise InputError(f"the checkpoint {path} is damaged ({error}). {advice}") from None
         raise InputError(f"the checkpoint {path} has format {header['format']}, which needs a newer release")
 
 
-def _packed(tally: Tally, prefix: str, arrays: dict[str, Any]) -> dict[str, Any]:
-    for name, moments in tally.moments.items():
+def _packed(accumulator: Accumulator, prefix: str, arrays: dict[str, Any]) -> dict[str, Any]:
+    for name, moments in accumulator.moments.items():
         arrays[f"{prefix}.{name}.mean"], arrays[f"{prefix}.{name}.squares"] = moments.mean, moments.squares
-    for name, blocks in tally.rows.items():
+    for name, blocks in accumulator.rows.items():
         arrays[f"{prefix}.{name}.rows"] = np.concatenate([block for _, block in blocks])
         arrays[f"{prefix}.{name}.blocks"] = np.array([(first, len(block)) for first, block in blocks])
-    for batch, saved in tally.unfinished.items():
+    for batch, saved in accumulator.unfinished.items():
         arrays |= {f"{prefix}.at{batch.start}.{k}": array for k, array in enumerate(saved.values())}
     return {
-        "unfinished": [[batch.start, batch.stop, list(saved)] for batch, saved in tally.unfinished.items()],
-        "done": [[span.start, span.stop] for span in tally.done],
-        "moments": list(tally.moments),
-        "counts": {name: moments.count for name, moments in tally.moments.items()},
-        "rows": list(tally.rows),
-        "shapes": tally.shapes,
-        "defect": tally.defect,
-        "seconds": tally.seconds,
+        "unfinished": [[batch.start, batch.stop, list(saved)] for batch, saved in accumulator.unfinished.items()],
+        "done": [[span.start, span.stop] for span in accumulator.done],
+        "moments": list(accumulator.moments),
+        "counts": {name: moments.count for name, moments in accumulator.moments.items()},
+        "rows": list(accumulator.rows),
+        "shapes": accumulator.shapes,
+        "defect": accumulator.defect,
+        "seconds": accumulator.seconds,
     }
 
 
-def _unpacked(entry: dict[str, Any], prefix: str, arrays: Any) -> Tally:
-    tally = Tally([range(*span) for span in entry["done"]], defect=entry["defect"], seconds=entry["seconds"])
-    tally.shapes = {name: tuple(shape) for name, shape in entry.get("shapes", {}).items()}
+def _unpacked(entry: dict[str, Any], prefix: str, arrays: Any) -> Accumulator:
+    accumulator = Accumulator(
+        [range(*span) for span in entry["done"]], defect=entry["defect"], seconds=entry["seconds"]
+    )
+    accumulator.shapes = {name: tuple(shape) for name, shape in entry.get("shapes", {}).items()}
     for name in entry["moments"]:
-        count = entry.get("counts", {}).get(name, tally.count)
-        tally.moments[name] = Moments(count, arrays[f"{prefix}.{name}.mean"], arrays[f"{prefix}.{name}.squares"])
+        count = entry.get("counts", {}).get(name, accumulator.count)
+        accumulator.moments[name] = Moments(count, arrays[f"{prefix}.{name}.mean"], arrays[f"{prefix}.{name}.squares"])
     for name in entry["rows"]:
         firsts, lengths = arrays[f"{prefix}.{name}.blocks"].T
         blocks = np.split(arrays[f"{prefix}.{name}.rows"], np.cumsum(lengths)[:-1])
-        tally.rows[name] = list(zip(firsts.tolist(), blocks, strict=True))
+        accumulator.rows[name] = list(zip(firsts.tolist(), blocks, strict=True))
     for start, stop, names in entry.get("unfinished", []):
-        tally.unfinished[range(start, stop)] = {name: arrays[f"{prefix}.at{start}.{k}"] for k, name in enumerate(names)}
-    return tally
+        accumulator.unfinished[range(start, stop)] = {
+            name: arrays[f"{prefix}.at{start}.{k}"] for k, name in enumerate(names)
+        }
+    return accumulator

@@ -22,7 +22,7 @@ from swe_fenicsx.spaces.sine import SineSpace
 from swe_fenicsx.spaces.space import Space
 
 PILOTS = 4
-"""Draws, on a stream that no path uses, that tell how much effort the draws of a random datum need."""
+"""Draws, on a stream that no path uses, that tell how much effort the draws of a random coefficient need."""
 UNSEEN = 0.1
 
 
@@ -43,10 +43,12 @@ class Data:
         if case.noise.active and not isinstance(case.noise.amplitude, float):
             self._data["noise.amplitude"] = case.noise.amplitude
         self._rule = cache(lambda: space.quadrature(math.inf))
-        for name, datum in self._data.items():
-            evaluate(datum, name, space.points, np.random.default_rng(0), nodes=True)
-            Profile(datum, name, np.random.default_rng(0)).require_repeatable(space.points)
-        self._efforts = {name: self._least_effort(name) for name, datum in self._data.items() if is_random(datum)}
+        for name, coefficient in self._data.items():
+            evaluate(coefficient, name, space.points, np.random.default_rng(0), nodes=True)
+            Profile(coefficient, name, np.random.default_rng(0)).require_repeatable(space.points)
+        self._efforts = {
+            name: self._least_effort(name) for name, coefficient in self._data.items() if is_random(coefficient)
+        }
         self._first = {name: self._load(name, Batch(range(1), case.ensemble.seed)) for name in self._data}
         self.source = None if case.equation.source is None else Source(case.equation.source, space, case.time)
         if self.source:
@@ -67,32 +69,32 @@ class Data:
         return found
 
     def loads(self, batch: Batch) -> list[Array]:
-        """Of u₀ less the lift, and of v₀. One column stands for all samples where the datum is not random."""
+        """Of u₀ less the lift, and of v₀. One column stands for all samples where the coefficient is not random."""
         names = "equation.u0", "equation.v0"
         u, v = (self._load(name, batch) if is_random(self._data[name]) else self._first[name] for name in names)
         return [u if self._lift_load is None else u - self._lift_load, v]
 
     def fingerprint(self) -> dict[str, list[float]]:
-        """A few sums of each datum's values or load, the last of which gives their scale."""
+        """A few sums of each coefficient's values or load, the last of which gives their scale."""
         return {name: _sums(column) for name, column in (_surroundings(self._case, self.space) | self._first).items()}
 
     def _load(self, name: str, batch: Batch) -> Array:
-        datum = self._data[name]
-        if is_zero(datum):
+        coefficient = self._data[name]
+        if is_zero(coefficient):
             return np.zeros((self.space.dofs, 1))
         rule = self._rule()
-        if not is_random(datum):
-            if isinstance(self.space, SineSpace) and self.space.shares_grid_with(datum):
-                return self.space.through_vertices(evaluate(datum, name, self.space.points))
-            return rule.load(fit(rule, Profile(datum, name)).values[:, None])
+        if not is_random(coefficient):
+            if isinstance(self.space, SineSpace) and self.space.shares_grid_with(coefficient):
+                return self.space.through_vertices(evaluate(coefficient, name, self.space.points))
+            return rule.load(fit(rule, Profile(coefficient, name)).values[:, None])
         return np.hstack([self._drawn(name, rng, self._efforts[name]) for rng in batch.generators(name)])
 
     def _drawn(self, name: str, rng: np.random.Generator, effort: Effort | None) -> Array:
         """The load of one draw. With no `effort`, it is left to the space's rule."""
-        datum, rule = self._data[name], self._rule()
+        coefficient, rule = self._data[name], self._rule()
         if effort is None:
-            return rule.load(evaluate(datum, name, rule.points, rng)[:, None])
-        return rule.load(fit(rule, Profile(datum, name, rng), effort).values[:, None])
+            return rule.load(evaluate(coefficient, name, rule.points, rng)[:, None])
+        return rule.load(fit(rule, Profile(coefficient, name, rng), effort).values[:, None])
 
     def _least_effort(self, name: str) -> Effort | None:
         """Each sample pays for it, so take the cheapest that does as well as the most thorough on a few draws."""

@@ -10,7 +10,7 @@ from swe_fenicsx.problem.algebra.separation import Separated, separated
 from swe_fenicsx.problem.data import Profile, evaluate
 from swe_fenicsx.problem.expression import Expression
 from swe_fenicsx.problem.messages import place
-from swe_fenicsx.schemes.scheme import StepError
+from swe_fenicsx.schemes.scheme import StepFailure
 from swe_fenicsx.spaces.box_rule import box_rule
 from swe_fenicsx.spaces.integration.fitting import fit
 from swe_fenicsx.spaces.integration.subdivision import AGREED
@@ -57,16 +57,16 @@ class Factor:
             raise self._failure(u, int(np.isfinite(load).all(axis=0).argmin()))
         return load
 
-    def _failure(self, u: Array, column: int) -> StepError:
+    def _failure(self, u: Array, column: int) -> StepFailure:
         points = self._rule.points
         values = (self._rule.lift + self._rule.values(u[:, [column]]))[:, 0]
         factors = np.broadcast_to(self._formula(u=values, x=points[:, 0], y=points[:, -1]), len(points))
         if np.isfinite(factors).all() or not np.isfinite(values).all():
-            return StepError(column, "the solution is no longer finite")
+            return StepFailure(column, "the solution is no longer finite")
         worst = np.isfinite(factors).argmin()
         spot = place(points[worst])
         cause = f"{NAME} is not finite for u = {values[worst]:.4g} at {spot}"
-        return StepError(column, f"{cause}. It must be defined for every u that occurs, as sqrt(max(u, 0)) is")
+        return StepFailure(column, f"{cause}. It must be defined for every u that occurs, as sqrt(max(u, 0)) is")
 
 
 def _rule_and_shapes(formula: Expression, parts: Separated, space: Space) -> tuple[Quadrature, list[Array]]:

@@ -13,7 +13,7 @@ def gathered(case: Case) -> Case:
 
     def converted(name: str, section: Any, keys: tuple[str, ...]) -> dict[str, Any]:
         found = {key: getattr(section, key) for key in keys if _is_ufl(getattr(section, key))}
-        return {key: _plain(f"{name}.{key}", datum, case.domain.dimension) for key, datum in found.items()}
+        return {key: _plain(f"{name}.{key}", coefficient, case.domain.dimension) for key, coefficient in found.items()}
 
     changes = {name: converted(name, getattr(case, name), keys) for name, keys in _KEYS.items()}
     walls = {name: converted(f"walls.{name}", wall, ("value", "flux")) for name, wall in case.walls.items()}
@@ -22,12 +22,12 @@ def gathered(case: Case) -> Case:
     return case.replace(**changes) if changes else case
 
 
-def _is_ufl(datum: Any) -> bool:
-    return any(kind.__module__.startswith("ufl.") for kind in type(datum).__mro__)
+def _is_ufl(coefficient: Any) -> bool:
+    return any(kind.__module__.startswith("ufl.") for kind in type(coefficient).__mro__)
 
 
-def _plain(key: str, datum: Any, dimension: int) -> Any:
+def _plain(key: str, coefficient: Any, dimension: int) -> Any:
     from swe_fenicsx.spaces.fenics.functions import plain_callable  # a sine space can do without DOLFINx
 
     with blaming(key):
-        return plain_callable(datum, dimension)
+        return plain_callable(coefficient, dimension)

@@ -5,11 +5,11 @@ from collections.abc import Iterable
 import numpy as np
 
 from swe_fenicsx.arrays import Array
+from swe_fenicsx.ensemble.accumulator import Shapes, changed_shape
 from swe_fenicsx.ensemble.batch import Batch
 from swe_fenicsx.ensemble.level import Level
 from swe_fenicsx.ensemble.march import Instant
 from swe_fenicsx.ensemble.observables import Snapshot
-from swe_fenicsx.ensemble.tally import Shapes, changed_shape
 from swe_fenicsx.ensemble.window import Average, Window
 from swe_fenicsx.errors import InputError, RunError
 

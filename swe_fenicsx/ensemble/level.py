@@ -12,7 +12,7 @@ from swe_fenicsx.noise.thermal import ThermalDraw
 from swe_fenicsx.operators.operators import Operators
 from swe_fenicsx.problem.case import Case
 from swe_fenicsx.problem.schemes import SCHEMES
-from swe_fenicsx.schemes.scheme import Setting
+from swe_fenicsx.schemes.scheme import SchemeSetup
 from swe_fenicsx.schemes.stages import RADAU
 from swe_fenicsx.schemes.state import State
 from swe_fenicsx.schemes.step import Step
@@ -40,11 +40,11 @@ class Level:
         case = model.case
         self.model, self.steps, self.method = model, steps, SCHEMES[scheme]
         self.tau, self.stages = case.time.end / steps, RADAU[case.time.stages]
-        stretches = steps * len(self.stages)
-        setting = Setting(
-            model.operators, case.equation.nonlinearity, model.force, stretches, case.solver.petsc_options
+        substeps = steps * len(self.stages)
+        setup = SchemeSetup(
+            model.operators, case.equation.nonlinearity, model.force, substeps, case.solver.petsc_options
         )
-        self.step = Step(self.method, setting, model.terms, self.tau, self.stages)
+        self.step = Step(self.method, setup, model.terms, self.tau, self.stages)
 
     def start(self, batch: Batch, thermal: tuple[Array, Array] | None = None) -> State:
         """U⁰ = P_h u₀ and V⁰ = P_h v₀, plus a `thermal` draw."""

@@ -12,7 +12,7 @@ from swe_fenicsx.ensemble.level import Level
 from swe_fenicsx.ensemble.observables import Snapshot
 from swe_fenicsx.ensemble.walker import Walker
 from swe_fenicsx.errors import RunError
-from swe_fenicsx.schemes.scheme import StepError
+from swe_fenicsx.schemes.scheme import StepFailure
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Coupled:
                     noises = kicks.get((level.model, level.steps), [None] * len(level.stages))
                     try:
                         worst = max(worst, walker.advance(max(0.0, t - level.tau), noises))
-                    except StepError as error:
+                    except StepFailure as error:
                         raise RunError(self._explain(error, level, batch, t)) from None
                     snapshots[k] = _snapshot(walker, t, batch)
             yield Instant(done, snapshots, walkers, kicks.get((self.finest.model, steps), ()), worst)
@@ -75,7 +75,7 @@ class Coupled:
         thermal = self._noise.thermal(batch)
         return [Walker(level, batch, level.start(batch, thermal.get(level.model))) for level in self.levels]
 
-    def _explain(self, error: StepError, level: Level, batch: Batch, t: float) -> str:
+    def _explain(self, error: StepFailure, level: Level, batch: Batch, t: float) -> str:
         where = ""
         if len(self.levels) > 1:
             where = f" on the level with {level.model.space.dofs:,} unknowns and {level.steps} steps"

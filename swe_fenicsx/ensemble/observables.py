@@ -35,7 +35,7 @@ class Snapshot:
     @property
     def u(self) -> Array:
         """Coefficients."""
-        return self.state.shape.coefficients
+        return self.state.displacement.coefficients
 
     @cached_property
     def v(self) -> Array:

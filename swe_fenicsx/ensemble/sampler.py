@@ -13,10 +13,10 @@ from typing import Any
 
 from mpi4py.util import pkl5
 
+from swe_fenicsx.ensemble.accumulator import Accumulator
 from swe_fenicsx.ensemble.carry import Carry
-from swe_fenicsx.ensemble.tally import Tally
 from swe_fenicsx.errors import RunError
-from swe_fenicsx.system.team import Team, pause_until, portable
+from swe_fenicsx.system.communicator import Communicator, pause_until, portable
 
 REPORT_SECONDS = 2.0
 SAVE_SECONDS = 1.0
@@ -25,14 +25,14 @@ UNFINISHED_SECONDS = 20.0
 """How long a batch runs between two savings of its paths."""
 _REPORT, _STOP = 1, 2
 
-type Simulate = Callable[[range, Stepped], Tally]
+type Simulate = Callable[[range, Stepped], Accumulator]
 """Runs some samples, and reports after each step how much of them that was."""
 
 
 @dataclass
 class Report:
     work: float = 0.0
-    tally: Tally = field(default_factory=Tally)
+    accumulator: Accumulator = field(default_factory=Accumulator)
     last: bool = False
     error: Exception | None = None
 
@@ -42,8 +42,8 @@ class Stopped(Exception):
 
 
 def sample(
-    team: Team,
-    total: Tally,
+    communicator: Communicator,
+    total: Accumulator,
     samples: int,
     batch: int,
     simulate: Simulate,
@@ -56,24 +56,24 @@ def sample(
     `save` and `show` are called on rank 0 only. After a failure or a signal, what was finished is saved first.
     Nothing is saved before a step has succeeded, so a study that cannot start spares an earlier checkpoint.
     """
-    role = Collector(team, total, save, show) if team.root else Worker(team)
+    role = Collector(communicator, total, save, show) if communicator.root else Worker(communicator)
     error, unfinished = None, dict(total.unfinished)
-    fresh = _batches(list(total.missing(samples)), team.rank, team.size, batch)
+    fresh = _batches(list(total.missing(samples)), communicator.rank, communicator.size, batch)
     try:
-        for indices in chain(list(unfinished)[team.rank :: team.size], fresh):
+        for indices in chain(list(unfinished)[communicator.rank :: communicator.size], fresh):
             began, carry = time.perf_counter(), Carry(unfinished.get(indices))
-            tally = simulate(indices, Stepped(role, indices, carry, keeps_unfinished))
-            tally.done, tally.seconds = [indices], time.perf_counter() - began
-            role.finished(tally)
+            accumulator = simulate(indices, Stepped(role, indices, carry, keeps_unfinished))
+            accumulator.done, accumulator.seconds = [indices], time.perf_counter() - began
+            role.finished(accumulator)
             role.stepped(0)
     except Stopped:
         pass
     except Exception as failure:
         error = failure
-    with team.together():
+    with communicator.together():
         role.close(error)
-    if team.size > 1:
-        vars(total).update(vars(team.comm.bcast(total if team.root else None)))
+    if communicator.size > 1:
+        vars(total).update(vars(communicator.comm.bcast(total if communicator.root else None)))
 
 
 class Stepped:
@@ -98,7 +98,7 @@ class Stepped:
 
     def _hand_in(self) -> None:
         if self._saves and not self.carry.finished:
-            self._role.finished(Tally(unfinished={self._indices: self.carry.saved()}))
+            self._role.finished(Accumulator(unfinished={self._indices: self.carry.saved()}))
         self._due = time.monotonic() + UNFINISHED_SECONDS
 
 
@@ -117,42 +117,44 @@ def _see_off(messages: list[Any]) -> None:
 
 
 class Worker:
-    def __init__(self, team: Team) -> None:
-        self._team, self._news = team, Report()
+    def __init__(self, communicator: Communicator) -> None:
+        self._communicator, self._news = communicator, Report()
         self._work, self._spoke, self._reported = 0.0, time.monotonic(), time.monotonic()
 
     def stepped(self, work: float) -> None:
         self._work += work
-        self._team.check_signals()
+        self._communicator.check_signals()
         if time.monotonic() > self._spoke + PROGRESS_SECONDS:
             if self._told_to_stop():
                 raise Stopped
             self._send(due=time.monotonic() > self._reported + REPORT_SECONDS)
 
-    def finished(self, tally: Tally) -> None:
-        self._news.tally.merge(tally)
+    def finished(self, accumulator: Accumulator) -> None:
+        self._news.accumulator.merge(accumulator)
 
     def close(self, error: Exception | None) -> None:
         self._news.last, self._news.error = True, error and portable(error)
         self._send(due=True)
         pause_until(self._told_to_stop)
-        self._team.comm.recv(source=0, tag=_STOP)
+        self._communicator.comm.recv(source=0, tag=_STOP)
 
     def _told_to_stop(self) -> bool:
-        return self._team.comm.iprobe(source=0, tag=_STOP)
+        return self._communicator.comm.iprobe(source=0, tag=_STOP)
 
     def _send(self, due: bool) -> None:
         report = Report()
-        if due and (self._news.tally.done or self._news.tally.unfinished or self._news.last):
+        if due and (self._news.accumulator.done or self._news.accumulator.unfinished or self._news.last):
             report, self._news, self._reported = self._news, Report(), time.monotonic()
         report.work, self._work, self._spoke = self._work, 0.0, time.monotonic()
-        _see_off([self._team.comm.isend(report, dest=0, tag=_REPORT)])
+        _see_off([self._communicator.comm.isend(report, dest=0, tag=_REPORT)])
 
 
 class Collector:
-    def __init__(self, team: Team, total: Tally, save: Callable[[], None], show: Callable[[float], None]) -> None:
-        self._team, self._total, self._save, self._show = team, total, save, show
-        self._working = team.size - 1
+    def __init__(
+        self, communicator: Communicator, total: Accumulator, save: Callable[[], None], show: Callable[[float], None]
+    ) -> None:
+        self._communicator, self._total, self._save, self._show = communicator, total, save, show
+        self._working = communicator.size - 1
         self._error: Exception | None = None
         self._stops: list[Any] | None = None
         self._begun = self._unsaved = False
@@ -165,9 +167,9 @@ class Collector:
             if self._error:
                 raise Stopped
 
-    def finished(self, tally: Tally) -> None:
-        self._total.merge(tally)
-        self._unsaved |= bool(tally.done or tally.unfinished)
+    def finished(self, accumulator: Accumulator) -> None:
+        self._total.merge(accumulator)
+        self._unsaved |= bool(accumulator.done or accumulator.unfinished)
 
     def close(self, error: Exception | None) -> None:
         self._fail(error)
@@ -188,18 +190,18 @@ class Collector:
         return not self._working
 
     def _attend(self) -> None:
-        while self._working and (message := self._team.comm.improbe(tag=_REPORT)):
+        while self._working and (message := self._communicator.comm.improbe(tag=_REPORT)):
             report = message.recv()
             self._working -= report.last
             self._count(report.work)
-            self.finished(report.tally)
+            self.finished(report.accumulator)
             self._fail(report.error)
         try:
             if self._unsaved and (began := time.monotonic()) > self._save_after:
                 self._unsaved = False
                 self._save()
                 self._save_after = time.monotonic() + min(4.0, max(SAVE_SECONDS, 20 * (time.monotonic() - began)))
-            self._team.check_signals()
+            self._communicator.check_signals()
         except Exception as error:
             self._fail(error)
         self._listened = time.monotonic()
@@ -212,5 +214,7 @@ class Collector:
     def _stop(self) -> list[Any]:
         """Each worker is sent exactly one such message, early or at the end."""
         if self._stops is None:
-            self._stops = [self._team.comm.isend(None, dest=rank, tag=_STOP) for rank in range(1, self._team.size)]
+            self._stops = [
+                self._communicator.comm.isend(None, dest=rank, tag=_STOP) for rank in range(1, self._communicator.size)
+            ]
         return self._stops

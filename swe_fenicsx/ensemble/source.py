@@ -16,7 +16,7 @@ from swe_fenicsx.errors import InputError
 from swe_fenicsx.problem.algebra.separation import separated
 from swe_fenicsx.problem.data import Profile, evaluate
 from swe_fenicsx.problem.expression import Expression
-from swe_fenicsx.problem.sections import Datum, Time
+from swe_fenicsx.problem.sections import Coefficient, Time
 from swe_fenicsx.problem.source import NAME, name_at, peak_time, scattered, timed
 from swe_fenicsx.spaces.integration.fitting import fit
 from swe_fenicsx.spaces.space import Space
@@ -32,9 +32,9 @@ ENTRY = 256
 class Source:
     """Making this checks the source, before any long work."""
 
-    def __init__(self, source: Datum, space: Space, time: Time) -> None:
-        products: list[tuple[Datum, Expression]] = []
-        rest: Datum | None = source
+    def __init__(self, source: Coefficient, space: Space, time: Time) -> None:
+        products: list[tuple[Coefficient, Expression]] = []
+        rest: Coefficient | None = source
         if isinstance(source, Expression):
             found = separated(source, "t")
             products, rest = [*found.products], found.rest

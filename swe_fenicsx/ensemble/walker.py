@@ -12,8 +12,8 @@ from swe_fenicsx.ensemble.carry import Table
 from swe_fenicsx.ensemble.level import Level
 from swe_fenicsx.kernels.sparse import LANES
 from swe_fenicsx.schemes.balance import Balance
-from swe_fenicsx.schemes.scheme import StepError
-from swe_fenicsx.schemes.state import Shape, State
+from swe_fenicsx.schemes.scheme import StepFailure
+from swe_fenicsx.schemes.state import Displacement, State
 
 _ENTRIES = [entry.name for entry in fields(Balance)]
 
@@ -49,8 +49,8 @@ class Walker:
         their_noises = [None if noise is None else noise.take(moving, axis=1) for noise in noises]
         try:
             part, balance, defects = self.level.step(self.state.columns(moving), t, their_noises)
-        except StepError as error:
-            raise StepError(int(moving[error.column]), str(error)) from None
+        except StepFailure as error:
+            raise StepFailure(int(moving[error.column]), str(error)) from None
         self.state = _merged(self.state, moving, part)
         self.balance += Balance(*(_placed(np.zeros(len(held)), moving, getattr(balance, name)) for name in _ENTRIES))
         return float(defects.max())
@@ -61,7 +61,7 @@ class Walker:
         table.clear()
         for k, x in enumerate((state.u, state.v, *state.memory)):
             table[f"state{k}"] = operators.coefficients(x) if x.ndim == 2 else x
-        table["potential"] = state.shape.potential
+        table["potential"] = state.displacement.potential
         table |= {name: np.asarray(getattr(self.balance, name)) for name in _ENTRIES}
         if self._held is not None:
             table["held"] = self._held
@@ -71,7 +71,7 @@ class Walker:
         model = level.model
         saved = [table[name] for name in sorted(table) if name.startswith("state")]
         u, v, *memory = (model.operators.project(model.space.mass @ x) if x.ndim == 2 else x for x in saved)
-        shape = Shape(model.operators, model.force, u, potential=table["potential"])
+        shape = Displacement(model.operators, model.force, u, potential=table["potential"])
         walker = cls(level, batch, State(shape, v, tuple(memory)))
         walker.balance, walker._held = Balance(*(table[name] for name in _ENTRIES)), table.get("held")
         return walker
@@ -81,7 +81,9 @@ def _merged(whole: State, columns: Indices, part: State) -> State:
     def merged(old: Array, new: Array) -> Array:
         return _placed(old.copy(), columns, new)
 
-    shape = whole.shape.moved_to(merged(whole.u, part.u), potential=merged(whole.shape.potential, part.shape.potential))
+    shape = whole.displacement.moved_to(
+        merged(whole.u, part.u), potential=merged(whole.displacement.potential, part.displacement.potential)
+    )
     memory = [_placed(np.zeros((*x.shape[:-1], whole.v.shape[1])), columns, x) for x in part.memory]
     return State(shape, merged(whole.v, part.v), tuple(memory))
 

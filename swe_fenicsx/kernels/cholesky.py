@@ -46,7 +46,7 @@ class _Decomposition(ctypes.Structure):
 
 
 @dataclass(frozen=True)
-class Factor:
+class CholeskyFactor:
     """L D Lᵀ, ready for substitution. layout.c describes the arrays."""
 
     blocks: NDArray[np.intc]
@@ -97,7 +97,7 @@ class Decomposition:
             room *= 4
         return int(count)
 
-    def factor(self, real: Real = np.float64, unit: float = 1.0) -> Factor:
+    def factor(self, real: Real = np.float64, unit: float = 1.0) -> CholeskyFactor:
         """Of matrix / unit, which must be positive definite and, for single precision, have entries near 1."""
         if self.pivots.min() < 0:
             raise np.linalg.LinAlgError("the matrix is not positive definite")
@@ -112,4 +112,4 @@ class Decomposition:
         values: NDArray = np.zeros(np.sum(widths * (widths - 1) // 2 + widths * heights) + BLOCK, real)
         work, arrays = np.zeros(5 * self._size, np.intc), (blocks, openings, slots, values)
         slot_count = _library().arrange(*thinned, real is np.float32, address(work), count, *map(address, arrays))
-        return Factor(*arrays, (1 / (self.pivots / unit)).astype(real), slot_count)
+        return CholeskyFactor(*arrays, (1 / (self.pivots / unit)).astype(real), slot_count)

@@ -89,8 +89,8 @@ class Collocation:
         return _Rule(*map(axis, self._tables), *map(held, self._weights))
 
 
-class Stretch:
-    """The equation g = load(U, U⁺(g)) of one batch, by stretch.c. `u`, `v` and `field` belong to the last g tried.
+class Substep:
+    """The equation g = load(U, U⁺(g)) of one batch, by substep.c. `u`, `v` and `field` belong to the last g tried.
 
     The columns of `table` are λ, a and b of the rotation. `start` holds U, V and the field of U.
     """
@@ -117,7 +117,7 @@ class Stretch:
 
 @cache
 def _code() -> str:
-    return "".join(Path(__file__).with_name(name).read_text() for name in ("collocation.c", "stretch.c"))
+    return "".join(Path(__file__).with_name(name).read_text() for name in ("collocation.c", "substep.c"))
 
 
 def _mirrored(table: Array) -> bool:

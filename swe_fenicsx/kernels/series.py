@@ -7,12 +7,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from swe_fenicsx.arrays import Array
-from swe_fenicsx.kernels.cholesky import Factor, Real
+from swe_fenicsx.kernels.cholesky import CholeskyFactor, Real
 from swe_fenicsx.kernels.sparse import FactorStructure, Matrix, batches, library_for, padded, trimmed, work_for
 from swe_fenicsx.system.native import address
 
 
-class Series:
+class ChebyshevSeries:
     """Two Chebyshev series, from coefficients (terms × 2), of which the first `exact` need double precision.
 
     With T_(m+j) = 2 T_m T_j − T_(m−j), the terms after T_m become a series of their own, the `tail`, times T_m.
@@ -39,32 +39,32 @@ def _table(coefficients: Array) -> Array:
     return np.ascontiguousarray(np.vstack([coefficients / sizes, sizes]))
 
 
-def arranged(stiffness: sp.csr_array, mass: Factor) -> sp.csr_array:
+def arranged(stiffness: sp.csr_array, mass: CholeskyFactor) -> sp.csr_array:
     """In the factor's precision, and with the rows in the order in which its sweep asks for them."""
     return sp.csr_array(stiffness)[mass.openings[:, 0]].astype(mass.real)
 
 
 class Recurrence:
-    """Series in A = M⁻¹K − 1, whose spectrum must lie in [−1, 1].
+    """ChebyshevSeries in A = M⁻¹K − 1, whose spectrum must lie in [−1, 1].
 
     M's factor comes in both precisions, and K is `arranged` for each.
     """
 
-    def __init__(self, stiffness: Sequence[sp.sparray], mass: Sequence[Factor]) -> None:
+    def __init__(self, stiffness: Sequence[sp.sparray], mass: Sequence[CholeskyFactor]) -> None:
         self._pencils = {
             factor.real: (Matrix(matrix, factor.real), factor, FactorStructure.of(factor))
             for matrix, factor in zip(stiffness, mass, strict=True)
         }
         self._rows = mass[0].rows
 
-    def expand(self, series: Series, x: Array, load: bool = False) -> tuple[Array, Array]:
+    def expand(self, series: ChebyshevSeries, x: Array, load: bool = False) -> tuple[Array, Array]:
         """Both series applied to x or, if it is a `load`, to M⁻¹x."""
         batch = padded(x, self._rows)
         first, second = np.empty(batch.shape), np.empty(batch.shape)
         self._expand(series, batch, first, second, load=load, adding=False)
         return trimmed(first, x), trimmed(second, x)
 
-    def add_of_load(self, series: Series, load: Array, first: Array, second: Array) -> None:
+    def add_of_load(self, series: ChebyshevSeries, load: Array, first: Array, second: Array) -> None:
         """Adds both series of M⁻¹ load to `first` and `second`."""
         batch = padded(load, self._rows)
         if batch.shape == first.shape == second.shape:
@@ -73,7 +73,7 @@ class Recurrence:
             for total, term in zip((first, second), self.expand(series, load, load=True), strict=True):
                 total[:] += term
 
-    def _expand(self, series: Series, x: Array, first: Array, second: Array, load: bool, adding: bool) -> None:
+    def _expand(self, series: ChebyshevSeries, x: Array, first: Array, second: Array, load: bool, adding: bool) -> None:
         if series.head is not None:
             last = None if series.tail is None else np.empty(x.shape)
             self._run("expand", np.float64, series.head, (load, adding), x, first, second, last)
@@ -83,7 +83,7 @@ class Recurrence:
         if series.tail is not None:
             self._run("expand", np.float32, series.tail, (load, adding), x, first, second, None)
 
-    def combine(self, series: Series, x: Array, y: Array) -> Array:
+    def combine(self, series: ChebyshevSeries, x: Array, y: Array) -> Array:
         """The first series of x plus the second series of y."""
         first, second = padded(x, self._rows), padded(y, self._rows)
         out = np.empty(first.shape)

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from swe_fenicsx.arrays import Array
-from swe_fenicsx.kernels.cholesky import Factor, source
+from swe_fenicsx.kernels.cholesky import CholeskyFactor, source
 from swe_fenicsx.kernels.cholesky import Real as Real
 from swe_fenicsx.system.native import address, aligned, compiled, defines
 
@@ -40,7 +40,7 @@ def library_for(real: Real, batch: Array) -> ctypes.CDLL:
     return _compiled(real, panel, len(batch) * panel > CACHED)
 
 
-def work_for(factor: Factor, batch: Array, vectors: int) -> NDArray:
+def work_for(factor: CholeskyFactor, batch: Array, vectors: int) -> NDArray:
     return aligned((vectors * (factor.rows + GAP) + factor.slot_count, _panel(batch)), factor.real)
 
 
@@ -71,7 +71,7 @@ class FactorStructure(ctypes.Structure):
     _fields_ = (("sizes", c_size_t * 5), ("arrays", c_void_p * 5))
 
     @classmethod
-    def of(cls, factor: Factor) -> "FactorStructure":
+    def of(cls, factor: CholeskyFactor) -> "FactorStructure":
         sizes = factor.rows, len(factor.blocks), len(factor.slots), len(factor.values), factor.slot_count
         arrays = factor.blocks, factor.openings, factor.slots, factor.values, factor.inverse_pivots
         return cls(sizes, tuple(map(address, arrays)))
@@ -113,7 +113,7 @@ class QuadraticForm(Matrix):
 class Root:
     """H = L √(unit·D), so that H Hᵀ is `unit` times the factor's matrix. The factor is in double precision."""
 
-    def __init__(self, factor: Factor, unit: float = 1.0, transposed: bool = False) -> None:
+    def __init__(self, factor: CholeskyFactor, unit: float = 1.0, transposed: bool = False) -> None:
         self._factor, self._unit, self._transposed = factor, unit, transposed
         self._c, self._roots = FactorStructure.of(factor), np.sqrt(unit / factor.inverse_pivots)
 
@@ -132,7 +132,7 @@ class Root:
 class Solves:
     """b ↦ Σ weights_k factors_k⁻¹ b. `scale` brings b near 1 for the factors in single precision."""
 
-    def __init__(self, factors: Sequence[Factor], weights: Sequence[float], scale: float = 1.0) -> None:
+    def __init__(self, factors: Sequence[CholeskyFactor], weights: Sequence[float], scale: float = 1.0) -> None:
         self._factors, self._scale = factors, scale
         self._groups = []
         for real in dict.fromkeys(factor.real for factor in factors):

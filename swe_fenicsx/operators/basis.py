@@ -13,7 +13,7 @@ import numpy as np
 from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.operators import spectrum
 from swe_fenicsx.spaces.modes import Basis
-from swe_fenicsx.system.team import Team
+from swe_fenicsx.system.communicator import Communicator
 
 if TYPE_CHECKING:
     from swe_fenicsx.spaces.lagrange import LagrangeSpace
@@ -23,10 +23,10 @@ MULTIPLE = 1e-6
 SPARE = 4
 
 
-def lowest_modes(elements: LagrangeSpace, count: int, team: Team) -> Basis:
+def lowest_modes(elements: LagrangeSpace, count: int, communicator: Communicator) -> Basis:
     """Computed once, and held once per node. Collective."""
     columns = min(count + 1, elements.dofs)
-    table = team.once_per_node((1 + elements.dofs, columns), np.float64, lambda: _table(elements, columns))
+    table = communicator.once_per_node((1 + elements.dofs, columns), np.float64, lambda: _table(elements, columns))
     return Basis(elements, table[0, :count], table[1:, :count], float(table[0, -1]))
 
 

@@ -8,16 +8,16 @@ import numpy as np
 import scipy.sparse as sp
 
 from swe_fenicsx.arrays import Array, Indices
-from swe_fenicsx.kernels.cholesky import Factor
-from swe_fenicsx.kernels.series import Recurrence, Series, arranged
+from swe_fenicsx.kernels.cholesky import CholeskyFactor
+from swe_fenicsx.kernels.series import ChebyshevSeries, Recurrence, arranged
 from swe_fenicsx.kernels.sparse import Matrix, QuadraticForm, Solves, folded
 from swe_fenicsx.operators.approximation import chebyshev_series
 from swe_fenicsx.operators.operators import Function
-from swe_fenicsx.operators.powers import SINGLE_ROUNDING, Power, Resolvent, Stage
+from swe_fenicsx.operators.powers import SINGLE_ROUNDING, Power, Resolvent, ResolventSum
 from swe_fenicsx.operators.spectrum import eigenpairs, eigenvalues, lower_bound, naming_the_grading, upper_bound
 from swe_fenicsx.spaces.lagrange import LagrangeSpace
 from swe_fenicsx.spaces.space import Map, Space
-from swe_fenicsx.system.team import Team
+from swe_fenicsx.system.communicator import Communicator
 
 DENSE_SPECTRUM = 1500
 """Unknowns up to which all eigenvalues are computed, so that the trace is exact."""
@@ -32,19 +32,19 @@ class Chebyshev:
 
     name = "chebyshev"
 
-    def __init__(self, space: LagrangeSpace, team: Team, powers: Sequence[Power] = ()) -> None:
+    def __init__(self, space: LagrangeSpace, communicator: Communicator, powers: Sequence[Power] = ()) -> None:
         self.space: Space = space
         self._unit = space.mass_unit
         fractional = any(power.fractional for power in powers)
         jobs: list[Any] = [lambda: upper_bound(space), lambda: space.mass_factors]
         jobs.append(lambda: lower_bound(space) if fractional else None)
-        self.highest, space.mass_factors, self._lowest = team.shared_out(jobs)
-        with team.together():
+        self.highest, space.mass_factors, self._lowest = communicator.shared_out(jobs)
+        with communicator.together():
             self._planned = {power: self._stages(power) for power in powers}
         wanted = dict.fromkeys(one for stages in self._planned.values() for stage in stages for one, _ in stage)
         jobs = [partial(self._matrices, space), *(partial(resolvent.factor, space) for resolvent in wanted)]
-        (scaled, triangles), *factors = team.shared_out(jobs)
-        self._factors: dict[Resolvent, Factor] = dict(zip(wanted, factors, strict=True))
+        (scaled, triangles), *factors = communicator.shared_out(jobs)
+        self._factors: dict[Resolvent, CholeskyFactor] = dict(zip(wanted, factors, strict=True))
         self._recurrence = Recurrence(scaled, space.mass_factors)
         self._project = Solves(space.mass_factors[:1], [1 / self._unit])
         self._mass, self._stiffness = Matrix(space.mass), Matrix(space.stiffness)
@@ -109,7 +109,7 @@ class Chebyshev:
             return None
         return eigenvalues(space)
 
-    def _stages(self, power: Power) -> list[Stage]:
+    def _stages(self, power: Power) -> list[ResolventSum]:
         stages = power.whole_stages(self.highest, self._unit)
         if not power.fractional:
             return stages
@@ -118,7 +118,7 @@ class Chebyshev:
         with naming_the_grading(self.space):
             return [power.fractional_stage(self._lowest, self.highest, self._unit), *stages]
 
-    def _solves(self, stage: Stage) -> Solves:
+    def _solves(self, stage: ResolventSum) -> Solves:
         resolvents, weights = zip(*stage, strict=True)
         self._factors |= {one: one.factor(self.space) for one in resolvents if one not in self._factors}
         return Solves([self._factors[one] for one in resolvents], weights, self._unit**-0.5)
@@ -142,8 +142,8 @@ class SeriesPair:
         self._all, self._errors, self._accuracy = coefficients, errors, accuracy
         terms = self._terms(accuracy)
         exact = self._exact_terms(accuracy, terms)
-        self._full = Series(coefficients[:terms] if exact else _exact_at_zero(coefficients, terms), exact)
-        self._of_loads: dict[tuple[int, int, float], Series] = {}
+        self._full = ChebyshevSeries(coefficients[:terms] if exact else _exact_at_zero(coefficients, terms), exact)
+        self._of_loads: dict[tuple[int, int, float], ChebyshevSeries] = {}
 
     def _terms(self, accuracy: float) -> int:
         return max(2, int(np.count_nonzero(self._errors > accuracy)))
@@ -166,12 +166,12 @@ class SeriesPair:
         self._recurrence.add_of_load(self._for_loads(accuracy, -1.0), load, u, v)
         return u
 
-    def _for_loads(self, accuracy: float, sign: float) -> Series:
+    def _for_loads(self, accuracy: float, sign: float) -> ChebyshevSeries:
         # Errors of truncation have one sign and add up over the steps, so they get a tenth of what is allowed.
         terms = self._terms(max(accuracy / 10, self._accuracy))
         exact = self._exact_terms(max(accuracy, self._accuracy), terms)
         if (terms, exact, sign) not in self._of_loads:
-            self._of_loads[terms, exact, sign] = Series(sign / self._unit * self._all[:terms], exact)
+            self._of_loads[terms, exact, sign] = ChebyshevSeries(sign / self._unit * self._all[:terms], exact)
         return self._of_loads[terms, exact, sign]
 
 

@@ -17,13 +17,13 @@ from swe_fenicsx.problem.schemes import SCHEMES
 from swe_fenicsx.spaces.modes import ModeSpace
 from swe_fenicsx.spaces.sine import SineSpace
 from swe_fenicsx.spaces.space import Space
+from swe_fenicsx.system.communicator import Communicator
 from swe_fenicsx.system.machine import in_words, process_memory
-from swe_fenicsx.system.team import Team
 
 PROCESS = 400 * 2**20
 """Bytes that Python and the libraries take."""
 EXPLICIT_SHARE = 0.5
-"""Of an implicit stretch's products and series, those that remain without a solve."""
+"""Of an implicit substep's products and series, those that remain without a solve."""
 
 
 def eigenbasis_memory(dofs: float) -> float:
@@ -68,16 +68,16 @@ def choose(space: Space, wanted: str, work: list[tuple[float, float, str]], stag
     return "eigenbasis" if dense < series else "chebyshev"
 
 
-def build(name: str, space: Space, team: Team, powers: Sequence[Power] = ()) -> Operators:
+def build(name: str, space: Space, communicator: Communicator, powers: Sequence[Power] = ()) -> Operators:
     """Collective. `powers` are those that will be asked for."""
     if name == "eigenbasis":
-        return Eigenbasis(space, team)
+        return Eigenbasis(space, communicator)
     if isinstance(space, SineSpace | ModeSpace):
-        with team.together():
+        with communicator.together():
             return Modal(space, space.eigenvalues)
     from swe_fenicsx.operators.chebyshev import Chebyshev
 
-    return Chebyshev(space, team, powers)  # type: ignore[arg-type]
+    return Chebyshev(space, communicator, powers)  # type: ignore[arg-type]
 
 
 def batch_size(name: str, rows: int) -> int:

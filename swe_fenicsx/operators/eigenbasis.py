@@ -7,7 +7,7 @@ from swe_fenicsx.arrays import Array
 from swe_fenicsx.operators.modal import Modal
 from swe_fenicsx.operators.spectrum import eigenpairs
 from swe_fenicsx.spaces.space import Space
-from swe_fenicsx.system.team import Team
+from swe_fenicsx.system.communicator import Communicator
 
 SINGLE_ROUNDING = 3e-7
 """The typical relative error of a product with the eigenbasis in single precision."""
@@ -21,12 +21,12 @@ class Eigenbasis(Modal):
 
     name = "eigenbasis"
 
-    def __init__(self, space: Space, team: Team) -> None:
+    def __init__(self, space: Space, communicator: Communicator) -> None:
         n = space.dofs
-        table = team.once_per_node((n + 1, n), np.float64, lambda: np.vstack(eigenpairs(space, n)))
+        table = communicator.once_per_node((n + 1, n), np.float64, lambda: np.vstack(eigenpairs(space, n)))
         super().__init__(space, table[0])
         self._modes = table[1:]
-        self._single = team.once_per_node((n, n), np.float32, lambda: self._modes)
+        self._single = communicator.once_per_node((n, n), np.float32, lambda: self._modes)
 
     def coefficients(self, x: Array, accuracy: float = 0.0) -> Array:
         return self._modes.T @ x if accuracy < SINGLE_ROUNDING else _single_product(self._single.T, x)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from swe_fenicsx.kernels.cholesky import Decomposition, Factor, Real
+from swe_fenicsx.kernels.cholesky import CholeskyFactor, Decomposition, Real
 from swe_fenicsx.operators.approximation import partial_fractions
 from swe_fenicsx.spaces.space import Space
 
@@ -23,11 +23,11 @@ class Resolvent:
     unit: float
     real: Real
 
-    def factor(self, space: Space) -> Factor:
+    def factor(self, space: Space) -> CholeskyFactor:
         return Decomposition((space.stiffness + self.shift * space.mass) / self.unit).factor(self.real)
 
 
-type Stage = list[tuple[Resolvent, float]]
+type ResolventSum = list[tuple[Resolvent, float]]
 """load ↦ Σ weight·resolvent⁻¹ load"""
 
 
@@ -46,11 +46,11 @@ class Power:
     def fractional(self) -> bool:
         return self.exponent - self.whole > 1e-8
 
-    def whole_stages(self, highest: float, mass_unit: float) -> list[Stage]:
+    def whole_stages(self, highest: float, mass_unit: float) -> list[ResolventSum]:
         unit = (self.shift + highest) * mass_unit
         return self.whole * [[(Resolvent(self.shift, unit, np.float64), 1 / unit)]]
 
-    def fractional_stage(self, lowest: float, highest: float, mass_unit: float) -> Stage:
+    def fractional_stage(self, lowest: float, highest: float, mass_unit: float) -> ResolventSum:
         """In single precision where that is as good as the fraction."""
         ends = self.shift + lowest, self.shift + highest
         poles, weights = partial_fractions(self.exponent - self.whole, *ends, POWER_ACCURACY)

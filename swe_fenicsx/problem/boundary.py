@@ -33,8 +33,8 @@ class Piece:
 
     def profile(self, part: str) -> Profile | None:
         """None if that part is a number, or not given."""
-        datum = getattr(self.wall, part)
-        return Profile(datum, f"walls.{self.name}.{part}") if callable(datum) else None
+        coefficient = getattr(self.wall, part)
+        return Profile(coefficient, f"walls.{self.name}.{part}") if callable(coefficient) else None
 
 
 class Boundary:
@@ -149,6 +149,6 @@ class Boundary:
 def _require_repeatable(profile: Profile | None, points: Array) -> None:
     if profile is None:
         return
-    if is_random(profile.datum):
+    if is_random(profile.coefficient):
         raise InputError(f"{profile.name}: a callable takes x alone")
     profile.require_repeatable(points)

@@ -11,7 +11,7 @@ from swe_fenicsx.errors import InputError
 from swe_fenicsx.problem.algebra.bounds import bounds, has_bounds
 from swe_fenicsx.problem.expression import Expression
 from swe_fenicsx.problem.messages import place
-from swe_fenicsx.problem.sections import Datum, is_random
+from swe_fenicsx.problem.sections import Coefficient, is_random
 
 
 def in_three_dimensions(points: Array) -> Array:
@@ -22,13 +22,13 @@ def in_three_dimensions(points: Array) -> Array:
 
 
 def evaluate(
-    datum: Datum, name: str, points: Array, rng: np.random.Generator | None = None, nodes: bool = False
+    coefficient: Coefficient, name: str, points: Array, rng: np.random.Generator | None = None, nodes: bool = False
 ) -> Array:
-    """The datum at `points` (points × d). `name` is its key in the case.
+    """The coefficient at `points` (points × d). `name` is its key in the case.
 
     At `nodes`, which no integral uses, 0/0 as in sin(x)/x counts as 0. A pole is refused there too.
     """
-    values = _unchecked(datum, name, points, rng)
+    values = _unchecked(coefficient, name, points, rng)
     values = np.where(np.isnan(values), 0, values) if nodes else values
     if not np.isfinite(values).all():
         spot = place(points[np.isfinite(values).argmin()])
@@ -36,17 +36,17 @@ def evaluate(
     return values
 
 
-def _unchecked(datum: Datum, name: str, points: Array, rng: np.random.Generator | None) -> Array:
-    if isinstance(datum, Expression):
-        return np.broadcast_to(datum(rng, x=points[:, 0], y=points[:, -1]), len(points))
+def _unchecked(coefficient: Coefficient, name: str, points: Array, rng: np.random.Generator | None) -> Array:
+    if isinstance(coefficient, Expression):
+        return np.broadcast_to(coefficient(rng, x=points[:, 0], y=points[:, -1]), len(points))
     x = in_three_dimensions(points)
     try:
-        result = np.squeeze(datum(x, rng) if is_random(datum) else datum(x))
+        result = np.squeeze(coefficient(x, rng) if is_random(coefficient) else coefficient(x))
         return np.broadcast_to(result.astype(float, casting="same_kind"), len(points))
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
     except Exception as error:
-        second = ", and a second argument is a random generator" if is_random(datum) else ""
+        second = ", and a second argument is a random generator" if is_random(coefficient) else ""
         raise InputError(
             f"{name}: the callable must map x of shape (3, n) to n real values. The coordinates are x[0] and x[1]"
             f"{second}. {type(error).__name__}: {error}"
@@ -55,38 +55,38 @@ def _unchecked(datum: Datum, name: str, points: Array, rng: np.random.Generator 
 
 @dataclass(frozen=True)
 class Profile:
-    """One function of position: a datum, with its draws fixed by the state of `rng`. Points are (points × d)."""
+    """One function of position: a coefficient, with its draws fixed by the state of `rng`. Points are (points × d)."""
 
-    datum: Datum
+    coefficient: Coefficient
     name: str
     rng: np.random.Generator | None = None
 
     def __call__(self, points: Array) -> Array:
-        return evaluate(self.datum, self.name, points, deepcopy(self.rng))
+        return evaluate(self.coefficient, self.name, points, deepcopy(self.rng))
 
     def probe(self, points: Array) -> Array:
         """The values at points that no integral uses. Those that are not finite count as 0."""
-        values = _unchecked(self.datum, self.name, points, deepcopy(self.rng))
+        values = _unchecked(self.coefficient, self.name, points, deepcopy(self.rng))
         return np.where(np.isfinite(values), values, 0)
 
     @cached_property
     def has_bounds(self) -> bool:
         """Whether `unseen` can be asked. Otherwise only samples tell what the function is like."""
-        return isinstance(self.datum, Expression) and has_bounds(self.datum)
+        return isinstance(self.coefficient, Expression) and has_bounds(self.coefficient)
 
     @property
     def grain(self) -> float:
         """For a function that lives on a mesh of its own, the volume of the smallest cell. Otherwise 0."""
-        return float(getattr(self.datum, "smallest_cell", 0.0))
+        return float(getattr(self.coefficient, "smallest_cell", 0.0))
 
     def unseen(self, low: Array, high: Array) -> Array:
         """How much of the function samples could miss, in each box between the corners `low` and `high`."""
-        assert isinstance(self.datum, Expression)
-        return np.asarray(bounds(self.datum, low, high, deepcopy(self.rng)).unseen)
+        assert isinstance(self.coefficient, Expression)
+        return np.asarray(bounds(self.coefficient, low, high, deepcopy(self.rng)).unseen)
 
     def is_pointwise(self, points: Array) -> bool:
         """Whether a value depends on its own point alone. Not so for g/g.max(), or for one draw per point."""
-        if isinstance(self.datum, Expression):
+        if isinstance(self.coefficient, Expression):
             return True
         try:
             whole = self(points)
@@ -97,14 +97,14 @@ class Profile:
 
     def require_repeatable(self, points: Array) -> None:
         """Refuse a callable that draws from a generator of its own, which neither the seed nor the sample governs."""
-        if isinstance(self.datum, Expression) or self.grain:
+        if isinstance(self.coefficient, Expression) or self.grain:
             return
         first = self.probe(points)
         repeats = np.clip(2**16 // len(points), 2, 24)  # a tossed coin often falls the same way twice
         if all(np.abs(self.probe(points) - first).max() <= 1e-12 * np.abs(first).max() for _ in range(repeats)):
             return
         advice = "Draw it once, outside the callable and from a fixed seed"
-        if is_random(self.datum):
+        if is_random(self.coefficient):
             advice = "Draw from its second argument alone, as in rng.normal(), and not from np.random"
         elif self.name in ("equation.u0", "equation.v0"):
             advice = "For random data, take a second argument and draw from it: lambda x, rng: rng.normal() * ..."

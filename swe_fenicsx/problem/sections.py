@@ -32,19 +32,19 @@ MAX_SCHEMES = 16
 MAX_MODES = 20_000
 MAX_NOISE_MODES = 65_536
 
-type Datum = Expression | Callable[..., Any]
+type Coefficient = Expression | Callable[..., Any]
 """A function of position: an expression, g(x), or g(x, rng) for a random one. x has shape (3, points)."""
 
 
-def is_zero(datum: Datum) -> bool:
+def is_zero(coefficient: Coefficient) -> bool:
     """Whether it is plainly 0, as data are unless they are given."""
-    return isinstance(datum, Expression) and datum.program == (0.0,)
+    return isinstance(coefficient, Expression) and coefficient.program == (0.0,)
 
 
-def is_random(datum: Datum) -> bool:
-    if isinstance(datum, Expression):
-        return datum.random
-    if len(parameters := parameters_of(datum)) < 2:
+def is_random(coefficient: Coefficient) -> bool:
+    if isinstance(coefficient, Expression):
+        return coefficient.random
+    if len(parameters := parameters_of(coefficient)) < 2:
         return False
     second = parameters[1]
     positional = second.kind in (second.POSITIONAL_ONLY, second.POSITIONAL_OR_KEYWORD)
@@ -85,11 +85,11 @@ class Thermal:
 class Equation:
     f: Expression = key(formula("u"), "u^3")
     potential: Expression | None = key(formula("u"), None)
-    u0: Datum = key(formula("x", "y", draws=True, callables=True), "0")
-    v0: Datum = key(formula("x", "y", draws=True, callables=True), "0")
-    speed: float | Datum | None = key(formula("x", "y", callables=True, numbers=positive), None)
+    u0: Coefficient = key(formula("x", "y", draws=True, callables=True), "0")
+    v0: Coefficient = key(formula("x", "y", draws=True, callables=True), "0")
+    speed: float | Coefficient | None = key(formula("x", "y", callables=True, numbers=positive), None)
     damping: float | None = key(constant(0), None)
-    source: Datum | None = key(formula("x", "y", "t", callables=True), None)
+    source: Coefficient | None = key(formula("x", "y", "t", callables=True), None)
     thermal: Thermal | None = key(Table(Thermal), None)
 
     @cached_property
@@ -101,7 +101,7 @@ class Equation:
 class Noise:
     kind: str = key(choice("none", "laplacian", "sine"), "laplacian")
     s: float = key(number(0, 100), None)
-    amplitude: float | Datum = key(formula("x", "y", callables=True, numbers=number(0, 1e30)), 1.0)
+    amplitude: float | Coefficient = key(formula("x", "y", callables=True, numbers=number(0, 1e30)), 1.0)
     correlation_length: float | None = key(positive, None)
     modes: int | None = key(integer(1, MAX_NOISE_MODES), None)
     temperature: float | None = key(constant(0), None)

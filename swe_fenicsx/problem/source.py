@@ -10,12 +10,12 @@ from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.problem.data import Profile, in_three_dimensions
 from swe_fenicsx.problem.expression import Expression
-from swe_fenicsx.problem.sections import Datum, parameters_of
+from swe_fenicsx.problem.sections import Coefficient, parameters_of
 
 NAME = "equation.source"
 
 
-def timed(source: Datum) -> Callable[[float], Profile] | None:
+def timed(source: Coefficient) -> Callable[[float], Profile] | None:
     """t ↦ g(·, t), or None if the source is a function of position alone."""
     if isinstance(source, Expression):
         return (lambda t: Profile(_fixed(source, t), name_at(t))) if "t" in source.variables else None
@@ -29,7 +29,7 @@ def scattered(count: int) -> Array:
     return np.asarray(np.arange(1, count + 1) * (math.sqrt(5) - 1) / 2 % 1, float)
 
 
-def peak_time(source: Datum, points: Array, times: Array) -> float:
+def peak_time(source: Coefficient, points: Array, times: Array) -> float:
     """The one of the times at which a source that changes is largest at these points."""
     if isinstance(source, Expression):
         values = source(x=points[:, 0], y=points[:, -1], t=times[:, None])

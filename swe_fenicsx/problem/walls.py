@@ -8,7 +8,7 @@ from swe_fenicsx.errors import InputError
 from swe_fenicsx.problem.domain import Domain
 from swe_fenicsx.problem.messages import nearest, quoted
 from swe_fenicsx.problem.schema import choice, formula, key, number, read_section
-from swe_fenicsx.problem.sections import Datum
+from swe_fenicsx.problem.sections import Coefficient
 
 MAX_WALLS = 1000
 SIDES = (("left", "right"), ("bottom", "top"))
@@ -20,9 +20,9 @@ REST = "all"
 @dataclass(frozen=True)
 class Wall:
     kind: str | None = key(choice("fixed", "free", "periodic"), None)
-    value: float | Datum | None = key(formula("x", "y", callables=True, numbers=number()), None)
-    flux: float | Datum | None = key(formula("x", "y", callables=True, numbers=number()), None)
-    where: Datum | None = key(formula("x", "y", callables=True), None)
+    value: float | Coefficient | None = key(formula("x", "y", callables=True, numbers=number()), None)
+    flux: float | Coefficient | None = key(formula("x", "y", callables=True, numbers=number()), None)
+    where: Coefficient | None = key(formula("x", "y", callables=True), None)
 
     @property
     def condition(self) -> str:

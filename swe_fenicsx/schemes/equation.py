@@ -1,4 +1,4 @@
-"""The equation of one implicit stretch, in the form that SNES is given: g = load(U, U⁺(g))."""
+"""The equation of one implicit substep, in the form that SNES is given: g = load(U, U⁺(g))."""
 
 from __future__ import annotations
 
@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.kernels import diagonal
-from swe_fenicsx.kernels.collocation import Collocation, Stretch
-from swe_fenicsx.schemes.scheme import Given
+from swe_fenicsx.kernels.collocation import Collocation, Substep
+from swe_fenicsx.schemes.scheme import SubstepInput
 from swe_fenicsx.schemes.state import State
 
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 class StepEquation:
-    """One stretch of one batch. `u`, `v`, `coefficients`, `field`, `load` and `errors` belong to the last g tried.
+    """One substep of one batch. `u`, `v`, `coefficients`, `field`, `load` and `errors` belong to the last g tried.
 
     The energy defect is ⟨G − G_used, U⁺ − U⟩, so it is the error in G that must be small, not the one in U⁺.
     A sample has settled when τ‖G − G_used‖ is below the scheme's tolerance times the root of its energy.
@@ -29,11 +29,11 @@ class StepEquation:
     errors: Array
     """Per sample, in units of what is aimed for."""
 
-    def __init__(self, scheme: ImplicitScheme, start: State, given: Given, aim: float = 1.0) -> None:
+    def __init__(self, scheme: ImplicitScheme, start: State, given: SubstepInput, aim: float = 1.0) -> None:
         self._scheme, self.start, self.given, self._aim = scheme, start, given, aim
-        self.tolerated = scheme.setting.tolerance / scheme.tau * np.sqrt(given.scale)
+        self.tolerated = scheme.setup.tolerance / scheme.tau * np.sqrt(given.scale)
         if given.drive is not None:  # it may move a batch that is at rest
-            self.tolerated += scheme.setting.tolerance * scheme.norm(given.drive)
+            self.tolerated += scheme.setup.tolerance * scheme.norm(given.drive)
         self._g: Array | None = None
 
     @property
@@ -47,7 +47,7 @@ class StepEquation:
     def move_to(self, g: Array) -> None:
         self._fly(g)
         self.field = self._scheme.force.sample(self.coefficients)
-        self.load = self._scheme.load(self.start.shape.field, self.field)
+        self.load = self._scheme.load(self.start.displacement.field, self.field)
 
     def _allow_for(self, size: Array) -> None:
         """No more is asked than the rounding of a g of this size can give."""
@@ -84,7 +84,7 @@ class StepEquation:
         du = scheme.flow.response.each_of_load(direction, 1e-6 / scheme.amplification)[0]
         reach, size = np.abs(du).max(axis=0), np.abs(self.u).max(axis=0)
         h = 1e-7 * np.where(size > 0, size, 1) / np.where(reach > 0, reach, 1)
-        return direction - (scheme.load(self.start.shape.field, scheme.field(self.u - h * du)) - self.load) / h
+        return direction - (scheme.load(self.start.displacement.field, scheme.field(self.u - h * du)) - self.load) / h
 
 
 class ModalEquation(StepEquation):
@@ -99,17 +99,19 @@ class ModalEquation(StepEquation):
 class FusedEquation(ModalEquation):
     """The AVF equation with the rotation, the transform and the force in one kernel. `load` is left to `move_to`."""
 
-    def __init__(self, scheme: ImplicitScheme, start: State, given: Given, kernel: Collocation, table: Array) -> None:
+    def __init__(
+        self, scheme: ImplicitScheme, start: State, given: SubstepInput, kernel: Collocation, table: Array
+    ) -> None:
         super().__init__(scheme, start, given)
         drive = None if given.drive is None else np.ascontiguousarray(given.drive)
-        self._stretch = Stretch(kernel, table, drive, (start.u, start.v, start.shape.field))
+        self._substep = Substep(kernel, table, drive, (start.u, start.v, start.displacement.field))
 
     def first_guess(self) -> Array:
-        return self._stretch.first_guess(self.tolerated)
+        return self._substep.first_guess(self.tolerated)
 
     def residual(self, g: Array, out: Array) -> None:
-        stretch = self._stretch
-        gap, size = stretch.residual(g, out)
-        self.u, self.coefficients, self.v, self.field = stretch.u, stretch.u, stretch.v, stretch.field
+        substep = self._substep
+        gap, size = substep.residual(g, out)
+        self.u, self.coefficients, self.v, self.field = substep.u, substep.u, substep.v, substep.field
         self._allow_for(size)
         self.errors = gap / self._allowed

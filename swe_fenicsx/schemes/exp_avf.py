@@ -13,7 +13,7 @@ from swe_fenicsx.arrays import Array
 from swe_fenicsx.schemes.equation import FusedEquation
 from swe_fenicsx.schemes.implicit import ImplicitScheme
 from swe_fenicsx.schemes.rotation import Flow, ModalRotation, rotation
-from swe_fenicsx.schemes.scheme import Given
+from swe_fenicsx.schemes.scheme import SubstepInput
 from swe_fenicsx.schemes.state import State
 from swe_fenicsx.spaces.collocation import ModalForce
 
@@ -29,7 +29,7 @@ class ExpAvf(ImplicitScheme):
     def load(self, old: Array, new: Array) -> Array:
         return self.force.load(old, new)
 
-    def fused(self, state: State, given: Given) -> FusedEquation | None:
+    def fused(self, state: State, given: SubstepInput) -> FusedEquation | None:
         if isinstance(self.force, ModalForce) and isinstance(self.flow, ModalRotation) and self.force.fused(state.u):
             return FusedEquation(self, state, given, self.force.kernel, self.flow.table)
         return None

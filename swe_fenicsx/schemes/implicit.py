@@ -10,8 +10,8 @@ from swe_fenicsx.kernels import diagonal
 from swe_fenicsx.kernels.extrapolation import extrapolated
 from swe_fenicsx.schemes.equation import FusedEquation, ModalEquation, StepEquation
 from swe_fenicsx.schemes.rotation import ROUGH, Flow
-from swe_fenicsx.schemes.scheme import Given, Scheme, Setting, StepError
-from swe_fenicsx.schemes.state import Shape, State
+from swe_fenicsx.schemes.scheme import Scheme, SchemeSetup, StepFailure, SubstepInput
+from swe_fenicsx.schemes.state import Displacement, State
 from swe_fenicsx.spaces.collocation import ModalForce
 
 NEWTON_AIM = 0.02
@@ -19,15 +19,15 @@ NEWTON_AIM = 0.02
 
 
 class ImplicitScheme(Scheme):
-    def __init__(self, setting: Setting, tau: float, earlier: list[float]) -> None:
-        super().__init__(setting, tau, earlier)
+    def __init__(self, setup: SchemeSetup, tau: float, earlier: list[float]) -> None:
+        super().__init__(setup, tau, earlier)
         self.flow = self.linear_flow()
         # The diagonal of M gives the L² norm of a projected load to within a factor of 2.
         self.dual = 1 / self.operators.space.mass.diagonal()
-        self._solver = setting.solver
+        self._solver = setup.solver
         # The loosest relative accuracy of a correction. A user who tightens the tolerance gets every digit.
         self.loosest = 0.0 if self._solver.tightened else 1e-2
-        self._linear = setting.f.polynomial is not None and not setting.f.polynomial.coef.any()
+        self._linear = setup.f.polynomial is not None and not setup.f.polynomial.coef.any()
         self._equation = ModalEquation if isinstance(self.force, ModalForce) else StepEquation
         self._extrapolation = [_extrapolation(tau, earlier[:count]) for count in range(4)]
 
@@ -44,33 +44,33 @@ class ImplicitScheme(Scheme):
     def field(self, u: Array, accuracy: float = 0.0) -> Array:
         return self.force.sample(self.operators.coefficients(u, accuracy))
 
-    def advance(self, state: State, given: Given) -> State:
+    def advance(self, state: State, given: SubstepInput) -> State:
         if self._linear:
             u, v = self.flow(state.u, state.v, given.net(None))
-            return State(state.shape.moved_to(u), v)
+            return State(state.displacement.moved_to(u), v)
         if (fused := self.fused(state, given)) is not None:
             return State(*self._solve(fused, fused.first_guess()))
         step = self._equation(self, state, given)
         flight = self.flow.free.combine(state.u, state.v)
         if given.drive is not None:
             flight += self.flow.response.each_of_load(given.drive)[0]
-        # Free flight, plus what the force added to free flight in the last stretches.
+        # Free flight, plus what the force added to free flight in the last substeps.
         weights = self._extrapolation[len(state.memory)]
-        guess = self.load(state.shape.field, self.field(extrapolated(flight, weights, state.memory), ROUGH))
-        shape, v = self._solve(step, guess)
-        added = np.subtract(shape.u, flight, out=flight)
-        return State(shape, v, (added, *state.memory[:2]))
+        guess = self.load(state.displacement.field, self.field(extrapolated(flight, weights, state.memory), ROUGH))
+        displacement, v = self._solve(step, guess)
+        added = np.subtract(displacement.u, flight, out=flight)
+        return State(displacement, v, (added, *state.memory[:2]))
 
-    def fused(self, state: State, given: Given) -> FusedEquation | None:
+    def fused(self, state: State, given: SubstepInput) -> FusedEquation | None:
         """The equation as one kernel, if the scheme and the space have one for this batch."""
         return None
 
-    def _solve(self, step: StepEquation, guess: Array) -> tuple[Shape, Array]:
+    def _solve(self, step: StepEquation, guess: Array) -> tuple[Displacement, Array]:
         self._solver.iterate(step, guess)
         if len(stalled := np.flatnonzero(~step.settled)):
             self._newton(step, stalled)
-            return step.start.shape.moved_to(step.u), step.v
-        return step.start.shape.moved_to(step.u, coefficients=step.coefficients, field=step.field), step.v
+            return step.start.displacement.moved_to(step.u), step.v
+        return step.start.displacement.moved_to(step.u, coefficients=step.coefficients, field=step.field), step.v
 
     def _newton(self, step: StepEquation, columns: Indices) -> None:
         """From free flight: for all these samples at once, then one by one for those that the others held back."""
@@ -79,14 +79,14 @@ class ImplicitScheme(Scheme):
         step.u[:, columns], step.v[:, columns] = part.u, part.v
         for column in columns[~part.settled]:
             if len(columns) == 1:
-                raise StepError(int(column), f"the step did not converge (SNES: {reason})")
+                raise StepFailure(int(column), f"the step did not converge (SNES: {reason})")
             self._newton(step, np.array([column]))
 
 
 def _extrapolation(tau: float, earlier: list[float]) -> list[float]:
-    """Weights that foretell what the force adds to U in a stretch, from what it added in the `earlier` ones.
+    """Weights that foretell what the force adds to U in a substep, from what it added in the `earlier` ones.
 
-    That is about −τ²G/2, with G extrapolated from the middles of those stretches. Equal ones get 3, −3 and 1.
+    That is about −τ²G/2, with G extrapolated from the middles of those substeps. Equal ones get 3, −3 and 1.
     """
     middles = [tau / 2 + sum(earlier[:k]) + length / 2 for k, length in enumerate(earlier)]
     return [

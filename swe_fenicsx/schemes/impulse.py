@@ -7,7 +7,7 @@ and with more it is at least 2.
 from functools import cached_property
 
 from swe_fenicsx.schemes.rotation import Flow, rotation
-from swe_fenicsx.schemes.scheme import Given, Scheme
+from swe_fenicsx.schemes.scheme import Scheme, SubstepInput
 from swe_fenicsx.schemes.state import State
 
 
@@ -16,6 +16,6 @@ class Impulse(Scheme):
     def flow(self) -> Flow:
         return rotation(self, lambda z: z)
 
-    def advance(self, state: State, given: Given) -> State:
+    def advance(self, state: State, given: SubstepInput) -> State:
         u, v = self.flow(state.u, state.v, given.net(None))
-        return State(state.shape.moved_to(u), v)
+        return State(state.displacement.moved_to(u), v)

@@ -16,7 +16,7 @@ from swe_fenicsx.kernels import diagonal
 from swe_fenicsx.operators.modal import Modal
 from swe_fenicsx.operators.operators import Operators
 from swe_fenicsx.schemes.balance import Balance
-from swe_fenicsx.schemes.state import Shape, State
+from swe_fenicsx.schemes.state import Displacement, State
 from swe_fenicsx.schemes.terms import Terms
 
 
@@ -35,7 +35,7 @@ class Kick:
         if self._fused and noise is not None:
             return self._in_one_pass(state, noise, None)
         state, cooling = self.damped(state)
-        after, brought = self.added(state, self.felt(state.shape, noise))
+        after, brought = self.added(state, self.felt(state.displacement, noise))
         return after, cooling + brought
 
     def damped(self, state: State) -> tuple[State, Balance]:
@@ -50,12 +50,12 @@ class Kick:
         expected = self._operators.norm_squared(felt) / 2 if self._terms.factor else 0.0
         return after, Balance(kicks=after.kinetic - state.kinetic, expected=expected)
 
-    def felt(self, shape: Shape, noise: Array | None) -> Array | None:
+    def felt(self, displacement: Displacement, noise: Array | None) -> Array | None:
         """What P_h K adds to V."""
         if noise is None:
             return None
         if factor := self._terms.factor:
-            noise = self._operators.project(factor(shape.coefficients, self._operators.coefficients(noise)))
+            noise = self._operators.project(factor(displacement.coefficients, self._operators.coefficients(noise)))
         return self._spread * noise if self._terms.damping else noise
 
     def with_force(self, state: State, noise: Array | None, force: Array, t: float) -> tuple[State, Balance]:

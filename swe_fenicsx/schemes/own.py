@@ -10,14 +10,14 @@ from swe_fenicsx.errors import InputError, RunError
 from swe_fenicsx.operators.operators import Function
 from swe_fenicsx.problem.schemes import Method
 from swe_fenicsx.schemes.any_function import AnyFunction
-from swe_fenicsx.schemes.scheme import Given, Scheme, Setting
-from swe_fenicsx.schemes.state import Shape, State
+from swe_fenicsx.schemes.scheme import Scheme, SchemeSetup, SubstepInput
+from swe_fenicsx.schemes.state import Displacement, State
 
 
 class Tools:
     """What the function gets as `step`. Its names without an underscore are public, and frozen."""
 
-    def __init__(self, scheme: "Own", start: Shape, given: Given) -> None:
+    def __init__(self, scheme: "Own", start: Displacement, given: SubstepInput) -> None:
         self.tau, self.t = scheme.tau, given.t
         self._scheme, self._start, self._given = scheme, start, given
 
@@ -45,20 +45,20 @@ class Tools:
 
 
 class Own(Scheme):
-    def __init__(self, method: Method, setting: Setting, tau: float) -> None:
-        super().__init__(setting, tau, [])
+    def __init__(self, method: Method, setup: SchemeSetup, tau: float) -> None:
+        super().__init__(setup, tau, [])
         assert method.function is not None
         self._name, self._function = method.name, method.function
         self.functions = AnyFunction(self.operators, tau, self.accuracy)
 
-    def advance(self, state: State, given: Given) -> State:
+    def advance(self, state: State, given: SubstepInput) -> State:
         """The function gets copies, which it may change."""
         noise = np.zeros_like(state.v) if given.noise is None else given.noise.copy()
         self.functions.begin_step()
         u, v = self._checked(
-            self._called(Tools(self, state.shape, given), state.u.copy(), state.v.copy(), noise), noise
+            self._called(Tools(self, state.displacement, given), state.u.copy(), state.v.copy(), noise), noise
         )
-        return State(state.shape.moved_to(u), v)
+        return State(state.displacement.moved_to(u), v)
 
     def _called(self, tools: Tools, *batches: Array) -> Any:
         try:

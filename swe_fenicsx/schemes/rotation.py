@@ -1,4 +1,4 @@
-"""The wave equation's flow over one stretch, under a force G that is held fixed."""
+"""The wave equation's flow over one substep, under a force G that is held fixed."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -15,7 +15,7 @@ from swe_fenicsx.schemes.scheme import Scheme
 ROUGH = 2e-6
 """The relative accuracy of a first guess."""
 ROUGHER = 1e-3
-"""The same where the stretch does not resolve the highest modes, whose force cannot be foretold anyway."""
+"""The same where the substep does not resolve the highest modes, whose force cannot be foretold anyway."""
 
 type Angle = Callable[[Array], Array]
 
@@ -42,7 +42,7 @@ class Rotation:
 
         W = a V − b r,    U⁺ = U + 2b W,    V̄ = 2a W − V,
 
-    where W is the velocity in mid-stretch. That takes two short series where the first form takes two long ones.
+    where W is the velocity in mid-substep. That takes two short series where the first form takes two long ones.
     """
 
     def __init__(self, scheme: Scheme, angle: Angle) -> None:

@@ -10,23 +10,23 @@ import numpy as np
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.schemes.rotation import rotation
-from swe_fenicsx.schemes.scheme import Given, Scheme, Setting
+from swe_fenicsx.schemes.scheme import Scheme, SchemeSetup, SubstepInput
 from swe_fenicsx.schemes.state import State
 
 
 class Sav(Scheme):
-    def __init__(self, setting: Setting, tau: float, earlier: list[float]) -> None:
-        super().__init__(setting, tau, earlier)
-        lowest = setting.f.lowest_potential
+    def __init__(self, setup: SchemeSetup, tau: float, earlier: list[float]) -> None:
+        super().__init__(setup, tau, earlier)
+        lowest = setup.f.lowest_potential
         self._c = 1 - self.operators.space.mesh.measure * (lowest if np.isfinite(lowest) else 0)
         self._flow = rotation(self, lambda z: z)
 
     def start(self, u: Array, v: Array) -> State:
-        shape = super().start(u, v).shape
-        return State(shape, v, (np.sqrt(shape.potential + self._c),))
+        displacement = super().start(u, v).displacement
+        return State(displacement, v, (np.sqrt(displacement.potential + self._c),))
 
-    def advance(self, state: State, given: Given) -> State:
-        (rho,), field = state.memory, state.shape.field
+    def advance(self, state: State, given: SubstepInput) -> State:
+        (rho,), field = state.memory, state.displacement.field
         b = self.force.load(field, field) / np.sqrt(self.force.potential(field) + self._c)
 
         def along_b(x: Array) -> Array:
@@ -35,6 +35,6 @@ class Sav(Scheme):
         u, v = self._flow(state.u, state.v, given.net(b * rho))
         psi_b, sigma_b = self._flow.response.each_of_load(b)
         change = along_b(u - state.u) / (2 + along_b(psi_b) / 2)  # ρ⁺ − ρ
-        potential = state.shape.potential + change * (2 * rho + change)  # ρ⁺² − C, without cancellation
-        shape = state.shape.moved_to(u - psi_b * change / 2, potential=potential)
-        return State(shape, v - sigma_b * change / 2, (rho + change,))
+        potential = state.displacement.potential + change * (2 * rho + change)  # ρ⁺² − C, without cancellation
+        displacement = state.displacement.moved_to(u - psi_b * change / 2, potential=potential)
+        return State(displacement, v - sigma_b * change / 2, (rho + change,))

@@ -11,12 +11,12 @@ import numpy as np
 from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.operators.operators import Operators
 from swe_fenicsx.problem.nonlinearity import Nonlinearity
-from swe_fenicsx.schemes.snes import Solver
-from swe_fenicsx.schemes.state import Shape, State
+from swe_fenicsx.schemes.snes import SnesSolver
+from swe_fenicsx.schemes.state import Displacement, State
 from swe_fenicsx.spaces.force import Force
 
 
-class StepError(Exception):
+class StepFailure(Exception):
     """A step failed for one column of the batch."""
 
     def __init__(self, column: int, cause: str) -> None:
@@ -25,28 +25,28 @@ class StepError(Exception):
 
 
 @dataclass(frozen=True)
-class Setting:
-    """What all the stretches of a run share."""
+class SchemeSetup:
+    """What all the substeps of a run share."""
 
     operators: Operators
     f: Nonlinearity
     force: Force
-    stretches: int
+    substeps: int
     petsc_options: dict[str, Any]
 
     @property
     def tolerance(self) -> float:
-        """What a stretch may add to the relative error in the energy norm. A whole run may add 3e-10."""
-        return min(1e-11, max(3e-10 / self.stretches, 3e-13))
+        """What a substep may add to the relative error in the energy norm. A whole run may add 3e-10."""
+        return min(1e-11, max(3e-10 / self.substeps, 3e-13))
 
     @cached_property
-    def solver(self) -> Solver:
-        return Solver(self.petsc_options)
+    def solver(self) -> SnesSolver:
+        return SnesSolver(self.petsc_options)
 
 
 @dataclass(frozen=True)
-class Given:
-    """What the step tells a stretch."""
+class SubstepInput:
+    """What the step tells a substep."""
 
     t: float
     """When it starts."""
@@ -57,8 +57,8 @@ class Given:
     noise: Array | None = None
     """For a user's scheme, which adds it to V itself."""
 
-    def columns(self, chosen: Indices) -> "Given":
-        return Given(self.t, self.scale[chosen], self.drive)
+    def columns(self, chosen: Indices) -> "SubstepInput":
+        return SubstepInput(self.t, self.scale[chosen], self.drive)
 
     def net(self, load: Array | None) -> Array | None:
         """The load of G, given that of its part from f. None is zero."""
@@ -68,21 +68,21 @@ class Given:
 
 
 class Scheme(ABC):
-    """Takes (U, V) to (U⁺, V̄) over a stretch of length `tau`. `earlier` are the three before it, the latest first."""
+    """Takes (U, V) to (U⁺, V̄) over a substep of length `tau`. `earlier` are the three before it, the latest first."""
 
-    def __init__(self, setting: Setting, tau: float, earlier: list[float]) -> None:
-        self.setting, self.tau, self.earlier = setting, tau, earlier
-        self.operators, self.force = setting.operators, setting.force
+    def __init__(self, setup: SchemeSetup, tau: float, earlier: list[float]) -> None:
+        self.setup, self.tau, self.earlier = setup, tau, earlier
+        self.operators, self.force = setup.operators, setup.force
         # A relative error in a function of λ can count τω/2 times as much in the energy norm.
         self.amplification = max(1.0, tau * math.sqrt(self.operators.highest) / 2)
-        self.accuracy = setting.tolerance / (4 * self.amplification)
+        self.accuracy = setup.tolerance / (4 * self.amplification)
 
     @abstractmethod
-    def advance(self, state: State, given: Given) -> State: ...
+    def advance(self, state: State, given: SubstepInput) -> State: ...
 
     def start(self, u: Array, v: Array) -> State:
-        return State(Shape(self.operators, self.force, u), v)
+        return State(Displacement(self.operators, self.force, u), v)
 
-    def pull(self, shape: Shape) -> Array:
+    def pull(self, displacement: Displacement) -> Array:
         """P_h f(U)"""
-        return self.operators.project(self.force.load(shape.field, shape.field))
+        return self.operators.project(self.force.load(displacement.field, displacement.field))

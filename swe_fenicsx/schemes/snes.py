@@ -24,7 +24,7 @@ STALLED = 0.4
 Reason = PETSc.SNES.ConvergedReason
 
 
-class Equation(Protocol):
+class NonlinearSystem(Protocol):
     errors: Array
 
     def residual(self, g: Array, out: Array) -> None: ...
@@ -34,7 +34,7 @@ class Equation(Protocol):
     def derivative(self, direction: Array) -> Array: ...
 
 
-class Solver:
+class SnesSolver:
     """Cheap iterations, and Newton for when they stall. The user's options reach both; `snes_type` only the first."""
 
     def __init__(self, options: dict[str, Any]) -> None:
@@ -42,7 +42,7 @@ class Solver:
         first = {"snes_max_it": FIXED_POINT["snes_max_it"]} if theirs else FIXED_POINT
         self._options = COMMON | first | options, COMMON | NEWTON | options | {"snes_type": "newtonls"}
         self.tightened = any(_tolerances(options))
-        self._stages: dict[tuple[int, tuple[int, ...]], Stage] = {}
+        self._stages: dict[tuple[int, tuple[int, ...]], Snes] = {}
 
     def check(self) -> None:
         """Refuse options that PETSc rejects, and warn of those that it does not read."""
@@ -51,23 +51,23 @@ class Solver:
         for name in sorted(set(self._given).intersection(*(self._stage(kind, (2, 1)).unused for kind in (0, 1)))):
             warnings.warn(f"solver.petsc_options: PETSc did not use {name!r}", CaseWarning, stacklevel=1)
 
-    def iterate(self, equation: Equation, guess: Array) -> None:
+    def iterate(self, equation: NonlinearSystem, guess: Array) -> None:
         self._stage(0, guess.shape).solve(equation, guess)
 
-    def newton(self, equation: Equation, guess: Array) -> str:
+    def newton(self, equation: NonlinearSystem, guess: Array) -> str:
         """Returns why it stopped."""
         reason = self._stage(1, guess.shape).solve(equation, guess)
         return next((name for name, code in vars(Reason).items() if code == reason and "_" in name), str(reason))
 
-    def _stage(self, kind: int, shape: tuple[int, ...]) -> "Stage":
+    def _stage(self, kind: int, shape: tuple[int, ...]) -> "Snes":
         if (kind, shape) not in self._stages:
             if len(self._stages) > 8:  # Newton meets many widths
                 self._stages.clear()
-            self._stages[kind, shape] = Stage(self._options[kind], shape)
+            self._stages[kind, shape] = Snes(self._options[kind], shape)
         return self._stages[kind, shape]
 
 
-class Stage:
+class Snes:
     """One SNES, with a matrix-free Jacobian."""
 
     def __init__(self, options: dict[str, Any], shape: tuple[int, ...]) -> None:
@@ -88,7 +88,7 @@ class Stage:
         self._watch = snes.getType() == "nrichardson" and search == {"snes_linesearch_type": "basic"}
         self._freeze = (self._watch or snes.getType() == "newtonls") and not any(self._tighter)
 
-    def solve(self, equation: Equation, guess: Array) -> int:
+    def solve(self, equation: NonlinearSystem, guess: Array) -> int:
         self.equation, self._stalled = equation, np.zeros(self._shape[1], bool)
         self._previous = np.full(self._shape[1], np.inf)
         self._x.array[:] = guess.ravel()
@@ -126,7 +126,7 @@ class Stage:
 
 @dataclass(frozen=True)
 class _Jacobian:
-    stage: Stage
+    stage: Snes
 
     def mult(self, _: Any, x: Any, y: Any) -> None:
         y.array[:] = self.stage.equation.derivative(self.stage.batch(x)).ravel()

@@ -20,7 +20,7 @@ class Stages:
 
     @property
     def gaps(self) -> list[float]:
-        """The stretch before each kick, as a fraction of the step."""
+        """The substep before each kick, as a fraction of the step."""
         return [end - start for start, end in zip((0.0, *self.times), self.times, strict=False)]
 
     def lagrange(self, s: float) -> list[float]:

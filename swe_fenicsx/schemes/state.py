@@ -12,7 +12,7 @@ from swe_fenicsx.operators.operators import Operators
 from swe_fenicsx.spaces.force import Force
 
 
-class Shape:
+class Displacement:
     """U, and what follows from it alone. A kick leaves all of this as it is. `known` saves computing a property."""
 
     def __init__(self, operators: Operators, force: Force, u: Array, **known: Array) -> None:
@@ -38,43 +38,43 @@ class Shape:
         """∫F(U)"""
         return self.force.potential(self.field)
 
-    def moved_to(self, u: Array, **known: Array) -> Shape:
-        return Shape(self.operators, self.force, u, **known)
+    def moved_to(self, u: Array, **known: Array) -> Displacement:
+        return Displacement(self.operators, self.force, u, **known)
 
 
 @dataclass(frozen=True)
 class State:
-    shape: Shape
+    displacement: Displacement
     v: Array
     memory: tuple[Array, ...] = ()
-    """Whatever the scheme carries from one stretch to the next."""
+    """Whatever the scheme carries from one substep to the next."""
 
     @property
     def u(self) -> Array:
-        return self.shape.u
+        return self.displacement.u
 
     @cached_property
     def kinetic(self) -> Array:
         """½‖V‖²"""
-        return self.shape.operators.norm_squared(self.v) / 2
+        return self.displacement.operators.norm_squared(self.v) / 2
 
     @cached_property
     def energy(self) -> Array:
-        return self.shape.elastic + self.kinetic + self.shape.potential
+        return self.displacement.elastic + self.kinetic + self.displacement.potential
 
     @cached_property
     def scale(self) -> Array:
         """The summed sizes of the energy's terms."""
-        return self.shape.elastic + self.kinetic + np.abs(self.shape.potential)
+        return self.displacement.elastic + self.kinetic + np.abs(self.displacement.potential)
 
     def with_velocity(self, v: Array, **known: Array) -> State:
         """`known` saves computing a property."""
-        state = State(self.shape, v, self.memory)
+        state = State(self.displacement, v, self.memory)
         vars(state).update(known)
         return state
 
     def columns(self, chosen: Indices) -> State:
         u, v, potential, *memory = (
-            x.take(chosen, axis=-1) for x in (self.u, self.v, self.shape.potential, *self.memory)
+            x.take(chosen, axis=-1) for x in (self.u, self.v, self.displacement.potential, *self.memory)
         )
-        return State(self.shape.moved_to(u, potential=potential), v, tuple(memory))
+        return State(self.displacement.moved_to(u, potential=potential), v, tuple(memory))

@@ -10,17 +10,17 @@ from swe_fenicsx.problem.schemes import Method
 from swe_fenicsx.schemes.balance import Balance
 from swe_fenicsx.schemes.kick import Kick
 from swe_fenicsx.schemes.own import Own
-from swe_fenicsx.schemes.scheme import Given, Scheme, Setting, StepError
+from swe_fenicsx.schemes.scheme import Scheme, SchemeSetup, StepFailure, SubstepInput
 from swe_fenicsx.schemes.stages import Stages
 from swe_fenicsx.schemes.state import State
 from swe_fenicsx.schemes.terms import Terms
 
 
 class Step:
-    def __init__(self, method: Method, setting: Setting, terms: Terms, tau: float, stages: Stages) -> None:
+    def __init__(self, method: Method, setup: SchemeSetup, terms: Terms, tau: float, stages: Stages) -> None:
         self._method, self._terms = method, terms
-        self._flows = [Own(method, setting, tau)] if method.function else _flows(method.name, setting, tau, stages)
-        self._kicks = [Kick(setting.operators, terms, weight * tau) for weight in stages.weights]
+        self._flows = [Own(method, setup, tau)] if method.function else _flows(method.name, setup, tau, stages)
+        self._kicks = [Kick(setup.operators, terms, weight * tau) for weight in stages.weights]
         self.exposure = sum(kick.exposure for kick in self._kicks)
         """Additive noise brings ½ Tr(P_h Q P_h) times this to each step, in the mean. Without damping it is τ."""
 
@@ -40,7 +40,7 @@ class Step:
             state, flown = self._fly(flow, state, t, before.scale + np.abs(balance.net))
             t += flow.tau
             if self._method.leaves_force:
-                state, kicked = kick.with_force(state, noise, flow.pull(state.shape), t)
+                state, kicked = kick.with_force(state, noise, flow.pull(state.displacement), t)
             else:
                 state, kicked = kick(state, noise)
             balance += flown + kicked
@@ -50,7 +50,7 @@ class Step:
         """The kick damps V, and hands its noise to the user's scheme. That is booked as if it were added first."""
         kick = self._kicks[0]
         damped, cooling = kick.damped(state)
-        felt = kick.felt(state.shape, noise)
+        felt = kick.felt(state.displacement, noise)
         before, brought = kick.added(damped, felt)
         after, flown = self._fly(self._flows[0], damped, t, before.scale, felt)
         return after, cooling + brought + flown, _defect(before, after, flown)
@@ -58,15 +58,15 @@ class Step:
     def _fly(
         self, flow: Scheme, state: State, t: float, scale: Array, noise: Array | None = None
     ) -> tuple[State, Balance]:
-        """G loses the fluxes, and the source in the middle of the stretch. Their work is ⟨load, U⁺ − U⟩."""
+        """G loses the fluxes, and the source in the middle of the substep. Their work is ⟨load, U⁺ − U⟩."""
         drive = self._terms.flux
         if self._terms.source and not self._method.leaves_force:
             source = self._terms.source(t + flow.tau / 2)
             drive = source if drive is None else source + drive
-        after = flow.advance(state, Given(t, scale, drive, noise))
+        after = flow.advance(state, SubstepInput(t, scale, drive, noise))
         if drive is None:
             return after, Balance()
-        return after, Balance(work=drive[:, 0] @ (after.shape.coefficients - state.shape.coefficients))
+        return after, Balance(work=drive[:, 0] @ (after.displacement.coefficients - state.displacement.coefficients))
 
 
 def _defect(before: State, after: State, balance: Balance) -> Array:
@@ -74,15 +74,15 @@ def _defect(before: State, after: State, balance: Balance) -> Array:
     scale = np.maximum(before.scale, after.scale) + balance.heat
     defect = np.abs(after.energy - balance.net - before.energy) / np.maximum(scale, 1e-300)
     if not (finite := np.isfinite(defect)).all():
-        raise StepError(int(finite.argmin()), "the solution is no longer finite")
+        raise StepFailure(int(finite.argmin()), "the solution is no longer finite")
     return defect
 
 
-def _flows(name: str, setting: Setting, tau: float, stages: Stages) -> list[Scheme]:
+def _flows(name: str, setup: SchemeSetup, tau: float, stages: Stages) -> list[Scheme]:
     """One for each stage. The scheme "exp-avf" is the class ExpAvf in exp_avf.py, and so on."""
     module = importlib.import_module(f"swe_fenicsx.schemes.{name.replace('-', '_')}")
     scheme, lengths = getattr(module, name.title().replace("-", "")), [gap * tau for gap in stages.gaps]
     return [
-        scheme(setting, length, [lengths[(i - back) % len(stages)] for back in (1, 2, 3)])
+        scheme(setup, length, [lengths[(i - back) % len(stages)] for back in (1, 2, 3)])
         for i, length in enumerate(lengths)
     ]

@@ -4,11 +4,11 @@ The order is 1. The trace formula holds only for f = 0.
 """
 
 from swe_fenicsx.schemes.impulse import Impulse
-from swe_fenicsx.schemes.scheme import Given
+from swe_fenicsx.schemes.scheme import SubstepInput
 from swe_fenicsx.schemes.state import State
 
 
 class Trigonometric(Impulse):
-    def advance(self, state: State, given: Given) -> State:
-        pushed = state.with_velocity(state.v - self.tau * self.pull(state.shape))
+    def advance(self, state: State, given: SubstepInput) -> State:
+        pushed = state.with_velocity(state.v - self.tau * self.pull(state.displacement))
         return super().advance(pushed, given)

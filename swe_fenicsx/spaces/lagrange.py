@@ -14,12 +14,12 @@ from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.errors import CaseWarning, InputError
 from swe_fenicsx.geometry.grid import Grid
 from swe_fenicsx.geometry.mesh import Mesh
-from swe_fenicsx.kernels.cholesky import Decomposition, Factor
+from swe_fenicsx.kernels.cholesky import CholeskyFactor, Decomposition
 from swe_fenicsx.kernels.elements import ElementForce
 from swe_fenicsx.kernels.sparse import Matrix, Root
 from swe_fenicsx.problem.boundary import Boundary
 from swe_fenicsx.problem.nonlinearity import Nonlinearity
-from swe_fenicsx.problem.sections import Datum
+from swe_fenicsx.problem.sections import Coefficient
 from swe_fenicsx.problem.walls import Walls, fixed_at_zero
 from swe_fenicsx.spaces import fenics
 from swe_fenicsx.spaces.force import Force
@@ -45,7 +45,7 @@ class LagrangeSpace:
         degree: int,
         grid: Grid | None = None,
         walls: Walls | None = None,
-        speed: float | Datum | None = None,
+        speed: float | Coefficient | None = None,
     ) -> None:
         self.mesh, self.degree, self.h, self._grid = mesh, degree, mesh.diameter, grid
         self.boundary, self.speed = Boundary(walls or {}, mesh), speed
@@ -116,7 +116,7 @@ class LagrangeSpace:
         return float(self.mass.diagonal().mean())
 
     @cached_property
-    def mass_factors(self) -> list[Factor]:
+    def mass_factors(self) -> list[CholeskyFactor]:
         """Of M / `mass_unit`, in double and in single precision."""
         decomposition = Decomposition(self.mass)
         return [decomposition.factor(real, self.mass_unit) for real in (np.float64, np.float32)]

@@ -77,9 +77,9 @@ class SineSpace:
     def nodal(self, coefficients: Array) -> Array:
         return along_each(self._to_vertices, coefficients.reshape(*self.modes, -1))
 
-    def shares_grid_with(self, datum: object) -> bool:
+    def shares_grid_with(self, coefficient: object) -> bool:
         """Whether it is a P1 function on this very grid, as our own results are."""
-        return isinstance(datum, Piecewise) and datum.is_linear_on(self.mesh)
+        return isinstance(coefficient, Piecewise) and coefficient.is_linear_on(self.mesh)
 
     def through_vertices(self, values: Array) -> Array:
         """The inverse of `nodal`, for one column: the trapezoidal rule is exact for a product of two modes."""

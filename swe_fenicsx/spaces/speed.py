@@ -9,7 +9,7 @@ from swe_fenicsx.geometry.mesh import Mesh
 from swe_fenicsx.problem.data import Profile
 from swe_fenicsx.problem.expression import Expression
 from swe_fenicsx.problem.messages import place
-from swe_fenicsx.problem.sections import Datum, is_random
+from swe_fenicsx.problem.sections import Coefficient, is_random
 from swe_fenicsx.spaces import fenics
 from swe_fenicsx.spaces.integration.fitting import fit
 from swe_fenicsx.spaces.integration.pieces import sampled
@@ -21,7 +21,7 @@ KEY = "equation.speed"
 class Speed:
     """On the cells of `rule`, which is a space's for smooth data. Making this checks it."""
 
-    def __init__(self, speed: Datum, mesh: Mesh, rule: Quadrature) -> None:
+    def __init__(self, speed: Coefficient, mesh: Mesh, rule: Quadrature) -> None:
         if is_random(speed):
             raise InputError(f"{KEY}: a callable takes x alone")
         self._profile, self._mesh, self._rule = Profile(speed, KEY), mesh, rule
@@ -66,7 +66,7 @@ class Speed:
         return values
 
 
-def _squared(speed: Datum) -> Datum:
+def _squared(speed: Coefficient) -> Coefficient:
     if isinstance(speed, Expression):
         return Expression(speed.text, (*speed.program, 2.0, ("^", 2)))
 

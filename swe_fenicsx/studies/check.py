@@ -32,7 +32,7 @@ def check(case: Case, *, comm: MPI.Intracomm | None = None) -> dict[str, Any]:
         space = builder.data(refine).space
         name = builder.back_end(refine, [(time.steps, case.ensemble.samples)], (time.scheme,))
         batch = min(builder.batch(name, space.dofs, widest), case.ensemble.samples)
-        session.warn(*session.team.from_root(lambda: objections(case, space.mesh, time.steps)))
+        session.warn(*session.communicator.from_root(lambda: objections(case, space.mesh, time.steps)))
         session.warn(*builder.data(refine).objections())
 
         def report() -> dict[str, Any]:
@@ -55,7 +55,7 @@ def check(case: Case, *, comm: MPI.Intracomm | None = None) -> dict[str, Any]:
                 "warnings": session.warnings,
             }
 
-        return dict(jsonable(session.team.from_root(report)))
+        return dict(jsonable(session.communicator.from_root(report)))
 
 
 def _lowest_eigenvalues(space: Space) -> Array:

@@ -6,10 +6,10 @@ import numpy as np
 from mpi4py import MPI
 
 from swe_fenicsx.arrays import Array
+from swe_fenicsx.ensemble.accumulator import Accumulator, Moments
 from swe_fenicsx.ensemble.batch import Batch
 from swe_fenicsx.ensemble.gauge import Gauge
 from swe_fenicsx.ensemble.march import Coupled
-from swe_fenicsx.ensemble.tally import Moments, Tally
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.output.results import ConvergenceResult
 from swe_fenicsx.problem.case import Case, has_randomness
@@ -35,8 +35,8 @@ def converge(
     """Measure the errors and rates that the case's [convergence] table asks for. The arguments are those of `run`."""
     with opened(Request("converge", case, folder, comm, resume, overwrite, quiet)) as session:
         study = Study(session)
-        tally = session.sample(0, case.ensemble.samples, study.batch, study, "converge")
-        return session.publish(study.result(tally))
+        accumulator = session.sample(0, case.ensemble.samples, study.batch, study, "converge")
+        return session.publish(study.result(accumulator))
 
 
 def checked_settings(case: Case) -> Convergence:
@@ -92,7 +92,7 @@ class Study:
         widest = builder.require_memory(resolutions, states=len(steps) * len(self._schemes))
         spaces = [builder.data(resolution).space for resolution in resolutions]
         self._mesh, self._fewest = min(spaces, key=lambda space: space.dofs).mesh, min(steps)
-        session.warn(*session.team.from_root(lambda: objections(case, self._mesh, self._fewest)))
+        session.warn(*session.communicator.from_root(lambda: objections(case, self._mesh, self._fewest)))
         session.warn(*builder.data(resolutions[0]).objections())
         work = [(count, float(case.ensemble.samples)) for count in steps]
         against = self._settings.against
@@ -107,12 +107,12 @@ class Study:
         self._reference_of = {
             marching.index(level): marching.index(reference) for reference, levels in groups for level in levels
         }
-        with session.team.together():
+        with session.communicator.together():
             self._coupled = Coupled(marching)
             self._distance = Distance(self._coupled.finest.model, self._coupled.prolongations)
         self._norms = [*NORMS, *(f"{norm}_worst" for norm in NORMS if self._settings.worst)]
 
-    def __call__(self, batch: Batch) -> Tally:
+    def __call__(self, batch: Batch) -> Accumulator:
         levels, names = self._coupled.levels, per_sample(self._session.case.observables)
         gauges = [Gauge(level, k, batch, names) for k, level in enumerate(levels)]
         shape = len(levels), len(self._norms), len(batch.samples)
@@ -130,18 +130,21 @@ class Study:
         values = np.concatenate([errors[compared] ** self._settings.moment, weak], axis=1)
         # (schemes × quantities × levels × samples)
         values = values.reshape(len(self._schemes), len(self._values), *values.shape[1:]).swapaxes(1, 2)
-        return Tally(moments={"errors": Moments.of(values, joint=True)}, defect=instant.defect, shapes=gauges[0].shapes)
+        return Accumulator(
+            moments={"errors": Moments.of(values, joint=True)}, defect=instant.defect, shapes=gauges[0].shapes
+        )
 
-    def result(self, tally: Tally) -> ConvergenceResult:
+    def result(self, accumulator: Accumulator) -> ConvergenceResult:
         observables, finest = self._session.case.observables, self._coupled.finest
-        skipped = [name for name, one in observables.items() if one.profile or tally.shapes.get(name)]
+        skipped = [name for name, one in observables.items() if one.profile or accumulator.shapes.get(name)]
         studies = {
-            str(scheme): self._of_scheme(k, tally.moments["errors"], skipped) for k, scheme in enumerate(self._schemes)
+            str(scheme): self._of_scheme(k, accumulator.moments["errors"], skipped)
+            for k, scheme in enumerate(self._schemes)
         }
         reference: dict[str, Any] = {"level": self._settings.reference, "h": finest.model.space.h, "tau": finest.tau}
         if self._settings.against is not None:
             reference["scheme"] = str(self._settings.against)
-        findings = {"samples": tally.count, "batch": self.batch, "reference": reference}
+        findings = {"samples": accumulator.count, "batch": self.batch, "reference": reference}
         findings |= studies[self._schemes[0]] | {"schemes": studies} | ({"skipped": skipped} if skipped else {})
         return ConvergenceResult(self._session.summary(list(self._coupled.levels), **findings))
 

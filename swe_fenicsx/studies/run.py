@@ -29,8 +29,8 @@ def run(
     """
     with opened(Request("run", case, folder, comm, resume, overwrite, quiet)) as session:
         recorder = Recorder(session, range(case.ensemble.samples), case.output.frames, case.output.paths)
-        tally = session.sample(0, case.ensemble.samples, recorder.batch, recorder, "run")
-        return session.publish(recorder.result(tally))
+        accumulator = session.sample(0, case.ensemble.samples, recorder.batch, recorder, "run")
+        return session.publish(recorder.result(accumulator))
 
 
 def replay(
@@ -49,7 +49,7 @@ def replay(
         raise InputError("sample: nothing in this case is random, so its only sample is 0")
     with opened(Request("replay", case, folder, comm, False, overwrite, quiet)) as session:
         recorder = Recorder(session, range(index, index + 1), case.time.steps, index + 1, averaged=False)
-        tally = session.sample(
+        accumulator = session.sample(
             0, 1, 1, lambda batch: recorder(replace(batch, samples=range(index, index + 1))), "replay"
         )
-        return session.publish(recorder.result(tally, sample=index))
+        return session.publish(recorder.result(accumulator, sample=index))

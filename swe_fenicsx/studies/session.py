@@ -14,12 +14,12 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
+from swe_fenicsx.ensemble.accumulator import Accumulator
 from swe_fenicsx.ensemble.batch import Batch
 from swe_fenicsx.ensemble.checkpoint import Checkpoint, Notes
 from swe_fenicsx.ensemble.gathering import gathered
 from swe_fenicsx.ensemble.level import Level
 from swe_fenicsx.ensemble.sampler import Stepped, sample
-from swe_fenicsx.ensemble.tally import Tally
 from swe_fenicsx.errors import CaseWarning, InputError, RunError, switch
 from swe_fenicsx.output import files, results
 from swe_fenicsx.output.dataset import Contents, Dataset
@@ -30,13 +30,13 @@ from swe_fenicsx.output.tables import FORMAT, jsonable, write_json
 from swe_fenicsx.problem.advice.noise_advice import idle_settings, with_modes_for_reference
 from swe_fenicsx.problem.advice.parameter_advice import idle_parameters
 from swe_fenicsx.problem.case import Case, given_noise
-from swe_fenicsx.schemes.snes import Solver
+from swe_fenicsx.schemes.snes import SnesSolver
 from swe_fenicsx.studies.setup import resuming
 from swe_fenicsx.studies.setup.builder import Builder, Resolution, Work
+from swe_fenicsx.system.communicator import Communicator
 from swe_fenicsx.system.machine import keep_freed_memory, one_thread
 from swe_fenicsx.system.notices import collected
 from swe_fenicsx.system.stack import runs_apart, versions, why_apart
-from swe_fenicsx.system.team import Team
 from swe_fenicsx.system.terminal import say
 
 type Place = str | os.PathLike[str] | None
@@ -65,35 +65,42 @@ def opened(request: Request) -> Iterator["Session"]:
     case = with_modes_for_reference(request.case) if request.command == "converge" else request.case
     keep_freed_memory()
     with ExitStack() as stack:
-        team = stack.enter_context(Team(request.comm))
+        communicator = stack.enter_context(Communicator(request.comm))
         stack.enter_context(one_thread())  # the cores belong to the ranks
         stack.enter_context(np.errstate(all="ignore"))  # each step is checked instead
-        raised = stack.enter_context(collected(shown=team.root))
+        raised = stack.enter_context(collected(shown=communicator.root))
         folder = None
-        with team.together():
+        with communicator.together():
             if request.comm is None and runs_apart():  # no error, as a script may give each task its own case
                 warnings.warn(why_apart(), CaseWarning, stacklevel=1)
             if options := request.case.solver.petsc_options:
-                Solver(options).check()
-            if team.root and request.folder is not None:
+                SnesSolver(options).check()
+            if communicator.root and request.folder is not None:
                 folder = Folder(Path(request.folder), request.resume, request.overwrite)
                 stack.callback(folder.close)
         case = gathered(case)
-        saved = team.from_root(lambda: Checkpoint.read(folder.checkpoint) if folder and folder.resumes else None)
+        saved = communicator.from_root(
+            lambda: Checkpoint.read(folder.checkpoint) if folder and folder.resumes else None
+        )
         if saved is not None:
             case = resuming.as_begun(case, given_noise(request.case), saved.notes)
             stack.enter_context(resuming.rules_as_begun(saved.notes))
-        yield Session(replace(request, case=case), team, folder, saved, raised)
+        yield Session(replace(request, case=case), communicator, folder, saved, raised)
 
 
 class Session:
     """All methods but `warn` and `header` are collective. On rank 0, `warnings` holds the study's so far."""
 
     def __init__(
-        self, request: Request, team: Team, folder: Folder | None, saved: Checkpoint | None, raised: list[str]
+        self,
+        request: Request,
+        communicator: Communicator,
+        folder: Folder | None,
+        saved: Checkpoint | None,
+        raised: list[str],
     ) -> None:
-        self.case, self.team, self._request, self._folder = request.case, team, request, folder
-        self._began, self._stepping, self._speaks = time.perf_counter(), 0.0, team.root and not request.quiet
+        self.case, self.communicator, self._request, self._folder = request.case, communicator, request, folder
+        self._began, self._stepping, self._speaks = time.perf_counter(), 0.0, communicator.root and not request.quiet
         self.warnings = raised
         self._dataset: Dataset | None = None
         self._has_checkpoint = saved is not None
@@ -103,10 +110,10 @@ class Session:
         self.checkpoint = saved or Checkpoint(notes)
         self.checkpoint.notes.case = notes.case
         if request.folder is not None:
-            with team.together():
+            with communicator.together():
                 resuming.check_streams(self.checkpoint.notes, request.case)
         self.warn(*idle_settings(self.case), *idle_parameters(self.case))
-        self.builder = Builder(request.case, team, self.checkpoint.notes)
+        self.builder = Builder(request.case, communicator, self.checkpoint.notes)
 
     def plan(self, refine: Resolution, work: Work, schemes: tuple[str, ...], widest: int) -> int:
         """Choose the back end for a mesh, and the batch size, which is returned. Tells the user of both."""
@@ -122,7 +129,7 @@ class Session:
         notes, folder = self.checkpoint.notes, self._folder
         if self._request.folder is None and self._request.command == "run":
             raise InputError("output.dataset needs a folder to write paths.h5 to")
-        self._dataset = self.team.from_root(
+        self._dataset = self.communicator.from_root(
             lambda: Dataset.prepare(folder.path, contents, notes.dataset) if folder else None
         )
         if self._dataset:
@@ -133,11 +140,13 @@ class Session:
         for message in messages:
             warnings.warn(message, CaseWarning, stacklevel=3)
 
-    def sample(self, family: int, samples: int, batch: int, simulate: Callable[[Batch], Tally], label: str) -> Tally:
-        """The tally of a family's first `samples` samples. Those in the checkpoint are not run again."""
-        tallies, notes, seed = self.checkpoint.tallies, self.checkpoint.notes, self.case.ensemble.seed
-        tallies += [Tally() for _ in range(len(tallies), family + 1)]
-        total, earlier = tallies[family], notes.stepping
+    def sample(
+        self, family: int, samples: int, batch: int, simulate: Callable[[Batch], Accumulator], label: str
+    ) -> Accumulator:
+        """The accumulator of a family's first `samples` samples. Those in the checkpoint are not run again."""
+        accumulators, notes, seed = self.checkpoint.accumulators, self.checkpoint.notes, self.case.ensemble.seed
+        accumulators += [Accumulator() for _ in range(len(accumulators), family + 1)]
+        total, earlier = accumulators[family], notes.stepping
         if total.count >= samples:
             return total
         began = time.perf_counter()
@@ -149,13 +158,13 @@ class Session:
                 self.checkpoint.save(self._folder.checkpoint)
                 self._has_checkpoint = True
 
-        def simulated(indices: range, stepped: Stepped) -> Tally:
+        def simulated(indices: range, stepped: Stepped) -> Accumulator:
             return simulate(Batch(indices, seed, family, stepped, stepped.carry))
 
         try:
             with Progress(label, total.count, samples, shown=self._speaks) as progress:
                 keeps_unfinished = self._request.folder is not None
-                sample(self.team, total, samples, batch, simulated, save, progress.advance, keeps_unfinished)
+                sample(self.communicator, total, samples, batch, simulated, save, progress.advance, keeps_unfinished)
         except RunError as error:
             if self._request.folder is None or not str(error).startswith(("stopped", "cannot write")):
                 raise
@@ -174,7 +183,7 @@ class Session:
 
     def summary(self, levels: list[Level], /, **findings: Any) -> dict[str, Any]:
         """`levels` are those that ran, the finest first."""
-        defect = max(tally.defect for tally in self.checkpoint.tallies)
+        defect = max(accumulator.defect for accumulator in self.checkpoint.accumulators)
         if defect > ENERGY_DEFECT and all(level.method.exact_energy for level in levels):
             smooth = self.case.equation.nonlinearity.polynomial is not None
             advice = "Rounding adds up so in steps far longer than a cell" if smooth else _GIVE_POTENTIAL
@@ -182,23 +191,23 @@ class Session:
         setup, finest = time.perf_counter() - self._began - self._stepping, levels[0].model
         findings |= {
             "dofs": finest.space.dofs,
-            "ranks": self.team.size,
+            "ranks": self.communicator.size,
             "operators": finest.operators.name,
             "energy_defect": defect,
             "seconds": {"setup": setup, "stepping": self.checkpoint.notes.stepping},
             "warnings": self.warnings,
         }
-        return self.team.from_root(lambda: jsonable(self.header() | findings))
+        return self.communicator.from_root(lambda: jsonable(self.header() | findings))
 
     def publish[R: results.Result](self, result: R) -> R:
         """Write the result's files, and print its findings."""
-        with self.team.together():
+        with self.communicator.together():
             if self._folder:
                 with self._folder.publishing() as draft:
                     self._write(result, draft)
                 Dataset.drop_unfinished(self._folder.path)
-        result.summary["warnings"] = self.team.from_root(self.warnings.copy)
-        with self.team.together():
+        result.summary["warnings"] = self.communicator.from_root(self.warnings.copy)
+        with self.communicator.together():
             if self._speaks:
                 where = f"\nThe files are in {self._request.folder}" if self._folder else ""
                 say(f"{result}{where}", sys.stdout)

@@ -10,7 +10,7 @@ from swe_fenicsx.problem.boundary import Boundary
 from swe_fenicsx.problem.case import Case
 from swe_fenicsx.problem.constant_mode import has_constant_mode
 from swe_fenicsx.problem.data import Profile, evaluate
-from swe_fenicsx.problem.sections import Datum, is_random
+from swe_fenicsx.problem.sections import Coefficient, is_random
 from swe_fenicsx.problem.source import NAME, timed
 from swe_fenicsx.problem.walls import all_fixed
 
@@ -70,12 +70,12 @@ def _mean_source(case: Case, mesh: Mesh, centres: Array) -> float:
     return max(float(mesh.volumes @ np.abs(profile.probe(centres))) for profile in profiles) / mesh.measure
 
 
-def _sizes(datum: Datum, name: str, points: Array) -> Array:
-    """|datum| at the points. For a random one, the largest of a few draws, with room for rarer ones."""
+def _sizes(coefficient: Coefficient, name: str, points: Array) -> Array:
+    """|coefficient| at the points. For a random one, the largest of a few draws, with room for rarer ones."""
     rng = np.random.default_rng(0)
-    if not is_random(datum):
-        return np.abs(evaluate(datum, name, points, rng, nodes=True))
-    draws = np.array([evaluate(datum, name, points, rng, nodes=True) for _ in range(_DRAWS)])
+    if not is_random(coefficient):
+        return np.abs(evaluate(coefficient, name, points, rng, nodes=True))
+    draws = np.array([evaluate(coefficient, name, points, rng, nodes=True) for _ in range(_DRAWS)])
     return np.asarray(np.abs(draws).max(axis=0) + draws.std(axis=0))
 
 

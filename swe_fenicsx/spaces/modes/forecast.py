@@ -58,7 +58,7 @@ class Forecast:
 
     def _split(self, profile: Profile, lifted: bool = False) -> Part:
         basis, lifted = self._basis, lifted and self._basis.elements.lift is not None
-        if is_zero(profile.datum) and not lifted:
+        if is_zero(profile.coefficient) and not lifted:
             return Part(np.zeros((len(basis.eigenvalues), 1)), 0.0)
         rule = basis.elements.quadrature(math.inf)
         values = fit(rule, profile).values[:, None] - (rule.lift if lifted else 0.0)

@@ -10,7 +10,7 @@ from swe_fenicsx.ensemble.batch import Batch
 from swe_fenicsx.ensemble.level import Model
 from swe_fenicsx.problem.case import sine_drivers
 from swe_fenicsx.problem.sections import is_random
-from swe_fenicsx.studies.long_steps.spectroscope import Spectroscope
+from swe_fenicsx.studies.long_steps.spectral_density import SpectralDensity
 
 DATA_SAMPLES = 8
 NOISE_PROBES = 32
@@ -29,8 +29,8 @@ class Excitation:
     """Of the noise, per unit time."""
     cosine: Array | float = 0.0
     sine: Array | float = 0.0
-    pace: Array | float = 0.0
-    """Of a and b in the force a cos(pace·t) + b sin(pace·t)."""
+    drive_frequency: Array | float = 0.0
+    """Of a and b in the force a cos(drive_frequency·t) + b sin(drive_frequency·t)."""
 
     @classmethod
     def joined(cls, parts: Sequence["Excitation"]) -> "Excitation":
@@ -50,26 +50,31 @@ class Excitation:
         total = self.u / 2 + self.v / (spring + damping**2)
         total += self.q * end / (1 + damping * end) / (spring + 2 * damping / end)
         if self.driven:
-            detuning = (squares - self.pace**2) ** 2 + (self.pace * damping) ** 2
+            detuning = (squares - self.drive_frequency**2) ** 2 + (self.drive_frequency * damping) ** 2
             build_up = 3 * (4 * squares + damping**2) / end**2 + 20 / end**4  # no response is whole by the end
             total += (self.cosine + self.sine) / (detuning + build_up)
         return total
 
 
-def from_data(model: Model, spectroscope: Spectroscope) -> Excitation:
+def from_data(model: Model, spectral_density: SpectralDensity) -> Excitation:
     """All that is not noise."""
     case, project = model.case, model.operators.project
     random = is_random(case.equation.u0) or is_random(case.equation.v0)
     loads = model.data.loads(Batch(range(DATA_SAMPLES if random else 1), case.ensemble.seed))
-    (of_u, u), (of_v, v) = (spectroscope.spread(project(load)) for load in loads)
+    (of_u, u), (of_v, v) = (spectral_density.spread(project(load)) for load in loads)
     parts = [Excitation(of_u, u=u), Excitation(of_v, v=v)]
     if model.thermal and (thermal := case.equation.thermal):
-        eigenvalues = spectroscope.eigenvalues(model.space.dofs)
+        eigenvalues = spectral_density.eigenvalues(model.space.dofs)
         variances = thermal.temperature / (eigenvalues + thermal.mass**2)
         parts.append(Excitation(eigenvalues, u=variances, v=thermal.temperature))
     for load, signal in _forces(model):
-        (eigenvalues, squares), (cosine, sine, pace) = spectroscope.spread(project(load)), _tone(signal, case.time.end)
-        parts.append(Excitation(eigenvalues, cosine=cosine * squares, sine=sine * squares, pace=pace))
+        (eigenvalues, squares), (cosine, sine, drive_frequency) = (
+            spectral_density.spread(project(load)),
+            _tone(signal, case.time.end),
+        )
+        parts.append(
+            Excitation(eigenvalues, cosine=cosine * squares, sine=sine * squares, drive_frequency=drive_frequency)
+        )
     return Excitation.joined(parts)
 
 
@@ -92,7 +97,7 @@ def _forces(model: Model) -> Iterator[tuple[Array, Array]]:
 
 
 def _tone(signal: Array, end: float) -> tuple[float, float, float]:
-    """a², b² and the pace of an a cos + b sin with the signal's start, its mean square and its median frequency."""
+    """a², b² and the drive_frequency of an a cos + b sin with the signal's start, its mean square and its median frequency."""
     if len(signal) == 1:
         return 1.0, 0.0, 0.0
     power = np.cumsum(np.abs(np.fft.rfft(signal, 4 * len(signal))) ** 2)
@@ -102,14 +107,14 @@ def _tone(signal: Array, end: float) -> tuple[float, float, float]:
     return float(start), float(peak - start), median * np.pi / (2 * end)
 
 
-def from_noise(model: Model, spectroscope: Spectroscope) -> Excitation:
+def from_noise(model: Model, spectral_density: SpectralDensity) -> Excitation:
     if (law := model.noise) is None:
         return Excitation(np.empty(0))
     noise = model.case.noise
     if isinstance(noise.amplitude, float):
-        eigenvalues = spectroscope.eigenvalues(sine_drivers(model.case) or noise.modes or model.space.dofs)
+        eigenvalues = spectral_density.eigenvalues(sine_drivers(model.case) or noise.modes or model.space.dofs)
         return Excitation(eigenvalues, q=noise.amplitude**2 * (noise.shift + eigenvalues) ** -noise.s)
     # An amplitude that varies in space mixes the modes, so a few increments are drawn, from a stream of their own.
     normals = np.random.default_rng(0).standard_normal((law.drivers, NOISE_PROBES))
-    eigenvalues, q = spectroscope.spread(law.increment(law.white(normals), 1.0))
+    eigenvalues, q = spectral_density.spread(law.increment(law.white(normals), 1.0))
     return Excitation(eigenvalues, q=q)

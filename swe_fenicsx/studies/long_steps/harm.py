@@ -15,7 +15,7 @@ FAST_FOR_NOISE = np.pi / 2
 
 
 @dataclass(frozen=True)
-class Harm:
+class StepError:
     size: float
     quantity: str
     eigenvalue: float
@@ -38,13 +38,13 @@ class Linearised:
         chosen = self._angles(modes, self.level.tau) > fast
         return float(squares[chosen].sum() / squares.sum()) if squares.any() else 0.0
 
-    def harm(self, steps: int, fast_only: bool = True) -> Harm:
+    def harm(self, steps: int, fast_only: bool = True) -> StepError:
         """The larger of two errors, each at its worst time and relative to the whole solution."""
         level, data, noise = self.level, self.data, self.noise
         end, count = level.model.case.time.end, len(data.eigenvalues)
         both, tau, slowest = Excitation.joined([data, noise]), end / steps, (0.01 / end) ** 2  # as good as λ = 0
         eigenvalues, terms = np.maximum(both.eigenvalues, slowest), level.model.terms
-        oscillators = Oscillators(eigenvalues, self.stiffness, terms.damping, both.pace)
+        oscillators = Oscillators(eigenvalues, self.stiffness, terms.damping, both.drive_frequency)
         kicked = level.method.leaves_force and terms.flux is None
         response = oscillators.stepped(level.method, level.stages, tau, steps, drive_in_kick=kicked)
         exact = oscillators.exact(response.times)
@@ -64,7 +64,7 @@ class Linearised:
         size, quantity, mode = max(
             (np.sqrt(path_error), "u", path_mode), (variance_error, "the variance of u", variance_mode)
         )
-        return Harm(size, quantity, mode, overdamped=terms.damping**2 > 4 * (mode + self.stiffness))
+        return StepError(size, quantity, mode, overdamped=terms.damping**2 > 4 * (mode + self.stiffness))
 
     def aliasing(self) -> float:
         """The share of the solution that the steps meet in the same phase again and again, or in its opposite."""

@@ -12,8 +12,8 @@ import numpy as np
 from swe_fenicsx.ensemble.batch import Batch
 from swe_fenicsx.ensemble.level import Level
 from swe_fenicsx.problem.sections import MAX_STEPS
-from swe_fenicsx.studies.long_steps.excitation import Excitation, Spectroscope, from_data, from_noise
-from swe_fenicsx.studies.long_steps.harm import FAST_FOR_DATA, FAST_FOR_NOISE, Harm, Linearised
+from swe_fenicsx.studies.long_steps.excitation import Excitation, SpectralDensity, from_data, from_noise
+from swe_fenicsx.studies.long_steps.harm import FAST_FOR_DATA, FAST_FOR_NOISE, Linearised, StepError
 from swe_fenicsx.studies.long_steps.oscillators import EXACT_WITHOUT_FORCE
 
 TOLERATED = 0.2
@@ -37,7 +37,7 @@ def step_objections(level: Level) -> list[str]:
 
 
 def _for_source(level: Level) -> list[str]:
-    """A step takes the source in the middle of each stretch, or at each kick. Compare that with its mean."""
+    """A step takes the source in the middle of each substep, or at each kick. Compare that with its mean."""
     if (source := level.model.data.source) is None:
         return []
     times, gaps = np.array(level.stages.times), np.array(level.stages.gaps)
@@ -54,12 +54,12 @@ def _for_source(level: Level) -> list[str]:
 
 
 def _for_modes(level: Level) -> list[str]:
-    spectroscope = Spectroscope(level.model)
-    solution = _linearised(level, spectroscope)
+    spectral_density = SpectralDensity(level.model)
+    solution = _linearised(level, spectral_density)
     if not _at_risk(solution):
         return []
-    if spectroscope.guesses:
-        solution = _linearised(level, Spectroscope(level.model, sharp=True))
+    if spectral_density.guesses:
+        solution = _linearised(level, SpectralDensity(level.model, sharp=True))
     case, tried = level.model.case, [solution]
     if case.equation.nonlinearity.degree > 1:  # μ is then an estimate, at which the phases may agree by chance
         tried.append(replace(solution, stiffness=0.7 * solution.stiffness))
@@ -80,8 +80,8 @@ def _running(level: Level) -> list[str]:
     return [name for name, one in level.model.case.observables.items() if one.running or one.after is not None]
 
 
-def _linearised(level: Level, spectroscope: Spectroscope) -> Linearised:
-    data, noise = from_data(level.model, spectroscope), from_noise(level.model, spectroscope)
+def _linearised(level: Level, spectral_density: SpectralDensity) -> Linearised:
+    data, noise = from_data(level.model, spectral_density), from_noise(level.model, spectral_density)
     return Linearised(level, data, noise, _stiffness(level, Excitation.joined([data, noise])))
 
 
@@ -120,7 +120,7 @@ def _enough_steps(solution: Linearised) -> int:
     return steps
 
 
-def _message(solution: Linearised, harm: Harm) -> str:
+def _message(solution: Linearised, harm: StepError) -> str:
     level = solution.level
     if harm.overdamped:
         subject, scale = "the damping", f"its time of {1 / level.model.terms.damping:.3g}"

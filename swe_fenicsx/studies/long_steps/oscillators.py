@@ -1,6 +1,6 @@
 """One mode under a linear force, exactly and as each scheme steps it:
 
-du = v dt,    dv = (−(λ + μ) u − ηv + g) dt + dβ,    g = exp(i·pace·t).
+du = v dt,    dv = (−(λ + μ) u − ηv + g) dt + dβ,    g = exp(i·drive_frequency·t).
 """
 
 from collections.abc import Callable
@@ -60,14 +60,18 @@ class Transition:
 
 
 class Oscillators:
-    def __init__(self, eigenvalues: Array, stiffness: float, damping: float = 0.0, pace: Array | float = 0.0) -> None:
+    def __init__(
+        self, eigenvalues: Array, stiffness: float, damping: float = 0.0, drive_frequency: Array | float = 0.0
+    ) -> None:
         self._lam, self._mu, self._eta = eigenvalues, stiffness, damping
-        self._pace, self._squares = pace + np.zeros_like(eigenvalues), eigenvalues + stiffness
+        self._drive_frequency, self._squares = drive_frequency + np.zeros_like(eigenvalues), eigenvalues + stiffness
 
     def exact(self, times: Array) -> Response:
-        t, pace = times[:, None], self._pace * (1 + 1e-7)  # never right at a resonance
+        t, drive_frequency = times[:, None], self._drive_frequency * (1 + 1e-7)  # never right at a resonance
         of_u, of_v, variance = self._damped(t) if self._eta * times[-1] > 1e-4 else self._undamped(t)
-        driven = (np.exp(1j * pace * t) - of_u - 1j * pace * of_v) / (self._squares - pace**2 + 1j * pace * self._eta)
+        driven = (np.exp(1j * drive_frequency * t) - of_u - 1j * drive_frequency * of_v) / (
+            self._squares - drive_frequency**2 + 1j * drive_frequency * self._eta
+        )
         return Response(times, of_u, of_v, np.asarray(driven, complex), variance)
 
     def _undamped(self, t: Array) -> tuple[Array, Array, Array]:
@@ -109,8 +113,8 @@ class Oscillators:
 
     def _flow(self, scheme: str, tau: float, driven: bool) -> Transition:
         """Between two kicks, with g taken in the middle. `sav` counts as `exp-avf`, whose rotation it shares."""
-        lam, turn = self._lam, np.exp(1j * self._pace * tau)
-        g = driven * np.exp(0.5j * self._pace * tau)
+        lam, turn = self._lam, np.exp(1j * self._drive_frequency * tau)
+        g = driven * np.exp(0.5j * self._drive_frequency * tau)
         if scheme == "backward-euler":
             c = 1 / (1 + tau**2 * self._squares)
             return Transition.of((c, tau * c, tau**2 * c * g), (-tau * c * self._squares, c, tau * c * g), turn)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
+from swe_fenicsx.ensemble.accumulator import Accumulator, Moments
 from swe_fenicsx.ensemble.march import Coupled
-from swe_fenicsx.ensemble.tally import Moments, Tally
 from swe_fenicsx.problem.case import Case, has_randomness
 from swe_fenicsx.problem.sections import Estimate
 from swe_fenicsx.studies.multilevel.resolution import NoiseTail, given_data
@@ -43,23 +43,25 @@ class Evidence:
     The checkpoints of earlier releases hold only the `values`, which then have to serve.
     """
 
-    def __init__(self, case: Case, settings: Estimate, tallies: list[Tally], pair: Coupled, lost: list[str]) -> None:
+    def __init__(
+        self, case: Case, settings: Estimate, accumulators: list[Accumulator], pair: Coupled, lost: list[str]
+    ) -> None:
         """`pair` is the finest, and `lost` names what it is known not to resolve."""
         observable = case.observables[settings.observable]
-        self._case, self._lost, self._levels, self._threshold = case, lost, len(tallies), observable.above
+        self._case, self._lost, self._levels, self._threshold = case, lost, len(accumulators), observable.above
         self._tail = NoiseTail(case, observable, pair.finest.model.space)
-        self._underlying = all("underlying" in tally.moments for tally in tallies[-2:])
-        moments = _trailing(tallies[1:], "underlying" if self._underlying else "values")
+        self._underlying = all("underlying" in accumulator.moments for accumulator in accumulators[-2:])
+        moments = _trailing(accumulators[1:], "underlying" if self._underlying else "values")
         self._finest = moments[-1]
         self.trend = Trend(
             np.array([float(one.count) for one in moments]),
             np.array([one.mean[0] for one in moments]),
             np.array([one.variance[0] for one in moments]),
         )
-        fields = tallies[-1].moments.get("fields")
+        fields = accumulators[-1].moments.get("fields")
         squared_gap, u_size, v_size = np.full(3, math.nan) if fields is None else fields.mean
         self._rarity = (
-            _rarity(tallies, settings.tolerance) if has_randomness(case) and observable.above is None else None
+            _rarity(accumulators, settings.tolerance) if has_randomness(case) and observable.above is None else None
         )
         self._sizes = {"u": u_size, "v": v_size}
         self._gap = math.sqrt(abs(squared_gap) / u_size) if u_size else 0.0
@@ -116,12 +118,17 @@ class Evidence:
         return _beyond(distance - shift, fine + widening) - _beyond(distance, fine)
 
 
-def _rarity(tallies: list[Tally], tolerance: float) -> Doubt | None:
+def _rarity(accumulators: list[Accumulator], tolerance: float) -> Doubt | None:
     """A value that is mostly 0 has no known bound, as a probability has. It takes hits to tell how large it is."""
-    if not all("hits" in tally.moments for tally in tallies):
+    if not all("hits" in accumulator.moments for accumulator in accumulators):
         return None
-    hits = [round(tally.moments["hits"].mean[0] * tally.moments["hits"].count) for tally in tallies]
-    counts, value = [tally.count for tally in tallies], sum(tally.moments["values"].mean[0] for tally in tallies)
+    hits = [
+        round(accumulator.moments["hits"].mean[0] * accumulator.moments["hits"].count) for accumulator in accumulators
+    ]
+    counts, value = (
+        [accumulator.count for accumulator in accumulators],
+        sum(accumulator.moments["values"].mean[0] for accumulator in accumulators),
+    )
     pooled = min(sum(hits), HANDFUL)
     harmless = pooled >= 3 and abs(value) < tolerance / 3 * pooled / HANDFUL
     if harmless or hits[-1] >= min(HANDFUL, counts[-1] / 2):
@@ -136,10 +143,10 @@ def _rarity(tallies: list[Tally], tolerance: float) -> Doubt | None:
     return Doubt(reason, lasting=hopeless, plan=[max(count, 4 * counts[-1]) for count in counts])
 
 
-def _trailing(tallies: list[Tally], name: str) -> list[Moments]:
+def _trailing(accumulators: list[Accumulator], name: str) -> list[Moments]:
     """These moments of the last levels that all have them."""
-    first = max((k + 1 for k, tally in enumerate(tallies) if name not in tally.moments), default=0)
-    return [tally.moments[name] for tally in tallies[first:]]
+    first = max((k + 1 for k, accumulator in enumerate(accumulators) if name not in accumulator.moments), default=0)
+    return [accumulator.moments[name] for accumulator in accumulators[first:]]
 
 
 def _beyond(distance: float, deviation: float) -> float:

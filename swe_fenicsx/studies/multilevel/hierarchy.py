@@ -41,7 +41,7 @@ class Hierarchy:
         level = len(self.pairs) - 1
         if level not in self._unresolved:
             pair, observable = self.pairs[level], self._case.observables[self._settings.observable]
-            self._unresolved[level] = self._session.team.from_root(lambda: unresolved(pair, observable))
+            self._unresolved[level] = self._session.communicator.from_root(lambda: unresolved(pair, observable))
         return self._unresolved[level]
 
     def afford(self, plan: Plan, reason: str) -> None:
@@ -77,5 +77,5 @@ class Hierarchy:
         task = self._builder.rung(level), [(case.time.steps << level, expected)], (case.time.scheme,)
         self._batches.append(self._session.plan(*task, widest))
         ((fine,),) = self._builder.levels(*task)
-        with self._session.team.together():
+        with self._session.communicator.together():
             self.pairs.append(Coupled([fine, *(pair.finest for pair in self.pairs[-1:])]))

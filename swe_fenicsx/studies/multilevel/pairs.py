@@ -3,14 +3,14 @@
 import numpy as np
 
 from swe_fenicsx.arrays import Array
+from swe_fenicsx.ensemble.accumulator import Accumulator, Moments
 from swe_fenicsx.ensemble.batch import Batch
 from swe_fenicsx.ensemble.gauge import Gauge
 from swe_fenicsx.ensemble.march import Coupled, Instant
-from swe_fenicsx.ensemble.tally import Moments, Tally
 from swe_fenicsx.errors import InputError
 
 
-def simulate(pair: Coupled, name: str, batch: Batch) -> Tally:
+def simulate(pair: Coupled, name: str, batch: Batch) -> Accumulator:
     """The moments of the observable `name`. Level 0 is alone, and has only the first two.
 
     values:      the correction, and the fine level's value
@@ -39,11 +39,11 @@ def simulate(pair: Coupled, name: str, batch: Batch) -> Tally:
         # How far a held sample overshot tells only where the steps fell, and would hide the corrections' fall.
         capped = np.minimum(readings, threshold) if observable.stop else readings
         rows["underlying"] = np.vstack([capped[0] - capped[1], readings])
-    return Tally(moments={key: Moments.of(values) for key, values in rows.items()}, defect=instant.defect)
+    return Accumulator(moments={key: Moments.of(values) for key, values in rows.items()}, defect=instant.defect)
 
 
 def _compared_steps(pair: Coupled) -> set[int]:
-    """The end, and an earlier time in case a standing wave passes through zero there."""
+    """The end, and an earlier time in case a status wave passes through zero there."""
     if len(pair.levels) == 1:
         return set()
     return {pair.finest.steps, 2 * round(0.62 * pair.levels[1].steps)}

@@ -15,7 +15,7 @@ from swe_fenicsx.problem.case import Case, sine_drivers
 from swe_fenicsx.problem.data import Profile, evaluate
 from swe_fenicsx.problem.expression import Expression
 from swe_fenicsx.problem.observable import Observable
-from swe_fenicsx.problem.sections import Datum, is_zero
+from swe_fenicsx.problem.sections import Coefficient, is_zero
 from swe_fenicsx.problem.source import NAME as SOURCE
 from swe_fenicsx.spaces.integration.fitting import extended, fit
 from swe_fenicsx.spaces.space import Space
@@ -32,7 +32,7 @@ DATA_FALL = 0.6
 OCTAVES = 60
 
 
-def given_data(case: Case) -> dict[str, Datum]:
+def given_data(case: Case) -> dict[str, Coefficient]:
     """The functions of position that are not plainly zero, by their keys."""
     data = {"equation.u0": case.equation.u0, "equation.v0": case.equation.v0}
     if case.noise.active and not isinstance(case.noise.amplitude, float):
@@ -53,7 +53,9 @@ def unresolved(pair: Coupled, observable: Observable) -> list[str]:
 def _unresolved_data(pair: Coupled, negligible: float) -> list[str]:
     """The keys of the data g for which ‖g − P_h g‖² is neither negligible nor seen to fall across this pair."""
     fine, coarse = (level.model for level in pair.levels)
-    profiles = [Profile(datum, key, np.random.default_rng(0)) for key, datum in given_data(fine.case).items()]
+    profiles = [
+        Profile(coefficient, key, np.random.default_rng(0)) for key, coefficient in given_data(fine.case).items()
+    ]
     if fine.data.source:
         profiles += [replace(profile, name=SOURCE) for profile in fine.data.source.profiles]
     if not profiles:

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from swe_fenicsx.arrays import Array
+from swe_fenicsx.ensemble.accumulator import Accumulator, Moments, SeriesMoments
 from swe_fenicsx.ensemble.batch import Batch
-from swe_fenicsx.ensemble.tally import Moments, Tally, Trail
 from swe_fenicsx.output import uncertainty
 from swe_fenicsx.output.results import BALANCE
 from swe_fenicsx.output.series import Series
@@ -25,9 +25,9 @@ class EnergyLog:
     def __init__(self, case: Case, batch: Batch, times: int, trace: float) -> None:
         count, wide = len(batch.samples), has_balance(case)
         self._batch, self._trace = batch, trace
-        self._balance = Trail(batch.carry["balance"], count, times, len(BALANCE) + 1) if wide else None
+        self._balance = SeriesMoments(batch.carry["balance"], count, times, len(BALANCE) + 1) if wide else None
         # The gain less the law's own random part. Without either of these it varies just as the energy does.
-        self._gains = Trail(batch.carry["gains"], count, times, 1) if wide or has_random_start(case) else None
+        self._gains = SeriesMoments(batch.carry["gains"], count, times, 1) if wide or has_random_start(case) else None
 
     def add(self, gain: Array, balance: Balance) -> None:
         """`gain` is J(t) − J(0)."""
@@ -52,18 +52,20 @@ class EnergyLaw:
     gaps: dict[str, Any]
 
     @classmethod
-    def of(cls, case: Case, tally: Tally, t: Array, trace: tuple[float, float], exposure: float) -> "EnergyLaw":
+    def of(
+        cls, case: Case, accumulator: Accumulator, t: Array, trace: tuple[float, float], exposure: float
+    ) -> "EnergyLaw":
         """`trace` comes with its standard error. Additive noise brings ½·trace·exposure per unit time."""
-        energy = series_of(case, tally.moments["series"])[0].mean
+        energy = series_of(case, accumulator.moments["series"])[0].mean
         brought, doubt = (value * exposure * t / 2 for value in trace)
         law, balance = energy[0] + brought, {}
-        if "balance" in tally.moments:
-            *parts, expected = series_of(case, tally.moments["balance"])
+        if "balance" in accumulator.moments:
+            *parts, expected = series_of(case, accumulator.moments["balance"])
             balance = dict(zip(BALANCE, parts, strict=True))
             law += balance["work"].mean + expected.mean - balance["heat"].mean
-        spread = tally.moments.get("gains")
-        if spread is None or spread.count < tally.count:  # the first release's samples have none
-            spread = tally.moments["series"]
+        spread = accumulator.moments.get("gains")
+        if spread is None or spread.count < accumulator.count:  # the first release's samples have none
+            spread = accumulator.moments["series"]
         gains = series_of(case, spread)[0]
         return cls(law, balance, uncertainty.law_gaps(t, energy, law, np.hypot(gains.stderr, doubt)))
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from swe_fenicsx.arrays import Array
+from swe_fenicsx.ensemble.accumulator import Accumulator, Moments
 from swe_fenicsx.ensemble.batch import Batch
 from swe_fenicsx.ensemble.data import Data
 from swe_fenicsx.ensemble.observables import Snapshot
-from swe_fenicsx.ensemble.tally import Moments, Tally
 
 MANY = 6
 """Samples per unknown from which the moments are quicker taken of the coefficients than of the nodes."""
@@ -46,6 +46,6 @@ class FrameLog:
     def _nodal(self, name: str, coefficients: Array) -> Array:
         return self._data.observables.nodal(name, np.ascontiguousarray(coefficients))
 
-    def tally(self) -> Tally:
+    def accumulator(self) -> Accumulator:
         rows = {"paths": [(self._batch.samples.start, self._paths)]} if len(self._paths) else {}
-        return Tally(moments={"fields": self._moments}, rows=rows)
+        return Accumulator(moments={"fields": self._moments}, rows=rows)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import bdtr
 
 from swe_fenicsx.arrays import Array
-from swe_fenicsx.ensemble.tally import Moments
+from swe_fenicsx.ensemble.accumulator import Moments
 from swe_fenicsx.ensemble.window import Window
 from swe_fenicsx.output import uncertainty
 

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 
 from swe_fenicsx.arrays import Array
+from swe_fenicsx.ensemble.accumulator import Accumulator, Moments
 from swe_fenicsx.ensemble.batch import Batch
 from swe_fenicsx.ensemble.level import Level
 from swe_fenicsx.ensemble.observables import Snapshot
-from swe_fenicsx.ensemble.tally import Moments, Tally
 from swe_fenicsx.ensemble.window import Average, Window
 from swe_fenicsx.operators.basis import MULTIPLE, lowest_modes
 from swe_fenicsx.operators.modal import Modal
@@ -18,7 +18,7 @@ from swe_fenicsx.output.series import Series
 from swe_fenicsx.problem.case import has_randomness
 from swe_fenicsx.studies.recording import averages
 from swe_fenicsx.studies.recording.energy import stderr_of
-from swe_fenicsx.system.team import Team
+from swe_fenicsx.system.communicator import Communicator
 
 if TYPE_CHECKING:
     from swe_fenicsx.spaces.lagrange import LagrangeSpace
@@ -45,21 +45,21 @@ class Profile(ABC):
         if step >= self._window.first:
             self._average(batch).add(step, batch.kept(self._now(snapshot)))
 
-    def tally(self, batch: Batch) -> Tally:
+    def accumulator(self, batch: Batch) -> Accumulator:
         average = self._average(batch)
         values = self._finished(average.until(self._window.steps))
-        tally = Tally(moments={self._key: Moments.of(values, joint=values.ndim == 3)})
+        accumulator = Accumulator(moments={self._key: Moments.of(values, joint=values.ndim == 3)})
         if self._in_blocks:
             sums = np.array([self._finished(block) for block in average.block_sums()])
-            tally.rows[self._key] = [(batch.samples.start, np.moveaxis(sums, -1, 0))]
-        return tally
+            accumulator.rows[self._key] = [(batch.samples.start, np.moveaxis(sums, -1, 0))]
+        return accumulator
 
-    def result(self, tally: Tally) -> tuple[Array, averages.ErrorBar]:
-        sums = tally.table(self._key) if self._in_blocks else None
-        (mean, stderr), sums = self._estimate(tally.moments[self._key], sums)
-        return mean, averages.error_bar(self._case, self._window, tally.count, stderr, sums)
+    def result(self, accumulator: Accumulator) -> tuple[Array, averages.ErrorBar]:
+        sums = accumulator.table(self._key) if self._in_blocks else None
+        (mean, stderr), sums = self._estimate(accumulator.moments[self._key], sums)
+        return mean, averages.error_bar(self._case, self._window, accumulator.count, stderr, sums)
 
-    def warnings(self, tally: Tally) -> list[str]:
+    def warnings(self, accumulator: Accumulator) -> list[str]:
         return []
 
     def _average(self, batch: Batch) -> Average:
@@ -82,7 +82,7 @@ class ModeSquares(Profile):
     Making it is collective.
     """
 
-    def __init__(self, name: str, level: Level, in_blocks: bool, team: Team) -> None:
+    def __init__(self, name: str, level: Level, in_blocks: bool, communicator: Communicator) -> None:
         super().__init__(name, level, in_blocks)
         operators, space = level.model.operators, level.model.space
         self._count = self._one.modes
@@ -91,7 +91,7 @@ class ModeSquares(Profile):
             eigenvalues = operators.eigenvalues
         else:
             self._count = self._count or DEFAULT_MODES
-            basis = lowest_modes(cast("LagrangeSpace", space), min(self._count + SPARE_MODES, space.dofs), team)
+            basis = lowest_modes(cast("LagrangeSpace", space), min(self._count + SPARE_MODES, space.dofs), communicator)
             eigenvalues = basis.eigenvalues
             self._amplitudes = lambda x: basis.shapes.T @ (space.mass @ operators.coefficients(x))
         self._order = np.argsort(eigenvalues, kind="stable")
@@ -128,10 +128,10 @@ class Covariance(Profile):
         product, field = (self._space.nodal(np.ascontiguousarray(x)) for x in np.split(summed[:-1], 2))
         return np.stack([product, field, np.broadcast_to(summed[-1], field.shape)], axis=1)
 
-    def warnings(self, tally: Tally) -> list[str]:
-        product, field, at_point = tally.moments[self._key].mean.T
+    def warnings(self, accumulator: Accumulator) -> list[str]:
+        product, field, at_point = accumulator.moments[self._key].mean.T
         lost = np.abs(product - field * at_point).max() < LOST * np.abs(product).max()
-        if not (lost and has_randomness(self._case) and (tally.count > 1 or self._window.points > 1)):
+        if not (lost and has_randomness(self._case) and (accumulator.count > 1 or self._window.points > 1)):
             return []
         return [
             f"observables.{self.name}: the field varies so little about its mean that rounding drowns the correlation. "
@@ -148,12 +148,12 @@ class Covariance(Profile):
         return Series(linear.mean, stderr_of(self._case, linear)), linear_sums
 
 
-def profiles_of(level: Level, in_blocks: bool, team: Team) -> list[Profile]:
+def profiles_of(level: Level, in_blocks: bool, communicator: Communicator) -> list[Profile]:
     """Collective."""
     found: list[Profile] = []
     for name, one in level.model.case.observables.items():
         if one.spectrum:
-            found.append(ModeSquares(name, level, in_blocks, team))
+            found.append(ModeSquares(name, level, in_blocks, communicator))
         elif one.correlation:
             found.append(Covariance(name, level, in_blocks))
     return found

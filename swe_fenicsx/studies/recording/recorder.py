@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from swe_fenicsx.arrays import Array
+from swe_fenicsx.ensemble.accumulator import Accumulator
 from swe_fenicsx.ensemble.batch import Batch
 from swe_fenicsx.ensemble.march import Coupled
-from swe_fenicsx.ensemble.tally import Tally
 from swe_fenicsx.output.curves import Spectrum
 from swe_fenicsx.output.dataset import Contents
 from swe_fenicsx.output.paraview import Frames
@@ -38,24 +38,24 @@ class Recorder:
         self._frame_at = {step: k for k, step in enumerate(_frame_steps(steps, frames))}
         data = builder.data(refine)
         self._space = space = data.space
-        session.warn(*session.team.from_root(lambda: objections(case, space.mesh, steps)), *data.objections())
+        session.warn(*session.communicator.from_root(lambda: objections(case, space.mesh, steps)), *data.objections())
         work, schemes = [(steps, float(case.ensemble.samples))], (case.time.scheme,)
         self.batch = session.plan(refine, work, schemes, widest)
         ((level,),) = builder.levels(refine, work, schemes)
-        session.warn(*session.team.from_root(lambda: step_objections(level)))
+        session.warn(*session.communicator.from_root(lambda: step_objections(level)))
         self._coupled, noise = Coupled([level]), level.model.noise
-        self._trace = session.team.from_root(lambda: noise.trace() if noise else (0.0, 0.0))
+        self._trace = session.communicator.from_root(lambda: noise.trace() if noise else (0.0, 0.0))
         self._random_data = has_random_start(case)
         self._row_steps = np.append(np.arange(0, steps, case.output.every), steps)
         self._frame_times = case.time.end * (np.array(list(self._frame_at)) / steps)
         self._in_blocks = averaged and needs_blocks(case, len(samples))
-        self._profiles = profiles_of(level, self._in_blocks, session.team)
+        self._profiles = profiles_of(level, self._in_blocks, session.communicator)
         self._dataset = None
         if case.output.dataset:
             contents = Contents(samples, self._frame_times, space.points, space.cells, json.dumps(case.to_dict()))
             self._dataset = session.dataset(contents)
 
-    def __call__(self, batch: Batch) -> Tally:
+    def __call__(self, batch: Batch) -> Accumulator:
         level, case, kept = self._coupled.finest, self._session.case, batch.carry["recorder"]
         series = SeriesLog(level, batch, len(self._row_steps), self._in_blocks)
         log = EnergyLog(case, batch, len(self._row_steps), self._trace[0])
@@ -76,23 +76,30 @@ class Recorder:
                 frames.add(frame, snapshot, alike=instant.step == 0 and not self._random_data)
                 if writer:
                     writer.add(frame, snapshot)
-        tally = Tally(moments=log.moments(), defect=instant.defect)
-        for part in (frames.tally(), series.tally(), *(profile.tally(batch) for profile in self._profiles)):
-            tally.merge(part)
-        return tally
+        accumulator = Accumulator(moments=log.moments(), defect=instant.defect)
+        for part in (
+            frames.accumulator(),
+            series.accumulator(),
+            *(profile.accumulator(batch) for profile in self._profiles),
+        ):
+            accumulator.merge(part)
+        return accumulator
 
-    def result(self, tally: Tally, **extra: Any) -> RunResult:
+    def result(self, accumulator: Accumulator, **extra: Any) -> RunResult:
         case = self._session.case
         t = case.time.end * (self._row_steps / case.time.steps)
-        energy, observed = series_of(case, tally.moments["series"])[0], Observed(case, tally, self._row_steps)
+        energy, observed = (
+            series_of(case, accumulator.moments["series"])[0],
+            Observed(case, accumulator, self._row_steps),
+        )
         self._session.warn(*observed.warnings)
-        spectra, correlations, entries = self._finished_profiles(tally)
+        spectra, correlations, entries = self._finished_profiles(accumulator)
         level, (trace, trace_stderr) = self._coupled.finest, self._trace
-        law = EnergyLaw.of(case, tally, t, self._trace, level.step.exposure / level.tau)
+        law = EnergyLaw.of(case, accumulator, t, self._trace, level.step.exposure / level.tau)
         summary = self._session.summary(
             [level],
             **extra,
-            samples=tally.count,
+            samples=accumulator.count,
             batch=self.batch,
             trace=trace,
             trace_stderr=trace_stderr,
@@ -101,18 +108,20 @@ class Recorder:
             observables=observed.entries,
             **entries,
         )
-        frames = Frames(self._space.points, self._space.cells, self._frame_times, _arrays(tally))
+        frames = Frames(self._space.points, self._space.cells, self._frame_times, _arrays(accumulator))
         return RunResult(
             summary, t, energy, law.law, observed.series, observed.finals, frames, law.balance, spectra, correlations
         )
 
-    def _finished_profiles(self, tally: Tally) -> tuple[dict[str, Spectrum], dict[str, Series], dict[str, Any]]:
+    def _finished_profiles(
+        self, accumulator: Accumulator
+    ) -> tuple[dict[str, Spectrum], dict[str, Series], dict[str, Any]]:
         """The spectra, the correlations, and what the summary says of them."""
         spectra, correlations = {}, {}
         entries: dict[str, Any] = {}
         for profile in self._profiles:
-            name, (mean, bar) = profile.name, profile.result(tally)
-            self._session.warn(*bar.warnings(name), *profile.warnings(tally))
+            name, (mean, bar) = profile.name, profile.result(accumulator)
+            self._session.warn(*bar.warnings(name), *profile.warnings(accumulator))
             if isinstance(profile, ModeSquares):
                 spectra[name] = Spectrum(profile.frequencies, mean, bar.stderr)
                 entries.setdefault("spectra", {})[name] = {"modes": len(mean), "freedom": bar.freedom}
@@ -132,7 +141,10 @@ def _frame_steps(steps: int, frames: int) -> list[int]:
     return [0, *((2 * k * steps + frames) // halves for k in range(1, frames + 1))]
 
 
-def _arrays(tally: Tally) -> dict[str, Array]:
-    fields, paths = tally.moments["fields"], tally.table("paths") if "paths" in tally.rows else np.empty(0)
+def _arrays(accumulator: Accumulator) -> dict[str, Array]:
+    fields, paths = (
+        accumulator.moments["fields"],
+        accumulator.table("paths") if "paths" in accumulator.rows else np.empty(0),
+    )
     kinds = {"mean": fields.mean, "variance": fields.variance} | {f"path{k}": path for k, path in enumerate(paths)}
     return {f"{name}_{kind}": values[:, k] for kind, values in kinds.items() for k, name in enumerate("uv")}

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from swe_fenicsx.arrays import Array
+from swe_fenicsx.ensemble.accumulator import Accumulator, SeriesMoments, Shapes
 from swe_fenicsx.ensemble.batch import Batch
 from swe_fenicsx.ensemble.gauge import Gauge
 from swe_fenicsx.ensemble.level import Level
 from swe_fenicsx.ensemble.march import Instant
-from swe_fenicsx.ensemble.tally import Shapes, Tally, Trail
 from swe_fenicsx.ensemble.window import Window
 from swe_fenicsx.output import uncertainty
 from swe_fenicsx.output.series import Series, unstacked
@@ -28,7 +28,7 @@ class SeriesLog:
         self._names = per_sample(self._case.observables)
         self._gauge = Gauge(level, 0, batch, self._names, in_blocks)
         self._start = batch.carry["first row"]
-        self._trail: Trail | None = None
+        self._trail: SeriesMoments | None = None
 
     def follow(self, instant: Instant) -> None:
         """Call this at every time point."""
@@ -44,10 +44,10 @@ class SeriesLog:
         trail = self._trail or self._opened()
         self._fill(trail.next_row(), [energy, *self._readings])
 
-    def _opened(self) -> Trail:
+    def _opened(self) -> SeriesMoments:
         self._shapes = [(), *_shapes(self._case, self._gauge.shapes).values()]
         width = sum(map(math.prod, self._shapes))
-        self._trail = Trail(self._batch.carry["series"], len(self._batch.samples), self._rows, width)
+        self._trail = SeriesMoments(self._batch.carry["series"], len(self._batch.samples), self._rows, width)
         if self._start:
             self._fill(self._trail.next_row(), list(self._start.values()))
             self._start.clear()
@@ -60,34 +60,34 @@ class SeriesLog:
             row[at : at + size] = values.reshape(-1, values.shape[-1])
             at += size
 
-    def tally(self) -> Tally:
+    def accumulator(self) -> Accumulator:
         """Call this after the last row."""
         assert self._trail is not None
         time, gauge, first = self._case.time, self._gauge, self._batch.samples.start
-        tally = Tally(moments={"series": self._trail.moments()}, shapes=gauge.shapes)
+        accumulator = Accumulator(moments={"series": self._trail.moments()}, shapes=gauge.shapes)
         finals = list(self._readings)
         for k, name in enumerate(self._names):
             one = self._case.observables[name]
             if one.running == "first":
                 steps = gauge.passage_steps(name)
-                tally.moments[f"passage{k}"] = passage.exposure(Window.of(one, time.end, time.steps), steps)
+                accumulator.moments[f"passage{k}"] = passage.exposure(Window.of(one, time.end, time.steps), steps)
                 finals[k] = time.end * (steps / time.steps)
             if one.running == "mean" and self._in_blocks:
-                tally.rows[f"blocks{k}"] = [(first, np.moveaxis(gauge.averages[name].block_sums(), -1, 0))]
+                accumulator.rows[f"blocks{k}"] = [(first, np.moveaxis(gauge.averages[name].block_sums(), -1, 0))]
         if finals and self._case.output.finals:
-            tally.rows["finals"] = [(first, np.vstack([x.reshape(-1, x.shape[-1]) for x in finals]).T.copy())]
-        return tally
+            accumulator.rows["finals"] = [(first, np.vstack([x.reshape(-1, x.shape[-1]) for x in finals]).T.copy())]
+        return accumulator
 
 
 class Observed:
     """The observables of a finished run: their `series`, their `entries` of the summary, and each sample's `finals`."""
 
-    def __init__(self, case: Case, tally: Tally, row_steps: Array) -> None:
-        self._case, self._tally, self._row_steps = case, tally, row_steps
-        moments, shapes = tally.moments["series"], _shapes(case, tally.shapes)
+    def __init__(self, case: Case, accumulator: Accumulator, row_steps: Array) -> None:
+        self._case, self._tally, self._row_steps = case, accumulator, row_steps
+        moments, shapes = accumulator.moments["series"], _shapes(case, accumulator.shapes)
         means, stderrs = (unstacked(table[:, 1:], shapes) for table in (moments.mean, stderr_of(case, moments)))
         self.series = {name: Series(means[name], stderrs[name]) for name in shapes}
-        self.finals = unstacked(tally.table("finals"), shapes) if "finals" in tally.rows else {}
+        self.finals = unstacked(accumulator.table("finals"), shapes) if "finals" in accumulator.rows else {}
         self.warnings: list[str] = []
         self.entries = {name: self._entry(k, name) for k, name in enumerate(shapes)}
 
@@ -118,11 +118,11 @@ class Observed:
 
     def _averaged(self, k: int, name: str) -> dict[str, Any]:
         """An error bar from along the paths replaces the series' own. At earlier rows it grows as one over √time."""
-        case, tally, (mean, stderr) = self._case, self._tally, self.series[name]
+        case, accumulator, (mean, stderr) = self._case, self._tally, self.series[name]
         window = Window.of(case.observables[name], case.time.end, case.time.steps)
-        sums = tally.table(f"blocks{k}") if f"blocks{k}" in tally.rows else None
-        bar = averages.error_bar(case, window, tally.count, stderr[-1], sums)
-        if bar.freedom >= tally.count:
+        sums = accumulator.table(f"blocks{k}") if f"blocks{k}" in accumulator.rows else None
+        bar = averages.error_bar(case, window, accumulator.count, stderr[-1], sums)
+        if bar.freedom >= accumulator.count:
             inside = self._row_steps >= window.first
             growth = np.sqrt(window.length / (self._row_steps[inside] - window.start))
             stderr[inside] = np.multiply.outer(growth, bar.stderr)

@@ -19,7 +19,7 @@ from swe_fenicsx.spaces.sine import box_space
 from swe_fenicsx.spaces.space import Space
 from swe_fenicsx.studies.setup import memory, resuming
 from swe_fenicsx.studies.setup.computed_modes import ComputedModes
-from swe_fenicsx.system.team import Team
+from swe_fenicsx.system.communicator import Communicator
 
 if TYPE_CHECKING:
     from swe_fenicsx.spaces.lagrange import LagrangeSpace
@@ -46,8 +46,8 @@ class Builder:
     `notes` are the checkpoint's: they hold what a resumed run must find, and choose, again.
     """
 
-    def __init__(self, case: Case, team: Team, notes: Notes) -> None:
-        self._case, self._team, self._notes = case, team, notes
+    def __init__(self, case: Case, communicator: Communicator, notes: Notes) -> None:
+        self._case, self._communicator, self._notes = case, communicator, notes
         self._base = None if case.domain.box else self._base_mesh()
         self._data: dict[Resolution, Data] = {}
         if self._base is not None:
@@ -58,7 +58,7 @@ class Builder:
         if domain.shape != "mesh":
             if domain.shape == "polygon":
                 self._require(memory.unknowns(self._case, domain.cell_count()), [1])
-            return self._team.from_root(domain.base_mesh)
+            return self._communicator.from_root(domain.base_mesh)
         from swe_fenicsx.spaces.fenics.meshes import whole_mesh
 
         with blaming("domain"):
@@ -90,14 +90,14 @@ class Builder:
     def _modes(self) -> ComputedModes:
         refine = self._case.domain.refine
         self._require(self._nodes(refine), [1])
-        return ComputedModes(self._case, self._shared_elements(refine), self._team)
+        return ComputedModes(self._case, self._shared_elements(refine), self._communicator)
 
     def mesh_error(self) -> float:
         """The relative error that no rung removes: that of the one mesh on which all modes are computed."""
         if not self._case.space.modes:
             return 0.0
         modes, refine = self._modes, self._case.domain.refine
-        return self._team.from_root(lambda: modes.mesh_error(self._elements(refine + 1)))
+        return self._communicator.from_root(lambda: modes.mesh_error(self._elements(refine + 1)))
 
     def require_memory(self, resolutions: Sequence[Resolution], states: int = 1, frames: int = 0) -> int:
         """The largest batch that fits, with `states` of them at each of these resolutions. Refuses if none does."""
@@ -108,21 +108,23 @@ class Builder:
         return self._require(max(sizes), [size / max(sizes) for size in sizes], states, frames)
 
     def _require(self, unknowns: float, shares: list[float], states: int = 1, frames: int = 0) -> int:
-        with self._team.together():
+        with self._communicator.together():
             if self._case.solver.operators == "eigenbasis" and self._case.space.element != "spectral":
                 choice.require_eigenbasis(unknowns)
-            widest = memory.widest_batch(self._case, unknowns * sum(shares), states, frames, self._team.node.size)
-        return min(self._team.comm.allgather(widest))
+            widest = memory.widest_batch(
+                self._case, unknowns * sum(shares), states, frames, self._communicator.node.size
+            )
+        return min(self._communicator.comm.allgather(widest))
 
     def data(self, resolution: Resolution) -> Data:
         if resolution not in self._data:
             space = self._space(resolution)
-            with self._team.together():
+            with self._communicator.together():
                 data = Data(self._case, space)
                 if not self._data:
                     resuming.check_data(self._notes, data.fingerprint())
-            if self._team.size > 1 and not self._data:
-                require_alike(self._team.comm.allgather(data.fingerprint()))
+            if self._communicator.size > 1 and not self._data:
+                require_alike(self._communicator.comm.allgather(data.fingerprint()))
             self._data[resolution] = data
         return self._data[resolution]
 
@@ -131,13 +133,13 @@ class Builder:
             return self._modes.space(self._count(resolution))
         if self._case.space.element != "spectral":
             return self._shared_elements(resolution)
-        with self._team.together():
+        with self._communicator.together():
             return box_space(self._case, self._case.domain.refined(resolution).grid)
 
     def _shared_elements(self, refine: int) -> LagrangeSpace:
         case = self._case
         common = [self._base, case.equation.speed, case.walls, *case.walls.values()]
-        return self._team.shared(lambda: self._elements(refine), common)
+        return self._communicator.shared(lambda: self._elements(refine), common)
 
     def _elements(self, refine: int) -> LagrangeSpace:
         case = self._case
@@ -155,15 +157,17 @@ class Builder:
         case, space, chosen = self._case, self.data(resolution).space, self._notes.operators
         load = [(case.time.end / steps, steps * samples, scheme) for steps, samples in work for scheme in schemes]
         wanted = chosen.get(str(resolution), case.solver.operators)
-        chosen[str(resolution)] = self._team.from_root(lambda: choice.choose(space, wanted, load, case.time.stages))
+        chosen[str(resolution)] = self._communicator.from_root(
+            lambda: choice.choose(space, wanted, load, case.time.stages)
+        )
         return str(chosen[str(resolution)])
 
     def levels(self, resolution: Resolution, work: Work, schemes: tuple[str, ...]) -> list[list[Level]]:
         """For each scheme, a level for each entry of `work`, all on one model."""
         data = self.data(resolution)
         name = self.back_end(resolution, work, schemes)
-        operators = choice.build(name, data.space, self._team, memory.powers(self._case, data.space.dofs))
-        with self._team.together():
+        operators = choice.build(name, data.space, self._communicator, memory.powers(self._case, data.space.dofs))
+        with self._communicator.together():
             model = Model(self._case, data, operators)
             return [[Level(model, steps, scheme) for steps, _ in work] for scheme in schemes]
 

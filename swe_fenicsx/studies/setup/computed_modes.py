@@ -17,8 +17,8 @@ from swe_fenicsx.problem.sections import MAX_MODES
 from swe_fenicsx.spaces.modes import Basis, ModeSpace
 from swe_fenicsx.spaces.modes.force_rule import rule_for
 from swe_fenicsx.studies.setup import memory
+from swe_fenicsx.system.communicator import Communicator
 from swe_fenicsx.system.machine import in_words, process_memory
-from swe_fenicsx.system.team import Team
 
 if TYPE_CHECKING:
     from swe_fenicsx.spaces.lagrange import LagrangeSpace
@@ -30,8 +30,8 @@ UNRESOLVED = 0.05
 class ComputedModes:
     """A basis is fixed by its mesh alone, so a longer one that is computed later starts with the shorter ones."""
 
-    def __init__(self, case: Case, elements: LagrangeSpace, team: Team) -> None:
-        self._case, self._elements, self._team = case, elements, team
+    def __init__(self, case: Case, elements: LagrangeSpace, communicator: Communicator) -> None:
+        self._case, self._elements, self._communicator = case, elements, communicator
         self._longest: Basis | None = None
 
     def checked(self, count: int) -> int:
@@ -56,7 +56,7 @@ class ComputedModes:
         return f"the {count:,} modes of the finest level"
 
     def require_memory(self, count: int) -> None:
-        with self._team.together():
+        with self._communicator.together():
             if (need := PROCESS + memory.of_modes(count, self._elements.dofs)) > process_memory():
                 raise InputError(
                     f"{self._asked(count)} on {self._elements.dofs:,} unknowns would need {in_words(need)} of memory, "
@@ -66,10 +66,10 @@ class ComputedModes:
     def space(self, count: int) -> ModeSpace:
         """Collective."""
         if self._longest is None or count > len(self._longest.eigenvalues):
-            self._longest = lowest_modes(self._elements, self.checked(count), self._team)
+            self._longest = lowest_modes(self._elements, self.checked(count), self._communicator)
             self._warn_if_unresolved(self._longest)
         basis = self._longest.lowest(count).statically_corrected()
-        return ModeSpace(basis, self._team.from_root(lambda: rule_for(self._case, basis)))
+        return ModeSpace(basis, self._communicator.from_root(lambda: rule_for(self._case, basis)))
 
     def _warn_if_unresolved(self, basis: Basis) -> None:
         count, error = len(basis.eigenvalues), basis.top_error()

@@ -82,7 +82,10 @@ def check_case(saved: Checkpoint, asked: Notes) -> None:
         changes.append("the observables were in another order")
     if not changes and command == "estimate" and new["estimate"]["tolerance"] > old["estimate"]["tolerance"]:
         changes.append(f"estimate.tolerance was {old['estimate']['tolerance']:g}, and can only be lowered")
-    reached = max((span.stop for tally in saved.tallies for span in (*tally.done, *tally.unfinished)), default=0)
+    reached = max(
+        (span.stop for accumulator in saved.accumulators for span in (*accumulator.done, *accumulator.unfinished)),
+        default=0,
+    )
     if command != "estimate" and new["ensemble"]["samples"] < reached:
         changes.append(f"ensemble.samples was {old['ensemble']['samples']}, and can only grow")
     if changes:
@@ -105,10 +108,10 @@ def check_data(notes: Notes, fingerprint: dict[str, list[float]]) -> None:
 
 def check_streams(notes: Notes, case: Case) -> None:
     """Random initial data draw from NumPy, which may change its streams between releases."""
-    random = [datum for datum in (case.equation.u0, case.equation.v0) if is_random(datum)]
+    random = [coefficient for coefficient in (case.equation.u0, case.equation.v0) if is_random(coefficient)]
     if not random:
         return
-    only_expressions = all(isinstance(datum, Expression) for datum in random)
+    only_expressions = all(isinstance(coefficient, Expression) for coefficient in random)
     names = ["normal", "uniform"] if only_expressions else list(_DISTRIBUTIONS)
     sums = {name: _weighted_draws(name) for name in names}
     saved = notes.streams = notes.streams or {"numpy": np.__version__, "sums": sums}

@@ -16,7 +16,7 @@ BIAS_SHARE = 0.6
 
 
 @dataclass(frozen=True)
-class Ladder:
+class LevelStatistics:
     """Per level: the samples so far, the mean and variance of the correction, and the work of one sample."""
 
     samples: Array

@@ -15,7 +15,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import InputError, RunError
-from swe_fenicsx.system.parcel import MEDIA, Medium, Parcel
+from swe_fenicsx.system.shared_buffer import MEDIA, Medium, SharedBuffer
 
 
 def pause_until(ready: Callable[[], object]) -> None:
@@ -37,7 +37,7 @@ def portable(error: BaseException) -> InputError | RunError:
     return RunError(f"{type(error).__name__}: {error}")
 
 
-class Team:
+class Communicator:
     """Entering, leaving and every method but `check_signals` are collective."""
 
     def __init__(self, comm: MPI.Intracomm | None = None) -> None:
@@ -51,7 +51,7 @@ class Team:
         self._signal = 0
         self._handlers: dict[int, Any] = {}
 
-    def __enter__(self) -> "Team":
+    def __enter__(self) -> "Communicator":
         if threading.current_thread() is threading.main_thread():
             signal.signal(signal.SIGPIPE, signal.SIG_IGN)  # as Python had it, before PETSc made a crash of it
             for number in (signal.SIGINT, signal.SIGTERM):
@@ -134,18 +134,18 @@ class Team:
             with self.together():
                 for job in jobs[node.rank :: node.size]:
                     self.check_signals()
-                    mine.append(job() if node.size == 1 else Parcel.of(job(), medium, files, common))
+                    mine.append(job() if node.size == 1 else SharedBuffer.of(job(), medium, files, common))
             by_rank = node.allgather(mine) if node.size > 1 else []
             with self.together():
-                parcels = (by_rank[k % node.size][k // node.size] for k in range(len(jobs)))
-                return [parcel.opened(common) for parcel in parcels] if by_rank else mine  # type: ignore[return-value]
+                buffers = (by_rank[k % node.size][k // node.size] for k in range(len(jobs)))
+                return [buffer.opened(common) for buffer in buffers] if by_rank else mine  # type: ignore[return-value]
 
     @cached_property
     def _medium(self) -> Medium | None:
         """The first in which every rank of this node can read the others' files."""
         for medium in MEDIA:
             with ExitStack() as files:
-                probes = self.node.allgather(Parcel.of(None, medium, files))
+                probes = self.node.allgather(SharedBuffer.of(None, medium, files))
                 if all(self.node.allgather(all(probe.reachable() for probe in probes))):
                     return medium
         return None

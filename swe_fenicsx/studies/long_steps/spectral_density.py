@@ -18,7 +18,7 @@ LANCZOS_STEPS = 12
 NEGLIGIBLE = 1e-12
 
 
-class Spectroscope:
+class SpectralDensity:
     """A back end without an eigenbasis `guesses`. If `sharp`, its lowest modes are computed: a resonance is narrow."""
 
     def __init__(self, model: Model, sharp: bool = False) -> None:

@@ -40,7 +40,7 @@ MEDIA = (in_memory, in_temporary_folder)
 
 
 @dataclass(frozen=True)
-class Parcel:
+class SharedBuffer:
     """It is small, unless no file would take the arrays: then it holds them itself, and has no `path`."""
 
     pickled: bytes
@@ -50,7 +50,9 @@ class Parcel:
     spans: Sequence[tuple[int, int]] = ()
 
     @classmethod
-    def of(cls, value: object, medium: Medium | None, stack: ExitStack, common: Sequence[object] = ()) -> "Parcel":
+    def of(
+        cls, value: object, medium: Medium | None, stack: ExitStack, common: Sequence[object] = ()
+    ) -> "SharedBuffer":
         """`common` are objects that each process has for itself, such as a user's functions."""
         if medium is not None:
             buffers: list[pickle.PickleBuffer] = []

@@ -1,4 +1,4 @@
-"""Statistics that stream: any two tallies of different samples merge into the tally of them all."""
+"""Statistics that stream: any two accumulators of different samples merge into the accumulator of them all."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -56,7 +56,7 @@ class Moments:
         return self.squares / max(1, self.count - 1)
 
 
-class Trail:
+class SeriesMoments:
     """The moments of a few values per sample at each of many times. They are reduced in blocks, which is quicker."""
 
     BUFFERED = 2**15
@@ -92,7 +92,7 @@ class Trail:
 
 
 @dataclass
-class Tally:
+class Accumulator:
     done: list[range] = field(default_factory=list)
     moments: dict[str, Moments] = field(default_factory=dict)
     rows: dict[str, list[tuple[int, Array]]] = field(default_factory=dict)
@@ -109,7 +109,7 @@ class Tally:
     def count(self) -> int:
         return sum(map(len, self.done))
 
-    def merge(self, other: "Tally") -> None:
+    def merge(self, other: "Accumulator") -> None:
         for name, shape in other.shapes.items():
             if self.shapes.setdefault(name, shape) != shape:
                 raise changed_shape(name, self.shapes[name], shape)

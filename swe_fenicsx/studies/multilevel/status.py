@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from swe_fenicsx.studies.multilevel.evidence import Doubt
-from swe_fenicsx.studies.multilevel.ladder import BIAS_SHARE, SAMPLING_SHARE, Ladder
+from swe_fenicsx.studies.multilevel.statistics import BIAS_SHARE, SAMPLING_SHARE, LevelStatistics
 
 ROUGH = (
     "the levels' variances do not fall, so multilevel sampling gains nothing and the bias is uncertain. "
@@ -14,8 +14,8 @@ ROUGH = (
 
 
 @dataclass(frozen=True)
-class Standing:
-    ladder: Ladder
+class ConvergenceStatus:
+    statistics: LevelStatistics
     doubt: Doubt | None
     order: float
     crossing: float
@@ -27,10 +27,10 @@ class Standing:
 
     @property
     def sampled(self) -> bool:
-        return self.ladder.stderr <= SAMPLING_SHARE * self.tolerance
+        return self.statistics.stderr <= SAMPLING_SHARE * self.tolerance
 
     def bias(self, doubt: float = 0.0) -> float:
-        return max(self.ladder.bias(self.order, doubt), self.crossing) + self.floor
+        return max(self.statistics.bias(self.order, doubt), self.crossing) + self.floor
 
     @property
     def reached(self) -> bool:
@@ -38,8 +38,8 @@ class Standing:
 
     def probability(self) -> dict[str, float]:
         """The value with its 95 % interval, which has room for the bias. Levels in doubt bound nothing."""
-        value = float(np.clip(self.ladder.means.sum(), 0, 1))
-        down, up = self.ladder.reach() if self.ladder.probability else (0.0, 0.0)
+        value = float(np.clip(self.statistics.means.sum(), 0, 1))
+        down, up = self.statistics.reach() if self.statistics.probability else (0.0, 0.0)
         bias = 1.0 if self.doubt else self.bias()
         return {"value": value, "low": max(0.0, value - down - bias), "high": min(1.0, value + up + bias)}
 

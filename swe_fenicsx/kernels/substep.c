@@ -1,4 +1,4 @@
-/* The implicit equation of an AVF stretch on modes, g = load(U, U+(g)), a panel at a time. Follows collocation.c.
+/* The implicit equation of an AVF substep on modes, g = load(U, U+(g)), a panel at a time. Follows collocation.c.
  *
  * In double precision this is the residual that SNES asks for, and in single precision its first guess.
  */
@@ -11,16 +11,16 @@ typedef struct {
     const turning *modal;
     const double *drive, *u, *v, *old;
     double *new_u, *new_v, *field, *squares;
-} stretch;
+} substep;
 
 #ifdef DOUBLE
 
 #define HALVES UNROLLED(h, 2)
 #define HALF(x) ((pack *)((x) + i * width + at))[h]
 
-/* out = g - load(U, U+(g)). It leaves U+, V and the field of U+ in the stretch. */
-int residual(const double *restrict p, const rule *r, size_t width, const stretch *given, const double *g, double *out) {
-    const stretch s = *given;
+/* out = g - load(U, U+(g)). It leaves U+, V and the field of U+ in the substep. */
+int residual(const double *restrict p, const rule *r, size_t width, const substep *given, const double *g, double *out) {
+    const substep s = *given;
     const size_t modes = (size_t)r->first.modes * r->second.modes, line = r->second.points;
     const scratch w = scratch_for(r, modes);
     if (!w.modes) return 0;
@@ -95,7 +95,7 @@ INLINE panel narrowed(const double *low, const double *high) {
 
 /* A first guess of g. What single precision cannot hold comes out as 0.
  * The width is a multiple of 8. Where only 8 samples are left, they fill both halves of the panel. */
-int foresee(const double *restrict p, const rule *r, size_t width, const stretch *s, const double *allowed, double *out) {
+int foresee(const double *restrict p, const rule *r, size_t width, const substep *s, const double *allowed, double *out) {
     const size_t modes = (size_t)r->first.modes * r->second.modes;
     const scratch w = scratch_for(r, 3 * modes + POINTS + r->second.points + 1);
     if (!w.modes) return 0;
