@@ -1,6 +1,8 @@
-"""What can go wrong, by whose turn it is to act."""
+"""The errors that the package raises, and the diagnostics that it warns with."""
 
+import warnings
 from contextvars import ContextVar
+from dataclasses import dataclass
 
 ON_COMMAND_LINE = ContextVar("on_command_line", default=False)
 
@@ -18,5 +20,33 @@ class RunError(RuntimeError):
     """A run began and could not finish. The command line exits with 1."""
 
 
+class ResumableError(RunError):
+    """A signal or a failed write ended the run. It can go on from its last checkpoint."""
+
+
 class CaseWarning(UserWarning):
-    """The case runs, but lies outside the theory or was read in a way that the user should know of."""
+    """The case runs, but a result may mislead or an input was read in a way that the user should know of."""
+
+    code = "user"
+    """The diagnostic's code. A warning that a user's own function issues has this one."""
+
+
+@dataclass(frozen=True)
+class Diagnostic:
+    """One finding about a case. docs/warnings.md has an entry for each code."""
+
+    code: str
+    """Programs match on it, so it never changes."""
+    cause: str
+    advice: str = ""
+    """What the user can change."""
+
+    @property
+    def message(self) -> str:
+        return f"{self.cause}. {self.advice}" if self.advice else self.cause
+
+    def warn(self) -> None:
+        """Issue it as a `CaseWarning`. A study that is under way also keeps it for its result."""
+        warning = CaseWarning(self.message)
+        warning.code = self.code
+        warnings.warn(warning, stacklevel=2)

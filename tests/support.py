@@ -2,12 +2,15 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import swe_fenicsx as swe
 from swe_fenicsx.studies.session import Request, opened
@@ -73,3 +76,17 @@ def assert_same_run(a, b, tolerance=1e-9):
     assert a.fields.keys() == b.fields.keys()
     for x, y in pairs:
         np.testing.assert_allclose(x, y, rtol=0, atol=tolerance * np.nanmax(np.abs(y), initial=0))
+
+
+@contextmanager
+def warns(code, match=None):
+    """The block must issue the diagnostic with this code. `match` is for a key or a number that it must name."""
+    with pytest.warns(swe.CaseWarning) as caught:
+        yield caught
+    found = [entry.message for entry in caught if getattr(entry.message, "code", None) == code]
+    assert found, [str(entry.message) for entry in caught]
+    assert match is None or any(re.search(match, str(warning)) for warning in found), found
+
+
+def codes(summary):
+    return [entry["code"] for entry in summary["diagnostics"]]

@@ -19,9 +19,9 @@ from benchmarks.rivals.contestant import Contestant, Settings
 from benchmarks.rivals.lattice import SIDE, Lattice
 from benchmarks.rivals.paths import Paths
 from benchmarks.rivals.problem import S
-from swe_fenicsx.ensemble.batch import Batch
-from swe_fenicsx.ensemble.level import Level
-from swe_fenicsx.ensemble.march import Coupled
+from swe_fenicsx.dynamics.level import Level
+from swe_fenicsx.sampling.batch import Batch
+from swe_fenicsx.sampling.loop import Coupled
 from swe_fenicsx.studies.session import Request, opened
 
 RADAU_TIMES = {1: [1], 2: [1 / 3, 1], 3: [(4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1]}

@@ -2,12 +2,12 @@
 
 import warnings
 
+from swe_fenicsx.diagnostics.noise import dropped_modes
 from swe_fenicsx.errors import CaseWarning
 from swe_fenicsx.noise.laplacian import LaplacianNoise
 from swe_fenicsx.noise.law import Law
 from swe_fenicsx.noise.sine import SineNoise
 from swe_fenicsx.operators.operators import Operators
-from swe_fenicsx.problem.advice.noise_advice import dropped_modes
 from swe_fenicsx.problem.case import Case
 
 

@@ -10,7 +10,7 @@ from swe_fenicsx.operators.operators import Operators
 from swe_fenicsx.problem.case import Case
 from swe_fenicsx.problem.sections import Noise
 from swe_fenicsx.problem.walls import all_fixed
-from swe_fenicsx.spaces.sine import box_eigenvalues
+from swe_fenicsx.spaces.box.space import box_eigenvalues
 from swe_fenicsx.spaces.space import Map
 
 

@@ -14,8 +14,8 @@ from swe_fenicsx.kernels.sparse import Matrix, QuadraticForm, Solves, folded
 from swe_fenicsx.operators.approximation import chebyshev_series
 from swe_fenicsx.operators.operators import Function
 from swe_fenicsx.operators.powers import SINGLE_ROUNDING, Power, Resolvent, ResolventSum
-from swe_fenicsx.operators.spectrum import eigenpairs, eigenvalues, lower_bound, naming_the_grading, upper_bound
-from swe_fenicsx.spaces.lagrange import LagrangeSpace
+from swe_fenicsx.spaces.eigen.spectrum import eigenpairs, eigenvalues, lower_bound, naming_the_grading, upper_bound
+from swe_fenicsx.spaces.elements.space import LagrangeSpace
 from swe_fenicsx.spaces.space import Map, Space
 from swe_fenicsx.system.communicator import Communicator
 

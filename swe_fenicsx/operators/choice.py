@@ -10,12 +10,12 @@ from swe_fenicsx.errors import InputError
 from swe_fenicsx.operators.eigenbasis import Eigenbasis
 from swe_fenicsx.operators.modal import Modal
 from swe_fenicsx.operators.operators import Operators
-from swe_fenicsx.operators.pencil import MAX_DENSE
 from swe_fenicsx.operators.powers import Power
-from swe_fenicsx.operators.spectrum import rough_highest
 from swe_fenicsx.problem.schemes import SCHEMES
+from swe_fenicsx.spaces.box.space import BoxSpace
+from swe_fenicsx.spaces.eigen.pencil import MAX_DENSE
+from swe_fenicsx.spaces.eigen.spectrum import rough_highest
 from swe_fenicsx.spaces.modes import ModeSpace
-from swe_fenicsx.spaces.sine import SineSpace
 from swe_fenicsx.spaces.space import Space
 from swe_fenicsx.system.communicator import Communicator
 from swe_fenicsx.system.machine import in_words, process_memory
@@ -49,7 +49,7 @@ def choose(space: Space, wanted: str, work: list[tuple[float, float, str]], stag
 
     Ranks and batches play no part: the back ends' noise differs in the sixth digit, and a seed must not feel them.
     """
-    if isinstance(space, SineSpace | ModeSpace):
+    if isinstance(space, BoxSpace | ModeSpace):
         return "spectral"
     n = space.dofs
     if wanted == "eigenbasis":
@@ -72,7 +72,7 @@ def build(name: str, space: Space, communicator: Communicator, powers: Sequence[
     """Collective. `powers` are those that will be asked for."""
     if name == "eigenbasis":
         return Eigenbasis(space, communicator)
-    if isinstance(space, SineSpace | ModeSpace):
+    if isinstance(space, BoxSpace | ModeSpace):
         with communicator.together():
             return Modal(space, space.eigenvalues)
     from swe_fenicsx.operators.chebyshev import Chebyshev

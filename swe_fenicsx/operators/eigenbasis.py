@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.operators.modal import Modal
-from swe_fenicsx.operators.spectrum import eigenpairs
+from swe_fenicsx.spaces.eigen.spectrum import eigenpairs
 from swe_fenicsx.spaces.space import Space
 from swe_fenicsx.system.communicator import Communicator
 

@@ -10,7 +10,7 @@ from swe_fenicsx.output import findings, notebook, study_findings, uncertainty
 from swe_fenicsx.output.curves import Spectrum, Survival
 from swe_fenicsx.output.paraview import Frames
 from swe_fenicsx.output.series import Series
-from swe_fenicsx.problem.expression import nearest
+from swe_fenicsx.problem.messages import nearest
 
 BALANCE = ("work", "kicks", "heat")
 

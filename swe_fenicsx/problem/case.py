@@ -11,7 +11,8 @@ from swe_fenicsx.errors import InputError
 from swe_fenicsx.problem import sections
 from swe_fenicsx.problem.case_file import changed, merged, read_tables, without_silent_noise
 from swe_fenicsx.problem.domain import Domain
-from swe_fenicsx.problem.expression import Expression, nearest, quoted
+from swe_fenicsx.problem.expression import Expression
+from swe_fenicsx.problem.messages import nearest, quoted
 from swe_fenicsx.problem.noise_settings import completed, with_heat_bath
 from swe_fenicsx.problem.observable import Observable, read_observables
 from swe_fenicsx.problem.parameters import read_parameters

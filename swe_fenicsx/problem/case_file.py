@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.problem.expression import quoted
+from swe_fenicsx.problem.messages import quoted
 from swe_fenicsx.problem.noise_settings import says_nothing
 
 MAX_BYTES = 4 * 2**20

@@ -10,7 +10,7 @@ from swe_fenicsx.errors import InputError
 from swe_fenicsx.geometry.grid import Grid
 from swe_fenicsx.geometry.mesh import Mesh
 from swe_fenicsx.geometry.polygon import polygon_area, polygon_mesh
-from swe_fenicsx.problem.expression import quoted
+from swe_fenicsx.problem.messages import quoted
 from swe_fenicsx.problem.schema import blaming, choice, integer, key, number, positive, several, text
 
 MAX_CELLS = 20_000_000

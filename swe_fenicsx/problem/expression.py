@@ -9,11 +9,9 @@ import numpy as np
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.problem.algebra.operations import CONSTANTS, DRAWS, FUNCTIONS, compute, is_stepwise
+from swe_fenicsx.problem.algebra.operations import CONSTANTS, DRAWS, compute, is_stepwise
 from swe_fenicsx.problem.algebra.syntax import Instruction, instructions
-from swe_fenicsx.problem.messages import nearest, quoted
-
-__all__ = ["FUNCTIONS", "Expression", "Parameter", "derived", "nearest", "quoted"]
+from swe_fenicsx.problem.messages import quoted
 
 _ROUNDING = 2e-15  # of one operation, generously
 
@@ -82,6 +80,18 @@ class Expression:
         with np.errstate(all="ignore"):
             error = self.fold(leaf, _with_error)[1]
         return np.broadcast_to(0.0 if error is None else error, u.shape)
+
+    def substituted(self, name: str, value: float) -> "Expression":
+        """The formula with a number in place of a variable."""
+        return Expression(self.text, tuple(float(value) if step == name else step for step in self.program))
+
+    def squared(self) -> "Expression":
+        return Expression(self.text, (*self.program, 2.0, ("^", 2)))
+
+    @property
+    def is_zero(self) -> bool:
+        """Whether it is the number 0."""
+        return self.program == (0.0,)
 
     @property
     def variables(self) -> set[str]:

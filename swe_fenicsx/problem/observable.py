@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.problem.expression import Expression, quoted
+from swe_fenicsx.problem.expression import Expression
+from swe_fenicsx.problem.messages import quoted
 from swe_fenicsx.problem.schema import boolean, choice, constant, formula, integer, key, number, read_section, several
 
 MAX_OBSERVABLES = 1000

@@ -8,7 +8,8 @@ from functools import cached_property
 from typing import Any
 
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.problem.expression import Expression, quoted
+from swe_fenicsx.problem.expression import Expression
+from swe_fenicsx.problem.messages import quoted
 from swe_fenicsx.problem.nonlinearity import Nonlinearity
 from swe_fenicsx.problem.schema import (
     Table,
@@ -38,7 +39,7 @@ type Coefficient = Expression | Callable[..., Any]
 
 def is_zero(coefficient: Coefficient) -> bool:
     """Whether it is plainly 0, as data are unless they are given."""
-    return isinstance(coefficient, Expression) and coefficient.program == (0.0,)
+    return isinstance(coefficient, Expression) and coefficient.is_zero
 
 
 def is_random(coefficient: Coefficient) -> bool:

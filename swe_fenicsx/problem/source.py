@@ -18,7 +18,7 @@ NAME = "equation.source"
 def timed(source: Coefficient) -> Callable[[float], Profile] | None:
     """t ↦ g(·, t), or None if the source is a function of position alone."""
     if isinstance(source, Expression):
-        return (lambda t: Profile(_fixed(source, t), name_at(t))) if "t" in source.variables else None
+        return (lambda t: Profile(source.substituted("t", t), name_at(t))) if "t" in source.variables else None
     if (call := _with_time(source)) is None:
         return None
     return lambda t: Profile(lambda x: call(x, t), name_at(t))
@@ -48,10 +48,6 @@ def peak_time(source: Coefficient, points: Array, times: Array) -> float:
 
 def name_at(t: float) -> str:
     return f"{NAME} at t = {t:.6g}"
-
-
-def _fixed(formula: Expression, t: float) -> Expression:
-    return Expression(formula.text, tuple(float(t) if step == "t" else step for step in formula.program))
 
 
 def _with_time(function: Callable[..., Any]) -> Callable[[Any, float], Any] | None:

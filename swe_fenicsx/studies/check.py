@@ -6,13 +6,13 @@ import numpy as np
 from mpi4py import MPI
 
 from swe_fenicsx.arrays import Array
+from swe_fenicsx.diagnostics.theory import objections, proven_rates
 from swe_fenicsx.operators.choice import eigenbasis_memory
-from swe_fenicsx.operators.spectrum import eigenpairs
 from swe_fenicsx.output.tables import jsonable
 from swe_fenicsx.problem.case import Case
-from swe_fenicsx.problem.theory import objections, proven_rates
+from swe_fenicsx.spaces.box.space import BoxSpace
+from swe_fenicsx.spaces.eigen.spectrum import eigenpairs
 from swe_fenicsx.spaces.modes import ModeSpace
-from swe_fenicsx.spaces.sine import SineSpace
 from swe_fenicsx.spaces.space import Space
 from swe_fenicsx.studies.converge import checked_settings, resolutions_and_steps
 from swe_fenicsx.studies.session import Request, opened
@@ -59,6 +59,6 @@ def check(case: Case, *, comm: MPI.Intracomm | None = None) -> dict[str, Any]:
 
 
 def _lowest_eigenvalues(space: Space) -> Array:
-    if isinstance(space, SineSpace | ModeSpace):
+    if isinstance(space, BoxSpace | ModeSpace):
         return np.sort(space.eigenvalues)[:3]
     return eigenpairs(space, 3)[0]

@@ -6,17 +6,17 @@ import numpy as np
 from mpi4py import MPI
 
 from swe_fenicsx.arrays import Array
-from swe_fenicsx.ensemble.accumulator import Accumulator, Moments
-from swe_fenicsx.ensemble.batch import Batch
-from swe_fenicsx.ensemble.gauge import Gauge
-from swe_fenicsx.ensemble.march import Coupled
+from swe_fenicsx.diagnostics.theory import NORMS, objections, proven_rates
 from swe_fenicsx.errors import InputError
+from swe_fenicsx.observers.readings import Gauge
 from swe_fenicsx.output.results import ConvergenceResult
 from swe_fenicsx.problem.case import Case, has_randomness
 from swe_fenicsx.problem.domain import MAX_REFINE
 from swe_fenicsx.problem.observable import per_sample
 from swe_fenicsx.problem.sections import Convergence
-from swe_fenicsx.problem.theory import NORMS, objections, proven_rates
+from swe_fenicsx.sampling.accumulator import Accumulator, Moments
+from swe_fenicsx.sampling.batch import Batch
+from swe_fenicsx.sampling.loop import Coupled
 from swe_fenicsx.studies.rates.distance import Distance
 from swe_fenicsx.studies.rates.intervals import Intervals
 from swe_fenicsx.studies.session import Place, Request, Session, opened

@@ -3,11 +3,11 @@
 import numpy as np
 from mpi4py import MPI
 
+from swe_fenicsx.diagnostics.theory import objections
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.output.results import EstimateResult
 from swe_fenicsx.problem.case import Case, has_randomness
 from swe_fenicsx.problem.schemes import SCHEMES
-from swe_fenicsx.problem.theory import objections
 from swe_fenicsx.studies.multilevel.evidence import HANDFUL, Evidence
 from swe_fenicsx.studies.multilevel.hierarchy import NEW_LEVEL, Hierarchy
 from swe_fenicsx.studies.multilevel.statistics import BIAS_SHARE, LevelStatistics

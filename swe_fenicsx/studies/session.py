@@ -14,12 +14,10 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from swe_fenicsx.ensemble.accumulator import Accumulator
-from swe_fenicsx.ensemble.batch import Batch
-from swe_fenicsx.ensemble.checkpoint import Checkpoint, Notes
-from swe_fenicsx.ensemble.gathering import gathered
-from swe_fenicsx.ensemble.level import Level
-from swe_fenicsx.ensemble.sampler import Stepped, sample
+from swe_fenicsx.diagnostics.log import collected
+from swe_fenicsx.diagnostics.noise import idle_settings, with_modes_for_reference
+from swe_fenicsx.diagnostics.parameters import idle_parameters
+from swe_fenicsx.dynamics.level import Level
 from swe_fenicsx.errors import CaseWarning, InputError, RunError, switch
 from swe_fenicsx.output import files, results
 from swe_fenicsx.output.dataset import Contents, Dataset
@@ -27,15 +25,17 @@ from swe_fenicsx.output.findings import counted
 from swe_fenicsx.output.folder import REPORTS, Folder
 from swe_fenicsx.output.progress import Progress
 from swe_fenicsx.output.tables import FORMAT, jsonable, write_json
-from swe_fenicsx.problem.advice.noise_advice import idle_settings, with_modes_for_reference
-from swe_fenicsx.problem.advice.parameter_advice import idle_parameters
 from swe_fenicsx.problem.case import Case, given_noise
+from swe_fenicsx.sampling.accumulator import Accumulator
+from swe_fenicsx.sampling.batch import Batch
+from swe_fenicsx.sampling.checkpoint import Checkpoint, Notes
+from swe_fenicsx.sampling.sampler import Stepped, sample
 from swe_fenicsx.schemes.snes import SnesSolver
 from swe_fenicsx.studies.setup import resuming
 from swe_fenicsx.studies.setup.builder import Builder, Resolution, Work
+from swe_fenicsx.studies.setup.gathering import gathered
 from swe_fenicsx.system.communicator import Communicator
 from swe_fenicsx.system.machine import keep_freed_memory, one_thread
-from swe_fenicsx.system.notices import collected
 from swe_fenicsx.system.stack import runs_apart, versions, why_apart
 from swe_fenicsx.system.terminal import say
 

@@ -15,7 +15,7 @@ from swe_fenicsx.problem.data import evaluate
 from swe_fenicsx.spaces.lift import static_response
 
 if TYPE_CHECKING:
-    from swe_fenicsx.spaces.lagrange import LagrangeSpace
+    from swe_fenicsx.spaces.elements.space import LagrangeSpace
 
 _BULGE_TO_ERROR = {1: 0.089, 2: 0.15}
 """In 1D this follows from the dispersion of P2. In 2D it is fitted to the square and the equilateral triangle."""

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from swe_fenicsx.ensemble.accumulator import Accumulator, Moments
-from swe_fenicsx.ensemble.march import Coupled
 from swe_fenicsx.problem.case import Case, has_randomness
 from swe_fenicsx.problem.sections import Estimate
+from swe_fenicsx.sampling.accumulator import Accumulator, Moments
+from swe_fenicsx.sampling.loop import Coupled
 from swe_fenicsx.studies.multilevel.resolution import NoiseTail, given_data
 from swe_fenicsx.studies.multilevel.trend import Trend, remainder
 

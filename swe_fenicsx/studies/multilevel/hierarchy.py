@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from functools import partial
 
-from swe_fenicsx.ensemble.march import Coupled
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.problem.case import has_randomness, sine_drivers
 from swe_fenicsx.problem.sections import MAX_SAMPLES, MAX_STEPS, Estimate
+from swe_fenicsx.sampling.loop import Coupled
 from swe_fenicsx.studies.multilevel.pairs import simulate
 from swe_fenicsx.studies.multilevel.resolution import unresolved
 from swe_fenicsx.studies.session import Session

@@ -3,11 +3,11 @@
 import numpy as np
 
 from swe_fenicsx.arrays import Array
-from swe_fenicsx.ensemble.accumulator import Accumulator, Moments
-from swe_fenicsx.ensemble.batch import Batch
-from swe_fenicsx.ensemble.gauge import Gauge
-from swe_fenicsx.ensemble.march import Coupled, Instant
 from swe_fenicsx.errors import InputError
+from swe_fenicsx.observers.readings import Gauge
+from swe_fenicsx.sampling.accumulator import Accumulator, Moments
+from swe_fenicsx.sampling.batch import Batch
+from swe_fenicsx.sampling.loop import Coupled, Instant
 
 
 def simulate(pair: Coupled, name: str, batch: Batch) -> Accumulator:

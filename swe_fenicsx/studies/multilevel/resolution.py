@@ -9,17 +9,17 @@ from dataclasses import replace
 import numpy as np
 
 from swe_fenicsx.arrays import Array
-from swe_fenicsx.ensemble.level import Model
-from swe_fenicsx.ensemble.march import Coupled
+from swe_fenicsx.diagnostics.long_steps.judge import step_objections
+from swe_fenicsx.dynamics.level import Model
 from swe_fenicsx.problem.case import Case, sine_drivers
 from swe_fenicsx.problem.data import Profile, evaluate
 from swe_fenicsx.problem.expression import Expression
 from swe_fenicsx.problem.observable import Observable
 from swe_fenicsx.problem.sections import Coefficient, is_zero
 from swe_fenicsx.problem.source import NAME as SOURCE
+from swe_fenicsx.sampling.loop import Coupled
 from swe_fenicsx.spaces.integration.fitting import extended, fit
 from swe_fenicsx.spaces.space import Space
-from swe_fenicsx.studies.long_steps.judge import step_objections
 from swe_fenicsx.studies.multilevel.trend import FALL
 
 NEGLIGIBLE = 1e-6

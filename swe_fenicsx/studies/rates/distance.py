@@ -6,8 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from swe_fenicsx.arrays import Array
-from swe_fenicsx.ensemble.level import Model
-from swe_fenicsx.ensemble.observables import Snapshot
+from swe_fenicsx.dynamics.level import Model
+from swe_fenicsx.observers.measures import Snapshot
 from swe_fenicsx.problem.constant_mode import has_constant_mode
 from swe_fenicsx.spaces.lift import lift_of
 from swe_fenicsx.spaces.space import Space

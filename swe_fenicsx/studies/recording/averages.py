@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from swe_fenicsx.arrays import Array
-from swe_fenicsx.ensemble.window import Window
+from swe_fenicsx.observers.window import Window
 from swe_fenicsx.output.uncertainty import ROUNDING
 from swe_fenicsx.problem.case import Case, has_randomness, has_stop
 

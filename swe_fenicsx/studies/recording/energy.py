@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from swe_fenicsx.arrays import Array
-from swe_fenicsx.ensemble.accumulator import Accumulator, Moments, SeriesMoments
-from swe_fenicsx.ensemble.batch import Batch
+from swe_fenicsx.dynamics.balance import Balance
 from swe_fenicsx.output import uncertainty
 from swe_fenicsx.output.results import BALANCE
 from swe_fenicsx.output.series import Series
 from swe_fenicsx.problem.case import Case, has_balance, has_random_start, has_randomness
-from swe_fenicsx.schemes.balance import Balance
+from swe_fenicsx.sampling.accumulator import Accumulator, Moments, SeriesMoments
+from swe_fenicsx.sampling.batch import Batch
 
 
 class EnergyLog:

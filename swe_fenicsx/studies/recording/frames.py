@@ -3,10 +3,10 @@
 import numpy as np
 
 from swe_fenicsx.arrays import Array
-from swe_fenicsx.ensemble.accumulator import Accumulator, Moments
-from swe_fenicsx.ensemble.batch import Batch
-from swe_fenicsx.ensemble.data import Data
-from swe_fenicsx.ensemble.observables import Snapshot
+from swe_fenicsx.dynamics.data import Data
+from swe_fenicsx.observers.measures import Snapshot
+from swe_fenicsx.sampling.accumulator import Accumulator, Moments
+from swe_fenicsx.sampling.batch import Batch
 
 MANY = 6
 """Samples per unknown from which the moments are quicker taken of the coefficients than of the nodes."""

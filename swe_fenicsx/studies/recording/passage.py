@@ -11,9 +11,9 @@ import numpy as np
 from scipy.special import bdtr
 
 from swe_fenicsx.arrays import Array
-from swe_fenicsx.ensemble.accumulator import Moments
-from swe_fenicsx.ensemble.window import Window
+from swe_fenicsx.observers.window import Window
 from swe_fenicsx.output import uncertainty
+from swe_fenicsx.sampling.accumulator import Moments
 
 CHANCE = 1e-4
 """A difference between the early and the late rate counts if it is less likely than this."""

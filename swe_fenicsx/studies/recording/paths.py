@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from swe_fenicsx.ensemble.batch import Batch
-from swe_fenicsx.ensemble.level import Model
-from swe_fenicsx.ensemble.march import Instant
-from swe_fenicsx.ensemble.observables import Snapshot
+from swe_fenicsx.dynamics.level import Model
+from swe_fenicsx.observers.measures import Snapshot
 from swe_fenicsx.output.dataset import VARIABLES, Dataset
+from swe_fenicsx.sampling.batch import Batch
+from swe_fenicsx.sampling.loop import Instant
 
 BUFFERED = 2**21
 """Numbers that wait to be written, at most, unless one frame has more."""

@@ -7,21 +7,21 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 
 from swe_fenicsx.arrays import Array
-from swe_fenicsx.ensemble.accumulator import Accumulator, Moments
-from swe_fenicsx.ensemble.batch import Batch
-from swe_fenicsx.ensemble.level import Level
-from swe_fenicsx.ensemble.observables import Snapshot
-from swe_fenicsx.ensemble.window import Average, Window
-from swe_fenicsx.operators.basis import MULTIPLE, lowest_modes
+from swe_fenicsx.dynamics.level import Level
+from swe_fenicsx.observers.measures import Snapshot
+from swe_fenicsx.observers.window import Average, Window
 from swe_fenicsx.operators.modal import Modal
 from swe_fenicsx.output.series import Series
 from swe_fenicsx.problem.case import has_randomness
+from swe_fenicsx.sampling.accumulator import Accumulator, Moments
+from swe_fenicsx.sampling.batch import Batch
+from swe_fenicsx.spaces.modes.eigenfunctions import MULTIPLE, lowest_modes
 from swe_fenicsx.studies.recording import averages
 from swe_fenicsx.studies.recording.energy import stderr_of
 from swe_fenicsx.system.communicator import Communicator
 
 if TYPE_CHECKING:
-    from swe_fenicsx.spaces.lagrange import LagrangeSpace
+    from swe_fenicsx.spaces.elements.space import LagrangeSpace
 
 DEFAULT_MODES = 256
 """Of a spectrum, where the back end has no eigenbasis."""

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 
 from swe_fenicsx.arrays import Array
-from swe_fenicsx.ensemble.accumulator import Accumulator
-from swe_fenicsx.ensemble.batch import Batch
-from swe_fenicsx.ensemble.march import Coupled
+from swe_fenicsx.diagnostics.long_steps.judge import step_objections
+from swe_fenicsx.diagnostics.theory import objections
 from swe_fenicsx.output.curves import Spectrum
 from swe_fenicsx.output.dataset import Contents
 from swe_fenicsx.output.paraview import Frames
 from swe_fenicsx.output.results import RunResult
 from swe_fenicsx.output.series import Series
 from swe_fenicsx.problem.case import has_random_start
-from swe_fenicsx.problem.theory import objections
-from swe_fenicsx.studies.long_steps.judge import step_objections
+from swe_fenicsx.sampling.accumulator import Accumulator
+from swe_fenicsx.sampling.batch import Batch
+from swe_fenicsx.sampling.loop import Coupled
 from swe_fenicsx.studies.recording.averages import needs_blocks
 from swe_fenicsx.studies.recording.energy import EnergyLaw, EnergyLog, series_of
 from swe_fenicsx.studies.recording.frames import FrameLog

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 
 from swe_fenicsx.arrays import Array
-from swe_fenicsx.ensemble.accumulator import Accumulator, SeriesMoments, Shapes
-from swe_fenicsx.ensemble.batch import Batch
-from swe_fenicsx.ensemble.gauge import Gauge
-from swe_fenicsx.ensemble.level import Level
-from swe_fenicsx.ensemble.march import Instant
-from swe_fenicsx.ensemble.window import Window
+from swe_fenicsx.dynamics.level import Level
+from swe_fenicsx.observers.readings import Gauge
+from swe_fenicsx.observers.window import Window
 from swe_fenicsx.output import uncertainty
 from swe_fenicsx.output.series import Series, unstacked
 from swe_fenicsx.problem.case import Case, has_randomness
 from swe_fenicsx.problem.observable import Observable, per_sample
+from swe_fenicsx.sampling.accumulator import Accumulator, SeriesMoments, Shapes
+from swe_fenicsx.sampling.batch import Batch
+from swe_fenicsx.sampling.loop import Instant
 from swe_fenicsx.studies.recording import averages, passage
 from swe_fenicsx.studies.recording.energy import stderr_of
 

@@ -7,22 +7,22 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from swe_fenicsx.ensemble.checkpoint import Notes
-from swe_fenicsx.ensemble.data import Data, require_alike
-from swe_fenicsx.ensemble.level import Level, Model
+from swe_fenicsx.dynamics.data import Data, require_alike
+from swe_fenicsx.dynamics.level import Level, Model
 from swe_fenicsx.geometry.mesh import Mesh
 from swe_fenicsx.noise.sine import require_fixed_walls
 from swe_fenicsx.operators import choice
 from swe_fenicsx.problem.case import Case, sine_drivers
 from swe_fenicsx.problem.schema import blaming
-from swe_fenicsx.spaces.sine import box_space
+from swe_fenicsx.sampling.checkpoint import Notes
+from swe_fenicsx.spaces.box.space import box_space
 from swe_fenicsx.spaces.space import Space
 from swe_fenicsx.studies.setup import memory, resuming
 from swe_fenicsx.studies.setup.computed_modes import ComputedModes
 from swe_fenicsx.system.communicator import Communicator
 
 if TYPE_CHECKING:
-    from swe_fenicsx.spaces.lagrange import LagrangeSpace
+    from swe_fenicsx.spaces.elements.space import LagrangeSpace
 
 type Work = list[tuple[int, float]]
 """For each level on one mesh: its steps, and the samples that it will run."""
@@ -143,7 +143,9 @@ class Builder:
 
     def _elements(self, refine: int) -> LagrangeSpace:
         case = self._case
-        from swe_fenicsx.spaces.lagrange import LagrangeSpace  # imports DOLFINx, which a sine space can do without
+        from swe_fenicsx.spaces.elements.space import (
+            LagrangeSpace,  # imports DOLFINx, which a sine space can do without
+        )
 
         require_fixed_walls(case)
         if (mesh := self._base) is None:

@@ -9,19 +9,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from swe_fenicsx.errors import CaseWarning, InputError
-from swe_fenicsx.operators.basis import lowest_modes
 from swe_fenicsx.operators.choice import PROCESS
-from swe_fenicsx.operators.spectrum import eigenpairs
 from swe_fenicsx.problem.case import Case
 from swe_fenicsx.problem.sections import MAX_MODES
+from swe_fenicsx.spaces.eigen.spectrum import eigenpairs
 from swe_fenicsx.spaces.modes import Basis, ModeSpace
+from swe_fenicsx.spaces.modes.eigenfunctions import lowest_modes
 from swe_fenicsx.spaces.modes.force_rule import rule_for
 from swe_fenicsx.studies.setup import memory
 from swe_fenicsx.system.communicator import Communicator
 from swe_fenicsx.system.machine import in_words, process_memory
 
 if TYPE_CHECKING:
-    from swe_fenicsx.spaces.lagrange import LagrangeSpace
+    from swe_fenicsx.spaces.elements.space import LagrangeSpace
 
 UNRESOLVED = 0.05
 """The relative error of the highest eigenvalues at which the user is warned."""

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from swe_fenicsx.ensemble.batch import Batch
-from swe_fenicsx.ensemble.checkpoint import Checkpoint, Notes
 from swe_fenicsx.errors import CaseWarning, InputError, switch
 from swe_fenicsx.problem.case import Case
 from swe_fenicsx.problem.case_file import merged
-from swe_fenicsx.problem.expression import Expression, quoted
+from swe_fenicsx.problem.expression import Expression
+from swe_fenicsx.problem.messages import quoted
 from swe_fenicsx.problem.sections import is_random
+from swe_fenicsx.sampling.batch import Batch
+from swe_fenicsx.sampling.checkpoint import Checkpoint, Notes
 from swe_fenicsx.spaces.integration.fitting import unfitted
 
 # Keys that change no sample, or that the command does not read. The mesh is compared by content, not by path.

@@ -1,0 +1,146 @@
+"""Whether f is finite, confining and gentle enough for the step, on the range that the solution can reach."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from swe_fenicsx.arrays import Array
+from swe_fenicsx.diagnostics.guards import guarded_height
+from swe_fenicsx.diagnostics.reach import linear_reach, lowest_eigenvalue
+from swe_fenicsx.geometry.mesh import Mesh
+from swe_fenicsx.problem.case import Case
+from swe_fenicsx.problem.data import evaluate
+from swe_fenicsx.problem.nonlinearity import Nonlinearity
+
+_OUTWARD = np.geomspace(1e-6, 1e3, 1000)  # in units of the linear reach
+_ESCAPE = 30  # in the same units: how far out a barrier still counts as one that a rare path may cross
+_NOT_CONFINING = "f is not confining: its potential is unbounded below, and paths may blow up"
+
+
+@dataclass(frozen=True)
+class _Side:
+    """f on one side of u = 0."""
+
+    reached: Array
+    """Values of u, outward from 0."""
+    singular: float | None
+    """Where among them f stops being finite."""
+    escapes: bool
+
+
+def force_objections(case: Case, mesh: Mesh, steps: int) -> list[str]:
+    f, end = case.equation.nonlinearity, case.time.end
+    guards = {sign: guarded_height(case, mesh, sign) for sign in (1, -1)}
+    if f.polynomial is not None:  # known for every u, which mostly settles it at no cost
+        if not f.confining and any(_falls(f.polynomial, sign) and guards[sign] == math.inf for sign in guards):
+            return [_NOT_CONFINING]
+        if f.confining and (end / steps) ** 2 * f.softening < 4:
+            return []
+    with np.errstate(all="ignore"):
+        reach = linear_reach(case, mesh)
+        sides = [_side(f, sign * (reach or 1.0), lowest_eigenvalue(case, mesh), guards[sign]) for sign in guards]
+        if any(side.escapes for side in sides):
+            return [_NOT_CONFINING]
+        if reach and (found := _not_finite(f, sides)):
+            return [] if _overflows_at_once(case, mesh) else found
+        softening = max(_softening(f, side.reached) for side in sides)
+    if (measure := (end / steps) ** 2 * softening) < 4:
+        return []
+    return [
+        f"the step is too long for uniqueness: τ²·max(−f′) = {measure:.3g} is not below 4. "
+        f"Take more than {math.floor(end * math.sqrt(softening) / 2):,} steps"
+    ]
+
+
+def _falls(f: np.polynomial.Polynomial, sign: int) -> bool:
+    """Whether f pushes outward far out on this side."""
+    return bool(f.coef[-1] * sign ** (f.degree() + 1) < 0)
+
+
+def _side(f: Nonlinearity, reach: float, lowest: float, guard: float) -> _Side:
+    """The range goes on past the linear reach for as long as λ₁u²/2 + F(u) stays below its height up to there.
+
+    It ends at the `guard`, the |u| at which samples are held. One that escapes runs all the way to it.
+    """
+    u = np.append(0, reach * _OUTWARD)
+    values = f(u)
+    count, singular = _regular(f, u, values)
+    u, values = u[:count], values[:count]
+    restoring = lowest * u + values
+    height = np.append(0, np.cumsum((restoring[1:] + restoring[:-1]) / 2 * np.diff(u)))
+    within = np.abs(u) <= abs(reach)
+    turns = np.flatnonzero(~within & (height > height[within].max()))
+    escapes = _escapes(np.abs(u[1:] / reach), -values[1:] / u[1:], lowest)
+    if guard < math.inf and (escapes or guard < abs(u[turns[0] if len(turns) else -1])):
+        return _Side(u[np.abs(u) <= max(guard, abs(u[1]))], None, False)
+    if len(turns):
+        return _Side(u[: turns[0]], None, escapes)
+    return _Side(u, singular, escapes)
+
+
+def _escapes(distance: Array, push: Array, lowest: float) -> bool:
+    """Whether `push`, which is −f/u, beats λ₁ for good from within reach of a rare path, and keeps growing."""
+    if not len(push) or not (push[distance >= min(_ESCAPE, distance[-1])] > lowest).all():
+        return False
+    return bool(push[-1] > 1.5 * np.abs(push[distance >= distance[-1] / 100][:100]).max())
+
+
+def _regular(f: Nonlinearity, u: Array, values: Array) -> tuple[int, float | None]:
+    """How many of the u come before f stops being finite, and where it does."""
+    finite = np.isfinite(values)
+    count = len(u) if finite.all() else int(finite.argmin())
+    sizes = np.abs(values[:count])
+    peaks = 1 + np.flatnonzero((sizes[1:-1] > sizes[:-2]) & (sizes[1:-1] >= sizes[2:]))[:8]
+    if len(peaks):
+        places, poles = _magnified(f, u[peaks - 1], u[peaks + 1])
+        for pole in places[poles][:1]:
+            return int(np.sum(np.abs(u) < abs(pole))), float(pole)
+    return count, None if finite.all() else float(u[count])
+
+
+def _magnified(f: Nonlinearity, start: Array, end: Array) -> tuple[Array, Array]:
+    """Where |f| peaks in each interval, and whether the peak still grows under the strongest magnification."""
+    rows, fractions, heights = np.arange(len(start)), np.linspace(0, 1, 201), []
+    for _ in range(5):
+        u = start[:, None] + (end - start)[:, None] * fractions
+        sizes = np.abs(f(u))
+        top = sizes.argmax(axis=1).clip(1, len(fractions) - 2)
+        start, end = u[rows, top - 1], u[rows, top + 1]
+        heights.append(np.fmin(sizes[rows, top - 1], sizes[rows, top + 1]))
+    return start, heights[-1] > 30 * heights[-3]
+
+
+def _not_finite(f: Nonlinearity, sides: list[_Side]) -> list[str]:
+    for side in sides:
+        if side.singular is not None:
+            return [
+                f"f is not finite near u = {side.singular:.3g}, which the solution may reach. "
+                "Make the data or the noise smaller, or continue f past that value"
+            ]
+        potential = 0.0 if f.potential is None else f.potential(u=side.reached)
+        if len(lost := side.reached[~np.isfinite(potential + side.reached)]):
+            return [
+                f"equation.potential is not finite near u = {lost[0]:.3g}, which the solution may reach. "
+                "Write it in a form that is, or leave it out"
+            ]
+    return []
+
+
+def _overflows_at_once(case: Case, mesh: Mesh) -> bool:
+    """Whether f(u0) is infinite. A run refuses such data, which needs no warning before it."""
+    centres = mesh.centres
+    u0 = evaluate(case.equation.u0, "equation.u0", centres, np.random.default_rng(0), nodes=True)
+    return bool(np.isinf(case.equation.nonlinearity(u0)).any())
+
+
+def _softening(f: Nonlinearity, u: Array) -> float:
+    """max(−f′) between neighbours, leaving out what rounding may have made."""
+    if f.polynomial is not None:
+        return float(-f.polynomial.deriv()(u).min())
+    falls = -np.diff(f(u)) * np.sign(np.diff(u))
+    if not (falls > 0).any():
+        return 0.0
+    errors = f.f.rounding(u)
+    slopes = (falls - errors[1:] - errors[:-1]) / np.abs(np.diff(u))
+    return float(np.max(slopes, initial=0, where=np.isfinite(slopes)))

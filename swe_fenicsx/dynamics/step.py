@@ -1,0 +1,88 @@
+"""A step is a flow and a kick, once for each stage. With one stage and `exp-avf` it is the paper's."""
+
+import importlib
+from collections.abc import Sequence
+
+import numpy as np
+
+from swe_fenicsx.arrays import Array
+from swe_fenicsx.dynamics.balance import Balance
+from swe_fenicsx.dynamics.kick import Kick
+from swe_fenicsx.dynamics.terms.term import Terms
+from swe_fenicsx.problem.schemes import Method
+from swe_fenicsx.schemes.scheme import Scheme, SchemeSetup, StepFailure, SubstepInput
+from swe_fenicsx.schemes.stages import Stages
+from swe_fenicsx.schemes.state import State
+from swe_fenicsx.schemes.user_scheme import UserScheme
+
+
+class Step:
+    def __init__(self, method: Method, setup: SchemeSetup, terms: Terms, tau: float, stages: Stages) -> None:
+        self._method, self._terms = method, terms
+        self._flows = [UserScheme(method, setup, tau)] if method.function else _flows(method.name, setup, tau, stages)
+        self._kicks = [Kick(setup.operators, terms, weight * tau) for weight in stages.weights]
+        self.exposure = sum(kick.exposure for kick in self._kicks)
+        """Additive noise brings ½ Tr(P_h Q P_h) times this to each step, in the mean. Without damping it is τ."""
+
+    def start(self, u: Array, v: Array) -> State:
+        return self._flows[0].start(u, v)
+
+    def __call__(self, state: State, t: float, noises: Sequence[Array | None]) -> tuple[State, Balance, Array]:
+        """From the time t: the next state, the step's balance, and each sample's defect in that balance."""
+        if self._method.function:
+            return self._by_user(state, t, noises[0])
+        if self._method.noise_first:
+            before, kicked = self._kicks[0](state, noises[0])
+            after, flown = self._fly(self._flows[0], before, t, before.scale)
+            return after, kicked + flown, _defect(before, after, flown)
+        before, balance = state, Balance()
+        for flow, kick, noise in zip(self._flows, self._kicks, noises, strict=True):
+            state, flown = self._fly(flow, state, t, before.scale + np.abs(balance.net))
+            t += flow.tau
+            if self._method.leaves_force:
+                state, kicked = kick.with_force(state, noise, flow.pull(state.displacement), t)
+            else:
+                state, kicked = kick(state, noise)
+            balance += flown + kicked
+        return state, balance, _defect(before, state, balance)
+
+    def _by_user(self, state: State, t: float, noise: Array | None) -> tuple[State, Balance, Array]:
+        """The kick damps V, and hands its noise to the user's scheme. That is booked as if it were added first."""
+        kick = self._kicks[0]
+        damped, cooling = kick.damped(state)
+        felt = kick.felt(state.displacement, noise)
+        before, brought = kick.added(damped, felt)
+        after, flown = self._fly(self._flows[0], damped, t, before.scale, felt)
+        return after, cooling + brought + flown, _defect(before, after, flown)
+
+    def _fly(
+        self, flow: Scheme, state: State, t: float, scale: Array, noise: Array | None = None
+    ) -> tuple[State, Balance]:
+        """G loses the fluxes, and the source in the middle of the substep. Their work is ⟨load, U⁺ − U⟩."""
+        drive = self._terms.flux
+        if self._terms.source and not self._method.leaves_force:
+            source = self._terms.source(t + flow.tau / 2)
+            drive = source if drive is None else source + drive
+        after = flow.advance(state, SubstepInput(t, scale, drive, noise))
+        if drive is None:
+            return after, Balance()
+        return after, Balance(work=drive[:, 0] @ (after.displacement.coefficients - state.displacement.coefficients))
+
+
+def _defect(before: State, after: State, balance: Balance) -> Array:
+    """The change of energy that the balance does not account for, over the size of the energy."""
+    scale = np.maximum(before.scale, after.scale) + balance.heat
+    defect = np.abs(after.energy - balance.net - before.energy) / np.maximum(scale, 1e-300)
+    if not (finite := np.isfinite(defect)).all():
+        raise StepFailure(int(finite.argmin()), "the solution is no longer finite")
+    return defect
+
+
+def _flows(name: str, setup: SchemeSetup, tau: float, stages: Stages) -> list[Scheme]:
+    """One for each stage. The scheme "exp-avf" is the class ExpAvf in exp_avf.py, and so on."""
+    module = importlib.import_module(f"swe_fenicsx.schemes.{name.replace('-', '_')}")
+    scheme, lengths = getattr(module, name.title().replace("-", "")), [gap * tau for gap in stages.gaps]
+    return [
+        scheme(setup, length, [lengths[(i - back) % len(stages)] for back in (1, 2, 3)])
+        for i, length in enumerate(lengths)
+    ]

@@ -1,1 +1,0 @@
-"""Warnings that follow from a case and its mesh alone."""

@@ -1,0 +1,115 @@
+"""checkpoint.npz: the accumulators so far, and what they belong to. docs/results.md gives the format."""
+
+import json
+import os
+import zipfile
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from swe_fenicsx.errors import InputError, RunError, switch
+from swe_fenicsx.sampling.accumulator import Accumulator, Moments
+
+FORMAT = 1
+
+
+@dataclass
+class Notes:
+    """What the accumulators belong to, and what a resumed study must find or choose again. None is not yet known."""
+
+    command: str
+    case: dict[str, Any]
+    operators: dict[str, str] = field(default_factory=dict)
+    """The back end of each resolution."""
+    stepping: float = 0.0
+    """Seconds so far."""
+    mesh: str | None = None
+    data: dict[str, list[float]] | None = None
+    streams: dict[str, Any] | None = None
+    """Fingerprints of the mesh, of the user's functions and of NumPy's random numbers."""
+    plan: list[int] | None = None
+    """The samples that an estimate's current round wants on each level."""
+    dataset: str | None = None
+    """The token of the file of paths."""
+    subdivides: bool = False
+    """Whether rough data are integrated on subdivided cells, which the first release did not do."""
+
+
+@dataclass
+class Checkpoint:
+    notes: Notes
+    accumulators: list[Accumulator] = field(default_factory=list)
+
+    def save(self, path: Path) -> None:
+        """The old file stays until the new one is whole and on the disk."""
+        arrays: dict[str, Any] = {}
+        accumulators = [_packed(accumulator, f"{k}", arrays) for k, accumulator in enumerate(self.accumulators)]
+        notes = {name: value for name, value in vars(self.notes).items() if value is not None}
+        header = json.dumps({"format": FORMAT, "notes": notes, "tallies": accumulators})
+        draft = path.with_name(f".{path.name}.part")
+        try:
+            with draft.open("wb") as file:
+                np.savez(file, header=np.frombuffer(header.encode(), np.uint8), **arrays)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(path)
+        except OSError as error:
+            draft.unlink(missing_ok=True)
+            raise RunError(f"cannot write {path}: {error.strerror}") from None
+
+    @classmethod
+    def read(cls, path: Path) -> "Checkpoint":
+        try:
+            with zipfile.ZipFile(path) as archive:
+                if (bad := archive.testzip()) is not None:
+                    raise ValueError(f"wrong checksum in {bad}")
+            with np.load(path, allow_pickle=False) as arrays:
+                header = json.loads(arrays["header"].tobytes())
+                if header["format"] == FORMAT:
+                    accumulators = [_unpacked(entry, f"{k}", arrays) for k, entry in enumerate(header["tallies"])]
+                    return cls(Notes(**header["notes"]), accumulators)
+        except Exception as error:  # zipfile, zlib, NumPy and json each have their own
+            advice = f"Start again with {switch('overwrite')}"
+            raise InputError(f"the checkpoint {path} is damaged ({error}). {advice}") from None
+        raise InputError(f"the checkpoint {path} has format {header['format']}, which needs a newer release")
+
+
+def _packed(accumulator: Accumulator, prefix: str, arrays: dict[str, Any]) -> dict[str, Any]:
+    for name, moments in accumulator.moments.items():
+        arrays[f"{prefix}.{name}.mean"], arrays[f"{prefix}.{name}.squares"] = moments.mean, moments.squares
+    for name, blocks in accumulator.rows.items():
+        arrays[f"{prefix}.{name}.rows"] = np.concatenate([block for _, block in blocks])
+        arrays[f"{prefix}.{name}.blocks"] = np.array([(first, len(block)) for first, block in blocks])
+    for batch, saved in accumulator.unfinished.items():
+        arrays |= {f"{prefix}.at{batch.start}.{k}": array for k, array in enumerate(saved.values())}
+    return {
+        "unfinished": [[batch.start, batch.stop, list(saved)] for batch, saved in accumulator.unfinished.items()],
+        "done": [[span.start, span.stop] for span in accumulator.done],
+        "moments": list(accumulator.moments),
+        "counts": {name: moments.count for name, moments in accumulator.moments.items()},
+        "rows": list(accumulator.rows),
+        "shapes": accumulator.shapes,
+        "defect": accumulator.defect,
+        "seconds": accumulator.seconds,
+    }
+
+
+def _unpacked(entry: dict[str, Any], prefix: str, arrays: Any) -> Accumulator:
+    accumulator = Accumulator(
+        [range(*span) for span in entry["done"]], defect=entry["defect"], seconds=entry["seconds"]
+    )
+    accumulator.shapes = {name: tuple(shape) for name, shape in entry.get("shapes", {}).items()}
+    for name in entry["moments"]:
+        count = entry.get("counts", {}).get(name, accumulator.count)
+        accumulator.moments[name] = Moments(count, arrays[f"{prefix}.{name}.mean"], arrays[f"{prefix}.{name}.squares"])
+    for name in entry["rows"]:
+        firsts, lengths = arrays[f"{prefix}.{name}.blocks"].T
+        blocks = np.split(arrays[f"{prefix}.{name}.rows"], np.cumsum(lengths)[:-1])
+        accumulator.rows[name] = list(zip(firsts.tolist(), blocks, strict=True))
+    for start, stop, names in entry.get("unfinished", []):
+        accumulator.unfinished[range(start, stop)] = {
+            name: arrays[f"{prefix}.at{start}.{k}"] for k, name in enumerate(names)
+        }
+    return accumulator

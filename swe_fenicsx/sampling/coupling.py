@@ -1,0 +1,76 @@
+"""One white noise for all the levels of a study.
+
+A coarse step's kick i is Σ ℓ_i(t_k) K_k over the finest level's kicks K_k inside it, and a coarse mesh takes the L²
+projection of that. Each level then colours the result itself, so it has exactly the law of a plain run.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import islice, repeat
+
+import scipy.sparse as sp
+
+from swe_fenicsx.arrays import Array
+from swe_fenicsx.dynamics.level import Level, Model
+from swe_fenicsx.sampling.batch import Batch
+
+type Kicks = dict[tuple[Model, int], list[Array]]
+"""P_h K_i for each stage, by the model and the number of steps of the levels that take them."""
+
+
+class SharedNoise:
+    """The levels have the same stages, and the first is the finest."""
+
+    def __init__(self, levels: Sequence[Level], prolongations: dict[Model, sp.csr_array]) -> None:
+        self._finest, self._stages, self._prolongations = levels[0], levels[0].stages, prolongations
+        self._wanted = dict.fromkeys((level.model, level.steps) for level in levels)
+        self._coarser = {level.steps for level in levels} - {self._finest.steps}
+        self._restrictions = {model: model.noise.restriction(p) for model, p in prolongations.items() if model.noise}
+
+    def thermal(self, batch: Batch) -> dict[Model, tuple[Array, Array]]:
+        """Each model's thermal start, if the case has one."""
+        finest = self._finest.model
+        if finest.thermal is None:
+            return {}
+        root = finest.space.mass_root
+        whites = {finest: [root @ normals for normals in batch.draws("equation.thermal", finest.space.dofs, 2)]}
+        whites |= {model: [p.T @ white for white in whites[finest]] for model, p in self._prolongations.items()}
+        return {model: model.thermal(*pair) for model, pair in whites.items() if model.thermal}
+
+    def kicks(self, batch: Batch, done: int) -> Iterator[Kicks]:
+        """After each of the finest steps that are not yet `done`, the kicks of the levels whose step ends there."""
+        source, steps, stages = self._finest.model.noise, self._finest.steps, self._stages
+        if source is None:
+            yield from repeat({}, steps - done)
+            return
+        whites = map(source.white, batch.normals(source.drivers, (steps - done) * len(stages)))
+        sums = batch.carry["coarse noise"]
+        for n in range(done, steps):
+            fine = list(islice(whites, len(stages)))
+            ended = {steps: fine}
+            for count in self._coarser:
+                parts = self._parts(fine, n % (steps // count), steps // count)
+                for i, part in enumerate(parts):
+                    name = f"{count}.{i}"
+                    sums[name] = sums[name] + part if name in sums else part
+                if (n + 1) * count % steps == 0:
+                    ended[count] = [sums.pop(f"{count}.{i}") for i in range(len(parts))]
+            yield {(model, k): self._coloured(model, ended[k]) for model, k in self._wanted if k in ended}
+
+    def _parts(self, fine: list[Array], place: int, ratio: int) -> list[Array]:
+        """What a fine step adds to the kicks of a step that is `ratio` times as long. Kick i is in units of √b_i."""
+        times, weights = self._stages.times, self._stages.weights
+        if len(fine) == 1:
+            return fine
+        shares = zip(*(self._stages.lagrange((place + c) / ratio) for c in times), strict=True)
+        return [
+            sum(share * math.sqrt(b / own) * white for share, b, white in zip(row, weights, fine, strict=True))
+            for row, own in zip(shares, weights, strict=True)
+        ]
+
+    def _coloured(self, model: Model, whites: list[Array]) -> list[Array]:
+        assert model.noise is not None
+        if model in self._restrictions:
+            whites = [self._restrictions[model](white) for white in whites]
+        durations = (weight * self._finest.tau for weight in self._stages.weights)
+        return list(map(model.noise.increment, whites, durations))

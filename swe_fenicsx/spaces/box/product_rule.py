@@ -1,0 +1,42 @@
+"""The rule with the fewest points for products of a box's modes, where it is applied at every step."""
+
+import math
+from functools import partial
+
+import numpy as np
+from scipy.special import roots_legendre
+
+from swe_fenicsx.arrays import Array
+from swe_fenicsx.spaces.box.axes import Axis
+from swe_fenicsx.spaces.box.grids import tensor
+from swe_fenicsx.spaces.box.space import BoxSpace
+from swe_fenicsx.spaces.space import Quadrature
+from swe_fenicsx.spaces.transforms import DENSE_UP_TO, along_each
+
+
+def box_rule(space: BoxSpace, degree: float, weighted: bool) -> Quadrature:
+    """For products of `degree` modes, in which, if they are `weighted`, x or y may take the place of a mode."""
+    if not weighted and all(axis.condition != "fixed" for axis in space.axes):
+        return space.quadrature(degree)
+    if max(space.modes) > DENSE_UP_TO:
+        return space.quadrature(math.inf)
+    lines, weights, tables = zip(*(_gauss(axis, degree) for axis in space.axes), strict=True)
+    to_points = [partial(np.matmul, table) for table in tables]
+    to_loads = [partial(np.matmul, table.T * weight) for table, weight in zip(tables, weights, strict=True)]
+    return Quadrature(
+        np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, len(lines)),
+        tensor(weights),
+        lambda coefficients: along_each(to_points, coefficients.reshape(*space.modes, -1)),
+        lambda values: along_each(to_loads, values.reshape(*map(len, lines), -1)),
+    )
+
+
+def _gauss(axis: Axis, degree: float) -> tuple[Array, Array, Array]:
+    """The points, the weights and the modes' values of one Gauss rule along the whole axis.
+
+    It resolves a wave with π/4 points per half wave. The margin takes the error to about 1e-11.
+    """
+    needed = np.pi / 4 * degree * axis.half_waves[-1]
+    nodes, weights = roots_legendre(math.ceil(needed + 3.5 * needed ** (1 / 3) + degree / 2))
+    points = axis.length * (nodes + 1) / 2
+    return points, axis.length * weights / 2, np.array([axis.at(point) for point in points])

@@ -1,0 +1,1 @@
+"""Lagrange elements, P1 and P2, on any mesh."""

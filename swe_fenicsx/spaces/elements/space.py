@@ -1,0 +1,214 @@
+"""Continuous piecewise polynomials of degree 1 or 2 that vanish on the fixed walls."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable
+from functools import cache, cached_property, partial
+
+import numpy as np
+import scipy.sparse as sp
+
+from swe_fenicsx.arrays import Array, Indices
+from swe_fenicsx.errors import CaseWarning, InputError
+from swe_fenicsx.geometry.grid import Grid
+from swe_fenicsx.geometry.mesh import Mesh
+from swe_fenicsx.kernels.cholesky import CholeskyFactor, Decomposition
+from swe_fenicsx.kernels.elements import ElementForce
+from swe_fenicsx.kernels.sparse import Matrix, Root
+from swe_fenicsx.problem.boundary import Boundary
+from swe_fenicsx.problem.nonlinearity import Nonlinearity
+from swe_fenicsx.problem.sections import Coefficient
+from swe_fenicsx.problem.walls import Walls, fixed_at_zero
+from swe_fenicsx.spaces import fenics
+from swe_fenicsx.spaces.elements.nodes import Nodes
+from swe_fenicsx.spaces.elements.ordering import dissection
+from swe_fenicsx.spaces.elements.sine_loads import SineLoads
+from swe_fenicsx.spaces.elements.speed import Speed
+from swe_fenicsx.spaces.force import Force
+from swe_fenicsx.spaces.integration.fitting import fit
+from swe_fenicsx.spaces.integration.tiling import Tiling, Triangulation
+from swe_fenicsx.spaces.lift import Lift, LiftedForce, static_response
+from swe_fenicsx.spaces.space import Map, Quadrature
+
+
+class LagrangeSpace:
+    """The dofs are the nodes that no wall holds, in nested-dissection order. `grid` is given if the mesh is one.
+
+    The two sides of a periodic pair share their dofs. Without `walls` all are fixed at 0, and without `speed` it is 1.
+    """
+
+    def __init__(
+        self,
+        mesh: Mesh,
+        degree: int,
+        grid: Grid | None = None,
+        walls: Walls | None = None,
+        speed: float | Coefficient | None = None,
+    ) -> None:
+        self.mesh, self.degree, self.h, self._grid = mesh, degree, mesh.diameter, grid
+        self.boundary, self.speed = Boundary(walls or {}, mesh), speed
+        self.points, self.cells = mesh.with_midpoints() if degree == 2 else (mesh.points, mesh.cells)
+        nodes = Nodes(self.boundary, degree, self.points)
+        order, self._cell_order = dissection(mesh, nodes.twin[self.cells])
+        self._unknown = order[~nodes.held[order] & (nodes.twin[order] == order)]
+        self.dofs = len(self._unknown)
+        dof_of_twin = np.full(len(self.points), -1, np.intc)
+        dof_of_twin[self._unknown] = np.arange(self.dofs)
+        self._dof_of_node = dof_of_twin[nodes.twin]
+        self._cell_dofs = self._dof_of_node[self.cells]
+        self.floating = self._floating()
+        """For each dof, the number of its connected part if no wall holds that part, and otherwise −1."""
+        self.constant_modes = int(self.floating.max(initial=-1)) + 1
+        if self.dofs <= self.constant_modes:
+            remedy = "refine it, or use P2" if degree == 1 else "refine it"
+            if mesh.components().max() + 1 == len(mesh.cells) > 1:
+                remedy = "its cells share no nodes, as in a file of a discontinuous function. Save the mesh itself"
+            raise InputError(f"domain: the mesh has no interior unknown for P{degree}: {remedy}")
+        self.lift: Lift | None = None
+        self.flux: Array | None = None
+        self.unseen: dict[str, float] = {}
+        if fixed_at_zero(walls or {}) and speed is None:
+            self.mass, self.stiffness = fenics.FunctionSpace.on(mesh, degree).matrices(self._unknown)
+        else:
+            self._assemble(nodes)
+
+    def _floating(self) -> Indices:
+        of_node = np.empty(len(self.points), np.intp)
+        of_node[self.cells] = self.boundary.floating[self.mesh.cells[:, :1]]
+        return of_node[self._unknown]
+
+    def _assemble(self, nodes: Nodes) -> None:
+        """Over all nodes first, as the lift needs the held ones and periodic sides are summed."""
+        mass, stiffness = fenics.FunctionSpace.on(self.mesh, self.degree).matrices(np.arange(len(self.points)))
+        if isinstance(self.speed, float):
+            stiffness *= self.speed**2
+        elif self.speed is not None:
+            speed = Speed(self.speed, self.mesh, self.quadrature(math.inf))
+            stiffness = speed.stiffness(self.degree, self.cells)
+            self.unseen["equation.speed"] = speed.unseen(self.boundary.without_flux)
+        spread = self._spread
+        self.mass, self.stiffness = (sp.csr_array(spread.T @ m @ spread).sorted_indices() for m in (mass, stiffness))
+        if (fluxes := nodes.fluxes()).any():
+            self.flux = spread.T @ fluxes[:, None]
+        if (values := nodes.values()[:, None]).any():
+            values -= spread @ static_response(self.stiffness, spread.T @ (stiffness @ values), self.floating)
+            self.lift = self.lifted(values, max(0.0, float(np.vdot(values, stiffness @ values))) / 2)
+        self.unseen |= nodes.unseen()
+
+    @cached_property
+    def _spread(self) -> sp.csr_array:
+        """Coefficients ↦ values at the nodes."""
+        return self._rows(np.ones((len(self.points), 1)), self._dof_of_node[:, None])
+
+    def lifted(self, nodal: Array, energy: float) -> Lift:
+        """The lift with these values at the nodes."""
+        return Lift(nodal, energy, partial(self._interpolated, nodal))
+
+    def _interpolated(self, nodal: Array, points: Array) -> Array:
+        cells = self.mesh.locate(points)
+        basis = fenics.basis(self.degree, self.mesh.local_coordinates(points, cells))
+        return np.sum(basis * nodal[self.cells[cells], 0], axis=1, keepdims=True)
+
+    @cached_property
+    def mass_unit(self) -> float:
+        return float(self.mass.diagonal().mean())
+
+    @cached_property
+    def mass_factors(self) -> list[CholeskyFactor]:
+        """Of M / `mass_unit`, in double and in single precision."""
+        decomposition = Decomposition(self.mass)
+        return [decomposition.factor(real, self.mass_unit) for real in (np.float64, np.float32)]
+
+    @property
+    def mass_root(self) -> Root:
+        return Root(self.mass_factors[0], self.mass_unit)
+
+    def nodal(self, coefficients: Array) -> Array:
+        return self._spread @ coefficients
+
+    def at(self, points: Array) -> sp.csr_array:
+        return self._at(points, self.mesh.locate(points))
+
+    def _at(self, points: Array, cells: Indices) -> sp.csr_array:
+        return self._rows(fenics.basis(self.degree, self.mesh.local_coordinates(points, cells)), self._cell_dofs[cells])
+
+    def _rows(self, values: Array, dofs: Indices) -> sp.csr_array:
+        """The matrix with `values` in the columns `dofs`, row by row, leaving out the held nodes."""
+        inside = dofs >= 0
+        starts = np.append(0, np.cumsum(inside.sum(axis=1)))
+        return sp.csr_array((values[inside], dofs[inside], starts), shape=(len(dofs), self.dofs))
+
+    def _tiling(self, degree: float) -> Triangulation:
+        exact = max(1, int(degree)) * self.degree if degree <= 10 else 2 * self.degree + 6
+        return Triangulation(self.mesh, *fenics.rule(self.mesh.dimension, exact), degree=exact // 2)
+
+    def _tabulated(self, tiling: Tiling) -> sp.csr_array:
+        """Coefficients ↦ values at the tiling's points."""
+        table = np.tile(fenics.basis(self.degree, tiling.local), (len(self.cells), 1))
+        return self._rows(table, np.repeat(self._cell_dofs, len(tiling.local), axis=0))
+
+    @cached_property
+    def _assembly(self) -> sp.csc_array:
+        """Sums what each cell gives to each of its nodes."""
+        dofs = self._cell_dofs.reshape(-1, 1)
+        return self._rows(np.ones(dofs.shape), dofs).T
+
+    def quadrature(self, degree: float) -> Quadrature:
+        tiling, volumes = self._tiling(degree), self.mesh.volumes
+        basis = fenics.basis(self.degree, tiling.local).T
+        weighted = basis * tiling.weights
+        table = cache(lambda: self._tabulated(tiling))  # it is large, and loads do without it
+
+        def load(g: Array) -> Array:
+            by_cell = volumes[:, None, None] * (weighted @ g.reshape(len(volumes), -1, g.shape[1]))
+            return self._assembly @ by_cell.reshape(-1, g.shape[1])
+
+        weights = np.outer(volumes, tiling.weights).ravel()
+        lift = 0.0 if self.lift is None else (self.lift.nodal[self.cells, 0] @ basis).reshape(-1, 1)
+        return Quadrature(tiling.points(), weights, lambda coefficients: table() @ coefficients, load, tiling, lift)
+
+    def force(self, f: Nonlinearity) -> Force:
+        local, weights = fenics.rule(self.mesh.dimension, (f.degree + 1) * self.degree)
+        table, order = fenics.basis(self.degree, local), self._cell_order
+        volumes = self.mesh.volumes[order]
+        if self.lift is None:
+            return ElementForce(f, self._cell_dofs[order], volumes, self.degree, table, weights)
+        rows, held = self._dof_of_node.copy(), np.flatnonzero(self._dof_of_node < 0)
+        rows[held] = self.dofs + np.arange(len(held))
+        whole = ElementForce(f, rows[self.cells[order]], volumes, self.degree, table, weights)
+        return LiftedForce(whole, self.lift.nodal[np.append(self._unknown, held)], self.dofs, self.lift.energy)
+
+    def multiplier(self, function: Callable[[Array], Array]) -> Map:
+        rule, values = self.quadrature(math.inf), self._tabulated(self._tiling(math.inf))
+        factor = fit(rule, function).values
+        return Matrix(values.T @ sp.diags_array(rule.weights * factor) @ values).__matmul__
+
+    def sine_loads(self, modes: int) -> Map:
+        if self._grid is None:
+            raise ValueError("sine modes need a grid")
+        return SineLoads(self._grid, self.degree, self.points[self._unknown], modes)
+
+    def prolongation(self, coarse: LagrangeSpace) -> sp.csr_array:
+        if any(piece.wall.where is not None for piece in self.boundary.pieces):
+            self._warn_unless_nested(coarse)
+        return self._interpolation(coarse, self._unknown)
+
+    def _warn_unless_nested(self, coarse: LagrangeSpace) -> None:
+        if self._interpolation(coarse, np.flatnonzero(self._dof_of_node < 0)).nnz:
+            message = (
+                "walls: a `where` ends inside a facet of a coarser mesh, which is free where a finer one is fixed. "
+                "The levels are then not nested, so their differences are approximate. Let it end at a vertex"
+            )
+            warnings.warn(message, CaseWarning, stacklevel=1)
+
+    def _interpolation(self, coarse: LagrangeSpace, nodes: Indices) -> sp.csr_array:
+        """Each node is looked up through the centre of one of its cells, which is well inside its parent."""
+        cell_of_node = np.empty(len(self.points), np.intp)
+        cell_of_node[self.cells] = np.arange(len(self.cells))[:, None]
+        centres = self.mesh.points[self.mesh.cells[cell_of_node[nodes]]].mean(axis=1)
+        matrix = coarse._at(self.points[nodes], coarse.mesh.locate(centres))
+        matrix.data[np.abs(matrix.data) < 1e-12] = 0
+        matrix.eliminate_zeros()
+        return matrix

@@ -1,0 +1,77 @@
+"""f is judged where the solution can be."""
+
+import pytest
+from support import interval
+
+from swe_fenicsx.diagnostics.force import force_objections
+
+
+def objections(f, size, coefficient="u0", **tables):
+    case = interval(equation={"f": f, coefficient: f"{size}*sin(pi*x)"}).replace(**tables)
+    return force_objections(case, case.domain.grid.mesh(), case.time.steps)
+
+
+@pytest.mark.parametrize(
+    ("f", "size"),
+    [
+        ("tan(u)", 0.5),
+        ("tan(u)", 1.4),
+        ("tan(u)", 0),
+        ("atanh(u)", 0.8),
+        ("log(1 + u)", 0.5),
+        ("u/(1 - u^2)", 0.5),
+        ("sin(u)", 100),
+        ("200*sin(u)", 3),
+        ("exp(u) - 1", 1e-12),
+        ("1e-9*sinh(u/1e-9)", 1e-9),
+        ("-1e6*sinh(u/1e6)", 1),
+        ("sinh(u) - 100*u", 1e-2),
+        ("tanh(u) - 30*u", 1),
+        ("sign(u) + floor(u)", 3),
+        ("u^5 - 1000*u^3", 1e-3),
+    ],
+)
+def test_no_objection_to_what_lies_out_of_reach(f, size):
+    assert objections(f, size) == []
+
+
+@pytest.mark.parametrize(
+    ("f", "size", "cause"),
+    [
+        ("tan(u)", 2, "not finite near u = 1.57"),
+        ("1e6*tan(u/1e6)", 2e6, "not finite near u = 1.57e+06"),
+        ("log(1 + u)", 2, "not finite near u = -1"),
+        ("-sinh(u)", 0, "not confining"),
+        ("-tan(u)", 1, "not confining"),
+        ("-u*abs(u)", 1, "not confining"),
+        ("-1e6*sinh(u/1e6)", 1e6, "not confining"),
+        ("-1e-9*sinh(u/1e-9)", 1e-9, "not confining"),
+        ("u - max(u - 1e6, 0)^3", 2e6, "not confining"),
+        ("u - 2000*clip(u - 1e6, 0, 1e5)", 2e6, "too long for uniqueness"),
+        ("2e-6*sin(u/1e-9)", 4e-9, "too long for uniqueness"),
+        ("u^5 - 1000*u^3", 1, "too long for uniqueness"),
+        ("u^3 - 2000*u", 0, "too long for uniqueness"),
+    ],
+)
+def test_what_lies_within_reach_is_named(f, size, cause):
+    (message,) = objections(f, size)
+    assert cause in message
+
+
+def test_velocity_and_noise_carry_the_solution_too():
+    assert not objections("tan(u)", 2, "v0")
+    assert objections("tan(u)", 10, "v0")
+    assert not objections("tan(u)", 0, noise={"s": 1})
+    assert objections("tan(u)", 0, noise={"s": 1, "amplitude": 20})
+
+
+def test_a_potential_that_overflows_within_reach_is_named():
+    assert "equation.potential" in objections("tanh(u)", 1000, equation={"potential": "log(cosh(u))"})[0]
+
+
+@pytest.mark.parametrize(
+    ("f", "temperature", "length", "end"), [("atanh(u)", 0.005, 20, 10), ("sinh(u)", 0.5, 1, 1000)]
+)
+def test_a_ring_in_a_bath_is_held_by_its_force(f, temperature, length, end):
+    tables = {"domain": {"size": length}, "walls": {"all": "periodic"}, "time": {"end": end, "steps": 10 * end}}
+    assert not objections(f, 0, equation={"damping": 1}, noise={"temperature": temperature}, **tables)
