@@ -230,8 +230,11 @@ def test_a_coarser_grid_for_f_keeps_the_energy_and_errs_less_than_the_modes(wall
 
 @pytest.mark.parametrize("scheme", ["exp-avf", "impulse"])
 @pytest.mark.parametrize("walls", ["fixed", "free", "periodic"])
-def test_an_axis_long_enough_for_the_fft_runs_with_every_term(walls, scheme):
-    """The data are smooth, so a short axis starts from the same field."""
+def test_an_axis_long_enough_for_the_fft_runs_with_every_term(walls, scheme, monkeypatch):
+    """The whole run is repeated with matrices in place of the FFT.
+
+    The data are smooth, so a short axis starts from the same field. It then draws other noise.
+    """
     equation = {"u0": "normal()*sin(2*pi*x)^3", "source": "t*sin(2*pi*x)", "damping": 0.5}
     noise = {"s": 0, "modes": 1, "amplitude": "1 + sin(pi*x)^2", "factor": "u"}
     case = interval(512, 8, space=SPECTRAL, walls={"all": walls}, equation=equation, noise=noise)
@@ -243,3 +246,6 @@ def test_an_axis_long_enough_for_the_fft_runs_with_every_term(walls, scheme):
     short = run(case.replace(domain={"cells": 64}))
     np.testing.assert_allclose(long.fields["u_variance"][0, ::8], short.fields["u_variance"][0], atol=1e-4)
     np.testing.assert_allclose(long.observables["m"].mean[0], short.observables["m"].mean[0], rtol=1e-4)
+    monkeypatch.setattr(transforms, "DENSE_UP_TO", math.inf)
+    monkeypatch.setattr(transforms, "SHORT_FFT_FROM", math.inf)
+    assert_same_run(long, run(case))
