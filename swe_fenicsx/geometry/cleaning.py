@@ -1,13 +1,12 @@
 """From points and triangles, as someone else listed them, to a mesh that is safe to compute on."""
 
-import warnings
 from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import NDArray
 
 from swe_fenicsx.arrays import Array, Indices
-from swe_fenicsx.errors import CaseWarning, InputError
+from swe_fenicsx.errors import Diagnostic, InputError
 from swe_fenicsx.geometry.mesh import Mesh
 from swe_fenicsx.geometry.overlap import overlap
 
@@ -25,14 +24,16 @@ def triangle_mesh(points: Array, triangles: Indices, parts: Mapping[str, Indices
     domain is an InputError, and what may not be the intended one is a CaseWarning. `parts` are named
     edges (edges × 2), of which those on the boundary are kept.
     """
-    mesh, notices = cleaned(points, triangles, parts)
-    for notice in notices:
-        warnings.warn(notice, CaseWarning, stacklevel=2)
+    mesh, diagnostics = cleaned(points, triangles, parts)
+    for diagnostic in diagnostics:
+        diagnostic.warn()
     return mesh
 
 
-def cleaned(points: Array, triangles: Indices, parts: Mapping[str, Indices] | None = None) -> tuple[Mesh, list[str]]:
-    """As `triangle_mesh`, with the notices returned."""
+def cleaned(
+    points: Array, triangles: Indices, parts: Mapping[str, Indices] | None = None
+) -> tuple[Mesh, list[Diagnostic]]:
+    """As `triangle_mesh`, but the diagnostics are returned instead of issued."""
     points, triangles = np.asarray(points), np.asarray(triangles)
     _check_arrays(points, triangles)
     used = np.zeros(len(points), dtype=bool)
@@ -41,14 +42,14 @@ def cleaned(points: Array, triangles: Indices, parts: Mapping[str, Indices] | No
     points, cells = points[used].astype(np.float64), renumbered[_without_repeats(triangles.astype(np.int64))]
     if not (np.abs(points) < _MAX_COORDINATE).all():
         raise InputError(f"a coordinate is not a finite number below {_MAX_COORDINATE:g}")
-    points, notices = _in_plane(points) if points.shape[1] == 3 else (points, [])
+    points, diagnostics = _in_plane(points) if points.shape[1] == 3 else (points, [])
     mesh = Mesh(np.ascontiguousarray(points), cells)
     _check_areas(mesh)
     _check_edges(mesh)
     _check_overlap(mesh)
     named = {name: renumbered[_between(used, edges)] for name, edges in (parts or {}).items()}
     mesh.parts.update(mesh.on_boundary(named))
-    return mesh, notices + _seams(mesh)
+    return mesh, diagnostics + _seams(mesh)
 
 
 def _check_arrays(points: Array, triangles: Indices) -> None:
@@ -77,7 +78,7 @@ def _between(used: NDArray[np.bool_], edges: Indices) -> Indices:
     return edges[used[edges].all(axis=1)]
 
 
-def _in_plane(points: Array) -> tuple[Array, list[str]]:
+def _in_plane(points: Array) -> tuple[Array, list[Diagnostic]]:
     """Two coordinates in the plane of the points, which keep all lengths."""
     spread = np.ptp(points, axis=0)
     slack = _OFF_PLANE * spread.max() + min(_rounding(points), 100 * _OFF_PLANE * spread.max())
@@ -87,8 +88,8 @@ def _in_plane(points: Array) -> tuple[Array, list[str]]:
     if level.any():
         across = int(level.argmax())
         kept = ("y and z", "x and z")[across]
-        notice = f"the mesh lies in a plane of constant {'xyz'[across]}: its {kept} become x and y"
-        return np.delete(points, across, axis=1), [notice]
+        cause = f"the mesh lies in a plane of constant {'xyz'[across]}: its {kept} become x and y"
+        return np.delete(points, across, axis=1), [Diagnostic("mesh-constant-x-or-y", cause)]
     centred = points - points.mean(axis=0)
     normal = np.linalg.eigh(centred.T @ centred)[1][:, 0]
     if np.abs(centred @ normal).max() > slack:
@@ -99,7 +100,8 @@ def _in_plane(points: Array) -> tuple[Array, list[str]]:
         return points[:, :2], []
     # The first two rows of the smallest rotation that takes the normal to the z axis.
     rotation = np.eye(3)[:2] - np.outer(normal[:2], normal + np.eye(3)[2]) / (1 + normal[2])
-    return points @ rotation.T, ["the mesh lies in a tilted plane: it was turned about the origin to lie level"]
+    cause = "the mesh lies in a tilted plane: it was turned about the origin to lie level"
+    return points @ rotation.T, [Diagnostic("mesh-tilted-plane", cause)]
 
 
 def _rounding(points: Array) -> float:
@@ -150,8 +152,8 @@ def _check_overlap(mesh: Mesh) -> None:
         )
 
 
-def _seams(mesh: Mesh) -> list[str]:
-    """Notices of boundary nodes that lie on another node or edge, where the domain looks whole and is not."""
+def _seams(mesh: Mesh) -> list[Diagnostic]:
+    """Finds boundary nodes that lie on another node or edge. There the domain looks connected, but has a slit."""
     from scipy.spatial import KDTree
 
     nodes = mesh.points[np.unique(mesh.boundary)]
@@ -165,13 +167,19 @@ def _seams(mesh: Mesh) -> list[str]:
     nearest = tree.query((start + end) / 2)[1]
     along = ((nodes[nearest] - start) @ [1, 1j]) / ((end - start) @ [1, 1j])
     inside = (np.abs(along.real - 0.5) < 0.5 - _TOUCHING) & (np.abs(along.imag) < _TOUCHING / 100)
-    findings = {"coincident nodes": nodes[coincident], "hanging nodes": nodes[np.unique(nearest[inside])]}
-    return [
-        f"{name} split the domain at {_place(places[0])}{_more(places)}: the seam counts as boundary, "
-        "where u = 0. Unless it is meant as a slit, join the two sides in the mesher"
-        for name, places in findings.items()
-        if len(places)
-    ]
+    hanging = np.unique(nearest[inside])
+
+    found, advice = [], "Unless it is meant as a slit, join the two sides in the mesher"
+    if coincident.any():
+        found.append(Diagnostic("mesh-coincident-nodes", _seam_cause("coincident", nodes[coincident]), advice))
+    if len(hanging):
+        found.append(Diagnostic("mesh-hanging-nodes", _seam_cause("hanging", nodes[hanging]), advice))
+    return found
+
+
+def _seam_cause(kind: str, nodes: Array) -> str:
+    where = _place(nodes[0]) + _more(nodes)
+    return f"{kind} nodes split the domain at {where}: the seam counts as boundary, where u = 0"
 
 
 def _place(point: Array) -> str:

@@ -16,8 +16,9 @@ import meshio
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
+from support import warns
 
-from swe_fenicsx.errors import CaseWarning, InputError
+from swe_fenicsx.errors import InputError
 from swe_fenicsx.geometry.cleaning import cleaned, triangle_mesh
 from swe_fenicsx.geometry.files import read_contents, read_mesh
 from swe_fenicsx.geometry.gmsh_session import gmsh_session
@@ -30,9 +31,10 @@ CELLS = QUADS[:, [[0, 1, 2], [0, 2, 3]]].reshape(-1, 3)
 
 
 def read(path):
+    """The mesh, and the message of each diagnostic by its code."""
     contents = read_contents(path)
-    mesh, notices = cleaned(contents.points, contents.triangles[0], contents.parts)
-    return mesh, " ".join([*contents.notices, *notices])
+    mesh, diagnostics = cleaned(contents.points, contents.triangles[0], contents.parts)
+    return mesh, {entry.code: entry.message for entry in (*contents.diagnostics, *diagnostics)}
 
 
 def assert_square(mesh):
@@ -177,9 +179,9 @@ WRITERS = {
 
 @pytest.mark.parametrize("name", WRITERS)
 def test_each_format_gives_the_square(tmp_path, name):
-    mesh, notices = read(WRITERS[name](tmp_path / name))
+    mesh, found = read(WRITERS[name](tmp_path / name))
     assert_square(mesh)
-    assert not notices
+    assert not found
 
 
 @pytest.mark.parametrize("name", WRITERS)
@@ -189,10 +191,10 @@ def test_a_cut_off_file_is_refused_or_whole(tmp_path, name):
     line_ends = [k + 1 for k, byte in enumerate(data) if byte == 10][-40:]
     for size in {*range(0, len(data), len(data) // 20), *range(len(data) - 8, len(data)), *line_ends}:
         try:
-            mesh, notices = read(saved(path, data[:size]))
+            mesh, found = read(saved(path, data[:size]))
         except InputError:
             continue
-        assert mesh.digest() == whole.digest() or (path.suffix == ".inp" and "cut off" in notices), size
+        assert mesh.digest() == whole.digest() or (path.suffix == ".inp" and "mesh-maybe-cut-off" in found), size
 
 
 @pytest.mark.parametrize("name", ["text-2.2.msh", "text-4.1.msh", "text-5.1.vtk", "gmsh.mesh", "gmsh.inp"])
@@ -214,7 +216,7 @@ def test_read_mesh_is_silent_and_takes_any_name(tmp_path, capfd, name):
 
 @pytest.mark.parametrize("name", ["a.msh", "a.vtk", "a.inp"])
 def test_higher_order_triangles_give_their_corners(tmp_path, name):
-    with pytest.warns(CaseWarning, match=f"{name}: higher-order triangles"):
+    with warns("mesh-higher-order", match=f"{name}: "):
         assert_square(read_mesh(by_gmsh(tmp_path / name, order=2)))
 
 
@@ -309,7 +311,7 @@ def test_gmsh_without_a_physical_surface(tmp_path):
 def test_one_file_of_a_split_partition_is_reported(tmp_path):
     assert not read(by_gmsh(tmp_path / "a.msh", parts=2))[1]
     by_gmsh(tmp_path / "a.msh", parts=2, PartitionSplitMeshFiles=1)
-    assert "one of 2 partitions" in read(tmp_path / "a_1.msh")[1]
+    assert "of 2 " in read(tmp_path / "a_1.msh")[1]["mesh-one-partition"]
 
 
 def test_nodes_keep_the_order_of_the_file_whatever_their_numbers(tmp_path):
@@ -341,10 +343,10 @@ def test_xdmf_with_tags_and_time_series(tmp_path):
     lines = xdmf_grid(CELLS[:, :2], kind="PolyLine")
     tags = '<Grid><xi:include xpointer="a"/><Topology TopologyType="Triangle"/></Grid>'
     series = f'<Grid CollectionType="Temporal">{xdmf_grid()}{xdmf_grid(points=2 * POINTS)}</Grid>'
-    mesh, notices = read(saved(tmp_path / "a.xdmf", xdmf(lines + tags + series)))
+    mesh, found = read(saved(tmp_path / "a.xdmf", xdmf(lines + tags + series)))
     assert_square(mesh)
-    assert not notices
-    assert "several meshes" in read(saved(tmp_path / "a.xdmf", xdmf(series + xdmf_grid(points=-POINTS))))[1]
+    assert not found
+    assert "mesh-several-in-file" in read(saved(tmp_path / "a.xdmf", xdmf(series + xdmf_grid(points=-POINTS))))[1]
 
 
 def test_xdmf_whose_data_is_oversized_cut_off_or_missing(tmp_path):
@@ -387,7 +389,7 @@ def test_abaqus_instances_are_shifted_and_then_turned(tmp_path):
 
 def test_abaqus_that_ends_among_its_elements_is_never_trusted(tmp_path):
     lines = abaqus_mesh().splitlines(keepends=True)
-    assert "may be cut off" in read(saved(tmp_path / "a.inp", "".join(lines[:-1])))[1]
+    assert "mesh-maybe-cut-off" in read(saved(tmp_path / "a.inp", "".join(lines[:-1])))[1]
     with pytest.raises(InputError, match="cut off"):
         read(saved(tmp_path / "a.inp", "".join(lines[:-12])))
 
@@ -401,11 +403,19 @@ def test_unused_nodes_repeats_and_orientation_are_harmless(scale, shift):
     assert np.array_equal(mesh.cells, np.vstack([CELLS[:5, ::-1], CELLS[5:]]))
 
 
-@pytest.mark.parametrize("degrees", [(90, 0, 0), (0, 90, 0), (20, 50, 10), (90, 0, 30)])
+@pytest.mark.parametrize(
+    ("degrees", "code"),
+    [
+        ((90, 0, 0), "mesh-constant-x-or-y"),
+        ((0, 90, 0), "mesh-constant-x-or-y"),
+        ((20, 50, 10), "mesh-tilted-plane"),
+        ((90, 0, 30), "mesh-tilted-plane"),
+    ],
+)
 @pytest.mark.parametrize("precision", ["f4", "f8"])
-def test_another_plane_keeps_its_lengths(degrees, precision):
+def test_another_plane_keeps_its_lengths(degrees, code, precision):
     points = Rotation.from_euler("xyz", degrees, degrees=True).apply(POINTS) + 1
-    with pytest.warns(CaseWarning, match="plane"):
+    with warns(code):
         mesh = triangle_mesh(points.astype(precision), CELLS)
     assert_square(mesh)
     assert mesh.diameter == pytest.approx(2**0.5 / 3, rel=1e-6)
@@ -435,9 +445,9 @@ def test_what_cannot_be_a_planar_domain(points, cells, cause):
 
 
 def test_seams_are_reported():
-    with pytest.warns(CaseWarning, match="coincident nodes split the domain"):
+    with warns("mesh-coincident-nodes"):
         triangle_mesh(np.vstack([POINTS, POINTS + 1e-13]), np.vstack([CELLS[:6], CELLS[6:] + 16]))
-    with pytest.warns(CaseWarning, match="hanging nodes split the domain"):
+    with warns("mesh-hanging-nodes"):
         triangle_mesh(POINTS, [(0, 2, 10), (0, 5, 8), (5, 10, 8)])
 
 

@@ -9,9 +9,10 @@ import meshio
 import numpy as np
 import pytest
 from scipy.io import netcdf_file
+from support import warns
 from test_mesh_files import CELLS, POINTS, QUADS, assert_square, by_gmsh, by_meshio, by_vtk, read, rows, saved
 
-from swe_fenicsx.errors import CaseWarning, InputError
+from swe_fenicsx.errors import InputError
 from swe_fenicsx.geometry import isolation, overlap
 from swe_fenicsx.geometry.cleaning import cleaned, triangle_mesh
 from swe_fenicsx.geometry.files import read_mesh
@@ -146,15 +147,15 @@ WRITERS = TAGGED | {
 @pytest.mark.parametrize("name", WRITERS)
 def test_each_format_gives_the_square_and_no_piece_of_it_in_silence(tmp_path, name):
     path = WRITERS[name](tmp_path / name)
-    data, (whole, notices) = path.read_bytes(), read(path)
+    data, (whole, found) = path.read_bytes(), read(path)
     assert_square(whole)
-    assert not notices
+    assert not found
     for size in {*range(0, len(data), len(data) // 10), *range(len(data) - 4, len(data))}:
         try:
-            mesh, notices = read(saved(path, data[:size]))
+            mesh, found = read(saved(path, data[:size]))
         except InputError:
             continue
-        assert mesh.digest() == whole.digest() or "cut off" in notices, size
+        assert mesh.digest() == whole.digest() or "mesh-maybe-cut-off" in found, size
 
 
 @pytest.mark.parametrize("name", TAGGED)
@@ -215,9 +216,9 @@ def test_a_collection_of_parallel_output_whose_copies_differ_by_rounding(tmp_pat
     for files in (["a.pvtu"], ["0.vtu", "1.vtu"]):
         first = "".join(f'<DataSet timestep="0" file="{name}"/>' for name in files)
         series = f'<VTKFile type="Collection">{first}<DataSet timestep="1" file="later.vtu"/></VTKFile>'
-        mesh, notices = read(saved(tmp_path / "a.pvd", series))
+        mesh, found = read(saved(tmp_path / "a.pvd", series))
         assert_square(mesh)
-        assert not notices
+        assert not found
 
 
 @pytest.mark.parametrize(
@@ -279,7 +280,7 @@ def test_an_island_in_a_hole_and_parts_that_touch_are_no_overlap():
     ring = np.delete(CELLS, [8, 9], axis=0)
     island = cleaned(np.vstack([POINTS, POINTS / 5 + [0.4, 0.4, 0]]), np.vstack([ring, CELLS + 16]))[0]
     assert island.measure == pytest.approx(8 / 9 + 1 / 25)
-    with pytest.warns(CaseWarning, match="hanging"):
+    with warns("mesh-hanging-nodes"):
         triangle_mesh(*beside_the_square(POINTS[:, :2] + [1 - 1e-8, 0.1]))
 
 

@@ -1,10 +1,9 @@
 """Triangle meshes from the files of other programs."""
 
-import warnings
 from dataclasses import replace
 from pathlib import Path
 
-from swe_fenicsx.errors import CaseWarning, InputError
+from swe_fenicsx.errors import Diagnostic, InputError
 from swe_fenicsx.geometry.cleaning import cleaned
 from swe_fenicsx.geometry.files.contents import Contents, cut_off, file_bytes, file_size
 from swe_fenicsx.geometry.files.formats import reader_for
@@ -17,7 +16,7 @@ _STANDING_FOR_MORE = (".xdmf", ".xmf", ".pvtu", ".pvtp", ".pvd", ".inp", ".gz", 
 def read_mesh(path: Path) -> Mesh:
     """The planar triangle mesh in a file, without unused nodes and otherwise in the file's node order.
 
-    Serial. Refusals are InputErrors and notices are CaseWarnings; both name the file.
+    Not collective. Every InputError and every warning names the file.
     """
     try:
         # A file that is packed, or refers to others, is allowed the time and memory of a large one.
@@ -25,11 +24,11 @@ def read_mesh(path: Path) -> Mesh:
         memory, seconds = min(2**31 + 200 * size, 2**34), 20 + size // 2**20
         work = "the file may be damaged: reading it"
         contents = isolated(work, read_contents, path, memory=memory, seconds=seconds)
-        mesh, notices = cleaned(contents.points, contents.triangles[0], contents.parts)
+        mesh, diagnostics = cleaned(contents.points, contents.triangles[0], contents.parts)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    for notice in (*contents.notices, *notices):
-        warnings.warn(f"{path}: {notice}", CaseWarning, stacklevel=2)
+    for diagnostic in (*contents.diagnostics, *diagnostics):
+        replace(diagnostic, cause=f"{path}: {diagnostic.cause}").warn()
     return mesh
 
 
@@ -45,7 +44,8 @@ def read_contents(path: Path) -> Contents:
         raise cut_off("it claims more data than fits in memory") from None
     except Exception as error:  # Gmsh raises the base class, and other readers whatever the damage leads to.
         raise cut_off(" ".join(str(error).split())[:200] or type(error).__name__) from None
-    notices = contents.notices
+    diagnostics = contents.diagnostics
     if (nodes := max(block.shape[1] for block in contents.triangles if len(block))) > 3:
-        notices += (f"higher-order triangles ({nodes} nodes): only their corners are used, so sides are straight",)
-    return replace(contents, triangles=[corners], notices=notices)
+        cause = f"higher-order triangles ({nodes} nodes): only their corners are used, so sides are straight"
+        diagnostics += (Diagnostic("mesh-higher-order", cause),)
+    return replace(contents, triangles=[corners], diagnostics=diagnostics)

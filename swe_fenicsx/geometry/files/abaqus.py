@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from swe_fenicsx.arrays import Array, Indices
-from swe_fenicsx.errors import InputError
+from swe_fenicsx.errors import Diagnostic, InputError
 from swe_fenicsx.geometry.files.abaqus_cards import Card, cards
-from swe_fenicsx.geometry.files.contents import Contents, cut_off, numbers, rows_of, whole
+from swe_fenicsx.geometry.files.contents import Contents, cut_off, maybe_cut_off, numbers, rows_of, whole
 from swe_fenicsx.geometry.files.pieces import side_by_side
 
 # An element's name is its family, its number of nodes, and letters for the formulation.
@@ -33,7 +33,7 @@ def read_abaqus(data: bytes, path: Path) -> Contents:
     loose, parts, instances = _scopes(deck)
     placed = [_instance(instance, parts) for instance in instances] or list(map(_contents, parts.values()))
     contents = side_by_side([_contents(loose), *placed])
-    return replace(contents, notices=_doubts(deck, contents))
+    return replace(contents, diagnostics=_doubts(deck, contents))
 
 
 def _check_keywords(deck: list[Card]) -> None:
@@ -115,7 +115,7 @@ def _elements(card: Card, count: int) -> Indices:
     return whole(values).reshape(-1, count + 1)[:, 1:]
 
 
-def _doubts(deck: list[Card], contents: Contents) -> tuple[str, ...]:
+def _doubts(deck: list[Card], contents: Contents) -> tuple[Diagnostic, ...]:
     """The format has no counts and no closing mark, so a cut between two lines can only be suspected."""
     keywords, last = {card.keyword for card in deck}, deck[-1]
     if keywords & {"ENDASSEMBLY", "STEP"} or not contents.triangles or +contents.others:
@@ -128,4 +128,4 @@ def _doubts(deck: list[Card], contents: Contents) -> tuple[str, ...]:
     if not (in_mesh or unused or "PART" in keywords):
         return ()
     count = sum(map(len, contents.triangles))
-    return (f"nothing marks the end of the mesh, so the file may be cut off: {count} triangles were read",)
+    return (maybe_cut_off("nothing marks the end of the mesh", f": {count} triangles were read"),)

@@ -8,6 +8,7 @@ from swe_fenicsx.geometry.files.contents import (
     Contents,
     NumberStream,
     cut_off,
+    several_meshes,
     tagged,
     whole,
     without_comments,
@@ -42,5 +43,4 @@ def read_comsol(data: bytes, path: Path) -> Contents:
         elif kind == b"edg" and version > _WITH_PARAMETERS and entities == count:
             # The file counts boundaries from 0, and COMSOL's windows from 1.
             parts = tagged(cells, whole(stream.table("boundaries", count, 1))[:, 0] + 1)
-    notices = ("it holds several meshes; the first is used",) if len(meshes) > 1 else ()
-    return Contents(points, triangles, others, notices, parts)
+    return Contents(points, triangles, others, several_meshes(len(meshes)), parts)

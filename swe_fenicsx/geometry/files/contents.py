@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from swe_fenicsx.arrays import Array, Indices
-from swe_fenicsx.errors import InputError
+from swe_fenicsx.errors import Diagnostic, InputError
 
 MAX_BYTES = 2**30
 _SURFACES = ("quadrilaterals", "polygons")
@@ -30,7 +30,7 @@ class Contents:
     points: Array
     triangles: list[Indices]
     others: Counter[str] = field(default_factory=Counter)
-    notices: tuple[str, ...] = ()
+    diagnostics: tuple[Diagnostic, ...] = ()
     parts: dict[str, Indices] = field(default_factory=dict)
 
     def corners(self) -> Indices:
@@ -54,6 +54,21 @@ def _listed(counts: dict[str, int]) -> str:
 
 def cut_off(detail: str) -> InputError:
     return InputError(f"the file is cut off or damaged: {detail}")
+
+
+def maybe_cut_off(evidence: str, detail: str = "") -> Diagnostic:
+    return Diagnostic("mesh-maybe-cut-off", f"{evidence}, so the file may be cut off{detail}")
+
+
+def unended(text: bytes) -> tuple[Diagnostic, ...]:
+    """For formats with no closing mark: if the text ends in a digit, its last number may be incomplete."""
+    return (maybe_cut_off("the last line has no end"),) if text[-1:].isdigit() else ()
+
+
+def several_meshes(count: int, first_name: str | None = None) -> tuple[Diagnostic, ...]:
+    """The diagnostic for a file of `count` meshes, if that is more than one."""
+    first = "the first" if first_name is None else f"the first, {first_name!r},"
+    return (Diagnostic("mesh-several-in-file", f"it holds several meshes; {first} is used"),) if count > 1 else ()
 
 
 def file_size(path: Path, name: str = "the file") -> int:
@@ -141,11 +156,6 @@ class NumberStream:
     def close(self) -> None:
         if len(self.rest):
             raise cut_off("it lists more numbers than it announces")
-
-
-def unended(text: bytes) -> tuple[str, ...]:
-    """The notice for a format with no closing mark, whose last number may have lost digits."""
-    return ("the last line has no end, so the file may be cut off",) if text[-1:].isdigit() else ()
 
 
 def tagged(edges: Indices, tags: Indices, untagged: int | None = 0) -> dict[str, Indices]:

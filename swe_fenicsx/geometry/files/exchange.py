@@ -10,7 +10,15 @@ from pathlib import Path
 import numpy as np
 
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.geometry.files.contents import Contents, cut_off, decoded, unended, with_names, without_comments
+from swe_fenicsx.geometry.files.contents import (
+    Contents,
+    cut_off,
+    decoded,
+    maybe_cut_off,
+    unended,
+    with_names,
+    without_comments,
+)
 from swe_fenicsx.geometry.files.through_meshio import meshio_contents
 
 _NETGEN_SECTIONS = re.compile(
@@ -24,7 +32,7 @@ def plain(module: str) -> Callable[[bytes, Path], Contents]:
     """The reader of a text format that needs no preparation."""
 
     def read(data: bytes, path: Path) -> Contents:
-        return replace(meshio_contents(_ascii(data), module), notices=unended(data))
+        return replace(meshio_contents(_ascii(data), module), diagnostics=unended(data))
 
     return read
 
@@ -70,7 +78,7 @@ def read_off(data: bytes, path: Path) -> Contents:
     triangles = [b" ".join(line.split()[:4]) for line in lines[vertices:] if line.startswith(b"3 ")]
     text = b"\n".join([b"OFF", b"%d %d 0" % (vertices, len(triangles)), *lines[:vertices], *triangles, b""])
     others = Counter(quadrilaterals=sizes[4], polygons=sum(count for size, count in sizes.items() if size > 4))
-    return replace(meshio_contents(text, "off"), others=others, notices=unended(data))
+    return replace(meshio_contents(text, "off"), others=others, diagnostics=unended(data))
 
 
 def read_obj(data: bytes, path: Path) -> Contents:
@@ -79,8 +87,8 @@ def read_obj(data: bytes, path: Path) -> Contents:
     used = np.unique(np.concatenate([[], *contents.triangles], axis=None))
     if len(used) and used[0] < 0:
         raise InputError("its faces count vertices backwards, which is not supported: save it with absolute numbers")
-    doubt = ("it has vertices in no face, so the file may be cut off",) if len(used) < len(contents.points) else ()
-    return replace(contents, points=np.atleast_2d(contents.points)[:, :3], notices=doubt or unended(data))
+    doubt = (maybe_cut_off("it has vertices in no face"),) if len(used) < len(contents.points) else ()
+    return replace(contents, points=np.atleast_2d(contents.points)[:, :3], diagnostics=doubt or unended(data))
 
 
 def read_stl(data: bytes, path: Path) -> Contents:
@@ -98,7 +106,7 @@ def read_ply(data: bytes, path: Path) -> Contents:
     faces = re.search(rb"element\s+face\s+(\d+)", data)
     if faces and not contents.others and sum(map(len, contents.triangles)) != int(faces[1]):
         raise cut_off("the list of faces is not as long as it announces")
-    return replace(contents, notices=unended(data)) if b"format ascii" in data[:40] else contents
+    return replace(contents, diagnostics=unended(data)) if b"format ascii" in data[:40] else contents
 
 
 def read_su2(data: bytes, path: Path) -> Contents:
@@ -108,7 +116,7 @@ def read_su2(data: bytes, path: Path) -> Contents:
     if not any(name.isdigit() for name in names):
         numbered = [(str(number), name) for number, name in enumerate(names, 1)]
         contents = replace(contents, parts=with_names(contents.parts, numbered))
-    return replace(contents, notices=unended(data) if not re.search(rb"NMARK\s*=\s*0", data) else ())
+    return replace(contents, diagnostics=unended(data) if not re.search(rb"NMARK\s*=\s*0", data) else ())
 
 
 def read_nastran(data: bytes, path: Path) -> Contents:

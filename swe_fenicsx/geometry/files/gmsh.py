@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from swe_fenicsx.arrays import Indices
-from swe_fenicsx.errors import InputError
+from swe_fenicsx.errors import Diagnostic, InputError
 from swe_fenicsx.geometry.files.contents import Contents, cut_off, decoded, numbers, rows_of, whole, with_names
 from swe_fenicsx.geometry.files.through_meshio import meshio_contents
 from swe_fenicsx.geometry.gmsh_session import gmsh_session, model_cells, model_nodes
@@ -35,7 +35,7 @@ def read_gmsh(data: bytes, path: Path) -> Contents:
         gmsh.merge(str(copy))
         labels, points = model_nodes(gmsh)
         triangles, others = model_cells(gmsh)
-        notices = _missing_partitions(gmsh)
+        diagnostics = _missing_partitions(gmsh)
         groups = _groups_of_version_2(gmsh, copy) if version < 3 else _groups(gmsh)
     if not triangles and not others:
         raise InputError(
@@ -47,7 +47,7 @@ def read_gmsh(data: bytes, path: Path) -> Contents:
         labels, points = labels[order], points[order]
     numbered = dict(zip(map(str, groups), rows_of(labels, list(groups.values())), strict=True))
     names = _CURVE_NAME.findall(decoded(dict(sections).get(b"PhysicalNames", b"")))
-    return Contents(points, rows_of(labels, triangles), others, notices, with_names(numbered, names))
+    return Contents(points, rows_of(labels, triangles), others, diagnostics, with_names(numbered, names))
 
 
 def _groups(gmsh: Any) -> dict[int, Indices]:
@@ -85,11 +85,12 @@ def _through_meshio(sections: Sections, binary: bool) -> Contents:
     return meshio_contents(_mesh_only([(b"MeshFormat", header), *mesh], binary), "gmsh", ".msh")
 
 
-def _missing_partitions(gmsh: Any) -> tuple[str, ...]:
+def _missing_partitions(gmsh: Any) -> tuple[Diagnostic, ...]:
     meshed = (surface for surface in gmsh.model.getEntities(2) if len(gmsh.model.mesh.getElementTypes(*surface)))
     present = {part for surface in meshed for part in gmsh.model.getPartitions(*surface)}
     if len(present) == 1 and (count := gmsh.model.getNumberOfPartitions()) > 1:
-        return (f"it holds only one of {count} partitions; for the whole domain, save them in one file",)
+        cause = f"it holds only one of {count} partitions; for the whole domain, save them in one file"
+        return (Diagnostic("mesh-one-partition", cause),)
     return ()
 
 

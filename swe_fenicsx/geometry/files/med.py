@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.geometry.files.contents import Contents, whole
+from swe_fenicsx.geometry.files.contents import Contents, several_meshes, whole
 from swe_fenicsx.geometry.files.hdf5 import hdf5_array, hdf5_file
 
 _POINTS_AND_LINES = ("PO1", "SE2", "SE3", "SE4")
@@ -35,8 +35,7 @@ def read_med(data: bytes, path: Path) -> Contents:
                 triangles.append(whole(hdf5_array(cells, "NOD")).reshape(int(kind[2]), -1).T - 1)
             elif kind not in _POINTS_AND_LINES:
                 others[_shape(kind)] += _count(cells)
-    notices = (f"it holds several meshes; the first, {names[0]!r}, is used",) if len(names) > 1 else ()
-    return Contents(points, triangles, others, notices)
+    return Contents(points, triangles, others, several_meshes(len(names), names[0]))
 
 
 def _shape(kind: str) -> str:

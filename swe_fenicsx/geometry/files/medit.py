@@ -10,7 +10,7 @@ import numpy as np
 
 from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.geometry.files.contents import Contents, cut_off, numbers, tagged, whole
+from swe_fenicsx.geometry.files.contents import Contents, cut_off, maybe_cut_off, numbers, tagged, whole
 from swe_fenicsx.geometry.files.through_meshio import meshio_contents
 
 _TRIANGLES = {"triangles": 3, "trianglesp2": 6, "trianglesp3": 10, "trianglesp4": 15}
@@ -41,8 +41,8 @@ def read_medit_text(data: bytes, path: Path) -> Contents:
         elif re.fullmatch(r"(quadrilaterals|quadrangles|\w+h?edra|prisms|pyramids)([pq]\d)?", name):
             others[_OTHERS.get(name[:3], "polyhedra")] += int(body.split(maxsplit=1)[0])
     complete = "end" in bodies or not triangles or len(np.unique(np.concatenate(triangles, None))) == len(points)
-    notices = () if complete else ("it has unused vertices and no End, so the file may be cut off",)
-    return Contents(points, triangles, others, notices, _references(bodies))
+    diagnostics = () if complete else (maybe_cut_off("it has unused vertices and no End"),)
+    return Contents(points, triangles, others, diagnostics, _references(bodies))
 
 
 def _references(bodies: dict[str, bytes]) -> dict[str, Indices]:

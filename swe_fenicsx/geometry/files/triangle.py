@@ -30,7 +30,7 @@ def read_triangle(data: bytes, path: Path) -> Contents:
         return Contents(points, [], Counter(tetrahedra=count))
     triangles = rows_of(labels, [cells])[0]
     parts = _marked_edges(path, labels)
-    return Contents(points, [triangles], notices=unended(elements) or unended(nodes), parts=parts)
+    return Contents(points, [triangles], diagnostics=unended(elements) or unended(nodes), parts=parts)
 
 
 def _sibling(path: Path, suffix: str) -> Path:

@@ -44,7 +44,7 @@ def read_vtk_legacy(data: bytes, path: Path) -> Contents:
     contents = _contents(_output(reader))
     ends_in_cells = header[1].upper() == b"ASCII" and len(mesh) > len(data.lstrip())
     if ends_in_cells and data[-1:].isdigit() and not (b"CELL_TYPES" in data and data[-2:].strip() == b"5"):
-        return replace(contents, notices=unended(data))
+        return replace(contents, diagnostics=unended(data))
     return contents
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.geometry.files.contents import Contents, companion, cut_off, numbers, tagged, whole
+from swe_fenicsx.geometry.files.contents import Contents, companion, cut_off, numbers, several_meshes, tagged, whole
 from swe_fenicsx.geometry.files.hdf5 import hdf5_array, hdf5_file
 from swe_fenicsx.geometry.files.pieces import joined
 
@@ -64,10 +64,8 @@ def read_xdmf(data: bytes, path: Path) -> Contents:
     contents = joined([document.contents(grid) for grid in meshes[0]])
     if len(meshes[0]) == 1:
         contents = replace(contents, parts=document.facet_tags(meshes[0][0]))
-    if len({"".join(pieces[0].findall("Geometry")[0].itertext()).strip() for pieces in meshes}) > 1:
-        notice = f"it holds several meshes; the first, {meshes[0][0].get('Name', '')!r}, is used"
-        return replace(contents, notices=(notice,))
-    return contents
+    geometries = {"".join(pieces[0].findall("Geometry")[0].itertext()).strip() for pieces in meshes}
+    return replace(contents, diagnostics=several_meshes(len(geometries), meshes[0][0].get("Name", "")))
 
 
 def _pieces(grid: Element) -> list[Element]:
