@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from swe_fenicsx.arrays import Array
-from swe_fenicsx.problem.algebra.operations import is_comparison
-from swe_fenicsx.problem.expression import Expression, Parameter
+from swe_fenicsx.problem.algebra.operations import Parameter, is_comparison
+from swe_fenicsx.problem.expression import Expression
 from swe_fenicsx.system.native import defines, literal
 
 _HERE = Path(__file__).parent
@@ -34,7 +34,7 @@ class Code:
         return f"p[{len(self._constants) - 1}]"
 
     def formula(self, expression: Expression) -> str:
-        return expression.fold(lambda leaf: f"({leaf})" if isinstance(leaf, str) else self.number(leaf), _operation)
+        return expression.fold(self.number, lambda name: f"({name})", _operation)
 
     def numbers(self) -> Array:
         """The array `p`. It has at least one entry."""

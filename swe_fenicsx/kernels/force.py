@@ -9,9 +9,10 @@ import numpy as np
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.kernels.code import Code
-from swe_fenicsx.problem.algebra.polynomial import Terms
+from swe_fenicsx.problem.algebra.operations import Parameter, derived
+from swe_fenicsx.problem.algebra.polynomial import Monomials
 from swe_fenicsx.problem.algebra.waves import WaveSum
-from swe_fenicsx.problem.expression import Expression, Parameter, derived
+from swe_fenicsx.problem.expression import Expression
 from swe_fenicsx.problem.nonlinearity import Nonlinearity
 from swe_fenicsx.problem.potential import lobatto
 from swe_fenicsx.system.native import address, compiled, literal
@@ -79,10 +80,10 @@ class _Code(Code):
             macros |= {"TAYLOR_MEAN(m, d)": self._polynomial_mean(terms), "TAYLOR_REACH": self.number(reach)}
         return macros
 
-    def _polynomial_mean(self, terms: Terms) -> str:
+    def _polynomial_mean(self, terms: Monomials) -> str:
         return str(self._polynomial(terms, max(terms, default=0))["MEAN(m, d)"])
 
-    def _polynomial(self, terms: Terms, degree: int) -> dict[str, object]:
+    def _polynomial(self, terms: Monomials, degree: int) -> dict[str, object]:
         """The mean is Σ_j f⁽²ʲ⁾(m) d²ʲ/(2j + 1)!, which for u³ is m³ + m d²."""
         written = {power: self.number(value) for power, value in sorted(terms.items())}
 

@@ -38,7 +38,7 @@ def evaluate(
 
 def _unchecked(coefficient: Coefficient, name: str, points: Array, rng: np.random.Generator | None) -> Array:
     if isinstance(coefficient, Expression):
-        return np.broadcast_to(coefficient(rng, x=points[:, 0], y=points[:, -1]), len(points))
+        return np.broadcast_to(coefficient.at(points, rng), len(points))
     x = in_three_dimensions(points)
     try:
         result = np.squeeze(coefficient(x, rng) if is_random(coefficient) else coefficient(x))

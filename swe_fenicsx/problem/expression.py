@@ -9,117 +9,105 @@ import numpy as np
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.problem.algebra.operations import CONSTANTS, DRAWS, compute, is_stepwise
-from swe_fenicsx.problem.algebra.syntax import Instruction, instructions
+from swe_fenicsx.problem.algebra.operations import CONSTANTS, DRAWS, Parameter, compute, coordinates, is_stepwise
+from swe_fenicsx.problem.algebra.syntax import parsed
+from swe_fenicsx.problem.algebra.tree import Tree, applied, fold, unchanged, variables_of
 from swe_fenicsx.problem.messages import quoted
 
-_ROUNDING = 2e-15  # of one operation, generously
-
-
-class Parameter(float):
-    """A number that depends on [parameters]. Compiled code takes it at run time, so that it may change."""
-
-
-def derived(name: str, *numbers: float) -> float:
-    """An operation on numbers. It gives a `Parameter` if it takes one."""
-    with np.errstate(all="ignore"):
-        value = float(compute(name, *numbers))
-    return Parameter(value) if any(isinstance(number, Parameter) for number in numbers) else value
+_ROUNDING = 2e-15  # a generous bound on the relative error of one operation
 
 
 @dataclass(frozen=True)
 class Expression:
-    """`program` is the formula in postfix order, with constant parts already evaluated."""
+    """A formula. One that is derived from another keeps the other's `text`, which messages quote."""
 
     text: str
-    program: tuple[Instruction, ...]
+    tree: Tree
 
     @classmethod
     def parse(
         cls, text: str, variables: Sequence[str], draws: bool = False, parameters: Mapping[str, float] | None = None
     ) -> "Expression":
-        """`draws` admits normal() and uniform(), each of which is one number per sample."""
+        """Constant parts are evaluated at once. `draws` admits normal() and uniform(): one number per sample each."""
         names: dict[str, float | str] = {name: name for name in variables}
         names |= {name.lower(): Parameter(value) for name, value in (parameters or {}).items()}
         names |= CONSTANTS
-        program: list[Instruction] = []
-        for instruction in reversed(list(instructions(text, names, draws))):
-            program.append(instruction)
-            if isinstance(instruction, tuple) and (count := instruction[1]):
-                numbers = [argument for argument in program[-count - 1 : -1] if isinstance(argument, float)]
-                if len(numbers) == count:
-                    program[-count - 1 :] = [derived(instruction[0], *numbers)]
-        if any(isinstance(number, float) and not math.isfinite(number) for number in program):
+        tree = parsed(text, names, draws)
+        if not fold(tree, math.isfinite, lambda _: True, lambda _, *finite: all(finite)):
             raise InputError(f"{quoted(text)} is not finite")
-        return cls(text, tuple(program))
+        return cls(text, tree)
 
-    def fold[T](self, leaf: Callable[[Any], T], apply: Callable[..., T]) -> T:
-        """Interpret the formula: `leaf(number or name)`, and `apply(operation, *arguments)`."""
-        stack: list[T] = []
-        for instruction in self.program:
-            if isinstance(instruction, tuple):
-                start = len(stack) - instruction[1]
-                stack[start:] = [apply(instruction[0], *stack[start:])]
-            else:
-                stack.append(leaf(instruction))
-        return stack[0]
+    def fold[T](self, number: Callable[[float], T], variable: Callable[[str], T], apply: Callable[..., T]) -> T:
+        """Interpret the formula, as `algebra.tree.fold` describes."""
+        return fold(self.tree, number, variable, apply)
 
     def __call__(self, rng: np.random.Generator | None = None, **values: Any) -> Any:
+        """The value for these values of the variables. It has the shape of those that the formula uses."""
+
         def apply(name: str, *arguments: Any) -> Any:
             return getattr(rng, name)() if name in DRAWS else compute(name, *arguments)
 
         with np.errstate(all="ignore"):
-            return self.fold(lambda leaf: values[leaf] if isinstance(leaf, str) else leaf, apply)
+            return self.fold(unchanged, values.__getitem__, apply)
+
+    def at(self, points: Array, rng: np.random.Generator | None = None, **values: Any) -> Any:
+        """The same, with the coordinates taken from `points` (... × d)."""
+        return self(rng, **coordinates(points), **values)
 
     def rounding(self, u: Array) -> Array:
         """A bound on the rounding error of a formula in one variable. It is infinite where a part overflows."""
-
-        def leaf(leaf: Any) -> tuple[Any, Any]:
-            return (u, _ROUNDING * np.abs(u)) if isinstance(leaf, str) else (leaf, None)
-
         with np.errstate(all="ignore"):
-            error = self.fold(leaf, _with_error)[1]
+            _, error = self.fold(lambda number: (number, None), lambda _: (u, _ROUNDING * np.abs(u)), _with_error)
         return np.broadcast_to(0.0 if error is None else error, u.shape)
 
     def substituted(self, name: str, value: float) -> "Expression":
         """The formula with a number in place of a variable."""
-        return Expression(self.text, tuple(float(value) if step == name else step for step in self.program))
+        tree = self.fold(unchanged, lambda variable: float(value) if variable == name else variable, applied)
+        return Expression(self.text, tree)
 
     def squared(self) -> "Expression":
-        return Expression(self.text, (*self.program, 2.0, ("^", 2)))
+        return Expression(self.text, applied("^", self.tree, 2.0))
 
     @property
     def is_zero(self) -> bool:
-        """Whether it is the number 0."""
-        return self.program == (0.0,)
+        """Whether the formula is the number 0."""
+        return self.tree == 0.0
 
     @property
     def variables(self) -> set[str]:
-        return {instruction for instruction in self.program if isinstance(instruction, str)}
+        return set(variables_of(self.tree))
+
+    @property
+    def operations(self) -> set[str]:
+        return self.fold(lambda _: set(), lambda _: set(), lambda name, *below: {name}.union(*below))
 
     @property
     def random(self) -> bool:
-        return any((name, 0) in self.program for name in DRAWS)
+        return not self.operations.isdisjoint(DRAWS)
 
     @property
     def degree(self) -> float:
-        """A bound on the degree in all variables together; infinite unless this is written as a polynomial."""
+        """A bound on the degree in all variables together. It is infinite unless the formula is a polynomial."""
+        return self.fold(lambda number: (0.0, number), lambda _: (1.0, None), _with_degree)[0]
 
-        def apply(name: str, *parts: tuple[float, Any]) -> tuple[float, Any]:
-            degrees = [degree for degree, _ in parts]
-            if name in ("+", "-", "negative", "positive") or (name == "/" and degrees[1] == 0):
-                return max(degrees), None
-            if name == "*":
-                return sum(degrees), None
-            if name == "^" and isinstance(power := parts[1][1], float) and power > 0 and power.is_integer():
-                return degrees[0] * power, None
-            return math.inf, None
 
-        return self.fold(lambda leaf: (float(isinstance(leaf, str)), leaf), apply)[0]
+def _with_degree(name: str, *arguments: tuple[float, float | None]) -> tuple[float, float | None]:
+    """An operation on pairs of a degree and, for a plain number, its value. Nothing is multiplied out."""
+    degrees = [degree for degree, _ in arguments]
+    if name in ("+", "-", "negative", "positive") or (name == "/" and degrees[1] == 0):
+        return max(degrees), None
+    if name == "*":
+        return sum(degrees), None
+    if name == "^" and (power := arguments[1][1]) is not None and power > 0 and power.is_integer():
+        return degrees[0] * power, None
+    return math.inf, None
 
 
 def _with_error(name: str, *arguments: tuple[Any, Any]) -> tuple[Any, Any]:
-    """An operation on values with errors: its own rounding, and what each argument's error does to it."""
+    """An operation on pairs of a value and its error, which is None if it is exact.
+
+    The result's error is its own rounding, plus the change that each argument's error can cause.
+    """
     values = [value for value, _ in arguments]
     result = compute(name, *values)
     if is_stepwise(name):

@@ -9,7 +9,7 @@ from numpy.polynomial.legendre import leggauss
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.problem.algebra.polynomial import Terms, expanded
+from swe_fenicsx.problem.algebra.polynomial import Monomials, expanded
 from swe_fenicsx.problem.algebra.waves import WaveSum, wave_sum
 from swe_fenicsx.problem.expression import Expression
 from swe_fenicsx.problem.messages import quoted
@@ -40,7 +40,7 @@ class Nonlinearity:
         return np.broadcast_to(self.f(u=u), u.shape)
 
     @cached_property
-    def terms(self) -> Terms | None:
+    def terms(self) -> Monomials | None:
         """If f is a polynomial. Which powers it has does not depend on the values of its parameters."""
         return None if self.f.degree > MAX_DEGREE else expanded(self.f)
 

@@ -17,7 +17,8 @@ from typing import Any
 import numpy as np
 
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.problem.expression import Expression, Parameter
+from swe_fenicsx.problem.algebra.operations import Parameter
+from swe_fenicsx.problem.expression import Expression
 from swe_fenicsx.problem.messages import nearest, quoted
 from swe_fenicsx.problem.schemes import OwnScheme
 

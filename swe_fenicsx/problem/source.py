@@ -32,7 +32,7 @@ def scattered(count: int) -> Array:
 def peak_time(source: Coefficient, points: Array, times: Array) -> float:
     """The one of the times at which a source that changes is largest at these points."""
     if isinstance(source, Expression):
-        values = source(x=points[:, 0], y=points[:, -1], t=times[:, None])
+        values = source.at(points, t=times[:, None])
         return float(times[np.nansum(np.abs(values), axis=1).argmax()])
     call, x = _with_time(source), in_three_dimensions(points)
     assert call is not None

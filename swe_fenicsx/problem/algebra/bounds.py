@@ -1,4 +1,4 @@
-"""A formula on boxes of points: each operation of an expression, in interval arithmetic."""
+"""Bounds on a formula over boxes of points, from the interval extension of each operation."""
 
 from collections.abc import Callable
 from functools import partial, reduce
@@ -7,64 +7,54 @@ import numpy as np
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.problem.algebra import intervals as iv
-from swe_fenicsx.problem.algebra.intervals import Interval
-from swe_fenicsx.problem.algebra.operations import DRAWS, FUNCTIONS, is_comparison
+from swe_fenicsx.problem.algebra.intervals import Enclosure
+from swe_fenicsx.problem.algebra.operations import DRAWS, FUNCTIONS, RECIPROCALS, coordinates, is_comparison
 from swe_fenicsx.problem.expression import Expression
 
-type Rule = Callable[..., Interval]
+type _Extension = Callable[..., Enclosure]
 
 
 def has_bounds(formula: Expression) -> bool:
-    """Whether every operation of the formula has a rule here."""
-    names = (step[0] for step in formula.program if isinstance(step, tuple))
-    return all(name in _RULES or name in DRAWS or is_comparison(name) for name in names)
+    """Whether every operation of the formula has an interval extension."""
+    return all(name in _EXTENSIONS or name in DRAWS or is_comparison(name) for name in formula.operations)
 
 
-def bounds(formula: Expression, low: Array, high: Array, rng: np.random.Generator | None = None) -> Interval:
-    """On each box between the corners `low` and `high` (boxes × d). All is unseen where nothing is known."""
-    sides = {"x": Interval(low[:, 0], high[:, 0]), "y": Interval(low[:, -1], high[:, -1])}
+def bounds(formula: Expression, low: Array, high: Array, rng: np.random.Generator | None = None) -> Enclosure:
+    """The formula on each box between the corners `low` and `high` (boxes × d). Where it fails, `unseen` is ∞."""
+    lows, highs = coordinates(low), coordinates(high)
 
-    def apply(name: str, *arguments: Interval) -> Interval:
+    def apply(name: str, *arguments: Enclosure) -> Enclosure:
         if name in DRAWS:
             return _number(getattr(rng, name)())
         if is_comparison(name):
             links = zip(name.split(), arguments, arguments[1:], strict=False)
-            return reduce(_both, (_TESTS[test](a, b) for test, a, b in links))
-        return _RULES[name](*arguments)
+            return reduce(iv.both, (_TESTS[test](a, b) for test, a, b in links))
+        return _EXTENSIONS[name](*arguments)
 
     with np.errstate(all="ignore"):
-        found = formula.fold(lambda leaf: sides[leaf] if isinstance(leaf, str) else _number(leaf), apply)
+        found = formula.fold(_number, lambda name: Enclosure(lows[name], highs[name]), apply)
     return found._replace(unseen=np.where(np.isnan(found.unseen), np.inf, found.unseen) + np.zeros(len(low)))
 
 
-def _number(value: float) -> Interval:
-    return Interval(np.float64(value), np.float64(value))
+def _number(value: float) -> Enclosure:
+    return Enclosure(np.float64(value), np.float64(value))
 
 
-def _both(a: Interval, b: Interval) -> Interval:
-    surely, possibly = 1.0 * ((a.smallest > 0) & (b.smallest > 0)), 1.0 * ((a.largest > 0) & (b.largest > 0))
-    return Interval(surely, possibly, possibly - surely)
-
-
-def _not(a: Interval) -> Interval:
+def _not(a: Enclosure) -> Enclosure:
     return iv.equal(a, _ZERO)
 
 
-def _minimum(a: Interval, b: Interval) -> Interval:
-    return iv.negative(iv.maximum(iv.negative(a), iv.negative(b)))
+def _reciprocal(name: str) -> _Extension:
+    return lambda a: iv.divide(_ONE, _EXTENSIONS[name](a))
 
 
-def _reciprocal(name: str) -> Rule:
-    return lambda a: iv.divide(_ONE, _RULES[name](a))
-
-
-def _of_kind(kind: Rule, *names: str) -> dict[str, Rule]:
+def _of_kind(kind: _Extension, *names: str) -> dict[str, _Extension]:
     return {name: partial(kind, FUNCTIONS[name].compute) for name in names}
 
 
 _ZERO, _HALF, _ONE, _TWO = map(_number, (0, 0.5, 1, 2))
 _sin = partial(iv.cos, phase=np.pi / 2)
-_TESTS: dict[str, Rule] = {
+_TESTS: dict[str, _Extension] = {
     "<": partial(iv.less, np.less),
     "<=": partial(iv.less, np.less_equal),
     ">": lambda a, b: iv.less(np.less, b, a),
@@ -72,7 +62,7 @@ _TESTS: dict[str, Rule] = {
     "==": iv.equal,
     "!=": lambda a, b: _not(iv.equal(a, b)),
 }
-_RULES: dict[str, Rule] = {
+_EXTENSIONS: dict[str, _Extension] = {
     "+": iv.add,
     "-": iv.subtract,
     "*": iv.multiply,
@@ -80,14 +70,14 @@ _RULES: dict[str, Rule] = {
     "^": iv.power,
     "negative": iv.negative,
     "positive": lambda a: a,
-    "and": _both,
-    "or": lambda a, b: _not(_both(_not(a), _not(b))),
+    "and": iv.both,
+    "or": lambda a, b: _not(iv.both(_not(a), _not(b))),
     "where": iv.where,
     "heaviside": lambda a, b: iv.where(_TESTS[">"](a, _ZERO), _ONE, iv.where(_TESTS["<"](a, _ZERO), _ZERO, b)),
     "abs": iv.absolute,
     "max": iv.maximum,
-    "min": _minimum,
-    "clip": lambda a, low, high: _minimum(iv.maximum(a, low), high),
+    "min": iv.minimum,
+    "clip": lambda a, low, high: iv.minimum(iv.maximum(a, low), high),
     "mod": partial(iv.remainder, np.floor),
     "fmod": partial(iv.remainder, np.trunc),
     "square": lambda a: iv.power(a, _TWO),
@@ -101,12 +91,7 @@ _RULES: dict[str, Rule] = {
     "cosh": iv.cosh,
     "acosh": lambda a: iv.logarithm(lambda t: np.arccosh(1 + t), iv.subtract(a, _ONE)),
     "log1p": lambda a: iv.logarithm(np.log, iv.add(_ONE, a)),
-    "sec": _reciprocal("cos"),
-    "csc": _reciprocal("sin"),
-    "cot": _reciprocal("tan"),
-    "sech": _reciprocal("cosh"),
-    "csch": _reciprocal("sinh"),
-    "coth": _reciprocal("tanh"),
+    **{name: _reciprocal(of) for name, of in RECIPROCALS.items()},
     **_of_kind(iv.logarithm, "log", "log2", "log10"),
     **_of_kind(iv.exponential, "exp", "exp2", "expm1", "sinh"),
     **_of_kind(iv.sigmoid, "tanh", "atan", "asinh", "erf", "erfc"),

@@ -1,4 +1,4 @@
-"""What an expression may do, and how NumPy does it. kernels/force.py does the same in C."""
+"""The operations that a formula may use, and their values in NumPy. kernels/operations.c has them in C."""
 
 import math
 from collections.abc import Callable
@@ -6,6 +6,12 @@ from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
+
+from swe_fenicsx.arrays import Array
+
+
+class Parameter(float):
+    """A number that depends on [parameters]. Compiled code reads it at run time, so a new value needs no compiler."""
 
 
 class Function(NamedTuple):
@@ -39,7 +45,7 @@ def _where(condition: Any, then: Any, otherwise: Any) -> Any:
 
 
 def _indicator(*tests: np.ufunc) -> Callable[..., Any]:
-    """1 where each test holds between neighbouring values, else 0. Not a number where a value is not."""
+    """1 where each test holds between neighbouring values, and otherwise 0. It is NaN where a value is not finite."""
 
     def compute(*values: Any) -> Any:
         holds = [test(a, b) for test, a, b in zip(tests, values, values[1:], strict=False)]
@@ -53,6 +59,7 @@ _FROM_NUMPY = (
     "asinh", "acosh", "atanh", "exp2", "expm1", "log2", "log10", "log1p", "cbrt", "square", "hypot", "sign",
     "floor", "ceil", "trunc", "mod", "fmod", "heaviside",
 )  # fmt: skip
+RECIPROCALS = {"sec": "cos", "csc": "sin", "cot": "tan", "sech": "cosh", "csch": "sinh", "coth": "tanh"}
 FUNCTIONS = {name: Function(getattr(np, name), getattr(np, name).nin) for name in _FROM_NUMPY} | {
     "min": Function(np.minimum, 2),
     "max": Function(np.maximum, 2),
@@ -60,12 +67,7 @@ FUNCTIONS = {name: Function(getattr(np, name), getattr(np, name).nin) for name i
     "clip": Function(np.clip, 3),
     "round": Function(np.rint),
     "sinc": Function(np.sinc),
-    "sec": _reciprocal(np.cos),
-    "csc": _reciprocal(np.sin),
-    "cot": _reciprocal(np.tan),
-    "sech": _reciprocal(np.cosh),
-    "csch": _reciprocal(np.sinh),
-    "coth": _reciprocal(np.tanh),
+    **{name: _reciprocal(getattr(np, of)) for name, of in RECIPROCALS.items()},
     **{name: _special(name) for name in ("erf", "erfc", "j0", "j1")},
 }
 ALIASES = {
@@ -74,6 +76,7 @@ ALIASES = {
     "conditional": "where", "logical_and": "and", "logical_or": "or",
 } | {f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")}  # fmt: skip
 DRAWS = ("normal", "uniform")
+COORDINATES = ("x", "y")
 CONSTANTS = {"pi": math.pi, "e": math.e}
 
 _TESTS = {
@@ -100,3 +103,15 @@ def compute(name: str, *arguments: Any) -> Any:
     if is_comparison(name):
         return _indicator(*(_TESTS[test] for test in name.split()))(*arguments)
     return _NUMPY[name](*arguments)
+
+
+def derived(name: str, *numbers: float) -> float:
+    """An operation on numbers. The result is a `Parameter` if any of them is."""
+    with np.errstate(all="ignore"):
+        value = float(compute(name, *numbers))
+    return Parameter(value) if any(isinstance(number, Parameter) for number in numbers) else value
+
+
+def coordinates(points: Array) -> dict[str, Array]:
+    """The values of the coordinate variables at `points` (... × d). In one dimension there is only x."""
+    return {name: points[..., axis] for axis, name in enumerate(COORDINATES[: points.shape[-1]])}

@@ -1,27 +1,22 @@
-"""From a formula's text to its instructions. Python's parser reads the text, which is never executed."""
+"""From a formula's text to its tree. Python's parser reads the text, which is never executed."""
 
 import ast
 import re
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.problem.algebra.operations import ALIASES, DRAWS, FUNCTIONS
+from swe_fenicsx.problem.algebra.operations import ALIASES, COORDINATES, DRAWS, FUNCTIONS
+from swe_fenicsx.problem.algebra.tree import Node, Tree, converted
 from swe_fenicsx.problem.messages import nearest, quoted
 
 MAX_LENGTH = 10_000
 MAX_NESTING = 100
 
-type Instruction = float | str | tuple[str, int]
-"""A number, a variable, or an operation with the number of its arguments."""
-
 type Names = Mapping[str, float | str]
 """What each name stands for: a number, or a variable."""
-
-type Step = tuple[Instruction, list[ast.expr]]
-"""An instruction with its arguments."""
 
 _OPERATORS: dict[type, str] = {
     ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^", ast.Mod: "mod",
@@ -40,16 +35,12 @@ _HINTS = (
 )
 
 
-def instructions(text: str, names: Names, draws: bool) -> Iterator[Instruction]:
-    """Each operation, then its arguments from last to first."""
-    pending = [_tree(text)]
-    while pending:
-        instruction, arguments = _step(pending.pop(), names, draws)
-        pending += arguments
-        yield instruction
+def parsed(text: str, names: Names, draws: bool) -> Tree:
+    """`draws` says whether the formula may be random."""
+    return converted(_python_tree(text), lambda node: _translated(node, names, draws))
 
 
-def _tree(text: str) -> ast.expr:
+def _python_tree(text: str) -> ast.expr:
     source = _source(text)
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -81,36 +72,36 @@ def _source(text: str) -> str:
     return re.sub(r"\blambda\b", "Lambda", source).replace("^", "**")  # a parameter may have that name
 
 
-def _step(node: ast.expr, names: Names, draws: bool) -> Step:
+def _translated(node: ast.expr, names: Names, draws: bool) -> Node[ast.expr]:
     match node:
         case ast.Constant(int() | float() as number):
-            return float(str(number)), []
+            return float(str(number))
         case ast.Name(name):
-            return _meaning(name.lower(), names), []
-        case ast.Subscript(ast.Name("x"), ast.Constant(int(axis))) if axis in (0, 1):
-            return _meaning("xy"[axis], names), []
+            return _meaning(name.lower(), names)
+        case ast.Subscript(ast.Name("x"), ast.Constant(int(axis))) if axis in range(len(COORDINATES)):
+            return _meaning(COORDINATES[axis], names)
         case ast.Call(ast.Name(name), arguments, []):
             if name.lower() in names:
                 raise InputError(f"{name.lower()} is no function: for a product write {name.lower()}*(...)")
             return _call(name, arguments, draws)
         case ast.IfExp(condition, then, otherwise):
-            return ("where", 3), [condition, then, otherwise]
+            return "where", [condition, then, otherwise]
         case ast.Compare(left, tests, others) if all(type(test) in _OPERATORS for test in tests):
-            return (" ".join(_OPERATORS[type(test)] for test in tests), 1 + len(others)), [left, *others]
+            return " ".join(_OPERATORS[type(test)] for test in tests), [left, *others]
         case ast.BoolOp(operator, [*others, last]):
             first = others[0] if len(others) == 1 else ast.BoolOp(operator, others)
-            return (_OPERATORS[type(operator)], 2), [first, last]
+            return _OPERATORS[type(operator)], [first, last]
         case ast.BinOp(op=ast.BitAnd() | ast.BitOr()) | ast.UnaryOp(ast.Invert()) if not _joins_conditions(node):
             raise InputError("&, | and ~ take comparisons in brackets, as (x > 0.2) & (x < 0.4). Or write and, or, not")
         case ast.UnaryOp(ast.Not() | ast.Invert(), operand):
-            return ("==", 2), [operand, ast.Constant(0)]
+            return "==", [operand, ast.Constant(0)]
         case ast.UnaryOp(operator, operand):
-            return (_OPERATORS[type(operator)], 1), [operand]
+            return _OPERATORS[type(operator)], [operand]
         case ast.BinOp(left, ast.FloorDiv(), right):
-            return ("floor", 1), [ast.BinOp(left, ast.Div(), right)]
+            return "floor", [ast.BinOp(left, ast.Div(), right)]
         case ast.BinOp(left, operator, right) if type(operator) in _OPERATORS:
-            return (_OPERATORS[type(operator)], 2), [left, right]
-    raise InputError(_objection(node))
+            return _OPERATORS[type(operator)], [left, right]
+    raise InputError(_refusal(node))
 
 
 def _meaning(name: str, names: Names) -> float | str:
@@ -122,7 +113,7 @@ def _meaning(name: str, names: Names) -> float | str:
 
 
 def _joins_conditions(node: ast.expr) -> bool:
-    """& binds more tightly than <, so x > 0 & x < 1 would not mean what it seems to."""
+    """Whether all operands are conditions. & binds more tightly than <, so x > 0 & x < 1 would mislead."""
     for operand in ast.iter_child_nodes(node):
         logical = isinstance(getattr(operand, "op", None), ast.BitAnd | ast.BitOr | ast.Invert | ast.Not)
         if isinstance(operand, ast.expr) and not (logical or isinstance(operand, ast.Compare | ast.BoolOp)):
@@ -130,12 +121,12 @@ def _joins_conditions(node: ast.expr) -> bool:
     return True
 
 
-def _call(spelling: str, arguments: list[ast.expr], draws: bool) -> Step:
+def _call(spelling: str, arguments: list[ast.expr], draws: bool) -> Node[ast.expr]:
     name, count = ALIASES.get(spelling, spelling), len(arguments)
     if name in ("min", "max") and count > 2:
-        return (name, 2), [ast.Call(ast.Name(name), arguments[:-1], []), arguments[-1]]
+        return name, [ast.Call(ast.Name(name), arguments[:-1], []), arguments[-1]]
     if name == "heaviside" and count == 1:
-        return (name, 2), [*arguments, ast.Constant(0.5)]
+        return name, [*arguments, ast.Constant(0.5)]
     arity = {known: function.nin for known, function in FUNCTIONS.items()}
     if draws:
         arity = dict.fromkeys(DRAWS, 0) | arity
@@ -147,10 +138,11 @@ def _call(spelling: str, arguments: list[ast.expr], draws: bool) -> Step:
         noun = "argument" if wanted == 1 else "arguments"
         hint = " (a decimal comma? Write 0.5)" if count > wanted > 0 else ""
         raise InputError(f"{spelling} takes {wanted} {noun}, not {count}{hint}")
-    return (name, count), arguments
+    return name, arguments
 
 
-def _objection(node: ast.expr) -> str:
+def _refusal(node: ast.expr) -> str:
+    """The message for Python syntax that is no formula."""
     match node:
         case ast.Tuple():
             return "a comma stands outside a function's arguments: write decimals with a point, as 0.5"

@@ -1,10 +1,14 @@
-"""An f that is a polynomial plus terms a·g(b·u + c), whose means over an interval have closed forms."""
+"""Recognises an f that is a polynomial plus "waves" a·g(b·u + c), where g is sin, cos, sinh, cosh or exp.
+
+The mean of such an f over an interval has a closed form, which kernels/waves.c evaluates.
+"""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from swe_fenicsx.problem.algebra.polynomial import Terms, combined, monomial
-from swe_fenicsx.problem.expression import Expression, Parameter, derived
+from swe_fenicsx.problem.algebra.operations import Parameter, derived
+from swe_fenicsx.problem.algebra.polynomial import NUMERIC, Monomials, constant
+from swe_fenicsx.problem.expression import Expression
 
 _DERIVATIVES = {
     "sin": (1, "cos"), "cos": (-1, "sin"), "sinh": (1, "cosh"), "cosh": (1, "sinh"), "exp": (1, "exp"),
@@ -26,8 +30,8 @@ class Wave(NamedTuple):
     def shifted(self) -> bool:
         return bool(self.shift) or isinstance(self.shift, Parameter)
 
-    def taylor(self) -> Terms:
-        """About u = 0."""
+    def taylor(self) -> Monomials:
+        """The Taylor polynomial about u = 0."""
         terms, shape, factor = {}, self.shape, self.amplitude
         for power in range(_TAYLOR_DEGREE + 1):
             terms[power] = derived("*", factor, derived(shape, self.shift))
@@ -37,41 +41,42 @@ class Wave(NamedTuple):
 
 
 class WaveSum(NamedTuple):
-    terms: Terms
+    """The polynomial `terms`, plus the `waves`."""
+
+    terms: Monomials
     waves: tuple[Wave, ...] = ()
 
     @property
-    def constant(self) -> bool:
+    def is_constant(self) -> bool:
         return not self.waves and set(self.terms) <= {0}
 
-    def near_zero(self) -> tuple[Terms, float] | None:
-        """If terms may cancel at u = 0, as in exp(u) − 1: a polynomial in which they have, and its reach in |u|."""
+    def near_zero(self) -> tuple[Monomials, float] | None:
+        """The Taylor polynomial of the sum, and the |u| up to which it is exact to rounding.
+
+        It keeps the digits that are lost where terms cancel at u = 0, as in exp(u) − 1. None if it is not needed.
+        """
         if all(wave.shape in ("sin", "sinh") and not wave.shifted for wave in self.waves):
             return None
         terms, rate = self.terms, 1e-300
         for wave in self.waves:
-            terms = combined("+", terms, wave.taylor())
+            terms = NUMERIC.combined("+", terms, wave.taylor())
             rate = derived("max", rate, derived("abs", wave.rate))
         return (terms, derived("/", _TAYLOR_REACH, rate)) if all(map(math.isfinite, terms.values())) else None
 
     def scaled(self, factor: float) -> "WaveSum":
         waves = (wave._replace(amplitude=derived("*", factor, wave.amplitude)) for wave in self.waves)
-        return WaveSum(combined("*", self.terms, {0: factor}), tuple(waves))
+        return WaveSum(NUMERIC.combined("*", self.terms, {0: factor}), tuple(waves))
 
 
 def wave_sum(expression: Expression, max_degree: int) -> WaveSum | None:
-    """None unless it is written as such a sum. That does not depend on the values of its parameters."""
+    """None unless the formula is written as such a sum. The values of its parameters do not affect that."""
 
     def apply(name: str, *parts: WaveSum | None) -> WaveSum | None:
         known = [part for part in parts if part is not None]
         found = _apply(name, max_degree, *known) if len(known) == len(parts) <= 2 else None
         return found if found is not None and _is_usable(found, max_degree) else None
 
-    return expression.fold(_leaf, apply)
-
-
-def _leaf(leaf: Any) -> WaveSum | None:
-    return WaveSum(monomial(leaf))
+    return expression.fold(lambda number: WaveSum(constant(number)), lambda _: WaveSum({1: 1.0}), apply)
 
 
 def _is_usable(found: WaveSum, max_degree: int) -> bool:
@@ -84,22 +89,22 @@ def _apply(name: str, max_degree: int, a: WaveSum, b: WaveSum | None = None) -> 
         return _function(name, a)
     match name:
         case "+":
-            return WaveSum(combined("+", a.terms, b.terms), a.waves + b.waves)
+            return WaveSum(NUMERIC.combined("+", a.terms, b.terms), a.waves + b.waves)
         case "-":
             return _apply("+", max_degree, a, b.scaled(-1.0))
-        case "*" if a.constant:
+        case "*" if a.is_constant:
             return b.scaled(a.terms.get(0, 0.0))
-        case "*" if b.constant:
+        case "*" if b.is_constant:
             return a.scaled(b.terms.get(0, 0.0))
-        case "/" if b.constant:
+        case "/" if b.is_constant:
             return a.scaled(derived("/", 1.0, b.terms.get(0, 0.0)))
         # Products and powers of sums are not multiplied out: (u − 1000)³ would lose digits.
         case "*" if not a.waves + b.waves and 1 in (len(a.terms), len(b.terms)):
-            return WaveSum(combined("*", a.terms, b.terms))
-        case "^" if not a.waves and len(a.terms) == 1 and b.constant:
+            return WaveSum(NUMERIC.combined("*", a.terms, b.terms))
+        case "^" if not a.waves and len(a.terms) == 1 and b.is_constant:
             power = b.terms.get(0, 0.0)
             if power in range(1, max_degree + 1) and not isinstance(power, Parameter):
-                return WaveSum(combined("^", a.terms, b.terms))
+                return WaveSum(NUMERIC.combined("^", a.terms, b.terms))
     return None
 
 

@@ -1,71 +1,70 @@
-"""An integrand in u, v and position, split into its powers of the fields and their weights in position."""
+"""An integrand in u, v and position, split into the powers of the fields u and v and their weights in position."""
 
-from collections import defaultdict
-
-from swe_fenicsx.problem.algebra.syntax import Instruction
+from swe_fenicsx.problem.algebra.operations import COORDINATES
+from swe_fenicsx.problem.algebra.polynomial import Expansion
+from swe_fenicsx.problem.algebra.tree import Leaf, Tree, applied, unchanged, variables_of
 from swe_fenicsx.problem.expression import Expression
-
-type Program = tuple[Instruction, ...]
-type Terms = dict[tuple[int, int], Program]
 
 MAX_DEGREE = 4
 
+type Powers = tuple[int, int]
+"""Of u and of v."""
 
-def weights_of_powers(formula: Expression) -> dict[tuple[int, int], Expression] | None:
+type _Weights = dict[Powers, Tree]
+
+_FIELDS: dict[Leaf, Powers] = {"u": (1, 0), "v": (0, 1)}
+_CONSTANT = (0, 0)
+_SYMBOLIC = Expansion[Powers, Tree](applied, lambda p, q: (p[0] + q[0], p[1] + q[1]), lambda _: False)
+
+
+def weights_of_powers(formula: Expression) -> dict[Powers, Expression] | None:
     """The a_ij of Σ a_ij(x) uⁱ vʲ. None unless the formula is such a polynomial, of a degree up to MAX_DEGREE."""
-    terms = formula.fold(_leaf, _expanded)
-    return None if terms is None else {powers: Expression(formula.text, program) for powers, program in terms.items()}
+    weights = formula.fold(_leaf, _leaf, _expanded)
+    return None if weights is None else {powers: Expression(formula.text, tree) for powers, tree in weights.items()}
 
 
-def _leaf(item: str | float) -> Terms | None:
-    powers = (int(item == "u"), int(item == "v"))
-    return {powers: (1.0 if any(powers) else item,)}
+def _leaf(leaf: Leaf) -> _Weights | None:
+    return {_FIELDS[leaf]: 1.0} if leaf in _FIELDS else {_CONSTANT: leaf}
 
 
-def _expanded(name: str, *arguments: Terms | None) -> Terms | None:
-    """An operation on polynomials in u and v, or None if the result is not one of low degree."""
-    parts = [terms for terms in arguments if terms is not None]
+def _expanded(name: str, *arguments: _Weights | None) -> _Weights | None:
+    """An operation on polynomials in u and v. None if the result is not one of low degree."""
+    parts = [part for part in arguments if part is not None]
     if len(parts) < len(arguments):
         return None
-    free = [terms.keys() == {(0, 0)} for terms in parts]
-    if all(free):
-        return {(0, 0): (*(step for terms in parts for step in terms[0, 0]), (name, len(parts)))}
-    match name, parts:
-        case "negative" | "positive", [a]:
-            return {powers: (*program, (name, 1)) for powers, program in a.items()}
-        case "+" | "-", [a, b]:
-            return a | {powers: (*a.get(powers, (0.0,)), *program, (name, 2)) for powers, program in b.items()}
-        case "*", [a, b]:
-            return _product(a, b)
-        case "/", [a, b] if free[1]:
-            return {powers: (*program, *b[0, 0], (name, 2)) for powers, program in a.items()}
-        case "^", [a, b] if free[1] and b[0, 0] in ((2.0,), (3.0,), (4.0,)):
-            lower = a if b[0, 0] == (2.0,) else _expanded("^", a, {(0, 0): (b[0, 0][0] - 1,)})
-            return _expanded("*", a, lower)
-    return None
-
-
-def _product(a: Terms, b: Terms) -> Terms | None:
-    terms: Terms = defaultdict(lambda: (0.0,))
-    for (i, j), first in a.items():
-        for (k, m), second in b.items():
-            terms[i + k, j + m] += (*first, *second, ("*", 2), ("+", 2))
-    return dict(terms) if max(map(sum, terms)) <= MAX_DEGREE else None
+    constant = [part.keys() == {_CONSTANT} for part in parts]
+    if all(constant):
+        return {_CONSTANT: applied(name, *(part[_CONSTANT] for part in parts))}
+    polynomial = (
+        name in ("negative", "positive", "+", "-", "*")
+        or (name == "/" and constant[1])
+        or (name == "^" and constant[1] and parts[1][_CONSTANT] in range(2, MAX_DEGREE + 1))
+    )
+    if not polynomial:
+        return None
+    weights = _SYMBOLIC.combined(name, *parts)
+    return weights if max(map(sum, weights)) <= MAX_DEGREE else None
 
 
 def spatial_features(formula: Expression) -> Expression:
-    """A function of position with every feature of the formula: a sum of its parts that hold neither u nor v."""
-    found: list[Program] = []
+    """A function of position that has every jump, kink and peak of the formula.
 
-    def apply(name: str, *parts: Program | None) -> Program | None:
-        free = [part for part in parts if part is not None]
-        if len(free) == len(parts):
-            return (*(step for part in free for step in part), (name, len(parts)))
-        found.extend(part for part in free if "x" in part or "y" in part)
-        return None
+    It is a sum of the largest parts that use a coordinate, but neither u nor v.
+    """
+    found: list[Tree] = []
 
-    formula.fold(lambda item: None if item in ("u", "v") else (item,), apply)
-    total: Program = (0.0,)
+    def apply(name: str, *arguments: Tree) -> Tree:
+        whole = applied(name, *arguments)
+        if not whole.variables.isdisjoint(_FIELDS):
+            found.extend(part for part in arguments if _is_spatial(part))
+        return whole
+
+    formula.fold(unchanged, unchanged, apply)
+    total: Tree = 0.0
     for part in found:
-        total += (0.7, ("*", 2), *part, ("+", 2))  # unequal factors, so that no two jumps cancel
+        total = applied("+", applied("*", total, 0.7), part)  # unequal factors, so that no two jumps cancel
     return Expression(formula.text, total)
+
+
+def _is_spatial(tree: Tree) -> bool:
+    return variables_of(tree).isdisjoint(_FIELDS) and not variables_of(tree).isdisjoint(COORDINATES)
