@@ -3,15 +3,14 @@
 from collections.abc import Mapping
 
 import numpy as np
-from numpy.typing import NDArray
 
-from swe_fenicsx.arrays import Array, Indices
+from swe_fenicsx.arrays import Array, Indices, Mask
 from swe_fenicsx.errors import Diagnostic, InputError
 from swe_fenicsx.geometry.mesh import Mesh
 from swe_fenicsx.geometry.overlap import overlap
 
 MAX_TRIANGLES = 20_000_000
-_MAX_COORDINATE = 1e100
+MAX_COORDINATE = 1e100
 _FLAT = 1e-12  # a triangle's height over its longest side
 _OFF_PLANE = 1e-5  # the distance from the plane over the size of the mesh: six printed digits pass
 _TOUCHING = 1e-4  # the gap between two parts of the boundary over the length of their edges
@@ -40,8 +39,8 @@ def cleaned(
     used[triangles] = True
     renumbered = np.cumsum(used) - 1
     points, cells = points[used].astype(np.float64), renumbered[_without_repeats(triangles.astype(np.int64))]
-    if not (np.abs(points) < _MAX_COORDINATE).all():
-        raise InputError(f"a coordinate is not a finite number below {_MAX_COORDINATE:g}")
+    if not (np.abs(points) < MAX_COORDINATE).all():
+        raise InputError(f"a coordinate is not a finite number below {MAX_COORDINATE:g}")
     points, diagnostics = _in_plane(points) if points.shape[1] == 3 else (points, [])
     mesh = Mesh(np.ascontiguousarray(points), cells)
     _check_areas(mesh)
@@ -72,7 +71,7 @@ def _without_repeats(triangles: Indices) -> Indices:
     return np.delete(triangles, repeats, axis=0)
 
 
-def _between(used: NDArray[np.bool_], edges: Indices) -> Indices:
+def _between(used: Mask, edges: Indices) -> Indices:
     """The edges whose two ends are nodes in use."""
     edges = edges[((edges >= 0) & (edges < len(used))).all(axis=1)]
     return edges[used[edges].all(axis=1)]

@@ -5,16 +5,13 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from swe_fenicsx.arrays import Array, Indices
+from swe_fenicsx.arrays import Array, Complex, Indices, Mask
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.geometry.cleaning import MAX_TRIANGLES, cleaned
-from swe_fenicsx.geometry.gmsh_session import gmsh_session, model_cells, model_nodes
+from swe_fenicsx.geometry.cleaning import MAX_COORDINATE, MAX_TRIANGLES, cleaned
+from swe_fenicsx.geometry.gmsh_session import gmsh_session, model_nodes
 from swe_fenicsx.geometry.isolation import isolated
 from swe_fenicsx.geometry.mesh import Mesh
-
-type Points = NDArray[np.complex128]
 
 MAX_VERTICES = 10_000
 _TOUCHING = 1e-8  # a distance over the size of the polygon, below which Gmsh is not reliable
@@ -49,13 +46,13 @@ def polygon_mesh(vertices: Sequence[tuple[float, float]], h: float) -> Mesh:
     return mesh
 
 
-def _corners(vertices: Sequence[tuple[float, float]]) -> Points:
+def _corners(vertices: Sequence[tuple[float, float]]) -> Complex:
     """The vertices of a simple polygon as x + iy, without a closing repeat of the first."""
     pairs = np.array(vertices, dtype=np.float64)
     if pairs.shape[1:] != (2,) or len(pairs) < 3:
         raise InputError("a polygon needs at least three vertices, each a pair [x, y]")
-    if not (np.abs(pairs) < 1e100).all():
-        raise InputError("every coordinate must be a finite number below 1e+100")
+    if not (np.abs(pairs) < MAX_COORDINATE).all():
+        raise InputError(f"every coordinate must be a finite number below {MAX_COORDINATE:g}")
     corners = pairs[:, 0] + 1j * pairs[:, 1]
     if len(corners) > 3 and abs(corners[-1] - corners[0]) <= _TOUCHING * _size(corners):
         corners = corners[:-1]
@@ -67,19 +64,19 @@ def _corners(vertices: Sequence[tuple[float, float]]) -> Points:
     return corners
 
 
-def _size(corners: Points) -> float:
+def _size(corners: Complex) -> float:
     return float(max(np.ptp(corners.real), np.ptp(corners.imag)))
 
 
-def _cross(a: Points, b: Points) -> Array:
+def _cross(a: Complex, b: Complex) -> Array:
     return a.real * b.imag - a.imag * b.real
 
 
-def _area(corners: Points) -> float:
+def _area(corners: Complex) -> float:
     return abs(float(_cross(corners, np.roll(corners, -1)).sum())) / 2
 
 
-def _check_vertices(unit: Points) -> None:
+def _check_vertices(unit: Complex) -> None:
     from scipy.spatial import KDTree
 
     pairs = np.column_stack([unit.real, unit.imag])
@@ -91,7 +88,7 @@ def _check_vertices(unit: Points) -> None:
         raise InputError("the polygon has zero area: its vertices lie on one line")
 
 
-def _check_sides(unit: Points) -> None:
+def _check_sides(unit: Complex) -> None:
     start, end = unit, np.roll(unit, -1)
     ends = np.array([[start.real, start.imag], [end.real, end.imag]])
     low, high = ends.min(axis=0) - _TOUCHING, ends.max(axis=0)
@@ -107,7 +104,7 @@ def _check_sides(unit: Points) -> None:
                 raise InputError(f"the polygon {verb} itself: {f' {verb} '.join(sides)}")
 
 
-def _contacts(start: Points, end: Points, i: Indices, j: Indices) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+def _contacts(start: Complex, end: Complex, i: Indices, j: Indices) -> tuple[Mask, Mask]:
     """Whether sides i and j cross, and whether an end of one lies on the other without being its end too."""
     crosses, touches = np.ones(len(i), dtype=bool), np.zeros(len(i), dtype=bool)
     lengths = np.abs(end - start)
@@ -123,7 +120,7 @@ def _contacts(start: Points, end: Points, i: Indices, j: Indices) -> tuple[NDArr
     return crosses, touches
 
 
-def _triangulate(unit: Points, step: float) -> tuple[Array, Indices]:
+def _triangulate(unit: Complex, step: float) -> tuple[Array, Indices]:
     """Gmsh's mesh of a polygon of size 1, where its tolerances are at home."""
     with gmsh_session() as gmsh:
         geo = gmsh.model.geo
@@ -138,7 +135,7 @@ def _triangulate(unit: Points, step: float) -> tuple[Array, Indices]:
         gmsh.model.mesh.generate(2)
         labels, points = model_nodes(gmsh)
         order = np.argsort(labels)
-        triangles = model_cells(gmsh)[0][0]
+        triangles = gmsh.model.mesh.getElements(2)[2][0].astype(np.int64).reshape(-1, 3)
         return points, order[np.searchsorted(labels, triangles, sorter=order)]
 
 

@@ -5,8 +5,10 @@ from pathlib import Path
 
 from swe_fenicsx.errors import Diagnostic, InputError
 from swe_fenicsx.geometry.cleaning import cleaned
-from swe_fenicsx.geometry.files.contents import Contents, cut_off, file_bytes, file_size
+from swe_fenicsx.geometry.files.contents import Contents
 from swe_fenicsx.geometry.files.formats import reader_for
+from swe_fenicsx.geometry.files.messages import cut_off
+from swe_fenicsx.geometry.files.storage import file_bytes, file_size
 from swe_fenicsx.geometry.isolation import isolated
 from swe_fenicsx.geometry.mesh import Mesh
 

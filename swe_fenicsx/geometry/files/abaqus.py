@@ -10,7 +10,9 @@ import numpy as np
 from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.errors import Diagnostic, InputError
 from swe_fenicsx.geometry.files.abaqus_cards import Card, cards
-from swe_fenicsx.geometry.files.contents import Contents, cut_off, maybe_cut_off, numbers, rows_of, whole
+from swe_fenicsx.geometry.files.contents import Contents, rows_of
+from swe_fenicsx.geometry.files.messages import cut_off, maybe_cut_off
+from swe_fenicsx.geometry.files.parsing import numbers, whole
 from swe_fenicsx.geometry.files.pieces import side_by_side
 
 # An element's name is its family, its number of nodes, and letters for the formulation.
@@ -120,7 +122,7 @@ def _doubts(deck: list[Card], contents: Contents) -> tuple[Diagnostic, ...]:
     keywords, last = {card.keyword for card in deck}, deck[-1]
     if keywords & {"ENDASSEMBLY", "STEP"} or not contents.triangles or +contents.others:
         return ()
-    unused = len(contents.points) - len(np.unique(np.concatenate(contents.triangles, axis=None)))
+    unused = contents.unused_nodes
     in_mesh = any(keyword.startswith(last.keyword) for keyword in ("ELEMENT", "NODE", *_BLOCKS))
     in_line = last.data.rpartition(b"\n")[2].strip() or not last.data.strip()
     if in_mesh and unused and (in_line or 4 * unused > len(contents.points)):

@@ -10,7 +10,9 @@ import numpy as np
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.geometry.files.contents import MAX_BYTES, companion, cut_off, file_bytes, numbers
+from swe_fenicsx.geometry.files.messages import cut_off
+from swe_fenicsx.geometry.files.parsing import numbers
+from swe_fenicsx.geometry.files.storage import MAX_BYTES, companion, file_bytes
 
 _MAX_INCLUDES = 1000
 _COMMENT = re.compile(rb"\n[ \t]*\*\*.*")

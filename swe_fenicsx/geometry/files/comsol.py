@@ -4,20 +4,14 @@ import re
 from collections import Counter
 from pathlib import Path
 
-from swe_fenicsx.geometry.files.contents import (
-    Contents,
-    NumberStream,
-    cut_off,
-    several_meshes,
-    tagged,
-    whole,
-    without_comments,
-)
+from swe_fenicsx.geometry.files.contents import SHAPES, Contents, tagged
+from swe_fenicsx.geometry.files.messages import cut_off, several_meshes
+from swe_fenicsx.geometry.files.parsing import NumberStream, whole, without_comments
 
 # A word is written after its length.
 _OBJECT = re.compile(rb"\s0\s+0\s+1\s+\d+\s+([A-Za-z]\w*)")
 _BLOCK = re.compile(rb"\s\d\s+(vtx|edg|tri|quad|tet|pyr|prism|hex)2?\s")
-_OTHERS = {b"quad": "quadrilaterals", b"tet": "tetrahedra", b"pyr": "pyramids", b"prism": "prisms", b"hex": "hexahedra"}
+_OTHERS = SHAPES | {"pri": "prisms"}
 _WITH_PARAMETERS = 2  # the last version that lists parameters between the elements and their entities
 
 
@@ -38,8 +32,8 @@ def read_comsol(data: bytes, path: Path) -> Contents:
         (entities,) = stream.counts(1)
         if kind == b"tri":
             triangles.append(cells)
-        elif kind in _OTHERS:
-            others[_OTHERS[kind]] += count
+        elif shape := _OTHERS.get(kind[:3].decode()):
+            others[shape] += count
         elif kind == b"edg" and version > _WITH_PARAMETERS and entities == count:
             # The file counts boundaries from 0, and COMSOL's windows from 1.
             parts = tagged(cells, whole(stream.table("boundaries", count, 1))[:, 0] + 1)

@@ -1,12 +1,7 @@
-"""What a mesh file holds, whatever its format, and the steps that the readers share."""
+"""What a mesh file holds, whatever its format."""
 
-import codecs
-import gzip
-import re
-import stat
-import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -14,8 +9,10 @@ import numpy as np
 
 from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.errors import Diagnostic, InputError
+from swe_fenicsx.geometry.files.messages import cut_off
 
-MAX_BYTES = 2**30
+SHAPES = {"qua": "quadrilaterals", "tet": "tetrahedra", "hex": "hexahedra", "pyr": "pyramids"}
+"""Shapes by the first three letters of a cell type's name. Each reader adds its format's word for a prism."""
 _SURFACES = ("quadrilaterals", "polygons")
 
 
@@ -33,6 +30,11 @@ class Contents:
     diagnostics: tuple[Diagnostic, ...] = ()
     parts: dict[str, Indices] = field(default_factory=dict)
 
+    @property
+    def unused_nodes(self) -> int:
+        """The number of points that belong to no triangle. Many suggest that the file is cut off."""
+        return len(self.points) - len(np.unique(np.concatenate([[], *self.triangles], axis=None)))
+
     def corners(self) -> Indices:
         """(cells × 3). Refuses a mesh that is not made of triangles alone."""
         count = sum(map(len, self.triangles))
@@ -48,114 +50,24 @@ class Contents:
         return np.vstack([block[:, :3] for block in self.triangles])
 
 
+type Reader = Callable[[bytes, Path], Contents]
+"""Takes a file's bytes, and its path, which locates the files that it refers to."""
+
+
 def _listed(counts: dict[str, int]) -> str:
     return " and ".join(f"{count} {shape}" for shape, count in counts.items())
 
 
-def cut_off(detail: str) -> InputError:
-    return InputError(f"the file is cut off or damaged: {detail}")
-
-
-def maybe_cut_off(evidence: str, detail: str = "") -> Diagnostic:
-    return Diagnostic("mesh-maybe-cut-off", f"{evidence}, so the file may be cut off{detail}")
-
-
-def unended(text: bytes) -> tuple[Diagnostic, ...]:
-    """For formats with no closing mark: if the text ends in a digit, its last number may be incomplete."""
-    return (maybe_cut_off("the last line has no end"),) if text[-1:].isdigit() else ()
-
-
-def several_meshes(count: int, first_name: str | None = None) -> tuple[Diagnostic, ...]:
-    """The diagnostic for a file of `count` meshes, if that is more than one."""
-    first = "the first" if first_name is None else f"the first, {first_name!r},"
-    return (Diagnostic("mesh-several-in-file", f"it holds several meshes; {first} is used"),) if count > 1 else ()
-
-
-def file_size(path: Path, name: str = "the file") -> int:
-    """Refuses anything but a readable regular file within the limit. Messages call it `name`."""
-    try:
-        status = path.stat()
-        if not stat.S_ISREG(status.st_mode):
-            raise InputError(f"{name} is {'a folder' if path.is_dir() else 'not a regular file'}")
-        path.open("rb").close()
-    except FileNotFoundError:
-        raise InputError(f"{name} does not exist") from None
-    except (OSError, UnicodeError) as error:
-        raise InputError(f"{name} cannot be read ({getattr(error, 'strerror', error)})") from None
-    if status.st_size > MAX_BYTES:
-        raise InputError(f"{name} has {status.st_size:,} bytes; the limit is 1 GiB")
-    return status.st_size
-
-
-def companion(path: Path, name: str) -> Path:
-    """The file that `path` refers to as `name`, or its namesake beside `path` if the two were moved."""
-    named = path.parent / name.strip().replace("\\", "/")
-    beside = path.parent / named.name
-    found = beside if beside.exists() and not named.exists() else named
-    file_size(found, f"the file {name.strip()}, which it refers to,")
-    return found
-
-
-def gzipped(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(2) == b"\x1f\x8b"
-
-
-def _unpacked(path: Path) -> bytes:
-    with gzip.open(path) as file:
-        data = file.read(MAX_BYTES + 1)
-    if len(data) > MAX_BYTES:
-        raise InputError("unpacked, it is larger than the limit of 1 GiB")
-    return data
-
-
-def file_bytes(path: Path) -> bytes:
-    """The content, unpacked if it is gzipped, without a byte-order mark, and in UTF-8 if it was in UTF-16."""
-    data = _unpacked(path) if gzipped(path) else path.read_bytes()
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", errors="replace").encode()
-    return data.removeprefix(codecs.BOM_UTF8)
-
-
-def decoded(text: bytes) -> str:
-    """As UTF-8, or else as Western Windows text. Only names and comments depend on it."""
-    try:
-        return text.decode()
-    except UnicodeDecodeError:
-        return text.decode("cp1252", errors="replace")
-
-
-def numbers(text: bytes) -> Array:
-    """The numbers between blanks or commas, with Fortran's exponent letter allowed."""
-    with warnings.catch_warnings(action="error"):
-        try:
-            return np.fromstring(text.translate(bytes.maketrans(b",dD", b" ee")).strip(), sep=" ")
-        except (ValueError, DeprecationWarning):
-            raise cut_off("a list of numbers holds something else") from None
-
-
-def without_comments(text: bytes) -> bytes:
-    return re.sub(rb"#[^\r\n]*", b"", text)
-
-
-class NumberStream:
-    """The numbers of a text file, taken table by table."""
-
-    def __init__(self, text: bytes) -> None:
-        self.rest = numbers(without_comments(text))
-
-    def table(self, name: str, rows: int, columns: int) -> Array:
-        if not 0 <= rows * columns <= len(self.rest):
-            raise cut_off(f"the list of {name} is not as long as it announces")
-        taken, self.rest = np.split(self.rest, [rows * columns])
-        return taken.reshape(rows, columns)
-
-    def counts(self, length: int) -> list[int]:
-        return whole(self.table("counts", 1, length))[0].tolist()
-
-    def close(self) -> None:
-        if len(self.rest):
-            raise cut_off("it lists more numbers than it announces")
+def rows_of(labels: Indices, blocks: Sequence[Indices]) -> list[Indices]:
+    """The blocks with each node number replaced by its position in `labels`."""
+    order = np.argsort(labels)
+    ranked = labels[order]
+    if len(repeated := ranked[1:][ranked[1:] == ranked[:-1]]):
+        raise InputError(f"node {repeated[0]} is defined twice")
+    for block in blocks:
+        if len(missing := block[~np.isin(block, ranked)]):
+            raise cut_off(f"a triangle uses node {missing[0]}, which is not defined")
+    return [order[np.searchsorted(ranked, block)] for block in blocks]
 
 
 def tagged(edges: Indices, tags: Indices, untagged: int | None = 0) -> dict[str, Indices]:
@@ -170,21 +82,3 @@ def with_names(numbered: dict[str, Indices], names: Sequence[tuple[str, str]]) -
         if number in numbered:
             members.setdefault(name, []).append(numbered[number])
     return numbered | {name: np.vstack(blocks) for name, blocks in members.items()}
-
-
-def whole(values: Array) -> Indices:
-    if values.dtype.kind == "f" and not ((values == np.rint(values)) & (np.abs(values) < 2**53)).all():
-        raise cut_off("a node number is not a whole number")
-    return values.astype(np.int64)
-
-
-def rows_of(labels: Indices, blocks: Sequence[Indices]) -> list[Indices]:
-    """The blocks with each node number replaced by its position in `labels`."""
-    order = np.argsort(labels)
-    ranked = labels[order]
-    if len(repeated := ranked[1:][ranked[1:] == ranked[:-1]]):
-        raise InputError(f"node {repeated[0]} is defined twice")
-    for block in blocks:
-        if len(missing := block[~np.isin(block, ranked)]):
-            raise cut_off(f"a triangle uses node {missing[0]}, which is not defined")
-    return [order[np.searchsorted(ranked, block)] for block in blocks]

@@ -2,7 +2,6 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -10,15 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.geometry.files.contents import (
-    Contents,
-    cut_off,
-    decoded,
-    maybe_cut_off,
-    unended,
-    with_names,
-    without_comments,
-)
+from swe_fenicsx.geometry.files.contents import Contents, Reader, with_names
+from swe_fenicsx.geometry.files.messages import BY_PARAVIEW, cut_off, maybe_cut_off, unended, unsupported, wrong_length
+from swe_fenicsx.geometry.files.parsing import decoded, without_comments
 from swe_fenicsx.geometry.files.through_meshio import meshio_contents
 
 _NETGEN_SECTIONS = re.compile(
@@ -28,7 +21,7 @@ _NETGEN_SECTIONS = re.compile(
 _LOCAL_GRID = re.compile(rb"(?m)^GRID(?: {4}[ \d]{8} {0,7}|\* {3}[ \d]{16} {0,15}|\*? *,[^,]*, *)[1-9]")
 
 
-def plain(module: str) -> Callable[[bytes, Path], Contents]:
+def plain(module: str) -> Reader:
     """The reader of a text format that needs no preparation."""
 
     def read(data: bytes, path: Path) -> Contents:
@@ -51,7 +44,7 @@ def read_dolfin(data: bytes, path: Path) -> Contents:
         size = re.search(rb"""<%b\s+size\s*=\s*["'](\d+)""" % table, data)
         listed = re.findall(rb"""<%b\s[^>]*?index\s*=\s*["'](\d+)""" % entry, data)
         if not size or len(set(listed)) != int(size[1]):
-            raise cut_off(f"the list of {table.decode()} is not as long as it announces")
+            raise wrong_length(table.decode())
     return meshio_contents(_ascii(data), "dolfin", ".xml")
 
 
@@ -84,10 +77,9 @@ def read_off(data: bytes, path: Path) -> Contents:
 def read_obj(data: bytes, path: Path) -> Contents:
     """meshio fails on normals and texture points unless there is one for each vertex. Colours follow coordinates."""
     contents = meshio_contents(b"".join(re.findall(rb"(?m)^[vf] .*\n", _tidy(data))), "obj")
-    used = np.unique(np.concatenate([[], *contents.triangles], axis=None))
-    if len(used) and used[0] < 0:
+    if any((block < 0).any() for block in contents.triangles):
         raise InputError("its faces count vertices backwards, which is not supported: save it with absolute numbers")
-    doubt = (maybe_cut_off("it has vertices in no face"),) if len(used) < len(contents.points) else ()
+    doubt = (maybe_cut_off("it has vertices in no face"),) if contents.unused_nodes > 0 else ()
     return replace(contents, points=np.atleast_2d(contents.points)[:, :3], diagnostics=doubt or unended(data))
 
 
@@ -105,7 +97,7 @@ def read_ply(data: bytes, path: Path) -> Contents:
     contents = meshio_contents(data, "ply")
     faces = re.search(rb"element\s+face\s+(\d+)", data)
     if faces and not contents.others and sum(map(len, contents.triangles)) != int(faces[1]):
-        raise cut_off("the list of faces is not as long as it announces")
+        raise wrong_length("faces")
     return replace(contents, diagnostics=unended(data)) if b"format ascii" in data[:40] else contents
 
 
@@ -138,10 +130,7 @@ def read_fluent(data: bytes, path: Path) -> Contents:
         contents = meshio_contents(data, "ansys")
         if contents.triangles and data.rstrip().endswith(b")"):
             return contents
-    raise InputError(
-        "unsupported format: Fluent mesh with cells given by their faces, or cut off. "
-        "Open it in ParaView, and save it as .vtu"
-    )
+    raise unsupported(f"Fluent mesh with cells given by their faces, or cut off. {BY_PARAVIEW}")
 
 
 def _ascii(data: bytes) -> bytes:

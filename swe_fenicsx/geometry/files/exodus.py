@@ -10,21 +10,14 @@ import numpy as np
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.geometry.files.contents import Contents, whole
-from swe_fenicsx.geometry.files.hdf5 import hdf5_array, hdf5_file
+from swe_fenicsx.geometry.files.contents import SHAPES, Contents
+from swe_fenicsx.geometry.files.parsing import whole
+from swe_fenicsx.geometry.files.storage import hdf5_array, hdf5_file
 
 _COORDINATES = ("coord", "coordx", "coordy", "coordz")
 _BLOCK = re.compile(r"connect(\d+)")
-_POINTS_AND_LINES = ("SPH", "CIR", "BAR", "BEA", "TRU", "EDG", "ROD", "LIN")
-_OTHERS = {
-    "QUA": "quadrilaterals",
-    "SHE": "quadrilaterals",
-    "NSI": "polygons",
-    "TET": "tetrahedra",
-    "HEX": "hexahedra",
-    "WED": "prisms",
-    "PYR": "pyramids",
-}
+_POINTS_AND_LINES = ("sph", "cir", "bar", "bea", "tru", "edg", "rod", "lin")
+_OTHERS = SHAPES | {"wed": "prisms", "she": "quadrilaterals", "nsi": "polygons"}
 
 
 def read_exodus_netcdf(data: bytes, path: Path) -> Contents:
@@ -54,11 +47,11 @@ def _contents(coordinates: dict[str, Array], blocks: list[tuple[bytes | str, Arr
         raise InputError("this netCDF file holds no Exodus mesh")
     triangles, others = [], Counter[str]()
     for name, cells in blocks:
-        kind = (name.decode() if isinstance(name, bytes) else name).upper()
-        if kind.startswith("TRI") or (kind.startswith("SHELL") and cells.shape[1] in (3, 6)):
+        kind = (name.decode() if isinstance(name, bytes) else name).lower()
+        if kind.startswith("tri") or (kind.startswith("shell") and cells.shape[1] in (3, 6)):
             triangles.append(whole(cells) - 1)
         elif kind[:3] in _OTHERS:
             others[_OTHERS[kind[:3]]] += len(cells)
         elif kind[:3] not in _POINTS_AND_LINES:
-            raise InputError(f"it has elements of the unknown type {kind!r}")
+            raise InputError(f"it has elements of the unknown type {kind.upper()!r}")
     return Contents(np.vstack(list(coordinates.values())).T.astype(np.float64), triangles, others)

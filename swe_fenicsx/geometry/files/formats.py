@@ -1,27 +1,24 @@
 """Tells which format a file has. Suffixes are shared between formats, so the content decides wherever it can."""
 
 import re
-from collections.abc import Callable
 from pathlib import Path
 
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.geometry.files import exchange
 from swe_fenicsx.geometry.files.abaqus import read_abaqus
 from swe_fenicsx.geometry.files.comsol import read_comsol
-from swe_fenicsx.geometry.files.contents import Contents, gzipped
+from swe_fenicsx.geometry.files.contents import Contents, Reader
 from swe_fenicsx.geometry.files.exodus import read_exodus_hdf5, read_exodus_netcdf
 from swe_fenicsx.geometry.files.freefem import read_freefem
 from swe_fenicsx.geometry.files.gmsh import read_gmsh
-from swe_fenicsx.geometry.files.hdf5 import hdf5_file
 from swe_fenicsx.geometry.files.med import read_med
 from swe_fenicsx.geometry.files.medit import read_medit_binary, read_medit_text
+from swe_fenicsx.geometry.files.messages import BY_PARAVIEW, unsupported
+from swe_fenicsx.geometry.files.storage import gzipped, hdf5_file
 from swe_fenicsx.geometry.files.triangle import read_triangle
 from swe_fenicsx.geometry.files.vtk import read_vtk_legacy, read_vtk_xml
 from swe_fenicsx.geometry.files.xdmf import read_xdmf
 
-type Reader = Callable[[bytes, Path], Contents]
-
-_BY_PARAVIEW = "Open it in ParaView, and save it as .vtu"
 _BY_MESHIO = "Convert it with `meshio convert FILE mesh.vtu`"
 _BY_GMSH = "Mesh it with `gmsh -2 FILE -o mesh.msh`"
 _COMMENTS = rb"(\s|#.*\n)*+"
@@ -38,7 +35,7 @@ def _read_hdf5(data: bytes, path: Path) -> Contents:
         return read_exodus_hdf5(data, path)
     for group, description in _UNREAD_HDF5.items():
         if group in groups:
-            raise InputError(f"unsupported format: {description}")
+            raise unsupported(description)
     raise InputError("this HDF5 file holds no MED or Exodus mesh. If it belongs to an .xdmf file, give that one")
 
 
@@ -86,24 +83,24 @@ _LAST_BY_CONTENT: dict[bytes, Reader] = {
 _UNREAD = {
     rb"MFEM ": "MFEM native mesh. Save it with Mesh::PrintVTK",
     rb"\s*-1\s+\d+\s": "I-DEAS universal file. Convert it with `gmsh FILE -save -o mesh.msh`",
-    rb"(?s).*\*\* GAMBIT": f"Gambit neutral file. {_BY_PARAVIEW}",
-    rb"(?s).*FoamFile": f"OpenFOAM file. {_BY_PARAVIEW}",
+    rb"(?s).*\*\* GAMBIT": f"Gambit neutral file. {BY_PARAVIEW}",
+    rb"(?s).*FoamFile": f"OpenFOAM file. {BY_PARAVIEW}",
     rb"CDF\x05": "netCDF in its CDF-5 form. Convert it with `nccopy -k nc4 FILE mesh.exo`",
-    rb"#!TDV": f"binary Tecplot file. {_BY_PARAVIEW}",
+    rb"#!TDV": f"binary Tecplot file. {BY_PARAVIEW}",
     rb"ISO-10303-21": f"STEP geometry, which holds no mesh. {_BY_GMSH}",
     rb"PK\x03\x04|BZh\d|\xfd7zXZ|\x28\xb5\x2f\xfd|(?s:.{257})ustar": "compressed archive, to be unpacked first",
     rb"version https://git-lfs": "Git LFS pointer, to be fetched with `git lfs pull`",
     rb"(?m)(?s:.*)^\s*(Point|SetFactory) *\(": "Gmsh script, to be meshed with `gmsh -2`",
 }
 _UNREAD_HDF5 = {
-    "CGNSLibraryVersion": f"CGNS. {_BY_PARAVIEW}",
-    "Base": f"CGNS. {_BY_PARAVIEW}",
-    "VTKHDF": f"VTKHDF. {_BY_PARAVIEW}",
+    "CGNSLibraryVersion": f"CGNS. {BY_PARAVIEW}",
+    "Base": f"CGNS. {BY_PARAVIEW}",
+    "VTKHDF": f"VTKHDF. {BY_PARAVIEW}",
     "tstt": f"MOAB. {_BY_MESHIO}",
 }
 _UNREAD_SUFFIXES = {
     (".mphbin", ".mph"): "binary COMSOL file. Export the mesh as .mphtxt",
-    (".cgns",): f"CGNS. {_BY_PARAVIEW}",
+    (".cgns",): f"CGNS. {BY_PARAVIEW}",
     (".dxf", ".iges", ".igs", ".brep", ".svg"): "a drawing, which holds no mesh. Mesh it first, with Gmsh for one",
     (".ugrid",): f"AFLR UGRID. {_BY_MESHIO}",
     (".f3grid",): f"FLAC3D. {_BY_MESHIO}",
@@ -128,7 +125,7 @@ def reader_for(data: bytes, path: Path) -> Reader:
         return reader
     by_suffix = (description for suffixes, description in _UNREAD_SUFFIXES.items() if suffix in suffixes)
     description = unread or next(by_suffix, "not a mesh, or cut off")
-    raise InputError(f"unsupported format: {description}. The formats are {_FORMATS}")
+    raise unsupported(f"{description}. The formats are {_FORMATS}")
 
 
 def _matching[T](table: dict[bytes, T], head: bytes) -> T | None:

@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from swe_fenicsx.geometry.files.contents import Contents, NumberStream, tagged, whole
+from swe_fenicsx.geometry.files.contents import Contents, tagged
+from swe_fenicsx.geometry.files.parsing import NumberStream, whole
 
 
 def read_freefem(data: bytes, path: Path) -> Contents:

@@ -2,6 +2,7 @@
 
 import re
 import tempfile
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -9,14 +10,17 @@ import numpy as np
 
 from swe_fenicsx.arrays import Indices
 from swe_fenicsx.errors import Diagnostic, InputError
-from swe_fenicsx.geometry.files.contents import Contents, cut_off, decoded, numbers, rows_of, whole, with_names
+from swe_fenicsx.geometry.files.contents import SHAPES, Contents, rows_of, with_names
+from swe_fenicsx.geometry.files.messages import cut_off, unsupported
+from swe_fenicsx.geometry.files.parsing import decoded, numbers, whole
 from swe_fenicsx.geometry.files.through_meshio import meshio_contents
-from swe_fenicsx.geometry.gmsh_session import gmsh_session, model_cells, model_nodes
+from swe_fenicsx.geometry.gmsh_session import gmsh_session, model_nodes
 
 type Sections = list[tuple[bytes, bytes]]
 
 _OPENING = re.compile(rb"^[ \t]*\$(\w+)[ \t\r]*\n?", re.MULTILINE)
 _CURVE_NAME = re.compile(r'^\s*1\s+(\d+)\s+"(.+)"', re.MULTILINE)
+_OTHERS = SHAPES | {"pri": "prisms"}
 _NEEDED = (b"Entities", b"PartitionedEntities", b"Nodes", b"ParametricNodes", b"Elements")
 
 
@@ -34,7 +38,7 @@ def read_gmsh(data: bytes, path: Path) -> Contents:
         copy.write_bytes(_mesh_only(sections, binary))
         gmsh.merge(str(copy))
         labels, points = model_nodes(gmsh)
-        triangles, others = model_cells(gmsh)
+        triangles, others = _cells(gmsh)
         diagnostics = _missing_partitions(gmsh)
         groups = _groups_of_version_2(gmsh, copy) if version < 3 else _groups(gmsh)
     if not triangles and not others:
@@ -48,6 +52,19 @@ def read_gmsh(data: bytes, path: Path) -> Contents:
     numbered = dict(zip(map(str, groups), rows_of(labels, list(groups.values())), strict=True))
     names = _CURVE_NAME.findall(decoded(dict(sections).get(b"PhysicalNames", b"")))
     return Contents(points, rows_of(labels, triangles), others, diagnostics, with_names(numbered, names))
+
+
+def _cells(gmsh: Any) -> tuple[list[Indices], Counter[str]]:
+    """Blocks of triangles, by node number, and the number of other surface and volume cells by shape."""
+    triangles, others = [], Counter[str]()
+    for dimension in (2, 3):
+        for kind, labels, nodes in zip(*gmsh.model.mesh.getElements(dimension), strict=True):
+            name = gmsh.model.mesh.getElementProperties(kind)[0]
+            if name.startswith("Triangle"):
+                triangles.append(nodes.astype(np.int64).reshape(len(labels), -1))
+            else:
+                others[_OTHERS.get(name[:3].lower(), "polygons" if dimension == 2 else "polyhedra")] += len(labels)
+    return triangles, others
 
 
 def _groups(gmsh: Any) -> dict[int, Indices]:
@@ -97,7 +114,7 @@ def _missing_partitions(gmsh: Any) -> tuple[Diagnostic, ...]:
 def _sections(data: bytes) -> Sections:
     """The name and body of each $Name ... $EndName."""
     if data.lstrip().startswith(b"$NOD"):
-        raise InputError("unsupported format: Gmsh 1. Save the mesh in version 2.2 or 4.1")
+        raise unsupported("Gmsh 1. Save the mesh in version 2.2 or 4.1")
     sections, position = [], 0
     while opening := _OPENING.search(data, position):
         name = opening[1]
@@ -128,10 +145,7 @@ def _check_counts(sections: Sections) -> None:
 
 
 def _mesh_only(sections: Sections, binary: bool) -> bytes:
-    kept = [
-        (b"MeshFormat", dict(sections)[b"MeshFormat"]),
-        *(item for item in sections if item[0] in _NEEDED),
-    ]
+    kept = [(b"MeshFormat", dict(sections)[b"MeshFormat"]), *(item for item in sections if item[0] in _NEEDED)]
     return b"".join(
         b"$%b\n%b$End%b\n" % (name, body if binary else body.replace(b"\r", b"").strip() + b"\n", name)
         for name, body in kept

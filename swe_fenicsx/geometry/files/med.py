@@ -5,8 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.geometry.files.contents import Contents, several_meshes, whole
-from swe_fenicsx.geometry.files.hdf5 import hdf5_array, hdf5_file
+from swe_fenicsx.geometry.files.contents import Contents
+from swe_fenicsx.geometry.files.messages import several_meshes
+from swe_fenicsx.geometry.files.parsing import whole
+from swe_fenicsx.geometry.files.storage import hdf5_array, hdf5_file
 
 _POINTS_AND_LINES = ("PO1", "SE2", "SE3", "SE4")
 _OTHERS = {

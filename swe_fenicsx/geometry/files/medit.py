@@ -3,25 +3,20 @@
 import re
 from collections import Counter
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
-import numpy as np
-
 from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.geometry.files.contents import Contents, cut_off, maybe_cut_off, numbers, tagged, whole
+from swe_fenicsx.geometry.files.contents import SHAPES, Contents, tagged
+from swe_fenicsx.geometry.files.messages import cut_off, maybe_cut_off, wrong_length
+from swe_fenicsx.geometry.files.parsing import numbers, whole
 from swe_fenicsx.geometry.files.through_meshio import meshio_contents
 
 _TRIANGLES = {"triangles": 3, "trianglesp2": 6, "trianglesp3": 10, "trianglesp4": 15}
 _EDGES = {"edges": 2, "edgesp2": 3, "edgesp3": 4, "edgesp4": 5}
-_OTHERS = {
-    "qua": "quadrilaterals",
-    "tet": "tetrahedra",
-    "hex": "hexahedra",
-    "pri": "prisms",
-    "pyr": "pyramids",
-}
+_OTHERS = SHAPES | {"pri": "prisms"}
 _END = 54
 
 
@@ -40,9 +35,10 @@ def read_medit_text(data: bytes, path: Path) -> Contents:
             triangles.append(whole(_table(name, body, _TRIANGLES[name])[:, :-1]) - 1)
         elif re.fullmatch(r"(quadrilaterals|quadrangles|\w+h?edra|prisms|pyramids)([pq]\d)?", name):
             others[_OTHERS.get(name[:3], "polyhedra")] += int(body.split(maxsplit=1)[0])
-    complete = "end" in bodies or not triangles or len(np.unique(np.concatenate(triangles, None))) == len(points)
-    diagnostics = () if complete else (maybe_cut_off("it has unused vertices and no End"),)
-    return Contents(points, triangles, others, diagnostics, _references(bodies))
+    contents = Contents(points, triangles, others, parts=_references(bodies))
+    if "end" not in bodies and contents.unused_nodes:
+        return replace(contents, diagnostics=(maybe_cut_off("it has unused vertices and no End"),))
+    return contents
 
 
 def _references(bodies: dict[str, bytes]) -> dict[str, Indices]:
@@ -57,7 +53,7 @@ def _table(name: str, body: bytes, columns: int) -> Array:
     """A count, then rows that each end in a reference."""
     values = numbers(body)
     if not len(values) or len(values) - 1 != values[0] * (columns + 1):
-        raise cut_off(f"the list of {name} is not as long as it announces")
+        raise wrong_length(name)
     return values[1:].reshape(-1, columns + 1)
 
 

@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from swe_fenicsx.geometry.files.contents import Contents, cut_off
+from swe_fenicsx.geometry.files.contents import Contents
+from swe_fenicsx.geometry.files.messages import cut_off
 
 _ROUNDING = 1e-6  # of the largest coordinate, which admits single precision
 _SHORT = 1e-3  # of the shortest edge

@@ -9,16 +9,11 @@ from typing import Any
 import numpy as np
 
 from swe_fenicsx.arrays import Indices
-from swe_fenicsx.geometry.files.contents import Contents, cut_off, tagged, whole
+from swe_fenicsx.geometry.files.contents import SHAPES, Contents, tagged
+from swe_fenicsx.geometry.files.messages import cut_off
+from swe_fenicsx.geometry.files.parsing import whole
 
-_OTHERS = {
-    "qua": "quadrilaterals",
-    "tet": "tetrahedra",
-    "hex": "hexahedra",
-    "wed": "prisms",
-    "pyr": "pyramids",
-    "pol": "polygons",
-}
+_OTHERS = SHAPES | {"wed": "prisms", "pol": "polygons"}
 _TAGS = ("medit:ref", "netgen:index", "su2:tag", "avsucd:material", "nastran:ref")
 # Given a file that is cut off, these readers would wait for its next line for ever.
 _FROM_BYTES = ("ply", "mdpa", "ansys")

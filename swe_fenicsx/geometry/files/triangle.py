@@ -5,16 +5,10 @@ from pathlib import Path
 
 from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.geometry.files.contents import (
-    Contents,
-    NumberStream,
-    companion,
-    file_bytes,
-    rows_of,
-    tagged,
-    unended,
-    whole,
-)
+from swe_fenicsx.geometry.files.contents import Contents, rows_of, tagged
+from swe_fenicsx.geometry.files.messages import unended
+from swe_fenicsx.geometry.files.parsing import NumberStream, whole
+from swe_fenicsx.geometry.files.storage import companion, file_bytes
 
 
 def read_triangle(data: bytes, path: Path) -> Contents:

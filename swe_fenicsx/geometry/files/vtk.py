@@ -12,8 +12,10 @@ import numpy as np
 
 from swe_fenicsx.arrays import Indices
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.geometry.files.contents import Contents, companion, cut_off, file_bytes, gzipped, unended
+from swe_fenicsx.geometry.files.contents import Contents
+from swe_fenicsx.geometry.files.messages import cut_off, unended
 from swe_fenicsx.geometry.files.pieces import joined, side_by_side, stitched
+from swe_fenicsx.geometry.files.storage import companion, file_bytes, gzipped
 
 # VTK's numbers for the types of cell.
 _POINTS_AND_LINES = (0, 1, 2, 3, 4, 21, 35, 68, 75)
@@ -43,7 +45,7 @@ def read_vtk_legacy(data: bytes, path: Path) -> Contents:
     reader.SetBinaryInputString(mesh, len(mesh))
     contents = _contents(_output(reader))
     ends_in_cells = header[1].upper() == b"ASCII" and len(mesh) > len(data.lstrip())
-    if ends_in_cells and data[-1:].isdigit() and not (b"CELL_TYPES" in data and data[-2:].strip() == b"5"):
+    if ends_in_cells and not (b"CELL_TYPES" in data and data[-2:].strip() == b"5"):
         return replace(contents, diagnostics=unended(data))
     return contents
 

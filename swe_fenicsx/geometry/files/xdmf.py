@@ -12,17 +12,15 @@ import numpy as np
 
 from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.geometry.files.contents import Contents, companion, cut_off, numbers, several_meshes, tagged, whole
-from swe_fenicsx.geometry.files.hdf5 import hdf5_array, hdf5_file
+from swe_fenicsx.geometry.files.contents import SHAPES, Contents, tagged
+from swe_fenicsx.geometry.files.messages import cut_off, several_meshes
+from swe_fenicsx.geometry.files.parsing import numbers, whole
 from swe_fenicsx.geometry.files.pieces import joined
+from swe_fenicsx.geometry.files.storage import companion, hdf5_array, hdf5_file
 
-_SHAPES = {
+_SHAPES = SHAPES | {
     "tri": "triangles",
-    "qua": "quadrilaterals",
-    "tet": "tetrahedra",
-    "hex": "hexahedra",
     "wed": "prisms",
-    "pyr": "pyramids",
     "polyg": "polygons",
     "polyh": "polyhedra",
     "polyv": "lines",
