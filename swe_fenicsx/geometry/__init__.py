@@ -1,1 +1,1 @@
-"""Meshes as plain arrays: made from shapes or read from files."""
+"""Meshes as plain arrays, made from shapes or read from files."""

@@ -1,4 +1,4 @@
-"""From points and triangles, as someone else listed them, to a mesh that is safe to compute on."""
+"""Checks the points and triangles that a file or a user gives, and makes a planar mesh of them."""
 
 from collections.abc import Mapping
 
@@ -11,17 +11,17 @@ from swe_fenicsx.geometry.overlap import overlap
 
 MAX_TRIANGLES = 20_000_000
 MAX_COORDINATE = 1e100
-_FLAT = 1e-12  # a triangle's height over its longest side
-_OFF_PLANE = 1e-5  # the distance from the plane over the size of the mesh: six printed digits pass
-_TOUCHING = 1e-4  # the gap between two parts of the boundary over the length of their edges
+_FLAT = 1e-12  # a triangle is degenerate if its height over its longest side is less
+_OFF_PLANE = 1e-5  # the distance from the plane, relative to the mesh size, that six printed digits can cause
+_TOUCHING = 1e-4  # two parts of the boundary touch if their gap over the length of their edges is less
 
 
 def triangle_mesh(points: Array, triangles: Indices, parts: Mapping[str, Indices] | None = None) -> Mesh:
     """The planar mesh of `triangles` (cells × 3) on `points` (nodes × 2 or 3).
 
-    Unused nodes and repeated triangles are dropped; the rest keep their order. What cannot be a planar
-    domain is an InputError, and what may not be the intended one is a CaseWarning. `parts` are named
-    edges (edges × 2), of which those on the boundary are kept.
+    Unused nodes and repeated triangles are dropped; the rest keep their order. `parts` are named
+    edges (edges × 2), of which those on the boundary are kept. Raises an InputError if the triangles are no
+    planar domain, and warns if the domain may not be the intended one.
     """
     mesh, diagnostics = cleaned(points, triangles, parts)
     for diagnostic in diagnostics:
@@ -46,7 +46,7 @@ def cleaned(
     _check_areas(mesh)
     _check_edges(mesh)
     _check_overlap(mesh)
-    named = {name: renumbered[_between(used, edges)] for name, edges in (parts or {}).items()}
+    named = {name: renumbered[_edges_in_use(used, edges)] for name, edges in (parts or {}).items()}
     mesh.parts.update(mesh.on_boundary(named))
     return mesh, diagnostics + _seams(mesh)
 
@@ -71,21 +71,21 @@ def _without_repeats(triangles: Indices) -> Indices:
     return np.delete(triangles, repeats, axis=0)
 
 
-def _between(used: Mask, edges: Indices) -> Indices:
+def _edges_in_use(used: Mask, edges: Indices) -> Indices:
     """The edges whose two ends are nodes in use."""
     edges = edges[((edges >= 0) & (edges < len(used))).all(axis=1)]
     return edges[used[edges].all(axis=1)]
 
 
 def _in_plane(points: Array) -> tuple[Array, list[Diagnostic]]:
-    """Two coordinates in the plane of the points, which keep all lengths."""
+    """Maps coplanar points in 3D to 2D, and keeps their distances."""
     spread = np.ptp(points, axis=0)
     slack = _OFF_PLANE * spread.max() + min(_rounding(points), 100 * _OFF_PLANE * spread.max())
-    level = spread <= _OFF_PLANE * np.median(spread)
-    if level[2]:
+    constant = spread <= _OFF_PLANE * np.median(spread)
+    if constant[2]:
         return points[:, :2], []
-    if level.any():
-        across = int(level.argmax())
+    if constant.any():
+        across = int(constant.argmax())
         kept = ("y and z", "x and z")[across]
         cause = f"the mesh lies in a plane of constant {'xyz'[across]}: its {kept} become x and y"
         return np.delete(points, across, axis=1), [Diagnostic("mesh-constant-x-or-y", cause)]
@@ -104,7 +104,7 @@ def _in_plane(points: Array) -> tuple[Array, list[Diagnostic]]:
 
 
 def _rounding(points: Array) -> float:
-    """How far saving may have moved a point, in single precision if that holds all of them exactly."""
+    """A bound on the rounding error of the coordinates. If all fit in single precision, that is assumed."""
     with np.errstate(over="ignore"):
         single = (points.astype(np.float32) == points).all()
     return float(np.abs(points).max()) * (2.0**-22 if single else 2.0**-51)
@@ -124,13 +124,13 @@ def _check_areas(mesh: Mesh) -> None:
 
 
 def _check_edges(mesh: Mesh) -> None:
-    """An edge has at most two triangles, one on either side."""
+    """Refuses an edge in more than two triangles, or with two on the same side."""
     pairs, of_cell = mesh.edges
     counts = np.bincount(of_cell.ravel())
-    if len(crowded := np.flatnonzero(counts > 2)):
-        count = "three" if counts[crowded[0]] == 3 else counts[crowded[0]]
-        edge = " to ".join(map(_place, mesh.points[pairs[crowded[0]]]))
-        raise InputError(f"an edge lies in {count} triangles (non-manifold), from {edge}{_more(crowded)}")
+    if len(non_manifold := np.flatnonzero(counts > 2)):
+        count = "three" if counts[non_manifold[0]] == 3 else counts[non_manifold[0]]
+        edge = " to ".join(map(_place, mesh.points[pairs[non_manifold[0]]]))
+        raise InputError(f"an edge lies in {count} triangles (non-manifold), from {edge}{_more(non_manifold)}")
     direction = np.sign(mesh.cells[:, [2, 0, 1]] - mesh.cells[:, [1, 2, 0]])
     side = direction * np.sign(_signed_areas(mesh))[:, None]
     if len(folded := np.flatnonzero(np.abs(np.bincount(of_cell.ravel(), side.ravel())) > 1)):
@@ -139,7 +139,7 @@ def _check_edges(mesh: Mesh) -> None:
 
 
 def _check_overlap(mesh: Mesh) -> None:
-    """No place lies in two triangles, though they share no edge."""
+    """Refuses triangles that overlap without sharing an edge."""
     of_cell = mesh.edges[1]
     cell, corner = np.nonzero(np.bincount(of_cell.ravel())[of_cell] == 1)
     turn = np.where(_signed_areas(mesh)[cell] > 0, 1, -1)

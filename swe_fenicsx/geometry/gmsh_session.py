@@ -30,6 +30,6 @@ def gmsh_session() -> Iterator[Any]:
 
 
 def model_nodes(gmsh: Any) -> tuple[Indices, Array]:
-    """The node numbers and their (nodes × 3) coordinates."""
+    """The node numbers of the current model, and their (nodes × 3) coordinates."""
     labels, coordinates, _ = gmsh.model.mesh.getNodes(returnParametricCoord=False)
     return labels.astype(np.int64), coordinates.reshape(-1, 3)

@@ -16,7 +16,7 @@ class Grid:
     cells: tuple[int, ...]
 
     def mesh(self) -> Mesh:
-        """Vertices run fastest in the last direction. Diagonals rise to the right, as DOLFINx's do."""
+        """Vertices are numbered in C order. Diagonals rise to the right, as DOLFINx's do."""
         axes = [np.linspace(0, length, n + 1) for length, n in zip(self.size, self.cells, strict=True)]
         points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
         index = np.arange(len(points)).reshape([n + 1 for n in self.cells])

@@ -1,6 +1,6 @@
-"""Calls made in a process of their own.
+"""Runs a function in a child process.
 
-Gmsh, VTK and HDF5 can crash, spin or print on damaged input, and Gmsh has one global session that also takes
+Gmsh, VTK and HDF5 can crash, hang or print on damaged input, and Gmsh has one global session that also takes
 over signals. In a child process none of this reaches the caller.
 """
 
@@ -55,13 +55,13 @@ def isolated[T](work: str, function: Callable[..., T], *arguments: Any, memory: 
 
 
 def serve() -> None:
-    """The child's side: answer one request, on a channel that libraries cannot print to."""
+    """The child's main function. It answers on a copy of stdout, and discards what libraries print."""
     channel = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
     function, arguments, memory, seconds = pickle.load(sys.stdin.buffer)
-    _lower(resource.RLIMIT_DATA, memory)
-    _lower(resource.RLIMIT_CPU, seconds)
-    _lower(resource.RLIMIT_CORE, 0)
+    _lower_limit(resource.RLIMIT_DATA, memory)
+    _lower_limit(resource.RLIMIT_CPU, seconds)
+    _lower_limit(resource.RLIMIT_CORE, 0)
     try:
         result = function(*arguments)
     except InputError as error:
@@ -70,8 +70,8 @@ def serve() -> None:
         pickle.dump(result, channel)
 
 
-def _lower(kind: int, limit: int) -> None:
-    """Where the system allows it: macOS rejects a limit on data below the address space that is already mapped."""
+def _lower_limit(kind: int, limit: int) -> None:
+    """Lowers a resource limit if the system allows it. macOS rejects a data limit below what is already mapped."""
     soft, hard = resource.getrlimit(kind)
     if soft == resource.RLIM_INFINITY or limit < soft:
         with suppress(ValueError, OSError):

@@ -17,7 +17,7 @@ from swe_fenicsx.errors import InputError
 class Mesh:
     """`points` is (vertices × d) and `cells` is (cells × d + 1). Every point belongs to a cell.
 
-    `parts` names pieces of the boundary, each as rows of `boundary` in their order. They may overlap or leave gaps.
+    `parts` names pieces of the boundary, each as a subset of the rows of `boundary`. They may overlap or leave gaps.
     """
 
     points: Array
@@ -26,7 +26,7 @@ class Mesh:
 
     @classmethod
     def of_segments(cls, points: Array, cells: Indices, parts: Mapping[str, Indices] | None = None) -> Mesh:
-        """From points in space that lie along the x axis."""
+        """A 1D mesh, from points in 3D that lie along the x axis."""
         mesh = cls(points[:, :1].copy(), cells)
         if np.ptp(points[:, 1:], axis=0).any() or not mesh.volumes.all():
             raise InputError("a mesh of intervals must run along the x axis, and have no empty cell")
@@ -56,7 +56,7 @@ class Mesh:
 
     @cached_property
     def edges(self) -> tuple[Indices, Indices]:
-        """The vertex pairs, sorted, and each cell's edges. A triangle's edge k faces its corner k."""
+        """All edges as sorted vertex pairs, and each cell's edge numbers. A triangle's edge k faces its corner k."""
         local = [[0, 1]] if self.dimension == 1 else [[1, 2], [0, 2], [0, 1]]
         keys = self._keys(self.cells[:, local])
         unique, of_cell = np.unique(keys, return_inverse=True)
@@ -68,7 +68,7 @@ class Mesh:
 
     @property
     def centres(self) -> Array:
-        """Of the cells."""
+        """(cells × d): the centroids."""
         return np.asarray(self.points[self.cells].mean(axis=1))
 
     @property
@@ -86,7 +86,7 @@ class Mesh:
         return pairs[np.bincount(of_cell.ravel()) == 1]
 
     def on_boundary(self, parts: Mapping[str, Indices]) -> dict[str, Indices]:
-        """Of each named set of facets, those in `boundary`. A name that has none there is left out."""
+        """Restricts each named set of facets to the boundary. Sets that become empty are left out."""
         found = {name: self.boundary[self.among(facets)] for name, facets in parts.items()}
         return {name: facets for name, facets in found.items() if len(facets)}
 
@@ -95,7 +95,7 @@ class Mesh:
         return np.isin(self._keys(self.boundary), self._keys(facets))
 
     def components(self) -> Indices:
-        """For each vertex, the number of the connected part that it belongs to."""
+        """For each vertex, the number of the connected component that it belongs to."""
         from scipy.sparse import coo_array
         from scipy.sparse.csgraph import connected_components
 
@@ -117,6 +117,7 @@ class Mesh:
         return bool(hull.volume < self.measure * (1 + 1e-6) and perimeter < hull.area * (1 + 1e-6))
 
     def digest(self) -> str:
+        """A hash of the points and cells. It does not depend on `parts`."""
         content = self.points.astype("<f8").tobytes() + self.cells.astype("<i8").tobytes()
         return hashlib.sha256(content).hexdigest()[:16]
 
@@ -127,7 +128,7 @@ class Mesh:
         return points, np.hstack([self.cells, len(self.points) + of_cell])
 
     def refined(self) -> Mesh:
-        """Every edge halved: each cell becomes 2^d cells of its own shape."""
+        """The uniform refinement: every edge is halved, and each cell becomes 2^d similar cells."""
         points, nodes = self.with_midpoints()
         children = [[0, 2], [2, 1]] if self.dimension == 1 else [[0, 5, 4], [5, 1, 3], [4, 3, 2], [3, 4, 5]]
         parts = {name: self._halved(facets) for name, facets in self.parts.items()}
@@ -140,16 +141,16 @@ class Mesh:
         return np.unique(np.column_stack([facets.ravel(), self.midpoints_of(facets).repeat(2)]), axis=0)
 
     def midpoints_of(self, edges: Indices) -> Indices:
-        """Their numbers in `with_midpoints`."""
+        """The numbers that `with_midpoints` gives to the midpoints of these edges."""
         return len(self.points) + np.searchsorted(self._keys(self.edges[0]), self._keys(edges))
 
     def local_coordinates(self, points: Array, cells: Indices) -> Array:
-        """Each point in the reference cell of the cell paired with it."""
+        """The reference coordinates of points[i] in cells[i]."""
         offsets = points - self.points[self.cells[cells, 0]]
         return np.linalg.solve(self.jacobians[cells].swapaxes(-1, -2), offsets[..., None])[..., 0]
 
     def locate(self, points: Array) -> Indices:
-        """A cell that holds each point, or -1."""
+        """For each point, a cell that contains it, or -1 if it lies outside the mesh."""
         from scipy.spatial import KDTree
 
         centres = KDTree(self.centres)

@@ -1,15 +1,15 @@
 """Finds a place that a mesh covers twice, from its boundary alone.
 
-The number of triangles over a point is the number of times that the boundary winds round it. Level lines through
-the boundary's vertices cut the plane into strips, and each strip is crossed from left to right.
+The number of triangles over a point is the winding number of the boundary about it. Horizontal lines through the
+boundary's vertices cut the plane into strips, and each strip is swept from left to right.
 """
 
 import numpy as np
 
 from swe_fenicsx.arrays import Array, Indices
 
-_MAX_CROSSINGS = 3_000_000  # of an edge and a strip; a mesh with thousands of holes is searched in every k-th strip
-_TURN = np.exp(1j)  # one radian, so that no straight side of an ordinary domain is level
+_MAX_CROSSINGS = 3_000_000  # pairs of an edge and a strip; with more, only every k-th strip is searched
+_ROTATION = np.exp(1j)  # one radian, so that no straight side of an ordinary domain is horizontal
 
 
 def overlap(start: Array, end: Array, touching: float) -> Array | None:
@@ -18,7 +18,7 @@ def overlap(start: Array, end: Array, touching: float) -> Array | None:
     An overlap thinner than `touching` times the length of the edges beside it is taken for rounding.
     """
     origin = start[0] @ [1, 1j]
-    tail, head = (((points[:, 0] + 1j * points[:, 1]) - origin) * _TURN for points in (start, end))
+    tail, head = (((points[:, 0] + 1j * points[:, 1]) - origin) * _ROTATION for points in (start, end))
     levels, ranks = np.unique([tail.imag, head.imag], return_inverse=True)
     edge, strip = _crossings(*np.sort(ranks.reshape(2, -1), axis=0))
     tail, side = tail[edge], (head - tail)[edge]
@@ -27,7 +27,7 @@ def overlap(start: Array, end: Array, touching: float) -> Array | None:
     order = np.lexsort((x.sum(axis=0), strip))
     x, heights, side, strip = x[:, order], heights[:, order], side[order], strip[order]
 
-    # From here on, an entry is the space between one edge and the next, at the strip's bottom and top.
+    # From here on, an entry is the gap between one edge and the next, at the strip's bottom and top.
     widths = np.diff(x, axis=1)
     blur = touching * np.abs(side) ** 2 / np.abs(side.imag)
     slack = np.maximum(blur[:-1], blur[1:])
@@ -36,8 +36,8 @@ def overlap(start: Array, end: Array, touching: float) -> Array | None:
     crossed = (strip[:-1] == strip[1:]) & (widths.min(axis=0) < -slack)
     if not len(found := np.flatnonzero(doubled | crossed)):
         return None
-    space = found[np.abs(widths[:, found]).max(axis=0).argmax()]
-    place = origin + complex(x[:, space : space + 2].mean(), heights[:, space].mean()) / _TURN
+    gap = found[np.abs(widths[:, found]).max(axis=0).argmax()]
+    place = origin + complex(x[:, gap : gap + 2].mean(), heights[:, gap].mean()) / _ROTATION
     return np.array([place.real, place.imag])
 
 

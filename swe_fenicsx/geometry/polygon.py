@@ -14,7 +14,7 @@ from swe_fenicsx.geometry.isolation import isolated
 from swe_fenicsx.geometry.mesh import Mesh
 
 MAX_VERTICES = 10_000
-_TOUCHING = 1e-8  # a distance over the size of the polygon, below which Gmsh is not reliable
+_TOUCHING = 1e-8  # Gmsh is not reliable at distances below this fraction of the polygon's size
 _SIDES_AT_ONCE = 64
 _DELAUNAY = 5
 
@@ -105,7 +105,7 @@ def _check_sides(unit: Complex) -> None:
 
 
 def _contacts(start: Complex, end: Complex, i: Indices, j: Indices) -> tuple[Mask, Mask]:
-    """Whether sides i and j cross, and whether an end of one lies on the other without being its end too."""
+    """Whether sides i and j cross, and whether an end of one lies on the other other than at a shared vertex."""
     crosses, touches = np.ones(len(i), dtype=bool), np.zeros(len(i), dtype=bool)
     lengths = np.abs(end - start)
     turns = (end - start).conj() / lengths
@@ -121,7 +121,7 @@ def _contacts(start: Complex, end: Complex, i: Indices, j: Indices) -> tuple[Mas
 
 
 def _triangulate(unit: Complex, step: float) -> tuple[Array, Indices]:
-    """Gmsh's mesh of a polygon of size 1, where its tolerances are at home."""
+    """Meshes the polygon with Gmsh. It must be scaled to size 1, because Gmsh's tolerances assume that size."""
     with gmsh_session() as gmsh:
         geo = gmsh.model.geo
         tags = [geo.addPoint(corner.real, corner.imag, 0) for corner in unit]
@@ -140,7 +140,7 @@ def _triangulate(unit: Complex, step: float) -> tuple[Array, Indices]:
 
 
 def _grade(gmsh: Any, sides: list[int], step: float) -> None:
-    """Lets triangles grow from short sides to full size within a few steps, not across the domain."""
+    """Lets triangles grow from short sides to full size within a distance of 3 `step`, not across the whole domain."""
     field = gmsh.model.mesh.field
     tag = field.add("Extend")
     field.setNumbers(tag, "CurvesList", sides)

@@ -307,5 +307,5 @@ def test_a_limit_that_the_system_rejects_is_done_without(monkeypatch):
         raise ValueError("current limit exceeds maximum limit")
 
     monkeypatch.setattr(resource, "setrlimit", reject)
-    isolation._lower(resource.RLIMIT_DATA, 1)
+    isolation._lower_limit(resource.RLIMIT_DATA, 1)
     assert asked == [resource.RLIMIT_DATA]

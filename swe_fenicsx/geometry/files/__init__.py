@@ -7,12 +7,12 @@ from swe_fenicsx.errors import Diagnostic, InputError
 from swe_fenicsx.geometry.cleaning import cleaned
 from swe_fenicsx.geometry.files.contents import Contents
 from swe_fenicsx.geometry.files.formats import reader_for
-from swe_fenicsx.geometry.files.messages import cut_off
+from swe_fenicsx.geometry.files.messages import damaged
 from swe_fenicsx.geometry.files.storage import file_bytes, file_size
 from swe_fenicsx.geometry.isolation import isolated
 from swe_fenicsx.geometry.mesh import Mesh
 
-_STANDING_FOR_MORE = (".xdmf", ".xmf", ".pvtu", ".pvtp", ".pvd", ".inp", ".gz", ".node", ".ele", ".poly")
+_SUFFIXES_OF_UNKNOWN_SIZE = (".xdmf", ".xmf", ".pvtu", ".pvtp", ".pvd", ".inp", ".gz", ".node", ".ele", ".poly")
 
 
 def read_mesh(path: Path) -> Mesh:
@@ -21,8 +21,8 @@ def read_mesh(path: Path) -> Mesh:
     Not collective. Every InputError and every warning names the file.
     """
     try:
-        # A file that is packed, or refers to others, is allowed the time and memory of a large one.
-        size = max(file_size(path), 2**27 * (path.suffix.lower() in _STANDING_FOR_MORE))
+        # A file that is compressed, or refers to others, is allowed the time and memory of a large one.
+        size = max(file_size(path), 2**27 * (path.suffix.lower() in _SUFFIXES_OF_UNKNOWN_SIZE))
         memory, seconds = min(2**31 + 200 * size, 2**34), 20 + size // 2**20
         work = "the file may be damaged: reading it"
         contents = isolated(work, read_contents, path, memory=memory, seconds=seconds)
@@ -35,7 +35,7 @@ def read_mesh(path: Path) -> Mesh:
 
 
 def read_contents(path: Path) -> Contents:
-    """The points of a file and one block of corner triangles, read in this process."""
+    """Reads a file in this process. The result has one block of triangles, with their corners only."""
     try:
         data = file_bytes(path)
         contents = reader_for(data, path)(data, path)
@@ -43,9 +43,9 @@ def read_contents(path: Path) -> Contents:
     except InputError:
         raise
     except MemoryError:
-        raise cut_off("it claims more data than fits in memory") from None
-    except Exception as error:  # Gmsh raises the base class, and other readers whatever the damage leads to.
-        raise cut_off(" ".join(str(error).split())[:200] or type(error).__name__) from None
+        raise damaged("it claims more data than fits in memory") from None
+    except Exception as error:  # Gmsh raises a bare Exception, and other libraries any type.
+        raise damaged(" ".join(str(error).split())[:200] or type(error).__name__) from None
     diagnostics = contents.diagnostics
     if (nodes := max(block.shape[1] for block in contents.triangles if len(block))) > 3:
         cause = f"higher-order triangles ({nodes} nodes): only their corners are used, so sides are straight"

@@ -10,10 +10,10 @@ import numpy as np
 from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.errors import Diagnostic, InputError
 from swe_fenicsx.geometry.files.abaqus_cards import Card, cards
-from swe_fenicsx.geometry.files.contents import Contents, rows_of
-from swe_fenicsx.geometry.files.messages import cut_off, maybe_cut_off
-from swe_fenicsx.geometry.files.parsing import numbers, whole
-from swe_fenicsx.geometry.files.pieces import side_by_side
+from swe_fenicsx.geometry.files.contents import Contents, node_indices
+from swe_fenicsx.geometry.files.messages import damaged, maybe_cut_off
+from swe_fenicsx.geometry.files.parsing import integers, numbers
+from swe_fenicsx.geometry.files.pieces import concatenated
 
 # An element's name is its family, its number of nodes, and letters for the formulation.
 _SURFACE = re.compile(
@@ -32,17 +32,17 @@ _BLOCKS = ("PART", "INSTANCE", "ASSEMBLY")
 def read_abaqus(data: bytes, path: Path) -> Contents:
     deck = list(cards(data, path))
     _check_keywords(deck)
-    loose, parts, instances = _scopes(deck)
+    top_level, parts, instances = _scopes(deck)
     placed = [_instance(instance, parts) for instance in instances] or list(map(_contents, parts.values()))
-    contents = side_by_side([_contents(loose), *placed])
-    return replace(contents, diagnostics=_doubts(deck, contents))
+    contents = concatenated([_contents(top_level), *placed])
+    return replace(contents, diagnostics=_check_ending(deck, contents))
 
 
 def _check_keywords(deck: list[Card]) -> None:
     counts = Counter(card.keyword for card in deck)
     for block in _BLOCKS:
         if counts[block] != counts["END" + block]:
-            raise cut_off(f"*{block} has no *END {block}")
+            raise damaged(f"*{block} has no *END {block}")
     for card in deck:
         if card.keyword in _GENERATORS and card.data.strip():
             raise InputError(f"*{card.keyword} is not supported: save the mesh with every node and element listed")
@@ -52,38 +52,38 @@ def _check_keywords(deck: list[Card]) -> None:
 
 def _scopes(deck: list[Card]) -> tuple[list[Card], dict[str, list[Card]], list[list[Card]]]:
     """The cards outside any part or instance, those of each part by name, and those of each instance."""
-    loose: list[Card] = []
+    top_level: list[Card] = []
     parts: dict[str, list[Card]] = {}
     instances: list[list[Card]] = []
-    scope = loose
+    scope = top_level
     for card in deck:
         if card.keyword == "PART":
             scope = parts[card.option("NAME")] = []
         elif card.keyword == "INSTANCE":
             instances.append(scope := [])
         elif card.keyword in ("ENDPART", "ENDINSTANCE"):
-            scope = loose
+            scope = top_level
         scope.append(card)
-    return loose, parts, instances
+    return top_level, parts, instances
 
 
 def _instance(scope: list[Card], parts: dict[str, list[Card]]) -> Contents:
     if (name := scope[0].option("PART")) not in parts:
-        raise cut_off(f"an instance uses the part {name}, which is not defined")
+        raise damaged(f"an instance uses the part {name}, which is not defined")
     contents = _contents(parts[name] + scope)
     return replace(contents, points=_placed(contents.points, scope[0].table(7)))
 
 
 def _placed(points: Array, placement: Array) -> Array:
-    """The first row is a shift. The second is a turn after it: two points of the axis, and degrees."""
+    """Translates by the first row of `placement`, then rotates by the second: two points of the axis, and degrees."""
     if len(placement) > 0:
         points = points + placement[0, :3]
     if len(placement) > 1 and placement[1, 6]:
         from scipy.spatial.transform import Rotation
 
         origin, axis = placement[1, :3], placement[1, 3:6] - placement[1, :3]
-        turn = Rotation.from_rotvec(axis / np.linalg.norm(axis) * placement[1, 6], degrees=True)
-        points = origin + turn.apply(points - origin)
+        rotation = Rotation.from_rotvec(axis / np.linalg.norm(axis) * placement[1, 6], degrees=True)
+        points = origin + rotation.apply(points - origin)
     return points
 
 
@@ -98,7 +98,7 @@ def _contents(scope: list[Card]) -> Contents:
             triangles.append(_elements(card, count))
         else:
             others[shape] += len(numbers(card.data)) // (count + 1)
-    return Contents(nodes[:, 1:], rows_of(whole(nodes[:, 0]), triangles), others)
+    return Contents(nodes[:, 1:], node_indices(integers(nodes[:, 0]), triangles), others)
 
 
 def _shape(name: str) -> tuple[str, int]:
@@ -113,12 +113,15 @@ def _shape(name: str) -> tuple[str, int]:
 def _elements(card: Card, count: int) -> Indices:
     values = numbers(card.data)
     if len(values) % (count + 1):
-        raise cut_off(f"an element of type {card.option('TYPE')} does not have {count} nodes")
-    return whole(values).reshape(-1, count + 1)[:, 1:]
+        raise damaged(f"an element of type {card.option('TYPE')} does not have {count} nodes")
+    return integers(values).reshape(-1, count + 1)[:, 1:]
 
 
-def _doubts(deck: list[Card], contents: Contents) -> tuple[Diagnostic, ...]:
-    """The format has no counts and no closing mark, so a cut between two lines can only be suspected."""
+def _check_ending(deck: list[Card], contents: Contents) -> tuple[Diagnostic, ...]:
+    """Refuses a file that is clearly cut off, and returns a diagnostic for one that may be.
+
+    The format has no counts and no closing mark, so the only evidence is the last keyword and the unused nodes.
+    """
     keywords, last = {card.keyword for card in deck}, deck[-1]
     if keywords & {"ENDASSEMBLY", "STEP"} or not contents.triangles or +contents.others:
         return ()
@@ -126,7 +129,7 @@ def _doubts(deck: list[Card], contents: Contents) -> tuple[Diagnostic, ...]:
     in_mesh = any(keyword.startswith(last.keyword) for keyword in ("ELEMENT", "NODE", *_BLOCKS))
     in_line = last.data.rpartition(b"\n")[2].strip() or not last.data.strip()
     if in_mesh and unused and (in_line or 4 * unused > len(contents.points)):
-        raise cut_off(f"it ends within the mesh, and {unused} nodes belong to no triangle")
+        raise damaged(f"it ends within the mesh, and {unused} nodes belong to no triangle")
     if not (in_mesh or unused or "PART" in keywords):
         return ()
     count = sum(map(len, contents.triangles))

@@ -10,20 +10,20 @@ import numpy as np
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.geometry.files.messages import cut_off
+from swe_fenicsx.geometry.files.messages import damaged
 from swe_fenicsx.geometry.files.parsing import numbers
-from swe_fenicsx.geometry.files.storage import MAX_BYTES, companion, file_bytes
+from swe_fenicsx.geometry.files.storage import MAX_BYTES, file_bytes, referenced_file
 
 _MAX_INCLUDES = 1000
 _COMMENT = re.compile(rb"\n[ \t]*\*\*.*")
 _INCLUDE = re.compile(rb'\n[ \t]*\*include\s*,\s*input\s*=\s*"?([^"\n]*).*', re.IGNORECASE)
-# A keyword line that ends in a comma goes on, unless numbers or another keyword follow.
+# A keyword line that ends in a comma continues on the next line, unless numbers or another keyword follow.
 _KEYWORD = re.compile(rb"\n[ \t]*\*((?:.*,[ \t]*\n(?=[ \t]*[A-Za-z]))*.*)")
 
 
 @dataclass(frozen=True)
 class Card:
-    """The keyword and the names of its options are in upper case, without blanks."""
+    """A keyword line and its data. The keyword and the names of its options are in upper case, without blanks."""
 
     keyword: str
     options: dict[str, str]
@@ -31,11 +31,11 @@ class Card:
 
     def option(self, name: str) -> str:
         if name not in self.options:
-            raise cut_off(f"*{self.keyword} has no {name}")
+            raise damaged(f"*{self.keyword} has no {name}")
         return self.options[name].upper()
 
     def table(self, columns: int) -> Array:
-        """The first fields of each line. Those left out or empty are zero."""
+        """The first `columns` fields of each data line. Missing or empty fields are zero."""
         if not self.data.strip():
             return np.zeros((0, columns))
         try:
@@ -52,27 +52,27 @@ def cards(data: bytes, path: Path) -> Iterator[Card]:
     for line, body in zip(parts[::2], parts[1::2], strict=True):
         keyword, *settings = re.findall(r'(?:"[^"]*"|[^,])+', line.decode(errors="replace")) or [""]
         pairs = (setting.partition("=") for setting in settings)
-        options = {_name(name): value.strip().strip('"') for name, _, value in pairs}
-        if "INPUT" in options and _name(keyword) in ("NODE", "ELEMENT"):
-            body = _plain(file_bytes(companion(path, options["INPUT"])))
-        yield Card(_name(keyword), options, body)
+        options = {_normalised(name): value.strip().strip('"') for name, _, value in pairs}
+        if "INPUT" in options and _normalised(keyword) in ("NODE", "ELEMENT"):
+            body = _without_comments(file_bytes(referenced_file(path, options["INPUT"])))
+        yield Card(_normalised(keyword), options, body)
 
 
-def _name(text: str) -> str:
+def _normalised(text: str) -> str:
     return "".join(text.split()).upper()
 
 
-def _plain(data: bytes) -> bytes:
+def _without_comments(data: bytes) -> bytes:
     return _COMMENT.sub(b"", b"\n" + data.replace(b"\r\n", b"\n").replace(b"\r", b"\n"))
 
 
 def _with_includes(data: bytes, path: Path) -> bytes:
-    text, position = _plain(data), 0
+    text, position = _without_comments(data), 0
     for _ in range(_MAX_INCLUDES):
         if not (include := _INCLUDE.search(text, position)):
             return text
         position = include.start()
-        included = _plain(file_bytes(companion(path, include[1].decode(errors="replace"))))
+        included = _without_comments(file_bytes(referenced_file(path, include[1].decode(errors="replace"))))
         text = text[:position] + included + text[include.end() :]
         if len(text) > MAX_BYTES:
             break

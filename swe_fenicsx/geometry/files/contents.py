@@ -9,7 +9,7 @@ import numpy as np
 
 from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.errors import Diagnostic, InputError
-from swe_fenicsx.geometry.files.messages import cut_off
+from swe_fenicsx.geometry.files.messages import damaged
 
 SHAPES = {"qua": "quadrilaterals", "tet": "tetrahedra", "hex": "hexahedra", "pyr": "pyramids"}
 """Shapes by the first three letters of a cell type's name. Each reader adds its format's word for a prism."""
@@ -18,10 +18,10 @@ _SURFACES = ("quadrilaterals", "polygons")
 
 @dataclass(frozen=True)
 class Contents:
-    """`triangles` are blocks (cells × nodes per cell) of rows of `points`, corners first.
+    """What a reader returns. All node numbers are indices into `points`.
 
-    `others` counts the remaining surface and volume cells by the plural of their shape. `parts` are named edges
-    (edges × 2), as rows of `points` too.
+    `triangles` are blocks (cells × nodes per cell), with the corners first. `others` counts the remaining surface
+    and volume cells by the plural of their shape. `parts` are named edges (edges × 2).
     """
 
     points: Array
@@ -36,7 +36,7 @@ class Contents:
         return len(self.points) - len(np.unique(np.concatenate([[], *self.triangles], axis=None)))
 
     def corners(self) -> Indices:
-        """(cells × 3). Refuses a mesh that is not made of triangles alone."""
+        """The triangles' corners (cells × 3). Refuses a mesh that is not made of triangles alone."""
         count = sum(map(len, self.triangles))
         others = +self.others
         if volumes := {shape: n for shape, n in others.items() if shape not in _SURFACES}:
@@ -58,7 +58,7 @@ def _listed(counts: dict[str, int]) -> str:
     return " and ".join(f"{count} {shape}" for shape, count in counts.items())
 
 
-def rows_of(labels: Indices, blocks: Sequence[Indices]) -> list[Indices]:
+def node_indices(labels: Indices, blocks: Sequence[Indices]) -> list[Indices]:
     """The blocks with each node number replaced by its position in `labels`."""
     order = np.argsort(labels)
     ranked = labels[order]
@@ -66,17 +66,17 @@ def rows_of(labels: Indices, blocks: Sequence[Indices]) -> list[Indices]:
         raise InputError(f"node {repeated[0]} is defined twice")
     for block in blocks:
         if len(missing := block[~np.isin(block, ranked)]):
-            raise cut_off(f"a triangle uses node {missing[0]}, which is not defined")
+            raise damaged(f"a triangle uses node {missing[0]}, which is not defined")
     return [order[np.searchsorted(ranked, block)] for block in blocks]
 
 
-def tagged(edges: Indices, tags: Indices, untagged: int | None = 0) -> dict[str, Indices]:
-    """The edges of each tag, named by its number."""
+def edges_by_tag(edges: Indices, tags: Indices, untagged: int | None = 0) -> dict[str, Indices]:
+    """Groups the edges into parts, each named by its tag. Edges with the tag `untagged` are left out."""
     return {str(tag): edges[tags == tag, :2] for tag in np.unique(tags) if tag != untagged}
 
 
 def with_names(numbered: dict[str, Indices], names: Sequence[tuple[str, str]]) -> dict[str, Indices]:
-    """The parts also under their names, given as (number, name). Several numbers may have one name."""
+    """Adds a part for each name in `names`, which are pairs (number, name). Several numbers may share a name."""
     members: dict[str, list[Indices]] = {}
     for number, name in names:
         if number in numbered:

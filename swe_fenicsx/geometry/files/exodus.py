@@ -11,7 +11,7 @@ import numpy as np
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.geometry.files.contents import SHAPES, Contents
-from swe_fenicsx.geometry.files.parsing import whole
+from swe_fenicsx.geometry.files.parsing import integers
 from swe_fenicsx.geometry.files.storage import hdf5_array, hdf5_file
 
 _COORDINATES = ("coord", "coordx", "coordy", "coordz")
@@ -49,7 +49,7 @@ def _contents(coordinates: dict[str, Array], blocks: list[tuple[bytes | str, Arr
     for name, cells in blocks:
         kind = (name.decode() if isinstance(name, bytes) else name).lower()
         if kind.startswith("tri") or (kind.startswith("shell") and cells.shape[1] in (3, 6)):
-            triangles.append(whole(cells) - 1)
+            triangles.append(integers(cells) - 1)
         elif kind[:3] in _OTHERS:
             others[_OTHERS[kind[:3]]] += len(cells)
         elif kind[:3] not in _POINTS_AND_LINES:

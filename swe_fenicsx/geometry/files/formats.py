@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.geometry.files import exchange
+from swe_fenicsx.geometry.files import meshio_formats
 from swe_fenicsx.geometry.files.abaqus import read_abaqus
 from swe_fenicsx.geometry.files.comsol import read_comsol
 from swe_fenicsx.geometry.files.contents import Contents, Reader
@@ -33,7 +33,7 @@ def _read_hdf5(data: bytes, path: Path) -> Contents:
         return read_med(data, path)
     if "num_nodes" in groups:
         return read_exodus_hdf5(data, path)
-    for group, description in _UNREAD_HDF5.items():
+    for group, description in _UNSUPPORTED_HDF5.items():
         if group in groups:
             raise unsupported(description)
     raise InputError("this HDF5 file holds no MED or Exodus mesh. If it belongs to an .xdmf file, give that one")
@@ -44,43 +44,43 @@ _BY_CONTENT: dict[bytes, Reader] = {
     rb"(?i)\s*# *vtk DataFile": read_vtk_legacy,
     rb"(?s)\s*(<[?!].*?)?<VTKFile": read_vtk_xml,
     rb"(?s)\s*(<[?!].*?)?<Xdmf": read_xdmf,
-    rb"(?s)\s*(<[?!].*?)?<dolfin": exchange.read_dolfin,
+    rb"(?s)\s*(<[?!].*?)?<dolfin": meshio_formats.read_dolfin,
     rb"\x89HDF": _read_hdf5,
     rb"CDF[\1\2]": read_exodus_netcdf,
     rb"\x01\0\0\0[\1-\4]\0\0\0|\0\0\0\x01\0\0\0[\1-\4]": read_medit_binary,
     rb"(?i)" + _COMMENTS + rb"MeshVersionFormatted": read_medit_text,
-    _COMMENTS + rb"mesh3d\s": exchange.read_netgen,
-    _COMMENTS + rb"OFF\s": exchange.read_off,
+    _COMMENTS + rb"mesh3d\s": meshio_formats.read_netgen,
+    _COMMENTS + rb"OFF\s": meshio_formats.read_off,
     _COMMENTS + rb"0\s+1\s(?s:.*?)\s4 Mesh\s": read_comsol,
-    rb"\s*\(\d+ ": exchange.read_fluent,
-    rb"ply\s+format": exchange.read_ply,
-    rb"(?i)\s*solid\b.*\s+facet": exchange.read_stl,
-    rb"(\s|%.*\n)*+NDIME *=": exchange.read_su2,
+    rb"\s*\(\d+ ": meshio_formats.read_fluent,
+    rb"ply\s+format": meshio_formats.read_ply,
+    rb"(?i)\s*solid\b.*\s+facet": meshio_formats.read_stl,
+    rb"(\s|%.*\n)*+NDIME *=": meshio_formats.read_su2,
     rb"(?im)(?s:.*)^\*(heading|node)\b": read_abaqus,
-    rb"(?im)(?s:.*)^( *BEGIN BULK|GRID\*?[ ,]+\d)": exchange.read_nastran,
+    rb"(?im)(?s:.*)^( *BEGIN BULK|GRID\*?[ ,]+\d)": meshio_formats.read_nastran,
     rb"\s*\*": read_abaqus,
-    rb"(?m)(?s:.*)^v[ \t]+[-+.\d]": exchange.read_obj,
+    rb"(?m)(?s:.*)^v[ \t]+[-+.\d]": meshio_formats.read_obj,
 }
-# These formats have no mark of their own, or may have it far from their beginning.
+# These formats have no signature, or may have it far from their beginning.
 _BY_SUFFIX: dict[str, Reader] = {
     ".node": read_triangle,
     ".ele": read_triangle,
     ".poly": read_triangle,
-    ".stl": exchange.read_stl,
-    ".obj": exchange.read_obj,
-    ".bdf": exchange.read_nastran,
-    ".nas": exchange.read_nastran,
-    ".avs": exchange.plain("avsucd"),
-    ".tec": exchange.plain("tecplot"),
-    ".post": exchange.plain("permas"),
-    ".dato": exchange.plain("permas"),
-    ".mdpa": exchange.plain("mdpa"),
+    ".stl": meshio_formats.read_stl,
+    ".obj": meshio_formats.read_obj,
+    ".bdf": meshio_formats.read_nastran,
+    ".nas": meshio_formats.read_nastran,
+    ".avs": meshio_formats.text_reader("avsucd"),
+    ".tec": meshio_formats.text_reader("tecplot"),
+    ".post": meshio_formats.text_reader("permas"),
+    ".dato": meshio_formats.text_reader("permas"),
+    ".mdpa": meshio_formats.text_reader("mdpa"),
 }
 _LAST_BY_CONTENT: dict[bytes, Reader] = {
-    rb"(?i)" + _COMMENTS + rb"(TITLE|VARIABLES) *=": exchange.plain("tecplot"),
+    rb"(?i)" + _COMMENTS + rb"(TITLE|VARIABLES) *=": meshio_formats.text_reader("tecplot"),
     _COMMENTS + rb"\d+[ \t]+\d+[ \t]+\d+\s*\n\s*(\S+[ \t]+){2}-?\d+\s*\n": read_freefem,
 }
-_UNREAD = {
+_UNSUPPORTED = {
     rb"MFEM ": "MFEM native mesh. Save it with Mesh::PrintVTK",
     rb"\s*-1\s+\d+\s": "I-DEAS universal file. Convert it with `gmsh FILE -save -o mesh.msh`",
     rb"(?s).*\*\* GAMBIT": f"Gambit neutral file. {BY_PARAVIEW}",
@@ -92,13 +92,13 @@ _UNREAD = {
     rb"version https://git-lfs": "Git LFS pointer, to be fetched with `git lfs pull`",
     rb"(?m)(?s:.*)^\s*(Point|SetFactory) *\(": "Gmsh script, to be meshed with `gmsh -2`",
 }
-_UNREAD_HDF5 = {
+_UNSUPPORTED_HDF5 = {
     "CGNSLibraryVersion": f"CGNS. {BY_PARAVIEW}",
     "Base": f"CGNS. {BY_PARAVIEW}",
     "VTKHDF": f"VTKHDF. {BY_PARAVIEW}",
     "tstt": f"MOAB. {_BY_MESHIO}",
 }
-_UNREAD_SUFFIXES = {
+_UNSUPPORTED_SUFFIXES = {
     (".mphbin", ".mph"): "binary COMSOL file. Export the mesh as .mphtxt",
     (".cgns",): f"CGNS. {BY_PARAVIEW}",
     (".dxf", ".iges", ".igs", ".brep", ".svg"): "a drawing, which holds no mesh. Mesh it first, with Gmsh for one",
@@ -113,18 +113,18 @@ _FORMATS = (
 
 
 def reader_for(data: bytes, path: Path) -> Reader:
-    """Refuses a format that is not read, by its name if it is known."""
+    """The reader for this file. The refusal of an unsupported format names it, if it is recognised."""
     head = data[: 2**14]
     if not head.strip():
         raise InputError("the file is empty")
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
     if reader := _matching(_BY_CONTENT, head):
         return reader
-    unread = _matching(_UNREAD, head)
-    if not unread and (reader := _BY_SUFFIX.get(suffix) or _matching(_LAST_BY_CONTENT, head)):
+    recognised = _matching(_UNSUPPORTED, head)
+    if not recognised and (reader := _BY_SUFFIX.get(suffix) or _matching(_LAST_BY_CONTENT, head)):
         return reader
-    by_suffix = (description for suffixes, description in _UNREAD_SUFFIXES.items() if suffix in suffixes)
-    description = unread or next(by_suffix, "not a mesh, or cut off")
+    by_suffix = (description for suffixes, description in _UNSUPPORTED_SUFFIXES.items() if suffix in suffixes)
+    description = recognised or next(by_suffix, "not a mesh, or cut off")
     raise unsupported(f"{description}. The formats are {_FORMATS}")
 
 

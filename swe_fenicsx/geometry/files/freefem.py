@@ -2,15 +2,15 @@
 
 from pathlib import Path
 
-from swe_fenicsx.geometry.files.contents import Contents, tagged
-from swe_fenicsx.geometry.files.parsing import NumberStream, whole
+from swe_fenicsx.geometry.files.contents import Contents, edges_by_tag
+from swe_fenicsx.geometry.files.parsing import NumberStream, integers
 
 
 def read_freefem(data: bytes, path: Path) -> Contents:
     stream = NumberStream(data)
     vertex_count, triangle_count, edge_count = stream.counts(3)
     points = stream.table("FreeFEM vertices", vertex_count, 3)[:, :2]
-    triangles = whole(stream.table("FreeFEM triangles", triangle_count, 4))[:, :3] - 1
-    edges = whole(stream.table("FreeFEM edges", edge_count, 3))
+    triangles = integers(stream.table("FreeFEM triangles", triangle_count, 4))[:, :3] - 1
+    edges = integers(stream.table("FreeFEM edges", edge_count, 3))
     stream.close()
-    return Contents(points, [triangles], parts=tagged(edges - 1, edges[:, 2], untagged=None))
+    return Contents(points, [triangles], parts=edges_by_tag(edges - 1, edges[:, 2], untagged=None))

@@ -10,10 +10,10 @@ import numpy as np
 
 from swe_fenicsx.arrays import Indices
 from swe_fenicsx.errors import Diagnostic, InputError
-from swe_fenicsx.geometry.files.contents import SHAPES, Contents, rows_of, with_names
-from swe_fenicsx.geometry.files.messages import cut_off, unsupported
-from swe_fenicsx.geometry.files.parsing import decoded, numbers, whole
-from swe_fenicsx.geometry.files.through_meshio import meshio_contents
+from swe_fenicsx.geometry.files.contents import SHAPES, Contents, node_indices, with_names
+from swe_fenicsx.geometry.files.meshio_adapter import meshio_contents
+from swe_fenicsx.geometry.files.messages import damaged, unsupported
+from swe_fenicsx.geometry.files.parsing import decoded, integers, numbers
 from swe_fenicsx.geometry.gmsh_session import gmsh_session, model_nodes
 
 type Sections = list[tuple[bytes, bytes]]
@@ -32,8 +32,8 @@ def read_gmsh(data: bytes, path: Path) -> Contents:
     if version < 3 and not binary:
         _check_counts(sections)
     with gmsh_session() as gmsh, tempfile.TemporaryDirectory() as folder:
-        # Gmsh runs as a script both what it does not recognise and an .opt file beside the mesh.
-        # So it gets a copy that stands alone and begins with a header written here.
+        # Gmsh runs a file that it does not recognise as a script, and also an .opt file beside the mesh.
+        # So it gets a copy in an empty folder, which begins with a header written here.
         copy = Path(folder, "mesh.msh")
         copy.write_bytes(_mesh_only(sections, binary))
         gmsh.merge(str(copy))
@@ -47,11 +47,11 @@ def read_gmsh(data: bytes, path: Path) -> Contents:
             "Gmsh saves only what belongs to a group"
         )
     if version < 3:
-        order = np.argsort(rows_of(_listed_labels(sections, binary, labels), [labels])[0])
+        order = np.argsort(node_indices(_listed_labels(sections, binary, labels), [labels])[0])
         labels, points = labels[order], points[order]
-    numbered = dict(zip(map(str, groups), rows_of(labels, list(groups.values())), strict=True))
+    numbered = dict(zip(map(str, groups), node_indices(labels, list(groups.values())), strict=True))
     names = _CURVE_NAME.findall(decoded(dict(sections).get(b"PhysicalNames", b"")))
-    return Contents(points, rows_of(labels, triangles), others, diagnostics, with_names(numbered, names))
+    return Contents(points, node_indices(labels, triangles), others, diagnostics, with_names(numbered, names))
 
 
 def _cells(gmsh: Any) -> tuple[list[Indices], Counter[str]]:
@@ -74,7 +74,10 @@ def _groups(gmsh: Any) -> dict[int, Indices]:
 
 
 def _groups_of_version_2(gmsh: Any, path: Path) -> dict[int, Indices]:
-    """Here each edge has its own group, which Gmsh would extend to its whole curve. So groups are read as curves."""
+    """As `_groups`, for version 2, in which each edge names its own physical group.
+
+    Gmsh would extend that group to the edge's whole curve. So the file is read again with the two tags swapped.
+    """
     if not gmsh.model.getPhysicalGroups(1):
         return {}
     gmsh.clear()
@@ -119,11 +122,11 @@ def _sections(data: bytes) -> Sections:
     while opening := _OPENING.search(data, position):
         name = opening[1]
         if (position := data.find(b"$End" + name, opening.end())) < 0:
-            raise cut_off(f"${name.decode()} has no $End{name.decode()}")
+            raise damaged(f"${name.decode()} has no $End{name.decode()}")
         sections.append((name, data[opening.end() : position]))
         position += len(b"$End")
     if b"Elements" not in dict(sections):
-        raise cut_off("it has no $Elements section")
+        raise damaged("it has no $Elements section")
     return sections
 
 
@@ -131,7 +134,7 @@ def _format(sections: Sections) -> tuple[float, bool]:
     """The version, and whether the file is binary."""
     header = re.match(rb"\s*(\d(?:\.\d+)?)\s+([01])\s+\d", dict(sections).get(b"MeshFormat", b""))
     if not header:
-        raise cut_off("$MeshFormat does not give a version")
+        raise damaged("$MeshFormat does not give a version")
     return float(header[1]), header[2] == b"1"
 
 
@@ -141,7 +144,7 @@ def _check_counts(sections: Sections) -> None:
         if name in (b"Nodes", b"Elements"):
             announced, listed = int(body.split(maxsplit=1)[0]), len(re.findall(rb"\n[ \t]*\d", body.strip()))
             if announced != listed:
-                raise cut_off(f"${name.decode()} announces {announced} entries and lists {listed}")
+                raise damaged(f"${name.decode()} announces {announced} entries and lists {listed}")
 
 
 def _mesh_only(sections: Sections, binary: bool) -> bytes:
@@ -153,12 +156,12 @@ def _mesh_only(sections: Sections, binary: bool) -> bytes:
 
 
 def _listed_labels(sections: Sections, binary: bool, labels: Indices) -> Indices:
-    """Node numbers in the order of a version 2 file, which Gmsh forgets. Parametric nodes go by number."""
+    """The node numbers in the order of a version 2 file, which Gmsh does not keep. Parametric nodes are sorted."""
     bodies = [body.lstrip().partition(b"\n") for name, body in sections if name == b"Nodes"]
     if not bodies:
         return np.sort(labels)
     if not binary:
-        return whole(np.concatenate([numbers(rows)[::4] for _, _, rows in bodies]))
+        return integers(np.concatenate([numbers(rows)[::4] for _, _, rows in bodies]))
     order = "<" if b"\1\0\0\0" in dict(sections)[b"MeshFormat"] else ">"
     record = np.dtype([("label", f"{order}i4"), ("point", "V24")])
     return np.concatenate([np.frombuffer(rows, record, int(count))["label"] for count, _, rows in bodies])

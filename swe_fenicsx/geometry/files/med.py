@@ -7,7 +7,7 @@ from typing import Any
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.geometry.files.contents import Contents
 from swe_fenicsx.geometry.files.messages import several_meshes
-from swe_fenicsx.geometry.files.parsing import whole
+from swe_fenicsx.geometry.files.parsing import integers
 from swe_fenicsx.geometry.files.storage import hdf5_array, hdf5_file
 
 _POINTS_AND_LINES = ("PO1", "SE2", "SE3", "SE4")
@@ -34,7 +34,7 @@ def read_med(data: bytes, path: Path) -> Contents:
         triangles, others = [], Counter[str]()
         for kind, cells in step.get("MAI", {}).items():
             if kind in ("TR3", "TR6", "TR7"):
-                triangles.append(whole(hdf5_array(cells, "NOD")).reshape(int(kind[2]), -1).T - 1)
+                triangles.append(integers(hdf5_array(cells, "NOD")).reshape(int(kind[2]), -1).T - 1)
             elif kind not in _POINTS_AND_LINES:
                 others[_shape(kind)] += _count(cells)
     return Contents(points, triangles, others, several_meshes(len(names), names[0]))
@@ -48,6 +48,6 @@ def _shape(kind: str) -> str:
 
 
 def _count(cells: Any) -> int:
-    """Polyhedra and polygons come with an index, one longer than their number."""
+    """The number of cells. Polyhedra and polygons have an index array, which has one entry more."""
     index = cells.get("IFN", cells.get("INN"))
     return int(cells["NOD"].attrs["NBR"]) if index is None else len(index) - 1

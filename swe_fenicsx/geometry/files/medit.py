@@ -1,4 +1,4 @@
-"""Medit files. meshio reads the binary form; of the text form it knows too few keywords and layouts."""
+"""Medit files. meshio reads the binary form. The text form is parsed here, as meshio knows too few of its keywords."""
 
 import re
 from collections import Counter
@@ -9,10 +9,10 @@ from typing import Literal
 
 from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.geometry.files.contents import SHAPES, Contents, tagged
-from swe_fenicsx.geometry.files.messages import cut_off, maybe_cut_off, wrong_length
-from swe_fenicsx.geometry.files.parsing import numbers, whole
-from swe_fenicsx.geometry.files.through_meshio import meshio_contents
+from swe_fenicsx.geometry.files.contents import SHAPES, Contents, edges_by_tag
+from swe_fenicsx.geometry.files.meshio_adapter import meshio_contents
+from swe_fenicsx.geometry.files.messages import damaged, maybe_cut_off, wrong_length
+from swe_fenicsx.geometry.files.parsing import integers, numbers
 
 _TRIANGLES = {"triangles": 3, "trianglesp2": 6, "trianglesp3": 10, "trianglesp4": 15}
 _EDGES = {"edges": 2, "edgesp2": 3, "edgesp3": 4, "edgesp4": 5}
@@ -25,14 +25,14 @@ def read_medit_text(data: bytes, path: Path) -> Contents:
     sections = [(name.decode().lower(), body) for name, body in zip(parts[::2], parts[1::2], strict=True)]
     bodies = dict(sections)
     if "end" not in bodies and not sections[-1][1].strip():
-        raise cut_off(f"nothing follows its last keyword, {sections[-1][0]!r}")
+        raise damaged(f"nothing follows its last keyword, {sections[-1][0]!r}")
     if not {"dimension", "vertices"} <= bodies.keys():
-        raise cut_off("it lacks Dimension or Vertices")
+        raise damaged("it lacks Dimension or Vertices")
     points = _table("vertices", bodies["vertices"], int(bodies["dimension"]))[:, :-1]
     triangles, others = [], Counter[str]()
     for name, body in sections:
         if name in _TRIANGLES:
-            triangles.append(whole(_table(name, body, _TRIANGLES[name])[:, :-1]) - 1)
+            triangles.append(integers(_table(name, body, _TRIANGLES[name])[:, :-1]) - 1)
         elif re.fullmatch(r"(quadrilaterals|quadrangles|\w+h?edra|prisms|pyramids)([pq]\d)?", name):
             others[_OTHERS.get(name[:3], "polyhedra")] += int(body.split(maxsplit=1)[0])
     contents = Contents(points, triangles, others, parts=_references(bodies))
@@ -43,14 +43,14 @@ def read_medit_text(data: bytes, path: Path) -> Contents:
 
 def _references(bodies: dict[str, bytes]) -> dict[str, Indices]:
     for name, nodes in _EDGES.items():
-        with suppress(KeyError, InputError):  # The mesh is of use without its edges.
-            edges = whole(_table(name, bodies[name], nodes))
-            return tagged(edges - 1, edges[:, -1])
+        with suppress(KeyError, InputError):  # Missing or damaged edges cost only the boundary names.
+            edges = integers(_table(name, bodies[name], nodes))
+            return edges_by_tag(edges - 1, edges[:, -1])
     return {}
 
 
 def _table(name: str, body: bytes, columns: int) -> Array:
-    """A count, then rows that each end in a reference."""
+    """Parses a section: a count, then rows of `columns` numbers and a reference, which is Medit's word for a tag."""
     values = numbers(body)
     if not len(values) or len(values) - 1 != values[0] * (columns + 1):
         raise wrong_length(name)
@@ -58,13 +58,13 @@ def _table(name: str, body: bytes, columns: int) -> Array:
 
 
 def read_medit_binary(data: bytes, path: Path) -> Contents:
-    if not _closed(data):
-        raise cut_off("it lacks the closing End")
+    if not _has_end(data):
+        raise damaged("it lacks the closing End")
     return meshio_contents(data, "medit", ".meshb")
 
 
-def _closed(data: bytes) -> bool:
-    """Whether End comes last. A position may follow it: 0, or from Mmg one near the size of the file."""
+def _has_end(data: bytes) -> bool:
+    """Whether the last keyword is End. A file offset may follow it: 0, or in Mmg's files one near their size."""
     if data.rstrip(b"\0").endswith(bytes([_END])):
         return True
     order: Literal["little", "big"] = "little" if data[0] else "big"

@@ -5,12 +5,12 @@ from swe_fenicsx.errors import Diagnostic, InputError
 BY_PARAVIEW = "Open it in ParaView, and save it as .vtu"
 
 
-def cut_off(detail: str) -> InputError:
+def damaged(detail: str) -> InputError:
     return InputError(f"the file is cut off or damaged: {detail}")
 
 
 def wrong_length(name: str) -> InputError:
-    return cut_off(f"the list of {name} is not as long as it announces")
+    return damaged(f"the list of {name} is not as long as it announces")
 
 
 def unsupported(description: str) -> InputError:
@@ -21,7 +21,7 @@ def maybe_cut_off(evidence: str, detail: str = "") -> Diagnostic:
     return Diagnostic("mesh-maybe-cut-off", f"{evidence}, so the file may be cut off{detail}")
 
 
-def unended(text: bytes) -> tuple[Diagnostic, ...]:
+def missing_newline(text: bytes) -> tuple[Diagnostic, ...]:
     """For formats with no closing mark: if the text ends in a digit, its last number may be incomplete."""
     return (maybe_cut_off("the last line has no end"),) if text[-1:].isdigit() else ()
 

@@ -6,11 +6,11 @@ import warnings
 import numpy as np
 
 from swe_fenicsx.arrays import Array, Indices
-from swe_fenicsx.geometry.files.messages import cut_off, wrong_length
+from swe_fenicsx.geometry.files.messages import damaged, wrong_length
 
 
 def decoded(text: bytes) -> str:
-    """As UTF-8, or else as Western Windows text. Only names and comments depend on it."""
+    """Decodes as UTF-8, or else as Windows-1252. Only names and comments depend on the encoding."""
     try:
         return text.decode()
     except UnicodeDecodeError:
@@ -22,17 +22,17 @@ def without_comments(text: bytes) -> bytes:
 
 
 def numbers(text: bytes) -> Array:
-    """The numbers between blanks or commas, with Fortran's exponent letter allowed."""
+    """Parses numbers that are separated by blanks or commas. Fortran's exponent letter D is allowed."""
     with warnings.catch_warnings(action="error"):
         try:
             return np.fromstring(text.translate(bytes.maketrans(b",dD", b" ee")).strip(), sep=" ")
         except (ValueError, DeprecationWarning):
-            raise cut_off("a list of numbers holds something else") from None
+            raise damaged("a list of numbers holds something else") from None
 
 
-def whole(values: Array) -> Indices:
+def integers(values: Array) -> Indices:
     if values.dtype.kind == "f" and not ((values == np.rint(values)) & (np.abs(values) < 2**53)).all():
-        raise cut_off("a node number is not a whole number")
+        raise damaged("a node number is not a whole number")
     return values.astype(np.int64)
 
 
@@ -49,8 +49,8 @@ class NumberStream:
         return taken.reshape(rows, columns)
 
     def counts(self, length: int) -> list[int]:
-        return whole(self.table("counts", 1, length))[0].tolist()
+        return integers(self.table("counts", 1, length))[0].tolist()
 
     def close(self) -> None:
         if len(self.rest):
-            raise cut_off("it lists more numbers than it announces")
+            raise damaged("it lists more numbers than it announces")

@@ -1,4 +1,4 @@
-"""One mesh from the pieces in which a file holds it."""
+"""Makes one mesh of the pieces in a file, such as the partitions of parallel output."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -7,31 +7,32 @@ from dataclasses import replace
 import numpy as np
 
 from swe_fenicsx.geometry.files.contents import Contents
-from swe_fenicsx.geometry.files.messages import cut_off
+from swe_fenicsx.geometry.files.messages import damaged
 
+# Two points are the same if their distance is below both of these fractions.
 _ROUNDING = 1e-6  # of the largest coordinate, which admits single precision
 _SHORT = 1e-3  # of the shortest edge
 
 
-def side_by_side(pieces: Sequence[Contents]) -> Contents:
-    """The pieces as one mesh, each with its own nodes."""
+def concatenated(pieces: Sequence[Contents]) -> Contents:
+    """The pieces as one mesh, in which they share no node."""
     triangles, start = [], 0
     for piece in pieces:
         if any(block.size and not 0 <= block.min() <= block.max() < len(piece.points) for block in piece.triangles):
-            raise cut_off("a triangle uses a node that is not defined")
+            raise damaged("a triangle uses a node that is not defined")
         triangles += [block + start for block in piece.triangles]
         start += len(piece.points)
     others = sum((piece.others for piece in pieces), Counter[str]())
     return Contents(np.vstack([piece.points for piece in pieces]), triangles, others)
 
 
-def joined(pieces: Sequence[Contents]) -> Contents:
-    """The pieces of a partition as one mesh."""
-    return stitched(side_by_side(pieces), [len(piece.points) for piece in pieces])
+def merged(pieces: Sequence[Contents]) -> Contents:
+    """The pieces as one mesh, in which they share the nodes that they have in common."""
+    return with_shared_nodes(concatenated(pieces), [len(piece.points) for piece in pieces])
 
 
-def stitched(contents: Contents, sizes: Sequence[int]) -> Contents:
-    """Joins the pieces of a partition, of `sizes` points each, wherever two list the same point.
+def with_shared_nodes(contents: Contents, sizes: Sequence[int]) -> Contents:
+    """Connects concatenated pieces, of `sizes` points each, wherever two of them list the same point.
 
     Each process may have computed its own copy of a shared point, so copies differ by rounding.
     """

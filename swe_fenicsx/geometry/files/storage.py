@@ -9,16 +9,14 @@ from typing import Any
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.geometry.cleaning import MAX_TRIANGLES
-from swe_fenicsx.geometry.files.messages import (
-    cut_off,
-)
+from swe_fenicsx.geometry.files.messages import damaged
 
 MAX_BYTES = 2**30
 _MAX_NUMBERS = 10 * MAX_TRIANGLES
 
 
 def file_size(path: Path, name: str = "the file") -> int:
-    """Refuses anything but a readable regular file within the limit. Messages call it `name`."""
+    """The size in bytes. Refuses anything but a readable regular file within the limit, and calls it `name`."""
     try:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):
@@ -33,8 +31,8 @@ def file_size(path: Path, name: str = "the file") -> int:
     return status.st_size
 
 
-def companion(path: Path, name: str) -> Path:
-    """The file that `path` refers to as `name`, or its namesake beside `path` if the two were moved."""
+def referenced_file(path: Path, name: str) -> Path:
+    """The file that `path` refers to as `name`, or else a file of that name beside `path`, as both may have moved."""
     named = path.parent / name.strip().replace("\\", "/")
     beside = path.parent / named.name
     found = beside if beside.exists() and not named.exists() else named
@@ -64,21 +62,21 @@ def file_bytes(path: Path) -> bytes:
 
 
 def hdf5_file(path: Path) -> Any:
-    """Opened without a lock, which many cluster file systems do not grant."""
+    """Opens the file without a lock, because many cluster file systems grant none."""
     import h5py
 
     try:
         return h5py.File(path, "r", locking=False)
     except OSError as error:
-        raise cut_off(f"HDF5 cannot open {path.name} ({error})") from None
+        raise damaged(f"HDF5 cannot open {path.name} ({error})") from None
 
 
 def hdf5_array(group: Any, name: str) -> Array:
     if name not in group:
-        raise cut_off(f"{Path(group.file.filename).name} has no dataset {name}")
+        raise damaged(f"{Path(group.file.filename).name} has no dataset {name}")
     dataset = group[name]
     if dataset.size > _MAX_NUMBERS:
         raise InputError(f"the dataset {name} has {dataset.size:,} numbers; the limit is {_MAX_NUMBERS:,}")
     if dataset.dtype.kind not in "iuf":
-        raise cut_off(f"the dataset {name} does not hold numbers")
+        raise damaged(f"the dataset {name} does not hold numbers")
     return dataset[()]

@@ -13,9 +13,9 @@ import numpy as np
 from swe_fenicsx.arrays import Indices
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.geometry.files.contents import Contents
-from swe_fenicsx.geometry.files.messages import cut_off, unended
-from swe_fenicsx.geometry.files.pieces import joined, side_by_side, stitched
-from swe_fenicsx.geometry.files.storage import companion, file_bytes, gzipped
+from swe_fenicsx.geometry.files.messages import damaged, missing_newline
+from swe_fenicsx.geometry.files.pieces import concatenated, merged, with_shared_nodes
+from swe_fenicsx.geometry.files.storage import file_bytes, gzipped, referenced_file
 
 # VTK's numbers for the types of cell.
 _POINTS_AND_LINES = (0, 1, 2, 3, 4, 21, 35, 68, 75)
@@ -37,7 +37,7 @@ def read_vtk_legacy(data: bytes, path: Path) -> Contents:
 
     header = re.search(rb"(?im)^\s*(ASCII|BINARY)\s+DATASET\s+(\w+)\s", data)
     if not header:
-        raise cut_off("it has no DATASET line")
+        raise damaged("it has no DATASET line")
     readers = {"UNSTRUCTURED_GRID": vtkUnstructuredGridReader, "POLYDATA": vtkPolyDataReader}
     reader = _reader(readers, header[2].decode().upper())
     mesh = re.split(rb"(?i)\n[ \t]*(?:POINT|CELL)_DATA\s", data.lstrip(), maxsplit=1)[0] + b"\n"
@@ -46,30 +46,30 @@ def read_vtk_legacy(data: bytes, path: Path) -> Contents:
     contents = _contents(_output(reader))
     ends_in_cells = header[1].upper() == b"ASCII" and len(mesh) > len(data.lstrip())
     if ends_in_cells and not (b"CELL_TYPES" in data and data[-2:].strip() == b"5"):
-        return replace(contents, diagnostics=unended(data))
+        return replace(contents, diagnostics=missing_newline(data))
     return contents
 
 
 def read_vtk_xml(data: bytes, path: Path) -> Contents:
     if b"</VTKFile>" not in data[-(2**12) :]:
-        raise cut_off("it does not end with </VTKFile>")
+        raise damaged("it does not end with </VTKFile>")
     if _xml_type(data) != "Collection":
         return _dataset(data, path)
     listed = list(ElementTree.fromstring(data.lstrip()).iter("DataSet"))
     if not listed:
         raise InputError("the collection lists no files")
     first = [entry for entry in listed if entry.get("timestep") == listed[0].get("timestep")]
-    files = [companion(path, entry.attrib["file"]) for entry in first]
-    return joined([_dataset(file_bytes(file), file) for file in files])
+    files = [referenced_file(path, entry.attrib["file"]) for entry in first]
+    return merged([_dataset(file_bytes(file), file) for file in files])
 
 
 def _dataset(data: bytes, path: Path) -> Contents:
-    """A serial file, or the index of a parallel one. Ghost cells are repeats, which cleaning drops."""
+    """Reads a serial file, or all pieces of a parallel one. Ghost cells repeat triangles, which `cleaned` drops."""
     if _xml_type(data) not in ("PUnstructuredGrid", "PPolyData"):
         return _xml_pieces(data, path)
     listed = ElementTree.fromstring(data.lstrip()).iter("Piece")
-    files = [companion(path, piece.attrib["Source"]) for piece in listed]
-    return joined([_xml_pieces(file_bytes(file), file) for file in files])
+    files = [referenced_file(path, piece.attrib["Source"]) for piece in listed]
+    return merged([_xml_pieces(file_bytes(file), file) for file in files])
 
 
 def _xml_type(data: bytes) -> str:
@@ -89,7 +89,7 @@ def _xml_pieces(data: bytes, path: Path) -> Contents:
             path = Path(unpacked.name)
             path.write_bytes(data)
         reader.SetFileName(str(path))
-        return stitched(side_by_side([_contents(_output(reader))]), sizes)
+        return with_shared_nodes(concatenated([_contents(_output(reader))]), sizes)
 
 
 def _reader(readers: dict[str, Any], kind: str) -> Any:
@@ -99,7 +99,7 @@ def _reader(readers: dict[str, Any], kind: str) -> Any:
 
 
 def _output(reader: Any) -> Any:
-    """VTK logs its complaints and returns what it has, so any complaint is a refusal."""
+    """Runs the reader. On an error VTK only logs it and returns a partial mesh, so any log entry refuses the file."""
     from vtkmodules.vtkCommonCore import vtkOutputWindow, vtkStringOutputWindow
 
     log, window = vtkStringOutputWindow(), vtkOutputWindow.GetInstance()
@@ -112,8 +112,8 @@ def _output(reader: Any) -> Any:
         reader.Update()
     finally:
         vtkOutputWindow.SetInstance(window)
-    if complaint := log.GetOutput().strip():
-        raise cut_off(re.sub(r"^.*\n(vtk\w+ \(\w+\): )?", "", complaint).partition("\n")[0][:200])
+    if logged := log.GetOutput().strip():
+        raise damaged(re.sub(r"^.*\n(vtk\w+ \(\w+\): )?", "", logged).partition("\n")[0][:200])
     return reader.GetOutput()
 
 
@@ -123,11 +123,9 @@ def _contents(grid: Any) -> Contents:
     if not grid.GetNumberOfCells() or not grid.GetNumberOfPoints():
         return Contents(np.zeros((grid.GetNumberOfPoints(), 3)), [])
     if grid.IsA("vtkPolyData"):
-        lists = [(grid.GetPolys(), _POLYGON), (grid.GetStrips(), _STRIP)]
+        lists: list[tuple[Any, Any]] = [(grid.GetPolys(), _POLYGON), (grid.GetStrips(), _STRIP)]
     else:
-        # Before VTK 9.6 the array of types had only the longer name.
-        types = grid.GetCellTypes() if _has_short_name() else grid.GetCellTypesArray()
-        lists = [(grid.GetCells(), vtk_to_numpy(types))]
+        lists = [(grid.GetCells(), vtk_to_numpy(_cell_types(grid)))]
     triangles, others = [], Counter[str]()
     for cells, types in lists:
         offsets, nodes = vtk_to_numpy(cells.GetOffsetsArray()), vtk_to_numpy(cells.GetConnectivityArray())
@@ -139,16 +137,17 @@ def _contents(grid: Any) -> Contents:
     return Contents(vtk_to_numpy(grid.GetPoints().GetData()).astype(np.float64), triangles, others)
 
 
-def _has_short_name() -> bool:
+def _cell_types(grid: Any) -> Any:
     from vtkmodules.vtkCommonCore import vtkVersion
 
-    return (vtkVersion.GetVTKMajorVersion(), vtkVersion.GetVTKMinorVersion()) >= (9, 6)
+    version = vtkVersion.GetVTKMajorVersion(), vtkVersion.GetVTKMinorVersion()
+    return grid.GetCellTypes() if version >= (9, 6) else grid.GetCellTypesArray()
 
 
 def _triangles(types: Indices, offsets: Indices, nodes: Indices) -> list[Indices]:
     sizes, chosen = np.diff(offsets), np.isin(types, _TRIANGLES)
     if (sizes[chosen] < 3).any() or (sizes[types == _TRIANGLES[0]] != 3).any():
-        raise cut_off("a triangle does not have three corners")
+        raise damaged("a triangle does not have three corners")
     blocks = [nodes[offsets[:-1][chosen & (sizes == n), None] + np.arange(n)] for n in np.unique(sizes[chosen])]
     if (types == _STRIP).any():
         cell = np.repeat(np.arange(len(sizes)), sizes)

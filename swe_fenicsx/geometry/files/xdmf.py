@@ -1,4 +1,4 @@
-"""XDMF files. Only the mesh and its facet tags are looked at, so fields and time series may stand beside them."""
+"""XDMF files. Only the mesh and its facet tags are read. Fields and later times are ignored."""
 
 import math
 import re
@@ -12,11 +12,11 @@ import numpy as np
 
 from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.geometry.files.contents import SHAPES, Contents, tagged
-from swe_fenicsx.geometry.files.messages import cut_off, several_meshes
-from swe_fenicsx.geometry.files.parsing import numbers, whole
-from swe_fenicsx.geometry.files.pieces import joined
-from swe_fenicsx.geometry.files.storage import companion, hdf5_array, hdf5_file
+from swe_fenicsx.geometry.files.contents import SHAPES, Contents, edges_by_tag
+from swe_fenicsx.geometry.files.messages import damaged, several_meshes
+from swe_fenicsx.geometry.files.parsing import integers, numbers
+from swe_fenicsx.geometry.files.pieces import merged
+from swe_fenicsx.geometry.files.storage import hdf5_array, hdf5_file, referenced_file
 
 _SHAPES = SHAPES | {
     "tri": "triangles",
@@ -27,7 +27,7 @@ _SHAPES = SHAPES | {
     "polyl": "lines",
     "edg": "lines",
 }
-# The shape and node count behind each code of a mixed topology. Without a count, it follows the code.
+# The shape and node count for each code of a mixed topology. A count of 0 means that the file gives it after the code.
 _MIXED = {
     1: ("lines", 0),
     2: ("lines", 0),
@@ -54,12 +54,12 @@ def read_xdmf(data: bytes, path: Path) -> Contents:
     try:
         root = fromstring(data.lstrip())
     except ParseError as error:
-        raise cut_off(f"its XML is not well formed ({error})") from None
+        raise damaged(f"its XML is not well formed ({error})") from None
     meshes = [pieces for grid in root.iterfind("Domain/Grid") if (pieces := _pieces(grid))]
     if not meshes:
         raise InputError("it holds no triangles: no grid has both a geometry and surface cells")
     document = _Document(root, path)
-    contents = joined([document.contents(grid) for grid in meshes[0]])
+    contents = merged([document.contents(grid) for grid in meshes[0]])
     if len(meshes[0]) == 1:
         contents = replace(contents, parts=document.facet_tags(meshes[0][0]))
     geometries = {"".join(pieces[0].findall("Geometry")[0].itertext()).strip() for pieces in meshes}
@@ -95,9 +95,9 @@ class _Document:
         if shape is None and kind != "mixed":
             raise InputError(f"its topology is {kind!r}, not triangles")
         item = topology.findall("DataItem")[0]
-        nodes = whole(self.values(item))
+        nodes = integers(self.values(item))
         if shape is None:
-            triangles, others = _unmixed(nodes.ravel())
+            triangles, others = _mixed_cells(nodes.ravel())
         else:
             count = topology.get("NumberOfElements", topology.get("Dimensions", "")).split()
             cells = nodes.reshape(int(count[0]) if count and nodes.ndim > 1 else -1, _width(topology, nodes))
@@ -107,7 +107,7 @@ class _Document:
         return Contents(self.points(geometry), [block - base for block in triangles], others)
 
     def facet_tags(self, mesh: Element) -> dict[str, Indices]:
-        """From the grids of lines that borrow the geometry of `mesh`, as DOLFINx writes its MeshTags."""
+        """The tagged edges in grids of lines that refer to the geometry of `mesh`. DOLFINx writes MeshTags so."""
         paths = ("/Domain/Grid/Geometry", f"[@Name='{mesh.get('Name')}']/Geometry")
         parts: dict[str, Indices] = {}
         for grid in self.root.iterfind("Domain/Grid"):
@@ -115,10 +115,10 @@ class _Document:
             if topology is None or values is None or not _type(topology).startswith(("polyl", "edg")):
                 continue
             if any(path in child.get("xpointer", "") for child in grid for path in paths):
-                with suppress(InputError, ValueError, IndexError):  # The mesh is of use without its tags.
-                    tags = whole(self.values(values)).ravel()
-                    edges = whole(self.values(topology.findall("DataItem")[0])).reshape(len(tags), -1)
-                    parts = tagged(edges, tags, untagged=None) | parts
+                with suppress(InputError, ValueError, IndexError):  # Damaged tags cost only the boundary names.
+                    tags = integers(self.values(values)).ravel()
+                    edges = integers(self.values(topology.findall("DataItem")[0])).reshape(len(tags), -1)
+                    parts = edges_by_tag(edges, tags, untagged=None) | parts
         return parts
 
     def points(self, geometry: Element) -> Array:
@@ -136,7 +136,7 @@ class _Document:
             return element
         target = (element.text or "").strip() if reference == "XML" else reference
         if (found := self.root.find(target.replace("/Xdmf", ".", 1))) is None:
-            raise cut_off(f"the reference {target} leads nowhere")
+            raise damaged(f"the reference {target} leads nowhere")
         return found
 
     def values(self, item: Element) -> Array:
@@ -146,15 +146,15 @@ class _Document:
         text, storage = (item.text or "").strip(), item.get("Format", "XML").upper()
         if storage == "HDF":
             name, _, dataset = text.rpartition(":")
-            with hdf5_file(companion(self.path, name)) as file:
+            with hdf5_file(referenced_file(self.path, name)) as file:
                 values = hdf5_array(file, dataset)
         elif storage == "BINARY":
-            values = np.fromfile(companion(self.path, text), _dtype(item), offset=int(item.get("Seek", 0)))
+            values = np.fromfile(referenced_file(self.path, text), _dtype(item), offset=int(item.get("Seek", 0)))
         else:
             values = numbers(text.encode())
         shape = [int(size) for size in item.get("Dimensions", "").split()] or list(values.shape)
         if values.size < math.prod(shape) or (values.size > math.prod(shape) and storage != "BINARY"):
-            raise cut_off(f"an array announces {math.prod(shape)} numbers and holds {values.size}")
+            raise damaged(f"an array announces {math.prod(shape)} numbers and holds {values.size}")
         return values.ravel()[: math.prod(shape)].reshape(shape)
 
 
@@ -173,8 +173,8 @@ def _dtype(item: Element) -> str:
     return order + kind + item.get("Precision", "4")
 
 
-def _unmixed(stream: Indices) -> tuple[list[Indices], Counter[str]]:
-    """Sorts a mixed topology, in which each cell is a code followed by its nodes."""
+def _mixed_cells(stream: Indices) -> tuple[list[Indices], Counter[str]]:
+    """The triangles, and the counts of other cells, of a mixed topology. Each cell is a code followed by its nodes."""
     starts: dict[int, list[int]] = {3: [], 6: []}
     values, position, others = stream.tolist(), 0, Counter[str]()
     while position < len(values):

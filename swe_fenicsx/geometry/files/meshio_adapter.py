@@ -1,4 +1,4 @@
-"""Mesh files read by meshio."""
+"""Calls one of meshio's readers, and converts its mesh to `Contents`."""
 
 import io
 import tempfile
@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from swe_fenicsx.arrays import Indices
-from swe_fenicsx.geometry.files.contents import SHAPES, Contents, tagged
-from swe_fenicsx.geometry.files.messages import cut_off
-from swe_fenicsx.geometry.files.parsing import whole
+from swe_fenicsx.geometry.files.contents import SHAPES, Contents, edges_by_tag
+from swe_fenicsx.geometry.files.messages import damaged
+from swe_fenicsx.geometry.files.parsing import integers
 
 _OTHERS = SHAPES | {"wed": "prisms", "pol": "polygons"}
 _TAGS = ("medit:ref", "netgen:index", "su2:tag", "avsucd:material", "nastran:ref")
@@ -21,8 +21,8 @@ _FROM_TEXT = ("tecplot", "permas", "avsucd", "su2", "nastran")
 _MAX_EMPTY_READS = 100
 
 
-class _Ending:
-    """A file that fails when it is read on and on at its end."""
+class _StopsAtEnd:
+    """A mixin for files. It raises an error when a reader keeps reading at the end of the file."""
 
     _empty_reads = 0
 
@@ -35,15 +35,15 @@ class _Ending:
     def _counted[T](self, content: T) -> T:
         self._empty_reads += not content
         if self._empty_reads > _MAX_EMPTY_READS:
-            raise cut_off("it ends within a section")
+            raise damaged("it ends within a section")
         return content
 
 
-class _Bytes(_Ending, io.BufferedReader):
+class _Bytes(_StopsAtEnd, io.BufferedReader):
     pass
 
 
-class _Text(_Ending, io.TextIOWrapper):
+class _Text(_StopsAtEnd, io.TextIOWrapper):
     pass
 
 
@@ -60,17 +60,17 @@ def meshio_contents(data: bytes, module: str, suffix: str = "") -> Contents:
     triangles, others = [], Counter[str]()
     for block in mesh.cells:
         if block.type.startswith("triangle"):
-            triangles.append(whole(block.data))
+            triangles.append(integers(block.data))
         elif block.type[:3] in _OTHERS:
             others[_OTHERS[block.type[:3]]] += len(block)
     return Contents(np.asarray(mesh.points, np.float64), triangles, others, parts=_parts(mesh))
 
 
 def _parts(mesh: Any) -> dict[str, Indices]:
-    """Line cells by their tag."""
+    """The line cells, grouped by their tag."""
     lines = [k for k, block in enumerate(mesh.cells) if block.type.startswith("line")]
     tags = next((mesh.cell_data[name] for name in _TAGS if name in mesh.cell_data), None)
     if not lines or tags is None:
         return {}
-    edges = np.vstack([whole(mesh.cells[k].data[:, :2]) for k in lines])
-    return tagged(edges, np.concatenate([whole(np.asarray(tags[k])) for k in lines]))
+    edges = np.vstack([integers(mesh.cells[k].data[:, :2]) for k in lines])
+    return edges_by_tag(edges, np.concatenate([integers(np.asarray(tags[k])) for k in lines]))
