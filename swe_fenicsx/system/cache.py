@@ -1,7 +1,7 @@
-"""A cache of compiled code that many ranks and runs may share, and that a killed run cannot spoil.
+"""A cache of compiled code that many ranks and runs may share, and that a killed run cannot corrupt.
 
-An entry is a folder. It is built under a private name and renamed into place, so it is whole or absent.
-None is ever deleted, as another node may be loading it: one that is damaged gets a successor beside it.
+An entry is a folder. It is built under a private name and renamed into place, so it is complete or absent.
+No entry is ever deleted, as another node may be loading it. A damaged one is built again under the next number.
 """
 
 import atexit
@@ -26,7 +26,7 @@ def cached[T](key: str, build: Callable[[Path], object], load: Callable[[Path], 
     name = hashlib.sha256(f"{key}\n{toolchain()}".encode()).hexdigest()[:24]
     for generation in itertools.count():
         entry = _root() / f"{name}-{generation}"
-        if not entry.exists() and _published(entry, build, load):
+        if not entry.exists() and _publish(entry, build, load):
             break
         with contextlib.suppress(Exception):  # each loader has errors of its own
             if _is_intact(entry):
@@ -34,10 +34,10 @@ def cached[T](key: str, build: Callable[[Path], object], load: Callable[[Path], 
     return load(entry)
 
 
-def _published(entry: Path, build: Callable[[Path], object], load: Callable[[Path], object]) -> bool:
-    """Build the entry. False if another process was first."""
+def _publish(entry: Path, build: Callable[[Path], object], load: Callable[[Path], object]) -> bool:
+    """Build the entry and rename it into place. Returns False if another process was first."""
     with entry.with_suffix(".lock").open("w") as lock:
-        # The lock only saves work: some file systems have none, and on some it holds within a node.
+        # The lock only avoids duplicate builds. Some file systems have no locks, or none between nodes.
         with contextlib.suppress(OSError):
             fcntl.flock(lock, fcntl.LOCK_EX)
         if entry.exists():
@@ -46,7 +46,7 @@ def _published(entry: Path, build: Callable[[Path], object], load: Callable[[Pat
             draft = Path(private, "draft")
             draft.mkdir()
             build(draft)
-            load(draft)  # what cannot be loaded even when new must not pile up
+            load(draft)  # fail here, or `cached` would publish unloadable entries without end
             digests = {file.name: _digest(file) for file in draft.iterdir() if file.is_file()}
             (draft / "digests.json").write_text(json.dumps(digests))
             try:
@@ -75,7 +75,7 @@ def _root() -> Path:
         with contextlib.suppress(OSError):
             if root.is_absolute():
                 root.mkdir(mode=0o700, parents=True, exist_ok=True)
-                if root.stat().st_uid == os.getuid() and _takes_code(root):
+                if root.stat().st_uid == os.getuid() and _can_hold_code(root):
                     tempfile.TemporaryFile(dir=root).close()
                     return root
     last_resort = tempfile.mkdtemp(prefix="swe_fenicsx-")
@@ -83,6 +83,6 @@ def _root() -> Path:
     return Path(last_resort)
 
 
-def _takes_code(folder: Path) -> bool:
+def _can_hold_code(folder: Path) -> bool:
     forbids_execution = os.statvfs(folder).f_flag & getattr(os, "ST_NOEXEC", 0)
     return not forbids_execution and shutil.disk_usage(folder).free > 2**24

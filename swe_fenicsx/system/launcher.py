@@ -15,7 +15,7 @@ class Launch(NamedTuple):
 
 
 def launched_as() -> Launch:
-    """This process in the launcher's view. An mpirun inside a Slurm job goes before Slurm."""
+    """The rank and size that the launcher gave this process. Inside a Slurm job, mpirun's take precedence."""
     if size := _number("OMPI_COMM_WORLD_SIZE"):
         return Launch(_number("OMPI_COMM_WORLD_RANK"), size, by_srun=False)
     tasks = _number("SLURM_STEP_NUM_TASKS")
@@ -27,11 +27,11 @@ def launched_as() -> Launch:
 
 
 def prepare() -> None:
-    """Change the variables with which MPI would abort here as it starts."""
-    if "PMIX_NAMESPACE" in os.environ and _cannot_speak_pmix():
+    """Adjust the environment variables that would make MPI abort at start-up on this machine."""
+    if "PMIX_NAMESPACE" in os.environ and _lacks_pmix():
         for name in [name for name in os.environ if name.startswith("PMIX_")]:
             del os.environ[name]
-    if _shared_memory_is_short():
+    if _shared_memory_is_small():
         os.environ.setdefault("UCX_TLS", "^posix")  # System V segments lie outside /dev/shm
         os.environ.setdefault("MPIR_CVAR_CH4_SHM_POSIX_IQUEUE_NUM_CELLS", "16")
         os.environ.setdefault("OMPI_MCA_btl_sm_backing_directory", os.environ.get("TMPDIR", "/tmp"))
@@ -47,8 +47,8 @@ def _by_hydra() -> bool:
     return "MPI_LOCALNRANKS" in os.environ
 
 
-def _cannot_speak_pmix() -> bool:
-    """Slurm offers PMIx to every task, and MPICH 5 takes the offer as an order. Its mpirun and its wheel lack PMIx."""
+def _lacks_pmix() -> bool:
+    """Whether this is MPICH's mpirun or wheel. Both lack PMIx, but MPICH 5 tries it if Slurm sets its variables."""
     import importlib.metadata
 
     if "OMPI_COMM_WORLD_SIZE" in os.environ:
@@ -56,10 +56,10 @@ def _cannot_speak_pmix() -> bool:
     return _by_hydra() or any(importlib.metadata.distributions(name="mpich"))
 
 
-def _shared_memory_is_short() -> bool:
-    """By the size of /dev/shm, not by its free part: the ranks of a node must all decide alike."""
-    here = _number("MPI_LOCALNRANKS") or _number("OMPI_COMM_WORLD_LOCAL_SIZE")
+def _shared_memory_is_small() -> bool:
+    """Whether /dev/shm is too small for MPI. Its total size counts, not its free part, so that all ranks agree."""
+    local_ranks = _number("MPI_LOCALNRANKS") or _number("OMPI_COMM_WORLD_LOCAL_SIZE")
     with contextlib.suppress(OSError):
         disk = os.statvfs("/dev/shm")
-        return here > 1 and 0 < disk.f_blocks * disk.f_frsize < here * SHARED_PER_RANK
+        return local_ranks > 1 and 0 < disk.f_blocks * disk.f_frsize < local_ranks * SHARED_PER_RANK
     return False

@@ -17,9 +17,10 @@ from swe_fenicsx.errors import InputError
 
 class Ulimit(NamedTuple):
     kind: int
-    gauge: str
-    """The line of /proc/self/status that it limits."""
+    status_field: str
+    """The field of /proc/self/status that it limits."""
     least: int
+    """Bytes that the libraries need to load."""
 
 
 ULIMITS = {
@@ -27,6 +28,7 @@ ULIMITS = {
     "-d": Ulimit(resource.RLIMIT_DATA, "VmData", 400 * 2**20),
 }
 FILLED_AT_START = 128 * 2**20
+"""Bytes that a process has actually used when its first study begins."""
 FENICS_RESERVES = 400 * 2**20
 """Bytes that DOLFINx, and the BLAS under SLEPc, map later and leave empty."""
 
@@ -46,40 +48,40 @@ def node_memory() -> int:
 
 
 def process_memory(reserves: float = FENICS_RESERVES) -> float:
-    """Bytes that one process may fill: the node's, or less under `ulimit`, which counts the `reserves` to come too."""
+    """Bytes that one process may use. `ulimit` also counts the `reserves`, which libraries will map but not use."""
     return min([node_memory(), *_room_under_ulimit(reserves).values()])
 
 
 def ulimit_advice(reserves: float) -> str:
-    """What to add to a refusal, if `ulimit` is its cause."""
+    """A sentence to append to an error about memory if `ulimit` is the binding limit, and otherwise nothing."""
     binding = [flag for flag, room in _room_under_ulimit(reserves).items() if room == process_memory(reserves)]
     return f". That is what `ulimit {binding[0]}` leaves after the libraries' reserves: raise it" if binding else ""
 
 
 def require_room_to_start() -> None:
-    """With less, MPI or OpenBLAS would crash or hang as they load, before any other check."""
-    for flag, cap in _caps().items():
+    """Refuse a `ulimit` under which MPI or OpenBLAS would crash or hang while they load."""
+    for flag, cap in _ulimits().items():
         if cap < ULIMITS[flag].least:
             least = in_words(ULIMITS[flag].least)
             raise InputError(f"`ulimit {flag}` allows {in_words(cap)}, and the libraries alone need {least}: raise it")
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # each thread would reserve a buffer
 
 
-def _caps() -> dict[str, int]:
+def _ulimits() -> dict[str, int]:
     caps = {flag: resource.getrlimit(limit.kind)[0] for flag, limit in ULIMITS.items()}
     return {flag: cap for flag, cap in caps.items() if cap != resource.RLIM_INFINITY}
 
 
 def _room_under_ulimit(reserves: float) -> dict[str, float]:
-    """These limits count the address space that libraries reserve, whether or not it is ever filled."""
-    return {flag: max(0, cap - _reserved(ULIMITS[flag].gauge) - reserves) for flag, cap in _caps().items()}
+    """Bytes left under each `ulimit`. It counts the address space that libraries reserve, used or not."""
+    return {flag: max(0, cap - _reserved(ULIMITS[flag].status_field) - reserves) for flag, cap in _ulimits().items()}
 
 
 @cache
-def _reserved(gauge: str) -> int:
-    """What the process has mapped as its first study begins, beyond the memory that any such process fills."""
+def _reserved(status_field: str) -> int:
+    """Bytes that the process has mapped but not used when its first study begins."""
     with contextlib.suppress(OSError):
-        if found := re.search(rf"^{gauge}:\s*(\d+) kB", Path("/proc/self/status").read_text(), re.MULTILINE):
+        if found := re.search(rf"^{status_field}:\s*(\d+) kB", Path("/proc/self/status").read_text(), re.MULTILINE):
             return max(0, 1024 * int(found[1]) - FILLED_AT_START)
     return 0
 
@@ -102,11 +104,11 @@ def keep_freed_memory() -> None:
 
 
 def one_thread() -> contextlib.AbstractContextManager[object]:
-    """Hold BLAS and OpenMP to one thread."""
+    """Limit BLAS and OpenMP to one thread."""
     return _thread_pools(len(sys.modules)).limit(limits=1)
 
 
 @lru_cache(maxsize=1)
 def _thread_pools(modules: int) -> ThreadpoolController:
-    """The search for them is slow, so it is repeated only after an import, which may have loaded another."""
+    """Finding the thread pools is slow. The number of `modules` keys the cache, as an import may add a pool."""
     return ThreadpoolController()

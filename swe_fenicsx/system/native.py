@@ -24,13 +24,13 @@ FLAGS = (
     "-fno-trapping-math",
     "-ffp-contract=fast",
 )
-_NOTHING = ctypes.c_char * 0
+_EMPTY_ARRAY = ctypes.c_char * 0
 
 
 @cache
 def compiled(source: str) -> ctypes.CDLL:
     """The shared library built from `source`."""
-    # Sums here run side by side, so GCC need not keep FMA out of them as it does for AMD processors.
+    # On AMD processors GCC avoids FMA in chains of sums. Ours are independent of each other, so FMA is allowed.
     tuning = [
         "-march=native" if platform.machine() == "x86_64" else "-mcpu=native",
         "--param=avoid-fma-max-bits=0",
@@ -51,16 +51,16 @@ def compiled(source: str) -> ctypes.CDLL:
 
 @cache
 def _processor() -> str:
-    """What `native` stands for. Nodes that share a home folder need not share it."""
+    """Identifies the processor for the cache key. Nodes that share a home folder may have different ones."""
     info = Path("/proc/cpuinfo")
     lines = info.read_text().split("\n\n")[0].splitlines() if info.exists() else [platform.node()]
     return platform.machine() + "".join(line for line in lines if not line.lower().startswith(("cpu mhz", "bogo")))
 
 
 def address(array: NDArray) -> ctypes.c_void_p:
-    """Of a C-ordered array; ctypes refuses any other. The way through `from_buffer` is the quicker."""
+    """A pointer to a C-ordered array; ctypes refuses any other. `from_buffer` is quicker, but needs write access."""
     readonly = not array.flags.writeable and array.flags.c_contiguous
-    return ctypes.c_void_p(array.ctypes.data if readonly else ctypes.addressof(_NOTHING.from_buffer(array)))
+    return ctypes.c_void_p(array.ctypes.data if readonly else ctypes.addressof(_EMPTY_ARRAY.from_buffer(array)))
 
 
 def aligned(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray:

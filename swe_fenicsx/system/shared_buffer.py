@@ -1,4 +1,4 @@
-"""A value that one process hands to the others on its node, with its arrays in memory that they share.
+"""Passes a value from one process to the others on its node, with its arrays in shared memory.
 
 That memory is a mapped file. Unlike an MPI window, it needs no collective call to free it, and no room in /dev/shm,
 which is 64 MiB in a container. A process that writes to it gets its own copy of the page.
@@ -23,7 +23,7 @@ type Medium = Callable[[ExitStack], tuple[int, str]]
 
 
 def in_memory(stack: ExitStack) -> tuple[int, str]:
-    """It takes no room in any folder, but only Linux has it, and ranks in separate containers cannot reach it."""
+    """An anonymous file, which takes no disk space. It needs Linux, and ranks in other containers cannot open it."""
     if not hasattr(os, "memfd_create"):
         raise OSError("no files in memory")
     descriptor = os.memfd_create("swe_fenicsx")
@@ -41,19 +41,26 @@ MEDIA = (in_memory, in_temporary_folder)
 
 @dataclass(frozen=True)
 class SharedBuffer:
-    """It is small, unless no file would take the arrays: then it holds them itself, and has no `path`."""
+    """A pickled value whose arrays lie in the file at `path`, so that it is cheap to send.
+
+    If no file could be written, `path` is None and the pickle holds the arrays too.
+    """
 
     pickled: bytes
     path: str | None = None
     token: bytes = b""
-    """What the file starts with."""
+    """Random bytes at the start of the file, which identify it."""
     spans: Sequence[tuple[int, int]] = ()
+    """The start and end of each array in the file."""
 
     @classmethod
     def of(
         cls, value: object, medium: Medium | None, stack: ExitStack, common: Sequence[object] = ()
     ) -> "SharedBuffer":
-        """`common` are objects that each process has for itself, such as a user's functions."""
+        """Store `value` in a file that lasts as long as `stack`.
+
+        The `common` objects, such as a user's functions, are not pickled. Each process gives its own to `opened`.
+        """
         if medium is not None:
             buffers: list[pickle.PickleBuffer] = []
             pickled, token = _pickled(value, common, buffers.append), secrets.token_bytes(16)
@@ -63,7 +70,7 @@ class SharedBuffer:
         return cls(_pickled(value, common, None))
 
     def reachable(self) -> bool:
-        """Under another view of the processes or the folders, the path leads nowhere, or to another file."""
+        """Whether this process can open the file. In another container, the path may name no file or a wrong one."""
         with suppress(OSError):
             if self.path and Path(self.path).is_file():
                 with Path(self.path).open("rb") as file:
@@ -71,6 +78,7 @@ class SharedBuffer:
         return False
 
     def opened(self, common: Sequence[object] = ()) -> Any:
+        """The value, with its arrays mapped from the file."""
         buffers = []
         if self.path is not None:
             with Path(self.path).open("rb") as file:
@@ -84,14 +92,16 @@ class SharedBuffer:
         return Unpickler(io.BytesIO(self.pickled), buffers=buffers).load()
 
 
-def _pickled(value: object, common: Sequence[object], aside: Callable[[pickle.PickleBuffer], None] | None) -> bytes:
-    indices, stream = {id(one): index for index, one in enumerate(common)}, io.BytesIO()
+def _pickled(
+    value: object, common: Sequence[object], buffer_callback: Callable[[pickle.PickleBuffer], None] | None
+) -> bytes:
+    indices, stream = {id(item): index for index, item in enumerate(common)}, io.BytesIO()
 
     class Pickler(pickle.Pickler):
-        def persistent_id(self, one: object) -> int | None:
-            return indices.get(id(one))
+        def persistent_id(self, item: object) -> int | None:
+            return indices.get(id(item))
 
-    Pickler(stream, protocol=5, buffer_callback=aside).dump(value)
+    Pickler(stream, protocol=5, buffer_callback=buffer_callback).dump(value)
     return stream.getvalue()
 
 

@@ -1,4 +1,4 @@
-"""Checks of the installation, in words that say what to do."""
+"""Checks that MPI, PETSc and DOLFINx are installed and fit together, and reports their versions."""
 
 import contextlib
 import ctypes
@@ -34,18 +34,18 @@ def require_stack() -> None:
 
 
 def _start_mpi() -> None:
-    """Refuse a launcher of another MPI. MPICH aborts as it starts under Open MPI's, so look before starting it."""
-    look_first = "OMPI_COMM_WORLD_SIZE" in os.environ and "mpi4py.MPI" not in sys.modules
+    """Start MPI, or refuse the launcher of another MPI. MPICH would abort under Open MPI's, so check that first."""
+    check_first = "OMPI_COMM_WORLD_SIZE" in os.environ and "mpi4py.MPI" not in sys.modules
     try:
         import mpi4py
 
-        if look_first:
+        if check_first:
             mpi4py.rc(initialize=False, finalize=True)
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         raise InputError(f"mpi4py cannot load an MPI library. {HOW_TO_INSTALL}") from error
     vendor = MPI.get_vendor()[0]
-    foreign = look_first and vendor.startswith(("MPICH", "MVAPICH", "Intel"))
+    foreign = check_first and vendor.startswith(("MPICH", "MVAPICH", "Intel"))
     if not (foreign or MPI.Is_initialized()):
         MPI.Init_thread()
     if foreign or (runs_apart() and not launched_as().by_srun):
@@ -60,6 +60,7 @@ def runs_apart() -> bool:
 
 
 def why_apart() -> str:
+    """The cause and the remedy, for when `runs_apart` is true."""
     from mpi4py import MPI
 
     vendor, launch = MPI.get_vendor()[0], launched_as()
@@ -104,7 +105,7 @@ def versions() -> dict[str, str]:
 
 @cache
 def _version(module: str, *distributions: str) -> str:
-    """From the package's metadata where there is some: importing DOLFINx or Gmsh takes a while."""
+    """A package's version, from its metadata if possible, because importing DOLFINx or Gmsh is slow."""
     for distribution in distributions:
         with contextlib.suppress(importlib.metadata.PackageNotFoundError):
             return importlib.metadata.version(distribution)

@@ -1,4 +1,4 @@
-"""Lines for the user, who may have stopped reading."""
+"""Printing that survives a closed pipe."""
 
 import os
 import sys
@@ -16,6 +16,6 @@ def say(text: str, stream: TextIO | None, end: str = "\n") -> None:
         print(text, file=stream, end=end, flush=True)
     except OSError as error:
         with Path(os.devnull).open("w") as nowhere:
-            os.dup2(nowhere.fileno(), stream.fileno())  # or Python's last flush would complain
+            os.dup2(nowhere.fileno(), stream.fileno())  # or Python's flush at exit would fail too
         if stream is sys.stdout and not isinstance(error, BrokenPipeError):
             raise RunError(f"the findings could not be printed: {error.strerror}") from None

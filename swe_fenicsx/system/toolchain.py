@@ -19,7 +19,7 @@ def compiler() -> list[str]:
 
 @cache
 def toolchain() -> str:
-    """Their names and versions. The compiler is asked for its own, as `cc` is often a wrapper."""
+    """The names and versions of the compiler and libc. The compiler is run to ask it, as `cc` is often a wrapper."""
     command = compiler()
     answer = subprocess.run([*command, "--version"], stdin=subprocess.DEVNULL, capture_output=True)
     version = answer.stdout.decode(errors="replace").partition("\n")[0]

@@ -1,7 +1,8 @@
 """One message, and no hang, when a script under mpirun does not catch an error.
 
 The other ranks may be anywhere, also inside a collective call, so the hook makes none. Rank 0 prints its error and
-calls the roll, which only ranks that have failed too can answer. Whoever waits in vain ends the job.
+sends a query to each other rank, which answers only if it has failed too. If an answer is missing, rank 0 aborts the
+job. Another rank that fails and gets no query prints its own error and aborts the job.
 """
 
 import contextlib
@@ -23,13 +24,14 @@ if TYPE_CHECKING:
 
 PATIENCE = 10.0
 """Seconds to wait for the other ranks to fail too."""
-_ROLL_CALL = 32767
+_TAG = 32767
 """The highest tag that every MPI has."""
 _STDERR = 2
 
 
 @cache
 def report_once() -> None:
+    """Install the exception hook, if the launcher started several processes."""
     if launched_as().size == 1:
         return
     previous = sys.excepthook
@@ -43,16 +45,16 @@ def report_once() -> None:
                     previous(kind, error, trace)
                 sys.stderr.flush()
                 sys.stdout.flush()
-                _within(1.0, _is_read)  # an abort can overtake what still lies in the launcher's pipe
+                _within(1.0, _stderr_is_drained)  # an abort can discard what the launcher has not yet read
 
         world = _world()
         if world is None:
             report()
         elif world.rank == 0:
             report()
-            if not _all_answer(world):
+            if not _all_others_failed(world):
                 world.Abort(1)
-        elif not _is_called(world):
+        elif not _root_failed(world):
             report()
             world.Abort(1)
 
@@ -67,22 +69,22 @@ def _world() -> "MPI.Intracomm | None":
     return MPI.COMM_WORLD if MPI.Is_initialized() and not MPI.Is_finalized() else None
 
 
-def _all_answer(world: "MPI.Intracomm") -> bool:
+def _all_others_failed(world: "MPI.Intracomm") -> bool:
     others = range(1, world.size)
-    calls = [world.Isend(b"", rank, _ROLL_CALL) for rank in others]
-    answers = [world.Irecv(bytearray(), rank, _ROLL_CALL) for rank in others]
-    return _within(PATIENCE, lambda: all(request.Test() for request in calls + answers))
+    queries = [world.Isend(b"", rank, _TAG) for rank in others]
+    answers = [world.Irecv(bytearray(), rank, _TAG) for rank in others]
+    return _within(PATIENCE, lambda: all(request.Test() for request in queries + answers))
 
 
-def _is_called(world: "MPI.Intracomm") -> bool:
-    """Higher ranks wait longer, so that of several that have failed, the lowest speaks."""
-    called = _within(PATIENCE + math.log2(world.rank), world.Irecv(bytearray(), 0, _ROLL_CALL).Test)
-    if called:
-        world.Send(b"", 0, _ROLL_CALL)
-    return called
+def _root_failed(world: "MPI.Intracomm") -> bool:
+    """Wait for rank 0's query, and answer it. Higher ranks wait longer, so the lowest that failed reports."""
+    queried = _within(PATIENCE + math.log2(world.rank), world.Irecv(bytearray(), 0, _TAG).Test)
+    if queried:
+        world.Send(b"", 0, _TAG)
+    return queried
 
 
-def _is_read() -> bool:
+def _stderr_is_drained() -> bool:
     unread = fcntl.ioctl(_STDERR, termios.FIONREAD, bytes(4))
     return not any(unread)
 
