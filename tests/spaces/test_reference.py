@@ -1,4 +1,14 @@
-"""Values computed with scikit-fem and SciPy, without DOLFINx."""
+"""Comparisons with values that were computed with scikit-fem and SciPy, without DOLFINx.
+
+reference_values.py computes them in about three minutes. The tests do not need it or scikit-fem. From the checkout:
+
+    pip install --no-deps --target /tmp/skfem scikit-fem
+    PYTHONPATH=/tmp/skfem python tests/spaces/reference_values.py
+
+It reproduces every digit of the deterministic values. The errors of the paper are estimates from 4000 samples, with
+a standard error of up to 0.6 %. The script draws other samples than those behind the stored errors, and agrees with
+them within 1.4 %. The triangle's eigenvalues are Lamé's closed form.
+"""
 
 import numpy as np
 import pytest
