@@ -1,14 +1,14 @@
-/* L in the blocks that sweeps.c reads, without the entries that are too small to be felt. Follows cholesky.c. */
+/* Stores L in the blocks that layout.c describes, and drops its negligible entries. Follows cholesky.c. */
 
-/* What a sweep spends, in multiplications: on a block, and on each of its rows beside the row's entries. */
+/* A sweep's overhead for a block and for each of its rows, counted in multiplications. */
 #define BLOCK_COST 6
 #define ROW_COST 1
 
-/* An entry is felt if |L_ij| roots_j > threshold * roots_i, where the roots are those of the pivots. */
+/* An entry is kept if |L_ij| roots_j > threshold * roots_i, where the roots are those of the pivots. */
 typedef struct { const decomposition *d; const double *roots; double threshold; } thinned;
 
-/* Runs the statement for each felt entry of column j, with its `row` and `value`, from the last row up. */
-#define FOR_FELT(j, ...) {                                                                      \
+/* Runs the statement for each kept entry of column j, with its `row` and `value`, from the last row up. */
+#define FOR_KEPT(j, ...) {                                                                      \
     const supernode *s = L.d->nodes + L.d->node_of[j];                                          \
     const int own = (j) - s->first, *rows_of_s = L.d->rows + s->rows;                           \
     const double *column = L.d->values + s->values + (size_t)own * s->height;                   \
@@ -20,16 +20,17 @@ typedef struct { const decomposition *d; const double *roots; double threshold; 
     }                                                                                           \
 }
 
-/* For each column: the width and the rows of the block that starts the cheapest partition from there on. */
+/* Finds the cheapest partition into blocks from each column on, and records the width and height of its first block. */
 void partition(const decomposition *d, const double *roots, double threshold, int *widths, int *heights) {
     const thinned L = {d, roots, threshold};
     const int size = d->size;
-    int *nearest = d->place; /* the last column met that has this row, or the row itself */
-    long cost[BLOCK + 1] = {0}, rows[BLOCK + 1] = {0}; /* from column j + w on; of a block of w columns from j */
+    int *nearest = d->place; /* for a row, the lowest column so far that contains it */
+    /* cost[w] is that of the columns from j + w on, and rows[w] the height of a block of w columns from j. */
+    long cost[BLOCK + 1] = {0}, rows[BLOCK + 1] = {0};
     for (int j = size; j--;) {
         int gaps[BLOCK + 1] = {0};
         nearest[j] = j;
-        FOR_FELT(j, gaps[nearest[row] - j < BLOCK ? nearest[row] - j : BLOCK]++, nearest[row] = j)
+        FOR_KEPT(j, gaps[nearest[row] - j < BLOCK ? nearest[row] - j : BLOCK]++, nearest[row] = j)
         long best = -1, fresh = 0;
         for (int w = BLOCK; w; w--) {
             fresh += gaps[w];
@@ -64,7 +65,7 @@ static void rows_below(thinned L, int first, int width, int *rows, int *spare) {
     int *of_column = spare, *so_far = spare + L.d->size, count = 0;
     for (int j = first; j < first + width; j++) {
         int found = 0;
-        FOR_FELT(j, if (row >= first + width) of_column[found++] = row)
+        FOR_KEPT(j, if (row >= first + width) of_column[found++] = row)
         if (found == count && !memcmp(rows, of_column, count * sizeof(int))) continue;
         memcpy(so_far, rows, count * sizeof(int));
         count = merge(so_far, count, of_column, found, rows);
@@ -92,8 +93,8 @@ int arrange(const decomposition *d, const double *roots, double threshold, int s
             d->place[row] = k < w ? TRIANGLE(k) : TRIANGLE(w) + (k - w) * w;
         }
         for (int a = 0; a < w; a++) {
-            if (single) FOR_FELT(first + a, ((float *)values)[at + d->place[row] + a] = -value)
-            else FOR_FELT(first + a, ((double *)values)[at + d->place[row] + a] = -value)
+            if (single) FOR_KEPT(first + a, ((float *)values)[at + d->place[row] + a] = -value)
+            else FOR_KEPT(first + a, ((double *)values)[at + d->place[row] + a] = -value)
             vacant[vacancies++] = slot_of[first + a];
         }
         at += TRIANGLE(w) + (size_t)b->height * w;

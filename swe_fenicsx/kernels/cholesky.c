@@ -7,12 +7,11 @@
 #include <string.h>
 
 #define WIDEST 32 /* columns of a supernode */
-#define UNROLLED(k, count) _Pragma("GCC unroll 8") for (int k = 0; k < (count); k++)
 
 typedef double four __attribute__((vector_size(32), aligned(8), may_alias));
 
-/* The first `width` of its `height` rows are its own columns. `used` of the rows have been dealt with, and until the
- * next is, the supernode waits in a list that is kept for that row. `rows` and `values` are offsets. */
+/* The first `width` of a supernode's `height` rows are its own columns. Its first `used` rows have been applied. It
+ * waits in a linked list, through `next`, for the supernode that owns its next row. `rows` and `values` are offsets. */
 typedef struct { int first, width, height, used, next; size_t rows, values; } supernode;
 
 typedef struct {
@@ -34,7 +33,7 @@ static void enlist(decomposition *d, supernode *s, int list) {
     d->waiting[list] = s - d->nodes;
 }
 
-/* Whether column j has just the rows of the latest supernode, which are marked with its number. */
+/* Whether column j has the same rows as the latest supernode. `place` marks those rows with that supernode's number. */
 static int continues(const decomposition *d, int latest, int j) {
     int same = latest && d->place[j] == latest && d->nodes[latest].width < WIDEST;
     ENTRIES(j) same = same && d->place[d->columns[k]] == latest;

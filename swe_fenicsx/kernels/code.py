@@ -4,16 +4,14 @@ The source is built from the parsed expression's numbers and known operations: n
 Numbers that depend on parameters are left out of it, and read from the array `p` at run time.
 """
 
-from pathlib import Path
-
 import numpy as np
 
 from swe_fenicsx.arrays import Array
+from swe_fenicsx.kernels.sources import source
 from swe_fenicsx.problem.algebra.operations import Parameter, is_comparison
 from swe_fenicsx.problem.expression import Expression
-from swe_fenicsx.system.native import defines, literal
+from swe_fenicsx.system.native import literal
 
-_HERE = Path(__file__).parent
 _RENAMED = {
     "abs": "fabs", "min": "fmin", "max": "fmax", "round": "rint", "^": "pow",
     "negative": "-", "positive": "", "and": "both", "or": "either",
@@ -22,7 +20,7 @@ _QUICK_POWERS = {literal(2): "square", literal(3): "cube"}
 
 
 class Code:
-    """Writes formulas, and collects the constants that they read."""
+    """Writes formulas as C expressions, and collects the numbers that they read from `p`."""
 
     def __init__(self) -> None:
         self._constants: list[float] = []
@@ -40,10 +38,9 @@ class Code:
         """The array `p`. It has at least one entry."""
         return np.array(self._constants or [0.0])
 
-    def source(self, file: str, **macros: object) -> str:
-        """A file of this folder, after the macros and the operations that they may use."""
-        parts = ((_HERE / name).read_text() for name in ("operations.c", file))
-        return defines(CONSTANTS=len(self.numbers()), **macros) + "".join(parts)
+    def source(self, *files: str, **macros: object) -> str:
+        """The source of a kernel whose macros hold the formulas written so far."""
+        return source("operations.c", *files, CONSTANTS=len(self.numbers()), **macros)
 
 
 def _operation(name: str, *arguments: str) -> str:

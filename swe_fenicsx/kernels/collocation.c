@@ -1,9 +1,10 @@
-/* f at the points of a rule, for a basis of modes: the transform, the force and the way back, a panel at a time.
+/* The load of f on a basis of modes: transform to the quadrature points, apply f, and transform back.
  * Follows mean_force.c.
  *
  * `real` is double or float. A `panel` is one number for each of LANES samples, and fills two registers. The modes are
- * products along two axes, the first of which may be the number 1. Batches are (modes x width) in double
- * precision, and a field is (panels x points) panels. With REFLECTED, the rule has weights for F(-u) too.
+ * products along two axes; a basis that is no product has a first axis of one mode and one point. Batches are
+ * (modes x width) in double precision, and a field is (panels x points) panels. With REFLECTED, the rule has weights
+ * for F(-u) too.
  */
 #include <stdlib.h>
 
@@ -11,8 +12,6 @@ typedef real pack __attribute__((vector_size(32), aligned(sizeof(real)), may_ali
 typedef struct { pack low, high; } panel;
 
 #define LANES (64 / sizeof(real))
-#define INLINE static inline __attribute__((always_inline))
-#define UNROLLED(k, count) _Pragma("GCC unroll 6") for (int k = 0; k < (count); k++)
 #define EACH(i, count) for (size_t i = 0; i < (size_t)(count); i++)
 #define FLAT(x) ((real *)(x))
 
@@ -54,7 +53,7 @@ INLINE void product(matrix A, int split, const panel *x, panel *out, int unfolde
     }
 }
 
-/* Both may read and write one panel past an odd count. */
+/* The two transforms along an axis may read and write one panel past an odd count. */
 static void to_points(const axis *a, const panel *modes, panel *points) {
     if (!a->mirrored) product(a->to_points, 0, modes, points, 0);
     else if (a->points > 0) product(a->to_points, 1, modes, points, a->points);
@@ -79,7 +78,7 @@ static scratch scratch_for(const rule *r, size_t extra) {
     return (scratch){start, start + longest, start + 2 * longest, start + 3 * longest, line};
 }
 
-/* The modes x of a panel, `stride` panels apart, to the lines. */
+/* Transforms the modes x along the first axis, into the lines. They are `stride` numbers apart. `gather` goes back. */
 static void spread(const rule *r, const real *x, size_t stride, scratch w) {
     const int across = r->second.modes;
     w.modes[r->first.modes] = (panel){{0}};
@@ -125,7 +124,7 @@ INLINE pack cubic_potential(const real *c, pack u) {
     return total;
 }
 
-/* Those coefficients, for F(sign u). */
+/* Declares those coefficients c, for F(sign u). */
 #define CUBIC(c, sign) real c[4] = {0}; { const double given[] = COEFFICIENTS; \
     UNROLLED(k, 4) if (HAS_POWER(k)) c[k] = (k % 2 ? 1 : sign) * given[k <= DEGREE ? k : 0] / (k + 1); }
 #endif

@@ -3,17 +3,18 @@
 import ctypes
 from collections.abc import Sequence
 from ctypes import byref, c_int, c_size_t, c_void_p
-from functools import cache, cached_property
-from pathlib import Path
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from swe_fenicsx.arrays import Array
-from swe_fenicsx.kernels.force import force_constants, mean_force_source
-from swe_fenicsx.kernels.sparse import LANES, Real
+from swe_fenicsx.kernels.cholesky import Real
+from swe_fenicsx.kernels.force import ForceCode
+from swe_fenicsx.kernels.sources import precision
+from swe_fenicsx.kernels.sparse import LANES
 from swe_fenicsx.problem.nonlinearity import Nonlinearity
-from swe_fenicsx.system.native import address, aligned, compiled, defines
+from swe_fenicsx.system.native import address, aligned, compiled
 
 
 class _Matrix(ctypes.Structure):
@@ -24,7 +25,7 @@ class _Axis(ctypes.Structure):
     _fields_ = (("modes", c_int), ("points", c_int), ("mirrored", c_int), ("up", _Matrix), ("down", _Matrix))
 
 
-class _Rule(ctypes.Structure):
+class _TensorRule(ctypes.Structure):
     _fields_ = (("first", _Axis), ("second", _Axis), ("plus", c_void_p), ("minus", c_void_p))
 
 
@@ -38,18 +39,18 @@ class Collocation:
         self._tables = [np.ones((1, 1)), *tables][-2:]
         self._weights = plus, plus if minus is None else minus
         self._points, self._modes = len(plus), self._tables[0].shape[1] * self._tables[1].shape[1]
-        self._constants = force_constants(f)
-        code = _code()
-        self._source = defines(REFLECTED=int(minus is not None)) + mean_force_source(f) + code
-        self._held: list[NDArray] = []  # what the structures point to
-        self.double = compiled(defines(real="double", DOUBLE=1) + self._source), self._packed(np.float64)
+        code = ForceCode(f)
+        self._constants = code.numbers()
+        self._source = code.source("collocation.c", "substep.c", REFLECTED=int(minus is not None))
+        self._alive: list[NDArray] = []  # the arrays that the C structures point to
+        self.double = self._in_precision(np.float64)
 
     @cached_property
-    def single(self) -> tuple[ctypes.CDLL, _Rule]:
-        return compiled(defines(real="float") + self._source), self._packed(np.float32)
+    def single(self) -> tuple[ctypes.CDLL, _TensorRule]:
+        return self._in_precision(np.float32)
 
     def empty_field(self, width: int) -> Array:
-        """(panels × points × LANES), with the spare panel that the kernel may write to."""
+        """An array (panels × points × LANES). A spare panel follows it in memory, as the kernel may write there."""
         return aligned((width * self._points + LANES,))[:-LANES].reshape(-1, self._points, LANES)
 
     def sample(self, coefficients: Array) -> Array:
@@ -68,25 +69,29 @@ class Collocation:
         library.potential(*self.leading(rule, out), address(field), address(out))
         return out
 
-    def leading(self, rule: _Rule, out: Array) -> tuple[object, ...]:
+    def leading(self, rule: _TensorRule, out: Array) -> tuple[object, ...]:
         """The first arguments of the kernels."""
         return address(self._constants), byref(rule), c_size_t(out.shape[-1])
 
-    def _packed(self, real: Real) -> _Rule:
-        def held(array: Array) -> c_void_p:
-            self._held.append(np.ascontiguousarray(array, real))
-            return address(self._held[-1])
+    def _in_precision(self, real: Real) -> tuple[ctypes.CDLL, _TensorRule]:
+        """The kernels, and the rule in the layout that they read."""
+
+        def pointer(array: Array) -> c_void_p:
+            self._alive.append(np.ascontiguousarray(array, real))
+            return address(self._alive[-1])
 
         def matrix(rows: Array) -> _Matrix:
             blocks = _padded(rows, 6).reshape(-1, 6, rows.shape[1]).swapaxes(1, 2)
-            return _Matrix((len(rows) + 1) // 2, rows.shape[1], held(blocks))
+            return _Matrix((len(rows) + 1) // 2, rows.shape[1], pointer(blocks))
 
         def axis(table: Array) -> _Axis:
             mirrored = _mirrored(table)
             up, down = _halves(table) if mirrored else (table, table.T)
             return _Axis(table.shape[1], len(table), mirrored, matrix(up), matrix(down))
 
-        return _Rule(*map(axis, self._tables), *map(held, self._weights))
+        return compiled(precision(real) + self._source), _TensorRule(
+            *map(axis, self._tables), *map(pointer, self._weights)
+        )
 
 
 class Substep:
@@ -103,21 +108,16 @@ class Substep:
         self._pointers = (c_void_p * len(arrays))(*(None if x is None else address(x) for x in arrays))
 
     def first_guess(self, allowed: Array) -> Array:
-        """In single precision. It aims to be one iteration away from the error that is `allowed` to each sample."""
+        """g in single precision. One more iteration should bring each sample's error below `allowed`."""
         (library, rule), out = self._kernel.single, np.empty(self.u.shape)
-        _check(library.foresee(*self._kernel.leading(rule, out), self._pointers, address(allowed), address(out)))
+        _check(library.first_guess(*self._kernel.leading(rule, out), self._pointers, address(allowed), address(out)))
         return out
 
     def residual(self, g: Array, out: Array) -> Array:
-        """Sets `out` to g less its load. Returns the norms of `out` and of g."""
+        """Sets `out` to g − load(U, U⁺(g)). Returns the norms of `out` and of g."""
         library, rule = self._kernel.double
         _check(library.residual(*self._kernel.leading(rule, out), self._pointers, address(g), address(out)))
         return np.sqrt(self._squares)
-
-
-@cache
-def _code() -> str:
-    return "".join(Path(__file__).with_name(name).read_text() for name in ("collocation.c", "substep.c"))
 
 
 def _mirrored(table: Array) -> bool:
@@ -127,7 +127,7 @@ def _mirrored(table: Array) -> bool:
 
 
 def _halves(table: Array) -> tuple[Array, Array]:
-    """The matrices of a mirrored axis, which reach only the points up to its middle."""
+    """The transforms of a mirrored axis, to the points and back. They cover only the first half of the points."""
     half = table[: (len(table) + 1) // 2]
     by_parity = _padded(half.T, 2).T.reshape(len(half), -1, 2)
     down = half.T.copy()

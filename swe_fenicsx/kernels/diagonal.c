@@ -1,13 +1,11 @@
-/* Single passes over a batch (rows x width, C order), for operators that are diagonal. */
-#include <stddef.h>
+/* Diagonal operators, each in a single pass over a batch. */
 
 #define ROWS for (size_t i = 0; i < rows; i++)
 #define SAMPLES _Pragma("omp simd") for (size_t k = i * width; k < (i + 1) * width; k++)
 #define SUM(x) x[k - i * width]
 
-static inline __attribute__((always_inline))
-void turn_rows(size_t rows, size_t width, const double *table, const double *u, const double *v, const double *g,
-               double *new_u, double *new_v) {
+INLINE void turn_rows(size_t rows, size_t width, const double *table, const double *u, const double *v, const double *g,
+                      double *new_u, double *new_v) {
     ROWS {
         const double lambda = table[3 * i], a = table[3 * i + 1], b = table[3 * i + 2];
         SAMPLES {
@@ -30,7 +28,7 @@ void combine(size_t rows, size_t width, const double *g, const double *x, const 
     ROWS SAMPLES out[k] = g[i] * x[k] + h[i] * y[k];
 }
 
-/* sums = the sum of weight entry^2 over the rows, which go four at a time to spare the traffic of the sums. */
+/* sums = the sum of weight entry^2 over the rows. Four rows are added at a time, so the sums are stored less often. */
 #define SUM_OF_SQUARES(entry) {                                                                     \
     size_t i = 0;                                                                                   \
     for (size_t s = 0; s < width; s++) sums[s] = 0;                                                 \
@@ -44,15 +42,14 @@ void squares(size_t rows, size_t width, const double *weights, const double *x, 
     SUM_OF_SQUARES(GIVEN)
 }
 
-/* out = x - y, and its squares. */
+/* out = x - y, and sums = its weighted sum of squares. */
 void subtract(size_t rows, size_t width, const double *weights, const double *x, const double *y, double *out, double *sums) {
 #define DIFFERENCE(k) (out[k] = x[k] - y[k])
     SUM_OF_SQUARES(DIFFERENCE)
 }
 
-static inline __attribute__((always_inline))
-void kick_rows(size_t rows, size_t width, double decay, double spread, double pull, const double *v,
-               const double *noise, const double *force, double *out, double *sums) {
+INLINE void kick_rows(size_t rows, size_t width, double decay, double spread, double pull, const double *v,
+                      const double *noise, const double *force, double *out, double *sums) {
     for (size_t s = 0; s < 3 * width; s++) sums[s] = 0;
     double *first = sums, *second = sums + width, *last = sums + 2 * width;
     ROWS SAMPLES {
@@ -63,7 +60,7 @@ void kick_rows(size_t rows, size_t width, double decay, double spread, double pu
     }
 }
 
-/* out = decay (v - pull force) + spread noise - pull force, as in schemes/kick.py. The force may be missing.
+/* out = decay (v - pull force) + spread noise - pull force, as in schemes/kick.py. The force may be NULL.
  * sums (3 x width) = the kinetic energy after the first pull, before the second, and at the end. */
 void kick(size_t rows, size_t width, const double *factors, const double *v, const double *noise, const double *force,
           double *out, double *sums) {

@@ -1,18 +1,15 @@
 """Diagonal operators on batches, by diagonal.c. A diagonal is an array with one entry per row."""
 
-from ctypes import CDLL, c_size_t
-from functools import cache
-from pathlib import Path
+from ctypes import c_size_t
+from functools import partial
 
 import numpy as np
 
 from swe_fenicsx.arrays import Array
-from swe_fenicsx.system.native import address, compiled
+from swe_fenicsx.kernels.sources import library
+from swe_fenicsx.system.native import address
 
-
-@cache
-def _library() -> CDLL:
-    return compiled(Path(__file__).with_suffix(".c").read_text())
+_library = partial(library, "diagonal.c")
 
 
 def _sizes(diagonal: Array, *batches: Array) -> tuple[c_size_t, c_size_t]:
@@ -55,7 +52,7 @@ def subtract(weights: Array, x: Array, y: Array, out: Array) -> Array:
 def kick(factors: Array, v: Array, noise: Array, force: Array | None) -> tuple[Array, Array]:
     """decay·(v − pull·force) + spread·noise − pull·force, where `factors` are decay, spread and pull.
 
-    With it comes ½ Σ v² per sample, in three rows: after the first pull, before the second, and at the end.
+    It also returns ½ Σ v² per sample, in three rows: after the first pull, before the second, and at the end.
     """
     out, kinetic = np.empty(v.shape), np.empty((3, v.shape[1]))
     sizes, pulled = (_sizes(v, v, noise), None) if force is None else (_sizes(v, v, noise, force), address(force))

@@ -1,18 +1,16 @@
-/* Loops over Lagrange cells for a batch (dofs x width). Follows mean_force.c.
+/* The load of f and the integral of F, by loops over Lagrange cells. Follows mean_force.c.
  *
- * Given: NODES per cell, and a rule of POINTS with its WEIGHTS (summing to 1) and the basis TABLE there.
+ * Macros: NODES per cell, and a rule of POINTS with its WEIGHTS (summing to 1) and the basis TABLE there.
  * For P1 and a cubic f, CUBIC is set, and its COEFFICIENTS serve instead.
- * A boundary node has the dof -1.
- * A `pack` is PACK samples in one register, and the width is a multiple of that.
+ * A Dirichlet node has the dof -1. A batch's width is a multiple of PACK.
  */
-typedef double pack __attribute__((vector_size(8 * PACK), aligned(8), may_alias));
 
+#undef UNROLLED /* the loops over a rule's points are longer than others */
+#define UNROLLED(k, count) _Pragma("GCC unroll 64") for (int k = 0; k < (count); k++)
 #define PANEL 8 /* packs */
 #define PACKS for (size_t s = 0; s < n; s++)
-#define UNROLLED(k, count) _Pragma("GCC unroll 64") for (int k = 0; k < (count); k++)
-#define INLINE static inline __attribute__((always_inline))
 
-static const pack zero = {0}, wall[PANEL] = {{0}};
+static const pack zero = {0}, dirichlet[PANEL] = {{0}};
 
 #ifdef CUBIC
 
@@ -109,7 +107,7 @@ INLINE void cell_potential(const double *restrict p, size_t n, const pack **a, d
 
 #endif
 
-/* Each cell's samples, n packs at a time. */
+/* Loops over the cells, and over each cell's samples n packs at a time. */
 #define FOR_PANELS for (const int *dof = dofs; dof < dofs + cells * NODES; dof += NODES, volume++) \
     for (size_t at = 0, n; n = width / PACK - at < PANEL ? width / PACK - at : PANEL, n; at += n)
 /* No store to a pack can change a local copy, so the constants stay in registers. */
@@ -121,9 +119,9 @@ void load(const double *constants, size_t cells, const int *dofs, const double *
           size_t width, const pack *a, const pack *b, pack *out) {
     OWN_COPY(p, constants);
     const pack *from[NODES], *to[NODES];
-    pack *into[NODES], lost[NODES][PANEL] = {{{0}}};
+    pack *into[NODES], discarded[NODES][PANEL] = {{{0}}};
     FOR_PANELS {
-        UNROLLED(i, NODES) from[i] = ROW(a, i, wall), to[i] = ROW(b, i, wall), into[i] = ROW(out, i, lost[i]);
+        UNROLLED(i, NODES) from[i] = ROW(a, i, dirichlet), to[i] = ROW(b, i, dirichlet), into[i] = ROW(out, i, discarded[i]);
         cell_load(p, n, from, to, *volume, into);
     }
 }
@@ -134,7 +132,7 @@ void potential(const double *constants, size_t cells, const int *dofs, const dou
     OWN_COPY(p, constants);
     const pack *from[NODES];
     FOR_PANELS {
-        UNROLLED(i, NODES) from[i] = ROW(a, i, wall);
+        UNROLLED(i, NODES) from[i] = ROW(a, i, dirichlet);
         cell_potential(p, n, from, *volume, out + at);
     }
 }

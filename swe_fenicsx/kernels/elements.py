@@ -1,23 +1,21 @@
 """The load of f and ∫F over Lagrange cells, by elements.c."""
 
 import math
-from ctypes import CDLL, c_size_t
-from pathlib import Path
+from ctypes import c_size_t
 
 import numpy as np
 
 from swe_fenicsx.arrays import Array, Indices
-from swe_fenicsx.kernels.force import force_constants, mean_force_source
+from swe_fenicsx.kernels.force import ForceCode
+from swe_fenicsx.kernels.sources import PackedLibrary
 from swe_fenicsx.problem.nonlinearity import Nonlinearity
-from swe_fenicsx.system.native import address, compiled, defines, literal
-
-_HERE = Path(__file__).parent
+from swe_fenicsx.system.native import address, defines, literal
 
 
 class ElementForce:
     """The AVF load and ∫F over Lagrange cells.
 
-    `dofs` is (cells × nodes), −1 on the boundary. `table` is the basis at the points of a rule with `weights`.
+    `dofs` is (cells × nodes), with −1 at Dirichlet nodes. `table` is the basis at the points of a rule with `weights`.
     """
 
     def __init__(
@@ -29,9 +27,9 @@ class ElementForce:
             macros = defines(CUBIC=1, MOMENTS=literal(moments))
         else:
             macros = defines(POINTS=len(weights), WEIGHTS=literal(weights), TABLE=literal(table))
-        source = defines(NODES=nodes) + macros + mean_force_source(f) + (_HERE / "elements.c").read_text()
-        self._wide, self._narrow = compiled(defines(PACK=4) + source), defines(PACK=1) + source
-        self._constants = force_constants(f)
+        code = ForceCode(f)
+        self._library = PackedLibrary(macros + code.source("elements.c", NODES=nodes)).for_batch
+        self._constants = code.numbers()
         self._dofs = np.ascontiguousarray(dofs, np.intc)
         self._volumes = np.ascontiguousarray(volumes)
         self._fixed = address(self._constants), c_size_t(len(dofs)), address(self._dofs), address(self._volumes)
@@ -48,6 +46,3 @@ class ElementForce:
         out = np.zeros(field.shape[1])
         self._library(field).potential(*self._fixed, c_size_t(len(out)), address(field), address(out))
         return out
-
-    def _library(self, batch: Array) -> CDLL:
-        return compiled(self._narrow) if batch.shape[1] % 4 else self._wide

@@ -1,24 +1,23 @@
-/* The weighted values of b(u) K at the points of a rule, for a batch (rows x width). Follows operations.c.
+/* The weighted values of b(u) K at the points of a quadrature rule. Follows operations.c.
  *
- * Given: FACTOR, a formula in u, x, y and a[k]. Each point has a row of COLUMNS numbers: its weight, the walls' lift,
- * x, y, and then the a[k]. A `pack` is PACK samples in one register, and `load` takes a multiple of that.
+ * b is the factor of multiplicative noise, and K the noise's increment. Each point has a row of COLUMNS numbers: its
+ * weight, the lift of the Dirichlet values, and then the numbers that the macro POINT_VALUES declares. These are the
+ * coordinates and the array a, which the macro FACTOR reads beside u. For `load`, the width is a multiple of PACK.
  */
-typedef double pack __attribute__((vector_size(8 * PACK), aligned(8), may_alias));
 
 #define PANEL 4 /* packs */
 #define PACKS _Pragma("GCC unroll 4") for (int s = 0; s < n; s++)
-#define INLINE static inline __attribute__((always_inline))
 
 INLINE void weigh(const double *restrict p, const double *restrict row, size_t n, const double *restrict field,
                   double *restrict noise) {
-    const double weight = row[0], lift = row[1], x = row[2], y = row[3], *a = row + 4;
+    const double weight = row[0], lift = row[1], POINT_VALUES;
     SIMD(s, n) {
         const double u = lift + field[s];
         noise[s] *= weight * FACTOR;
     }
 }
 
-/* The values of K become those of weight b(u) K. */
+/* Overwrites the values of K with those of weight b(u) K. */
 void at_points(const double *restrict p, size_t points, const double *rows, size_t width, const double *u, double *noise) {
     for (size_t q = 0; q < points; q++) weigh(p, rows + q * COLUMNS, width, u + q * width, noise + q * width);
 }

@@ -1,9 +1,8 @@
-"""The user's f, written out as C and compiled into mean_force.c and elements.c."""
+"""The user's f, written out as C for mean_force.c and the kernels that build on it."""
 
 import math
 from ctypes import c_size_t
 from functools import lru_cache, reduce
-from pathlib import Path
 
 import numpy as np
 
@@ -17,16 +16,15 @@ from swe_fenicsx.problem.nonlinearity import Nonlinearity
 from swe_fenicsx.problem.potential import lobatto
 from swe_fenicsx.system.native import address, compiled, literal
 
-_RULES = (10, 17, 33, 65, 129, 257)
-_WAVE_MEAN = "WAVE_MEAN(form, m, d, doubt)"
+_LOBATTO_POINTS = (10, 17, 33, 65, 129, 257)
 
 
 class PointForce:
-    """f's mean between two arrays, and F of one, entry by entry."""
+    """The mean of f from a to b, and F(u), entry by entry."""
 
     def __init__(self, f: Nonlinearity) -> None:
-        self._library = compiled(mean_force_source(f))
-        self._constants = force_constants(f)
+        code = ForceCode(f)
+        self._library, self._constants = compiled(code.source()), code.numbers()
 
     def means(self, a: Array, b: Array) -> Array:
         out = np.empty(a.shape)
@@ -39,42 +37,38 @@ class PointForce:
         return out
 
 
-def force_constants(f: Nonlinearity) -> Array:
-    """The numbers that the C code reads from `p`. There is at least one."""
-    return _Code(f).numbers()
-
-
-def mean_force_source(f: Nonlinearity) -> str:
-    code = _Code(f)
-    if _WAVE_MEAN in code.macros:
-        return code.source("waves.c", **code.macros) + Path(__file__).with_name("mean_force.c").read_text()
-    return code.source("mean_force.c", **code.macros)
-
-
-class _Code(Code):
-    """The macros that stand for f, and the constants that they read."""
+class ForceCode(Code):
+    """f as the macros that mean_force.c describes."""
 
     def __init__(self, f: Nonlinearity) -> None:
         super().__init__()
-        self.macros: dict[str, object]
+        self._files = ["mean_force.c"]
         if f.terms is not None:
             self.macros = self._polynomial(f.terms, f.degree)
-            return
-        if f.wave_sum is not None:
+        elif f.wave_sum is not None:
             self.macros = self._waves(f.wave_sum)
-            return
+            self._files.insert(0, "waves.c")
+        else:
+            self.macros = self._by_quadrature(f)
+
+    def source(self, *files: str, **macros: object) -> str:
+        """The source of a kernel whose files follow mean_force.c."""
+        return super().source(*self._files, *files, **self.macros, **macros)
+
+    def _by_quadrature(self, f: Nonlinearity) -> dict[str, object]:
         floor, slope = (self.number(Parameter(value)) for value in _cancellation(f.f))
-        self.macros = {"FORCE(u)": self.formula(f.f), "ROUNDING(u)": f"({floor} + {slope} * (u))", **_rules()}
+        macros = {"FORCE(u)": self.formula(f.f), "ROUNDING(u)": f"({floor} + {slope} * (u))", **_rules()}
         if f.potential is not None:
-            self.macros["POTENTIAL(u)"] = self.formula(f.potential)
+            macros["POTENTIAL(u)"] = self.formula(f.potential)
+        return macros
 
     def _waves(self, f: WaveSum) -> dict[str, object]:
         parts = [self._polynomial_mean(f.terms)] if f.terms or not f.waves else []
         for wave in f.waves:
             a, b = self.number(wave.amplitude), self.number(wave.rate)
             plus_c = f" + {self.number(wave.shift)}" if wave.shifted else ""
-            parts.append(f"{a} * form##_{wave.shape}({b} * (m){plus_c}, {b} * (d), doubt)")
-        macros: dict[str, object] = {_WAVE_MEAN: f"({' + '.join(parts)})"}
+            parts.append(f"{a} * form##_{wave.shape}({b} * (m){plus_c}, {b} * (d), unsafe)")
+        macros: dict[str, object] = {"WAVE_MEAN(form, m, d, unsafe)": f"({' + '.join(parts)})"}
         if (taylor := f.near_zero()) is not None:
             terms, reach = taylor
             macros |= {"TAYLOR_MEAN(m, d)": self._polynomial_mean(terms), "TAYLOR_REACH": self.number(reach)}
@@ -102,7 +96,7 @@ class _Code(Code):
 
 
 def _horner(coefficients: list[str], x: str) -> str:
-    """An empty string stands for zero."""
+    """A polynomial in Horner's form, as C. An empty string stands for zero."""
 
     def step(total: str, coefficient: str) -> str:
         parts = [part for part in (total and f"{total} * {x}", coefficient) if part]
@@ -113,7 +107,7 @@ def _horner(coefficients: list[str], x: str) -> str:
 
 @lru_cache(maxsize=32)
 def _cancellation(f: Expression) -> tuple[float, float]:
-    """a and b, if terms of f cancel near 0 and leave an error of a + b|u|, as in exp(u) − 1 and u − sin(u)."""
+    """a and b in f's rounding error a + b|u| near u = 0, where terms may cancel, as in exp(u) − 1 or u − sin(u)."""
     u = np.array([0, 1e-100])
     errors = np.nan_to_num(f.rounding(u), posinf=0)
     cancels = errors[1] > 1e-10 * abs(f(u=u[1]))
@@ -123,10 +117,10 @@ def _cancellation(f: Expression) -> tuple[float, float]:
 
 @lru_cache
 def _rules() -> dict[str, object]:
-    nodes, weights = np.hstack([lobatto(count) for count in _RULES])
+    nodes, weights = np.hstack([lobatto(count) for count in _LOBATTO_POINTS])
     return {
-        "RULES": len(_RULES),
-        "RULE_STARTS": literal(np.cumsum((0, *_RULES))),
+        "RULES": len(_LOBATTO_POINTS),
+        "RULE_STARTS": literal(np.cumsum((0, *_LOBATTO_POINTS))),
         "RULE_NODES": literal(nodes),
         "RULE_WEIGHTS": literal(weights / 2),
     }

@@ -1,9 +1,10 @@
 /* The mean of f over [m - d, m + d]. It equals (F(m + d) - F(m - d)) / 2d, which makes the energy exact,
  * but it is never computed as that quotient where d is small. Follows operations.c.
  *
- * Given: MEAN(m, d) for a polynomial, or WAVE_MEAN, for which waves.c has the mean_force. Otherwise FORCE(u), its error
- * ROUNDING(|u|) where its terms cancel, Lobatto rules of growing length, and perhaps POTENTIAL(u).
- * They may read p, the CONSTANTS numbers that are known only at run time.
+ * force.py defines f by one of three sets of macros. They may read p, an array of CONSTANTS numbers given at run time.
+ *   - A polynomial: MEAN(m, d), its COEFFICIENTS, and HAS_POWER(k).
+ *   - A polynomial plus sines or exponentials: WAVE_MEAN. Then waves.c defines mean_force.
+ *   - Any other f: FORCE(u), its rounding error ROUNDING(|u|), Lobatto rules, and perhaps POTENTIAL(u).
  */
 #define BLOCK 512
 
@@ -40,13 +41,13 @@ static void apply_first_rules(const double *restrict p, size_t n, const double *
     }
 }
 
-/* Whether two rules differ by more than rounding. The nodes are rounded too, by a share of the interval of m / d. */
+/* Whether two rules differ by more than rounding. That includes the nodes' rounding, about eps m / d of the interval. */
 static inline int unsettled(const double *restrict p, double m, double d, double difference, double size) {
     const double middle = fabs(m), half = fabs(d);
     return fabs(difference) * half > (1e-11 * size + ROUNDING(middle + half)) * half + 1e-15 * size * middle;
 }
 
-/* Longer rules until two agree. By then the longer one is right to rounding, if f is smooth. */
+/* Tries longer rules until two agree. By then the longer one is right to rounding, if f is smooth. */
 static void mean_force(const double *restrict p, size_t n, const double *m, const double *d, double *restrict out) {
     double rough[BLOCK], size[BLOCK], open_m[BLOCK], open_d[BLOCK], fine[BLOCK];
     size_t place[BLOCK], doubtful[BLOCK], open = 0;

@@ -5,7 +5,6 @@
  * A batch's state is (4 x width): the words a, b, c and the counter of each sample.
  */
 #include <math.h>
-#include <stddef.h>
 #include <stdint.h>
 
 typedef uint64_t word;

@@ -5,33 +5,27 @@ here makes them quicker, and keeps a seed's paths whatever later versions of Num
 """
 
 from collections.abc import Sequence
-from ctypes import CDLL, c_size_t
-from functools import cache
-from pathlib import Path
+from ctypes import c_size_t
 
 import numpy as np
 from numpy.typing import NDArray
 
 from swe_fenicsx.arrays import Array, Indices
-from swe_fenicsx.system.native import address, compiled
-
-
-@cache
-def _library() -> CDLL:
-    return compiled(Path(__file__).with_suffix(".c").read_text())
+from swe_fenicsx.kernels.sources import library
+from swe_fenicsx.system.native import address
 
 
 def seeded(seed: int, key: Sequence[int], samples: Indices) -> NDArray[np.uint64]:
     """The streams' state, as (4 × samples). `key` and `samples` hold numbers below 2³²."""
     words = [seed >> shift & 0xFFFFFFFF for shift in range(0, max(128, seed.bit_length()), 32)]
-    shared, indices = np.array([*words, *key], np.uint32), samples.astype(np.uint32)
+    shared, ids = np.array([*words, *key], np.uint32), samples.astype(np.uint32)
     state = np.empty((4, len(samples)), np.uint64)
-    _library().seed(c_size_t(len(shared)), address(shared), c_size_t(len(indices)), address(indices), address(state))
+    library("normals.c").seed(c_size_t(len(shared)), address(shared), c_size_t(len(ids)), address(ids), address(state))
     return state
 
 
 def draw(state: NDArray[np.uint64], rows: int) -> Array:
     """The next (rows × samples) normals. This advances `state`."""
     out = np.empty((rows, state.shape[1]))
-    _library().fill(c_size_t(rows), c_size_t(state.shape[1]), address(state), address(out))
+    library("normals.c").fill(c_size_t(rows), c_size_t(state.shape[1]), address(state), address(out))
     return out

@@ -1,13 +1,10 @@
-/* What an expression may do, beyond math.h. problem/algebra/operations.py does the same in NumPy. */
+/* The operations of a formula that math.h lacks. problem/algebra/operations.py has them in NumPy. */
 #if defined(__AVX2__) && !defined(__AVX512F__) && !defined(__clang__)
 #pragma GCC target("prefer-vector-width=256") /* GCC takes an AMD processor that it does not know for the first Zen */
 #endif
-#include <stddef.h>
 #include <string.h>
 #define __FAST_MATH__ 1 /* only so that glibc declares its vector sin, exp, ... */
 #include <math.h>
-
-#define SIMD(s, n) _Pragma("omp simd") for (size_t s = 0; s < (size_t)(n); s++)
 
 static inline double where(double test, double then, double otherwise) { return test != 0 ? then : otherwise; }
 static inline double sign(double u) { return (u > 0) - (u < 0); }
@@ -25,7 +22,7 @@ static inline double clip(double u, double low, double high) { return fmin(fmax(
 static inline double both(double a, double b) { return (a != 0) & (b != 0); }
 static inline double either(double a, double b) { return (a != 0) | (b != 0); }
 
-/* With the sign of b. */
+/* The remainder with the sign of b, as in Python. */
 static inline double mod(double a, double b) {
     const double rest = fmod(a, b);
     return rest != 0 && (rest < 0) != (b < 0) ? rest + b : rest;

@@ -1,8 +1,8 @@
 /* Chebyshev series in A = M^-1 K - 1. Follows sweeps.c.
  *
  * `c` holds two or more pairs of coefficients, none above 1, and then a factor for each of the two series.
- * `t` has room for three vectors, or five in single precision, and the slots. In single precision each sample is taken
- * in units of its own size.
+ * `t` has room for three vectors, or five in single precision, and the slots. In single precision each sample is
+ * divided by its mean magnitude, to keep it in range.
  */
 #define SWAP(a, b) { row *kept = a; a = b; b = kept; }
 #define VECTOR(k) (t + (k) * (M.rows + GAP))
@@ -26,8 +26,8 @@ SWEEP forward_product(csr K, factor M, row *x, row *slots, row *t) {
         pack sum[packs]; multiply_row(K, opens - M.openings, SAMPLES, *x, sum); PACKS PACKED(opened) = sum[s])
 }
 
-/* Both series of one vector: x or, if it is a `load`, M^-1 x. They are added to `first` and `second`, three terms at a
- * time; unless `adding`, from zero. `last`, if not null, gets the last Chebyshev polynomial of that vector. */
+/* Applies both series to x or, if x is a `load`, to M^-1 x. The results replace `first` and `second`, or are added to
+ * them if `adding`. Terms are summed three at a time. `last`, if not NULL, gets the last polynomial of that vector. */
 void expand(const csr *stiffness, const factor *mass, int terms, const double *c, row *t, int load, int adding,
             size_t width, const double *x, double *first, double *second, double *last) {
     const factor M = *mass;

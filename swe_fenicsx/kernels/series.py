@@ -35,19 +35,20 @@ class ChebyshevSeries:
 
 
 def _table(coefficients: Array) -> Array:
+    """The array `c` of series.c: each series scaled to at most 1, and then a row of the two scales."""
     sizes = np.maximum(np.abs(coefficients).max(axis=0), 1e-300)
     return np.ascontiguousarray(np.vstack([coefficients / sizes, sizes]))
 
 
 def arranged(stiffness: sp.csr_array, mass: CholeskyFactor) -> sp.csr_array:
-    """In the factor's precision, and with the rows in the order in which its sweep asks for them."""
+    """K in the precision of M's factor, with its rows in the order in which that factor's sweep reads them."""
     return sp.csr_array(stiffness)[mass.openings[:, 0]].astype(mass.real)
 
 
 class Recurrence:
-    """ChebyshevSeries in A = M⁻¹K − 1, whose spectrum must lie in [−1, 1].
+    """Applies a `ChebyshevSeries` in A = M⁻¹K − 1, whose spectrum must lie in [−1, 1].
 
-    M's factor comes in both precisions, and K is `arranged` for each.
+    `mass` holds M's factor in both precisions, and `stiffness` holds K as `arranged` for each of them.
     """
 
     def __init__(self, stiffness: Sequence[sp.sparray], mass: Sequence[CholeskyFactor]) -> None:

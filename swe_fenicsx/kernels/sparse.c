@@ -1,10 +1,10 @@
-/* Sparse products with a batch (rows x width, C order), a panel of SAMPLES columns at a time. Follows layout.c.
+/* Sparse products with a batch, a panel of SAMPLES columns at a time. Follows layout.c.
  *
  * `real` is double or float; batches cross the interface as double. A `pack` is one register of samples, so
- * the code reads as for one sample. Each meets the same operations in the same order, whatever its panel.
+ * the code reads as for one sample. A sample meets the same operations in the same order in any panel.
  */
 #if SAMPLES == 1
-#pragma GCC optimize("no-tree-vectorize") /* which would part a sum's products from their additions */
+#pragma GCC optimize("no-tree-vectorize") /* vectorising a sum would undo its fused multiply-adds */
 typedef real pack;
 #else
 typedef real pack __attribute__((vector_size(32)));
@@ -14,8 +14,6 @@ typedef pack unaligned __attribute__((aligned(sizeof(real))));
 typedef real row[SAMPLES] __attribute__((aligned(sizeof(pack))));
 enum { packs = sizeof(row) / sizeof(pack) };
 
-#define INLINE static inline __attribute__((always_inline))
-#define UNROLLED(k, count) _Pragma("GCC unroll 8") for (int k = 0; k < (count); k++)
 #define ROWS(n) for (size_t i = 0; i < (size_t)(n); i++)
 #define FOR_PANELS(...) FLUSHING(for (size_t at = 0; at < width; at += SAMPLES) { __VA_ARGS__; })
 

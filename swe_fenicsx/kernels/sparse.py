@@ -10,28 +10,28 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from swe_fenicsx.arrays import Array
-from swe_fenicsx.kernels.cholesky import CholeskyFactor, source
-from swe_fenicsx.kernels.cholesky import Real as Real
-from swe_fenicsx.system.native import address, aligned, compiled, defines
+from swe_fenicsx.kernels.cholesky import CholeskyFactor, Real
+from swe_fenicsx.kernels.sources import precision, source
+from swe_fenicsx.system.native import address, aligned, compiled
 
 LANES = 8
 """The kernels take widths that are multiples of this. Other batches are padded, at the cost of a copy."""
 ALONE = 2
 """Batches up to this width are not padded, and go through the kernels one sample at a time."""
 CACHED = 2**17
-"""Entries of a panel up to which a sweep's arrays stay in cache."""
+"""A sweep's arrays stay in cache if a panel has at most so many entries. Beyond that it prefetches."""
 GAP = 10
-"""Rows between work vectors, whose length is often close to a power of two, at which they collide in the cache."""
+"""Spare rows between work vectors. Without them, lengths near a power of two would collide in the cache."""
 
 
 @cache
 def _compiled(real: Real, panel: int, far: bool) -> ctypes.CDLL:
-    macros = defines(real="double", DOUBLE=1) if real is np.float64 else defines(real="float")
-    return compiled(macros + defines(SAMPLES=panel, FAR=int(far), GAP=GAP) + source("sparse", "sweeps", "series"))
+    files = "layout.c", "sparse.c", "sweeps.c", "series.c"
+    return compiled(precision(real) + source(*files, SAMPLES=panel, FAR=int(far), GAP=GAP))
 
 
 def _panel(batch: Array) -> int:
-    """The samples that a kernel takes at a time."""
+    """The number of samples that a kernel takes at a time."""
     return next(panel for panel in (32, 16, LANES, 1) if batch.shape[1] % panel == 0)
 
 
@@ -59,7 +59,7 @@ def trimmed(out: Array, like: Array) -> Array:
 
 
 def batches(*arrays: Array) -> list[c_size_t | c_void_p]:
-    """The last arguments of every kernel."""
+    """The last arguments of every kernel: the width, and the address of each batch."""
     return [c_size_t(arrays[0].shape[1]), *map(address, arrays)]
 
 
@@ -78,7 +78,7 @@ class FactorStructure(ctypes.Structure):
 
 
 class Matrix:
-    """A sparse matrix that multiplies batches. It uses the given arrays where their types fit."""
+    """A sparse matrix that multiplies batches. It shares the given matrix's arrays where their types fit."""
 
     def __init__(self, matrix: sp.sparray, real: Real = np.float64) -> None:
         csr = sp.csr_array(matrix)

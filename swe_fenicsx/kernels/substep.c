@@ -3,12 +3,12 @@
  * In double precision this is the residual that SNES asks for, and in single precision its first guess.
  */
 
-/* Of one mode, as in schemes/rotation.py. */
-typedef struct { double lambda, a, b; } turning;
+/* The rotation of one mode, as in schemes/rotation.py. */
+typedef struct { double lambda, a, b; } rotation;
 
-/* `drive` is taken off g, and may be NULL. `squares` gets those of the residual, and then those of g. */
+/* `drive` is subtracted from g, and may be NULL. `squares` gets the squared norms of the residual, then of g. */
 typedef struct {
-    const turning *modal;
+    const rotation *modal;
     const double *drive, *u, *v, *old;
     double *new_u, *new_v, *field, *squares;
 } substep;
@@ -28,7 +28,7 @@ int residual(const double *restrict p, const rule *r, size_t width, const subste
     for (size_t at = 0; at < width; at += LANES) {
         pack of_gap[2] = {{0}}, of_g[2] = {{0}};
         EACH(i, modes) {
-            const turning m = s.modal[i];
+            const rotation m = s.modal[i];
             const double drive = s.drive ? s.drive[i] : 0;
             HALVES {
                 const pack u = HALF(s.u), v = HALF(s.v), middle = m.a * v - m.b * (m.lambda * u + (HALF(g) - drive));
@@ -55,15 +55,16 @@ int residual(const double *restrict p, const rule *r, size_t width, const subste
 
 #else
 
-#define MOST_SWEEPS 5
+#define MAX_SWEEPS 5
 
-/* Sweeps of g = load(u, flight - psi g) on one panel, until one more in double precision will meet `allowed`. */
-static void sweep_panel(const double *restrict p, const rule *r, const turning *modal, const real *allowed,
+/* Iterates g = load(u, flight - psi g) on one panel, where `flight` is U+ for g = 0.
+ * It stops when one more iteration, in double precision, should bring the error below `allowed`. */
+static void sweep_panel(const double *restrict p, const rule *r, const rotation *modal, const real *allowed,
                         const real *flight, const panel *old, real *x, real *g, panel *line, scratch w) {
     const size_t modes = (size_t)r->first.modes * r->second.modes;
     real before[LANES] = {0};
     EACH(k, modes * LANES) g[k] = 0, x[k] = flight[k];
-    for (int sweep = 0, again = 1; again && sweep < MOST_SWEEPS; sweep++) {
+    for (int sweep = 0, again = 1; again && sweep < MAX_SWEEPS; sweep++) {
         spread(r, x, LANES, w);
         EACH(i, r->first.points) {
             to_points(&r->second, w.lines + i * w.line, line);
@@ -93,9 +94,10 @@ INLINE panel narrowed(const double *low, const double *high) {
     return (panel){__builtin_convertvector(*(const eight *)low, pack), __builtin_convertvector(*(const eight *)high, pack)};
 }
 
-/* A first guess of g. What single precision cannot hold comes out as 0.
+/* A first guess of g. An entry that overflows in single precision is set to 0.
  * The width is a multiple of 8. Where only 8 samples are left, they fill both halves of the panel. */
-int foresee(const double *restrict p, const rule *r, size_t width, const substep *s, const double *allowed, double *out) {
+int first_guess(const double *restrict p, const rule *r, size_t width, const substep *s, const double *allowed,
+                double *out) {
     const size_t modes = (size_t)r->first.modes * r->second.modes;
     const scratch w = scratch_for(r, 3 * modes + POINTS + r->second.points + 1);
     if (!w.modes) return 0;
@@ -104,7 +106,7 @@ int foresee(const double *restrict p, const rule *r, size_t width, const substep
         const size_t next = at + 8 < width ? at + 8 : at;
         const panel limit = narrowed(allowed + at, allowed + next);
         EACH(i, modes) {
-            const turning m = s->modal[i];
+            const rotation m = s->modal[i];
             const real c = 2 * m.a * m.a - 1, sigma = 2 * m.a * m.b, push = s->drive ? 2 * m.b * m.b * s->drive[i] : 0;
             const panel u = narrowed(s->u + i * width + at, s->u + i * width + next);
             const panel v = narrowed(s->v + i * width + at, s->v + i * width + next);

@@ -11,7 +11,7 @@ typedef struct {
     const real *values, *inverse_pivots;
 } factor;
 
-/* A block of w columns is taken so many packs at a time that they stay in registers. */
+/* A block of w columns takes at most MOST(w) packs at a time, so that they stay in registers. */
 #define MOST(w) ((w) < BLOCK ? 4 : 2)
 #define SHARES _Pragma("GCC unroll 1") for (int from = 0, share = packs < MOST(w) ? packs : MOST(w); from < SAMPLES; \
                                             from += SAMPLES / packs * share)
@@ -25,7 +25,7 @@ typedef struct {
 }
 
 /* Adds the block's columns, times x, to the slots of their rows, and leaves its own rows in x.
- * If `solving`, it is these that the columns multiply. */
+ * If `solving`, the columns multiply those new rows in place of x: that is forward substitution. */
 INLINE void scatter(int w, int solving, int height, const int *slot, const real *value, row *slots, row *x) {
     SHARES {
         pack own[BLOCK][4];
@@ -75,7 +75,7 @@ INLINE void forward(const block *b, const int *slot, const real *value, row *slo
     BY_WIDTH(scatter, 1, b->height, slot, value, slots, t)
 }
 
-/* `gather`, with the block's columns side by side in a register. Its spare lanes read on, into the padding at most. */
+/* `gather`, with the block's columns side by side in a register. Spare lanes may read into the padding. */
 INLINE void backward(const block *b, const int *slot, const real *value, const real *pivots, row *slots, row *t) {
     typedef real across __attribute__((vector_size(BLOCK * sizeof(real))));
     const int w = b->width;
@@ -106,8 +106,8 @@ SWEEP backward(const block *b, const int *slot, const real *value, const real *p
 
 #endif
 
-/* A sweep reads more arrays at once than the processor foresees. So where they are FAR, past the caches, it asks for
- * them AHEAD rows early. Asking beyond an array's end does no harm. */
+/* A sweep reads more arrays at once than the hardware prefetcher follows. If they are too large for the caches, the
+ * macro FAR is 1, and the sweep prefetches them AHEAD rows early. Prefetching past an array's end does no harm. */
 #define AHEAD 48
 
 INLINE void fetch(const void *start, ptrdiff_t offset, size_t bytes) {
@@ -151,7 +151,7 @@ INLINE void fetch(const void *start, ptrdiff_t offset, size_t bytes) {
 
 #define OWN_ROWS for (size_t i = j + b->width; i-- > j;)
 
-/* t = L^-1 (the right-hand side that `open` gives). `ask` fetches what that will read for a row past i. */
+/* t = L^-1 (the right-hand side that `open` gives). `ask` prefetches what `open` will read for a later row. */
 #define FORWARD(F, ask, open) DOWNWARD(F, open, {                                           \
     OWN_ROWS { FETCH_ROW(t, i + AHEAD); ask; }                                              \
     forward(b, slot, value, slots, t + j);                                                  \

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.polynomial.legendre import leggauss
 
-from swe_fenicsx.kernels.force import PointForce, mean_force_source
+from swe_fenicsx.kernels.force import ForceCode, PointForce
 from swe_fenicsx.problem.expression import Expression
 from swe_fenicsx.problem.nonlinearity import Nonlinearity
 
@@ -67,7 +67,7 @@ def test_a_long_interval_of_an_exponential_does_not_overflow():
 
 def test_the_code_does_not_depend_on_the_parameters():
     text = "a*sin(b*u + c) + a*u"
-    assert len({mean_force_source(force(text, a=value, b=value, c=value)) for value in (0, 1, 2.5)}) == 1
+    assert len({ForceCode(force(text, a=value, b=value, c=value)).source() for value in (0, 1, 2.5)}) == 1
 
 
 @pytest.mark.parametrize(
