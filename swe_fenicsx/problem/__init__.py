@@ -1,1 +1,1 @@
-"""What the user asks for, as plain frozen values: the case, its expressions and its theory."""
+"""The problem as the user states it: the case and its formulas, as checked and frozen values."""

@@ -1,4 +1,4 @@
-"""The walls of a case, placed on the facets of a mesh."""
+"""The boundary conditions of a case, assigned to the facets of a mesh."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,7 +15,7 @@ from swe_fenicsx.problem.sections import is_random
 from swe_fenicsx.problem.walls import FIXED, REST, SIDES, Wall, Walls, on_side
 
 _INSET = 1e-6
-"""Of a facet's length: a `where` is also tried this far from the ends, so that < and <= choose alike."""
+"""A `where` is also tested this fraction of a facet's length from its ends, so that < and <= select the same facets."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Piece:
 
 
 class Boundary:
-    """Each facet belongs to one of the `pieces`. Making this refuses walls that do not fit the mesh."""
+    """Each facet belongs to one of the `pieces`. The constructor refuses walls that do not fit the mesh."""
 
     def __init__(self, walls: Walls, mesh: Mesh) -> None:
         self.mesh, self._walls = mesh, walls
@@ -60,20 +60,20 @@ class Boundary:
 
     @property
     def without_flux(self) -> Indices:
-        """The vertices of the free walls through which nothing passes."""
+        """The vertices of the walls with a homogeneous Neumann condition."""
         facets = [piece.facets for piece in self.having("free") if not piece.wall.flux]
         return np.unique(np.vstack([self.mesh.boundary[:0], *facets]))
 
     @cached_property
     def floating(self) -> Indices:
-        """For each vertex, the number of its connected part if no wall holds that part, and otherwise −1."""
+        """For each vertex, the number of its connected component if that has no Dirichlet wall, and otherwise −1."""
         if len(self.having("fixed")) == len(self.pieces):
             return np.full(len(self.mesh.points), -1)
         parts = self.mesh.components()
-        held = np.zeros(parts.max() + 1, bool)
+        fixed = np.zeros(parts.max() + 1, bool)
         for piece in self.having("fixed"):
-            held[parts[piece.facets]] = True
-        return np.where(held, -1, np.cumsum(~held) - 1)[parts]
+            fixed[parts[piece.facets]] = True
+        return np.where(fixed, -1, np.cumsum(~fixed) - 1)[parts]
 
     @property
     def floats(self) -> bool:
@@ -100,7 +100,7 @@ class Boundary:
         return evaluate(where, f"walls.{name}.where", points) != 0
 
     def _close_gaps(self, chosen: dict[str, Mask]) -> None:
-        """A facet inside which one `where` hands over to another goes to the one that has its middle."""
+        """If one `where` ends and another begins inside a facet, the one that holds at its midpoint gets it."""
         names = [name for name in chosen if self._walls[name].where is not None]
         if len(names) < 2:
             return

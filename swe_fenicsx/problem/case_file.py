@@ -1,4 +1,4 @@
-"""Case files as editors really save them, and `--set` overrides."""
+"""Reads case files, in any encoding that editors use, and applies changes such as `--set` to their tables."""
 
 import codecs
 import json
@@ -11,12 +11,12 @@ from typing import Any
 
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.problem.messages import quoted
-from swe_fenicsx.problem.noise_settings import says_nothing
+from swe_fenicsx.problem.noise_settings import is_placeholder
 
 MAX_BYTES = 4 * 2**20
 MAX_DEPTH = 8
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
 )  # fmt: skip
@@ -31,7 +31,7 @@ _HINTS = (
 
 
 class SwitchedOff(str):
-    """A noise.kind of "none" that was set over a case with noise, whose other keys are then meant to rest."""
+    """A noise.kind of "none" that overrides a case with noise. The other noise keys are then unused on purpose."""
 
 
 def read_tables(path: Path) -> dict[str, Any]:
@@ -77,7 +77,11 @@ def override(setting: str, folder: Path) -> dict[str, Any]:
 
 
 def changed(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """The tables of a case after `replace` or `--set`: merged, but with the noise on or off as the change means it."""
+    """The tables of a case after `replace` or `--set`.
+
+    They are `merged`, but removing a noise key does not create a [noise] table, and a change that only sets
+    noise.kind = "none" is marked as `SwitchedOff`.
+    """
     result = merged(_without_replaced_conditions(tables, changes), changes)
     name = _spelling(result, "noise")
     change = changes.get(_spelling(changes, "noise"))
@@ -125,13 +129,13 @@ def merged(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
 
 
 def _spelling(table: Mapping[str, Any], name: str) -> str:
-    """The table's own spelling of a key."""
+    """The table's own spelling of a key, whose letter case may differ."""
     alike = (known for known in table if str(known).lower() == str(name).lower())
     return name if name in table else next(alike, name)
 
 
 def _decoded(content: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), "utf-8")
     if encoding == "utf-8" and content[:2].count(0) == 1:
         encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
     # Bytes of a legacy code page become lone surrogates: harmless in a comment, refused in a value.
@@ -147,8 +151,8 @@ def _stored_case(text: str) -> dict[str, Any]:
 
 
 def without_silent_noise(tables: Mapping[str, Any]) -> dict[str, Any]:
-    """A stored case without noise, as it was first given. Noise keys that are set on it then switch the noise on."""
-    return {name: table for name, table in tables.items() if name != "noise" or not says_nothing(table)}
+    """Drops the placeholder [noise] table of a stored case, so that setting a noise key switches the noise on."""
+    return {name: table for name, table in tables.items() if name != "noise" or not is_placeholder(table)}
 
 
 def _toml(text: str) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Where no wall is fixed, a constant is a mode with λ = 0. Negative powers of Λ are infinite on it."""
+"""Without a Dirichlet wall, a constant is a mode with λ = 0. Negative powers of Λ are infinite on it."""
 
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.geometry.mesh import Mesh
@@ -12,13 +12,14 @@ def has_constant_mode(case: Case, mesh: Mesh) -> bool:
 
 
 def require_finite_draws(case: Case, mesh: Mesh) -> None:
+    """Refuses noise, or a thermal start, whose variance is infinite on the constant mode."""
     noise, thermal = case.noise, case.equation.thermal
     coloured = noise.active and noise.kind == "laplacian" and noise.s > 0 and not noise.shift
     massless = thermal is not None and thermal.temperature > 0 and not thermal.mass
     if not ((coloured or massless) and has_constant_mode(case, mesh)):
         return
-    held_elsewhere = Boundary(case.walls, mesh).floating.min() < 0
-    cause = f"no wall is fixed{' on one separate part of the mesh' if held_elsewhere else ''}, so Λ has λ = 0"
+    fixed_elsewhere = Boundary(case.walls, mesh).floating.min() < 0
+    cause = f"no wall is fixed{' on one separate part of the mesh' if fixed_elsewhere else ''}, so Λ has λ = 0"
     if coloured:
         raise InputError(
             f"noise: with s = {noise.s:g} it is infinite on the constant mode: {cause}. "

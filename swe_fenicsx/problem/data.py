@@ -1,4 +1,4 @@
-"""Values of the user's functions of position."""
+"""Evaluates coefficients: the user's functions of position, given as formulas or as callables."""
 
 from copy import deepcopy
 from dataclasses import dataclass
@@ -26,7 +26,8 @@ def evaluate(
 ) -> Array:
     """The coefficient at `points` (points × d). `name` is its key in the case.
 
-    At `nodes`, which no integral uses, 0/0 as in sin(x)/x counts as 0. A pole is refused there too.
+    Values that are not finite are refused. But if the points are `nodes`, which no integral uses, then NaN counts as 0,
+    so that a removable singularity as in sin(x)/x is accepted.
     """
     values = _unchecked(coefficient, name, points, rng)
     values = np.where(np.isnan(values), 0, values) if nodes else values
@@ -55,7 +56,10 @@ def _unchecked(coefficient: Coefficient, name: str, points: Array, rng: np.rando
 
 @dataclass(frozen=True)
 class Profile:
-    """One function of position: a coefficient, with its draws fixed by the state of `rng`. Points are (points × d)."""
+    """One realisation of a coefficient. The state of `rng` fixes its random draws, so each call sees the same function.
+
+    `name` is the coefficient's key in the case, for messages. Points are (points × d).
+    """
 
     coefficient: Coefficient
     name: str
@@ -71,16 +75,16 @@ class Profile:
 
     @cached_property
     def has_bounds(self) -> bool:
-        """Whether `unseen` can be asked. Otherwise only samples tell what the function is like."""
+        """Whether interval arithmetic applies, as `unseen` requires. Otherwise the function can only be sampled."""
         return isinstance(self.coefficient, Expression) and has_bounds(self.coefficient)
 
     @property
     def grain(self) -> float:
-        """For a function that lives on a mesh of its own, the volume of the smallest cell. Otherwise 0."""
+        """For a finite element function, the volume of the smallest cell of its own mesh. Otherwise 0."""
         return float(getattr(self.coefficient, "smallest_cell", 0.0))
 
     def unseen(self, low: Array, high: Array) -> Array:
-        """How much of the function samples could miss, in each box between the corners `low` and `high`."""
+        """The variation that sample points could miss, in each box between the corners `low` and `high`."""
         assert isinstance(self.coefficient, Expression)
         return np.asarray(bounds(self.coefficient, low, high, deepcopy(self.rng)).unseen)
 
@@ -100,7 +104,7 @@ class Profile:
         if isinstance(self.coefficient, Expression) or self.grain:
             return
         first = self.probe(points)
-        repeats = np.clip(2**16 // len(points), 2, 24)  # a tossed coin often falls the same way twice
+        repeats = np.clip(2**16 // len(points), 2, 24)  # a discrete draw often repeats its value
         if all(np.abs(self.probe(points) - first).max() <= 1e-12 * np.abs(first).max() for _ in range(repeats)):
             return
         advice = "Draw it once, outside the callable and from a fixed seed"

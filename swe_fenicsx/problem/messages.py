@@ -14,7 +14,7 @@ def place(point: Iterable[float]) -> str:
 
 
 def nearest(name: str, known: Sequence[str]) -> str:
-    """The end of a message about an unknown name."""
+    """The advice for an unknown name: the nearest known one, and the list to choose from."""
     close = difflib.get_close_matches(name[:100], known, n=1, cutoff=0.5)
     options = ", ".join(known) or "nothing, as none is defined"
     if len(options) > 200:

@@ -1,4 +1,4 @@
-"""The [noise] table's defaults, and the settings in it that would do nothing."""
+"""The defaults of the [noise] table, which depend on the rest of the case."""
 
 import math
 from collections.abc import Mapping
@@ -47,23 +47,23 @@ def completed(noise: Noise, domain: Domain, space: Space) -> Noise:
 
 
 def enough_modes(noise: Noise, domain: Domain, space: Space, skipped: int = 0) -> int:
-    """`noise.modes`, unless it drops noise that the space resolves: then all of that, as far as the limit allows."""
+    """`noise.modes`, or more if that would drop noise that the space resolves. It never exceeds the limit."""
     if dropped_share(noise, domain, space, skipped) <= NEGLIGIBLE:
         return noise.modes or 0
-    return min(modes_wanted(domain, space), MAX_SINE_MODES[domain.dimension])
+    return min(_modes_wanted(domain, space), MAX_SINE_MODES[domain.dimension])
 
 
-def modes_wanted(domain: Domain, space: Space) -> int:
-    """The nodes along the longer side: a little more than it resolves, which marks the noise as not cut off."""
+def _modes_wanted(domain: Domain, space: Space) -> int:
+    """The number of nodes on the longer side. It exceeds the modes resolved, which marks the noise as not cut off."""
     return space.degree * max(domain.grid.cells) + 1
 
 
 def dropped_share(noise: Noise, domain: Domain, space: Space, skipped: int = 0) -> float:
-    """Of the trace over the sine modes that the space resolves, the share beyond `noise.modes`.
+    """The share of the noise's trace that lies beyond `noise.modes`.
 
-    The `skipped` lowest of them do not count.
+    The trace is taken over the sine modes that the space resolves, without the `skipped` lowest ones.
     """
-    most = 4 * MAX_NOISE_MODES if domain.dimension == 1 else 2 * MAX_SINE_MODES[2]  # enough to tell
+    most = 4 * MAX_NOISE_MODES if domain.dimension == 1 else 2 * MAX_SINE_MODES[2]  # more would not change the verdict
     counts = [min(space.degree * cells - 1, most) for cells in domain.grid.cells]
     if max(counts) <= (noise.modes or 0) or not math.prod(counts):
         return 0.0
@@ -79,12 +79,13 @@ def dropped_share(noise: Noise, domain: Domain, space: Space, skipped: int = 0) 
 
 
 def _ranked(values: Array, rank: int) -> float:
+    """The rank-th smallest of the values, or the largest if there are fewer."""
     at = min(rank, values.size) - 1
     return float(np.partition(values.ravel(), at)[at])
 
 
-def says_nothing(table: Any) -> bool:
-    """Whether this is what a case without a [noise] table stores in its place."""
+def is_placeholder(table: Any) -> bool:
+    """Whether this [noise] table is the placeholder that `Case.to_dict` writes for a case without one."""
     if not isinstance(table, Mapping) or not all(isinstance(value, str | float) for value in table.values()):
         return False
     return any(table == {"kind": "none", "s": s, "amplitude": 1.0} for s in USUAL_S.values())

@@ -1,4 +1,4 @@
-"""The force f = F′, and what can be known of it before a run."""
+"""The nonlinear force f = F′, and the properties of it that are known before a run."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,7 +18,7 @@ from swe_fenicsx.problem.potential import NEAR_ZERO, check_potential
 MAX_DEGREE = 9
 """Polynomials up to this degree are integrated exactly. Higher ones count as any other smooth f."""
 
-_PROBES = np.sinh(np.linspace(-4, 4, 1600))  # |u| up to 27, densest near 0, which it leaves out
+_PROBES = np.sinh(np.linspace(-4, 4, 1600))  # |u| up to 27, densest near 0 but never 0
 _ALL_SCALES = np.geomspace(1e-30, 1e30, 2000)
 
 
@@ -41,12 +41,12 @@ class Nonlinearity:
 
     @cached_property
     def terms(self) -> Monomials | None:
-        """If f is a polynomial. Which powers it has does not depend on the values of its parameters."""
+        """f's coefficients, or None if it is no polynomial. Its powers do not depend on the parameters' values."""
         return None if self.f.degree > MAX_DEGREE else expanded(self.f)
 
     @cached_property
     def wave_sum(self) -> WaveSum | None:
-        """If f is a polynomial plus sines, cosines or exponentials of b·u + c."""
+        """f as a polynomial plus sines, cosines or exponentials of b·u + c. None if it is no such sum."""
         return wave_sum(self.f, MAX_DEGREE)
 
     @cached_property
@@ -57,7 +57,7 @@ class Nonlinearity:
 
     @property
     def degree(self) -> int:
-        """The degree to which quadrature rules are fitted. An f that is no polynomial gets a quintic's."""
+        """The degree to which quadrature rules are fitted. It is 5 for an f that is no polynomial."""
         return 5 if self.terms is None else max([1, *self.terms])
 
     @cached_property
@@ -85,7 +85,8 @@ class Nonlinearity:
         """min F: over all u for a polynomial, and over |u| < 27 otherwise."""
         if (f := self.polynomial) is not None:
             return _minimum(f.integ())
-        return min(0.0, *(float(np.nanmin(np.cumsum(self._areas(edges)))) for edges in _outward()))
+        outward = np.append(0, _PROBES[_PROBES > 0])
+        return min(0.0, *(float(np.nanmin(np.cumsum(self._areas(edges)))) for edges in (outward, -outward)))
 
     def _areas(self, edges: Array) -> Array:
         """∫f between neighbouring edges."""
@@ -93,11 +94,6 @@ class Nonlinearity:
         half = np.diff(edges) / 2
         with np.errstate(all="ignore"):
             return self((edges[:-1] + half)[:, None] + half[:, None] * nodes) @ weights * half
-
-
-def _outward() -> tuple[Array, Array]:
-    edges = np.append(0, _PROBES[_PROBES > 0])
-    return edges, -edges
 
 
 def _minimum(p: Polynomial) -> float:

@@ -6,10 +6,20 @@ from typing import Any
 
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.problem.expression import Expression
-from swe_fenicsx.problem.messages import quoted
-from swe_fenicsx.problem.schema import boolean, choice, constant, formula, integer, key, number, read_section, several
+from swe_fenicsx.problem.schema import (
+    boolean,
+    choice,
+    constant,
+    formula,
+    integer,
+    key,
+    named_entries,
+    number,
+    read_section,
+    require_printable,
+    several,
+)
 
-MAX_OBSERVABLES = 1000
 MAX_SPECTRUM = 20_000
 
 
@@ -30,19 +40,16 @@ class Observable:
 
     @property
     def profile(self) -> str | None:
-        """The kind of one that is a statistic of the whole ensemble, and has no value per sample and time."""
+        """Either "spectrum" or "correlation", which have no value per sample and time. None for all other kinds."""
         if self.spectrum:
             return "spectrum"
         return "correlation" if self.correlation else None
 
 
 def read_observables(table: Any, parameters: Mapping[str, float], end: float) -> dict[str, Observable]:
-    if not isinstance(table, Mapping) or len(table) > MAX_OBSERVABLES:
-        raise InputError(f"observables: expected a table of up to {MAX_OBSERVABLES:,} names, got {quoted(table)}")
     found = {}
-    for name, entry in table.items():
-        if not (isinstance(name, str) and name.strip() and name.isprintable() and len(name) <= 200):
-            raise InputError(f"observables: a name is 1 to 200 printable characters, not {quoted(name)}")
+    for name, entry in named_entries("observables", table):
+        require_printable("observables", name, name)
         where = f"observables.{name}"
         keys = {"function": entry} if callable(entry) else entry
         one = found[name] = read_section(Observable, where, keys, parameters)
@@ -53,7 +60,7 @@ def read_observables(table: Any, parameters: Mapping[str, float], end: float) ->
 
 
 def per_sample(observables: Mapping[str, Observable]) -> list[str]:
-    """The names of those that have a value for each sample and time."""
+    """The names of the observables that have a value for each sample and time."""
     return [name for name, one in observables.items() if not one.profile]
 
 

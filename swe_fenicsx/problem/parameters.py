@@ -6,14 +6,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.problem.algebra.operations import ALIASES, CONSTANTS, DRAWS, FUNCTIONS
+from swe_fenicsx.problem.algebra.operations import ALIASES, CONSTANTS, COORDINATES, DRAWS, FUNCTIONS
 from swe_fenicsx.problem.messages import quoted
-from swe_fenicsx.problem.schema import Formula, blaming, number
-
-MAX_PARAMETERS = 1000
+from swe_fenicsx.problem.schema import blaming, formula, named_entries, number
 
 _TAKEN = {
-    "a variable": ("u", "v", "x", "y", "t"),
+    "a variable": ("u", "v", *COORDINATES, "t"),
     "a constant": CONSTANTS,
     "a function": (*FUNCTIONS, *ALIASES, *DRAWS),
     "a reserved word": set(keyword.kwlist) - {"lambda"},
@@ -22,13 +20,11 @@ _TAKEN = {
 
 def read_parameters(table: Any) -> dict[str, float]:
     """A value is a number, or an expression in the parameters above it."""
-    if not isinstance(table, Mapping) or len(table) > MAX_PARAMETERS:
-        raise InputError(f"parameters: expected a table of up to {MAX_PARAMETERS:,} names, got {quoted(table)}")
     found: dict[str, float] = {}
-    for name, value in table.items():
+    for name, value in named_entries("parameters", table):
         _check_name(name, found)
         with blaming(f"parameters.{name}"):
-            found[name] = Formula((), numbers=number())(value, found)
+            found[name] = formula(numbers=number())(value, found)
     return found
 
 

@@ -1,8 +1,8 @@
-"""Whether a given F is the potential of f, at every scale of u.
+"""Checks that a given F is the potential of f, at every scale of u.
 
 F's rise over an interval is compared with a quadrature of f. Where they differ, the quadrature may be at fault: f may
-have a kink there, or oscillate. So those intervals are divided, again and again. F is wrong if the difference stays
-all over an interval on which f is resolved, or if it stays in an interval that shrinks to a point.
+have a kink there, or oscillate. So those intervals are subdivided repeatedly. F is wrong if the difference persists
+throughout an interval on which f is resolved, or in an interval that shrinks to a point.
 """
 
 from functools import lru_cache
@@ -20,7 +20,7 @@ NEAR_ZERO = np.array([0, -1e-30, 1e-30])
 _TOLERANCE = 1e-9
 _PARTS = 8
 _DIVISIONS = 14
-_FOLLOWED = 24  # intervals of each kind, in each division
+_FOLLOWED = 24  # so many resolved intervals, and as many unresolved ones, are subdivided in each round
 
 
 class _Comparison(NamedTuple):
@@ -33,7 +33,7 @@ class _Comparison(NamedTuple):
     size: Array
     """∫|f|."""
     excess: Array
-    """|rise − integral| over what rounding can explain."""
+    """|rise − integral|, divided by the difference that rounding can explain."""
     resolved: NDArray[np.bool_]
 
 
@@ -65,7 +65,7 @@ def check_potential(f: Expression, potential: Expression) -> None:
 
 
 def _suspects(found: _Comparison) -> NDArray[np.intp]:
-    """The clearest differences where f is resolved, and elsewhere the ones nearest to u = 0."""
+    """The intervals to subdivide. Where f is resolved they differ the most, and elsewhere they are nearest to 0."""
     differs = found.excess > 1
     clear, unclear = np.flatnonzero(differs & found.resolved), np.flatnonzero(differs & ~found.resolved)
     from_one = np.abs(np.log(np.abs(found.start[clear]) + np.abs(found.end[clear])))
@@ -96,7 +96,7 @@ def _integrals(f: Expression, start: Array, width: Array, count: int) -> tuple[A
 
 @lru_cache
 def lobatto(count: int) -> tuple[Array, Array]:
-    """Gauss–Lobatto rules include the ends, so two of them cannot both miss a kink near one."""
+    """The nodes and weights of a Gauss–Lobatto rule. It includes the ends, so it does not miss a kink near an end."""
     from scipy.special import eval_legendre, roots_jacobi  # slow to import
 
     nodes = np.concatenate([[-1], roots_jacobi(count - 2, 1, 1)[0], [1]])

@@ -1,14 +1,14 @@
 """How a table of a case becomes a frozen, checked value.
 
 A section is a dataclass whose fields name their readers. A reader turns what the user gave into the stored
-value, or raises an InputError, to which the key is added on the way out.
+value, or raises an InputError. `read_section` puts the key's name in front of that error's message.
 """
 
 import dataclasses
 import math
 import numbers
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -22,29 +22,35 @@ from swe_fenicsx.problem.expression import Expression
 from swe_fenicsx.problem.messages import nearest, quoted
 from swe_fenicsx.problem.schemes import OwnScheme
 
+MAX_ENTRIES = 1000
+
 type Reader = Callable[[Any], Any]
 
 
 class Computed(float):
-    """A number that keeps its formula, so that a stored case still follows its parameters."""
+    """A number computed from the parameters. It keeps its formula, so a stored case still depends on them."""
 
     text: str
 
 
 @dataclasses.dataclass(frozen=True)
-class Table:
+class Subsection:
     """In place of a reader: the key holds a section of its own."""
 
     section: type
 
 
-def key(reader: Reader | Table, default: Any = dataclasses.MISSING) -> Any:
+Table = Subsection
+
+
+def key(reader: Reader | Subsection, default: Any = dataclasses.MISSING) -> Any:
     """A field of a section. A default other than None passes through the reader too."""
     return dataclasses.field(metadata={"reader": reader, "default": default})
 
 
 @contextmanager
 def blaming(name: str) -> Iterator[None]:
+    """Puts `name` in front of the message of any InputError."""
     try:
         yield
     except InputError as error:
@@ -67,6 +73,19 @@ def folded(name: str, table: Any, known: Sequence[str]) -> dict[str, Any]:
     return result
 
 
+def named_entries(section: str, table: Any) -> Iterable[tuple[Any, Any]]:
+    """The entries of a table whose keys the user chooses."""
+    if not isinstance(table, Mapping) or len(table) > MAX_ENTRIES:
+        raise InputError(f"{section}: expected a table of up to {MAX_ENTRIES:,} names, got {quoted(table)}")
+    return table.items()
+
+
+def require_printable(section: str, name: Any, given: Any) -> None:
+    """Checks the `name` of such an entry. The message quotes it as it was `given`."""
+    if not (isinstance(name, str) and name.strip() and name.isprintable() and len(name) <= 200):
+        raise InputError(f"{section}: a name is 1 to 200 printable characters, not {quoted(given)}")
+
+
 def read_section[T](section: type[T], name: str, table: Any, parameters: Mapping[str, float] | None = None) -> T:
     fields = dataclasses.fields(section)  # type: ignore[arg-type]
     given = folded(name, table, [field.name for field in fields])
@@ -76,10 +95,10 @@ def read_section[T](section: type[T], name: str, table: Any, parameters: Mapping
         if value is dataclasses.MISSING:
             raise InputError(f"{name}.{field.name} is required")
         reader = field.metadata["reader"]
-        if isinstance(reader, Table) and value is not None:
+        if isinstance(reader, Subsection) and value is not None:
             values[field.name] = read_section(reader.section, f"{name}.{field.name}", value, parameters)
             continue
-        if isinstance(reader, Formula):
+        if isinstance(reader, FormulaReader):
             reader = partial(reader, parameters=parameters)
         with blaming(f"{name}.{field.name}"):
             values[field.name] = None if value is None else reader(value)
@@ -87,7 +106,7 @@ def read_section[T](section: type[T], name: str, table: Any, parameters: Mapping
 
 
 def plain(value: Any) -> Any:
-    """A stored value as JSON data that its reader accepts again. A callable leaves only its name."""
+    """A stored value as JSON data that its reader accepts again. Of a callable, only the name is kept."""
     match value:
         case Expression() | Computed():
             return value.text
@@ -182,8 +201,12 @@ def several(reader: Reader, most: int) -> Reader:
 
 
 @dataclasses.dataclass(frozen=True)
-class Formula:
-    """The reader of an expression, which alone is told the parameters. `numbers` reads one without variables."""
+class FormulaReader:
+    """Reads an expression in the `variables`. It is the only reader that is given the parameters.
+
+    `draws` admits random numbers, and `callables` Python functions. If `numbers` is given, a formula without variables
+    is evaluated, and that reader checks its value.
+    """
 
     variables: tuple[str, ...]
     draws: bool = False
@@ -209,8 +232,10 @@ class Formula:
         return computed
 
 
-def formula(*variables: str, draws: bool = False, callables: bool = False, numbers: Reader | None = None) -> Reader:
-    return Formula(variables, draws, callables, numbers)
+def formula(
+    *variables: str, draws: bool = False, callables: bool = False, numbers: Reader | None = None
+) -> FormulaReader:
+    return FormulaReader(variables, draws, callables, numbers)
 
 
 def constant(low: float) -> Reader:

@@ -1,4 +1,4 @@
-"""The time-stepping schemes by name, with what the other layers must know of each. This is their only list."""
+"""The one list of the time-stepping schemes, with the properties that other layers need to know."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,14 +7,14 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Method:
-    """The code of a method is the module of `swe_fenicsx.schemes` that bears its name."""
+    """A scheme's properties. A built-in scheme's code is the module of the same name in `swe_fenicsx.schemes`."""
 
     name: str
     order: int
-    """Without noise. With noise, one stage limits it to 1."""
+    """The order without noise. With noise and one stage, the order is 1."""
     exact_energy: bool = True
     noise_first: bool = False
-    """Whether the kick opens the step. Such a scheme has no stages."""
+    """Whether the noise is added before the flow. Such a scheme has only one stage."""
     leaves_force: bool = False
     """Whether f and the source act in the kick, and not in the flow."""
     rational: bool = False
@@ -24,7 +24,7 @@ class Method:
 
 
 class OwnScheme(str):
-    """The name of a user's scheme, which carries its function. It is no name of ours."""
+    """The name of a user's scheme, which carries its function. It never equals a built-in name."""
 
     function: Callable[..., Any]
 
@@ -42,7 +42,7 @@ class OwnScheme(str):
 
 class _Methods(dict[str, Method]):
     def __missing__(self, name: str) -> Method:
-        """A user's scheme, of which nothing is known. A stored result keeps only its name."""
+        """Any other name is a user's scheme, for which nothing is assumed. In a stored result it has no function."""
         return Method(str(name), 1, exact_energy=False, noise_first=True, function=getattr(name, "function", None))
 
 

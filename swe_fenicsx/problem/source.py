@@ -1,4 +1,4 @@
-"""The source g(x, t), one time at a time."""
+"""The source g(x, t), as a function of position at each time."""
 
 import math
 from collections.abc import Callable
@@ -25,12 +25,12 @@ def timed(source: Coefficient) -> Callable[[float], Profile] | None:
 
 
 def scattered(count: int) -> Array:
-    """Numbers in (0, 1) by the golden ratio, for times at which no period can hide a source."""
+    """The golden-ratio sequence in (0, 1). Unlike equally spaced times, it cannot fall on a periodic source's zeros."""
     return np.asarray(np.arange(1, count + 1) * (math.sqrt(5) - 1) / 2 % 1, float)
 
 
 def peak_time(source: Coefficient, points: Array, times: Array) -> float:
-    """The one of the times at which a source that changes is largest at these points."""
+    """The time, among `times`, at which a time-dependent source is largest on these points."""
     if isinstance(source, Expression):
         values = source.at(points, t=times[:, None])
         return float(times[np.nansum(np.abs(values), axis=1).argmax()])
@@ -40,7 +40,7 @@ def peak_time(source: Coefficient, points: Array, times: Array) -> float:
     def size(t: float) -> float:
         try:
             return float(np.abs(call(x.copy(), t)).sum())
-        except Exception:  # a step that meets this will say so
+        except Exception:  # the error is reported if a step evaluates the source at this time
             return 0.0
 
     return max(times.tolist(), key=size)
@@ -51,7 +51,10 @@ def name_at(t: float) -> str:
 
 
 def _with_time(function: Callable[..., Any]) -> Callable[[Any, float], Any] | None:
-    """A second argument is the time, unless it has a default and another name."""
+    """The callable as g(x, t), or None if it takes no time.
+
+    Its time is the argument named t or time. Failing that it is the second argument, unless that has a default.
+    """
     parameters = parameters_of(function)
     if any(parameter.name == "rng" for parameter in parameters):
         raise InputError(f"{NAME}: a source is the same for all samples, so it takes (x, t) and no rng")

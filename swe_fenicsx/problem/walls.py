@@ -1,4 +1,7 @@
-"""The [walls] table: what holds on each part of the boundary. A part that it leaves out is fixed at 0."""
+"""The [walls] table: the boundary condition on each part of the boundary. A part that it leaves out has u = 0.
+
+A "fixed" wall has a Dirichlet condition, with a `value`. A "free" wall has a Neumann condition, with a `flux`.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,12 +10,11 @@ from typing import Any
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.problem.domain import Domain
 from swe_fenicsx.problem.messages import nearest, quoted
-from swe_fenicsx.problem.schema import choice, formula, key, number, read_section
+from swe_fenicsx.problem.schema import choice, formula, key, named_entries, number, read_section, require_printable
 from swe_fenicsx.problem.sections import Coefficient
 
-MAX_WALLS = 1000
 SIDES = (("left", "right"), ("bottom", "top"))
-"""Of a box, along x and along y."""
+"""The names of a box's two sides, for each axis."""
 REST = "all"
 """The name of the boundary that no other entry takes."""
 
@@ -26,7 +28,7 @@ class Wall:
 
     @property
     def condition(self) -> str:
-        """A wall with a value is "fixed", and one with a flux is "free"."""
+        """The boundary condition. A wall with a value is "fixed", and one with a flux is "free"."""
         return self.kind or ("fixed" if self.flux is None else "free")
 
 
@@ -36,10 +38,8 @@ FIXED = read_section(Wall, "walls", {"kind": "fixed"})
 
 
 def read_walls(table: Any, domain: Domain, parameters: Mapping[str, float]) -> Walls:
-    if not isinstance(table, Mapping) or len(table) > MAX_WALLS:
-        raise InputError(f"walls: expected a table of up to {MAX_WALLS:,} names, got {quoted(table)}")
     walls: Walls = {}
-    for given, entry in table.items():
+    for given, entry in named_entries("walls", table):
         name = _name(given)
         if name in walls:
             raise InputError(f"walls.{name} is given twice")
@@ -52,13 +52,13 @@ def read_walls(table: Any, domain: Domain, parameters: Mapping[str, float]) -> W
 
 
 def on_side(walls: Walls, side: str) -> Wall:
-    """What holds on a side of a box, apart from the pieces that a `where` takes."""
+    """The wall on a side of a box, apart from any facets that a `where` selects."""
     wall = walls.get(side)
     return wall if wall is not None and wall.where is None else walls.get(REST, FIXED)
 
 
 def axis_conditions(walls: Walls, dimension: int) -> list[str] | None:
-    """For each direction of a box, the condition that holds on both of its sides. None if there is no such one."""
+    """For each axis of a box, the boundary condition that its two sides share. None if they differ anywhere."""
     pairs = [{on_side(walls, side).condition for side in sides} for sides in SIDES[:dimension]]
     if any(wall.where is not None for wall in walls.values()) or any(len(pair) > 1 for pair in pairs):
         return None
@@ -70,15 +70,14 @@ def all_fixed(walls: Walls) -> bool:
 
 
 def fixed_at_zero(walls: Walls) -> bool:
-    """Whether these are the paper's walls."""
+    """Whether the whole boundary has the homogeneous Dirichlet condition u = 0, as in the paper."""
     return all(wall.condition == "fixed" and not wall.value for wall in walls.values())
 
 
 def _name(given: Any) -> str:
-    """The names of a mesh's parts keep their letter case. A facet tag's is its number."""
+    """The names of a mesh's parts keep their letter case. A facet tag's name is its number."""
     name = str(given).strip()
-    if not (name and name.isprintable() and len(name) <= 200):
-        raise InputError(f"walls: a name is 1 to 200 printable characters, not {quoted(given)}")
+    require_printable("walls", name, given)
     return REST if name.lower() == REST else name
 
 
