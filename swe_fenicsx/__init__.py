@@ -16,10 +16,11 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from swe_fenicsx.errors import CaseWarning, InputError, RunError
+from swe_fenicsx.migration import stand_in_for_removed_modules as _stand_in_for_removed_modules
 from swe_fenicsx.system.launcher import prepare as _prepare
 
 if TYPE_CHECKING:
-    from swe_fenicsx.output.files import load
+    from swe_fenicsx.output.load import load
     from swe_fenicsx.problem.case import Case
     from swe_fenicsx.studies.check import check
     from swe_fenicsx.studies.converge import converge
@@ -42,7 +43,7 @@ __all__ = [
 # Loaded on first use, so that reading a case or a result needs neither MPI nor DOLFINx.
 _HOMES = {
     "Case": "problem.case",
-    "load": "output.files",
+    "load": "output.load",
     "check": "studies.check",
     "run": "studies.run",
     "replay": "studies.run",
@@ -51,14 +52,15 @@ _HOMES = {
 }
 
 _prepare()  # here, as a script's next line may start MPI
+_stand_in_for_removed_modules()
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from swe_fenicsx.system.uncaught import report_once
+    from swe_fenicsx.system.uncaught import install_excepthook
 
-    report_once()
+    install_excepthook()
     return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
 
 

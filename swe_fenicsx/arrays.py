@@ -1,5 +1,7 @@
 """Array types. A batch is a C-ordered array with one row per unknown and one column per sample."""
 
+from collections.abc import Callable, Iterator
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -7,3 +9,13 @@ type Array = NDArray[np.float64]
 type Complex = NDArray[np.complex128]
 type Indices = NDArray[np.integer]
 type Mask = NDArray[np.bool_]
+type NamedArrays = dict[str, NDArray]
+type Shapes = dict[str, tuple[int, ...]]
+"""The shape of one sample's value, by the name of the observable."""
+type Map = Callable[[Array], Array]
+"""A linear map of batches."""
+
+
+def identity_blocks(size: int, width: int) -> Iterator[Array]:
+    """The columns of the identity, `width` at a time: for the matrix of a map that cannot take them all at once."""
+    return (np.eye(size, min(width, size - at), -at) for at in range(0, size, width))

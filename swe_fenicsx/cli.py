@@ -13,7 +13,7 @@ from pathlib import Path
 import swe_fenicsx
 from swe_fenicsx.errors import ON_COMMAND_LINE, InputError, RunError
 from swe_fenicsx.system.launcher import launched_as
-from swe_fenicsx.system.stack import require_stack, runs_apart, why_apart
+from swe_fenicsx.system.stack import disconnection_message, ranks_are_disconnected, require_stack
 from swe_fenicsx.system.terminal import say
 
 COMMANDS = {
@@ -56,8 +56,8 @@ def _status(argv: list[str] | None) -> int:
             stream.reconfigure(errors="backslashreplace")
     try:
         require_stack()
-        if runs_apart():
-            raise InputError(why_apart())
+        if ranks_are_disconnected():
+            raise InputError(disconnection_message())
     except InputError as error:
         return _failed(error) if speaks else 0
     from mpi4py import MPI

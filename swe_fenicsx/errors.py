@@ -24,6 +24,14 @@ class ResumableError(RunError):
     """A signal or a failed write ended the run. It can go on from its last checkpoint."""
 
 
+class StepFailure(Exception):
+    """A step failed for one column of a batch. The time loop turns it into a `RunError` that names the sample."""
+
+    def __init__(self, column: int, cause: str) -> None:
+        super().__init__(cause)
+        self.column = column
+
+
 class CaseWarning(UserWarning):
     """The case runs, but a result may mislead or an input was read in a way that the user should know of."""
 

@@ -6,11 +6,11 @@ import re
 import shutil
 import subprocess
 import sys
+import warnings
 from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
-import pytest
 
 import swe_fenicsx as swe
 from swe_fenicsx.studies.session import Request, opened
@@ -79,14 +79,31 @@ def assert_same_run(a, b, tolerance=1e-9):
 
 
 @contextmanager
-def warns(code, match=None):
+def allowing(*allowed):
+    """Diagnostics with these codes are caught, and given as a list at the end. Any other warning is passed on."""
+    found = []
+    with warnings.catch_warnings(record=True, action="always", category=swe.CaseWarning) as caught:
+        yield found
+    for entry in caught:
+        if getattr(entry.message, "code", None) in allowed:
+            found.append(entry.message)
+        else:
+            warnings.warn_explicit(entry.message, entry.category, entry.filename, entry.lineno)
+
+
+@contextmanager
+def warns(code, match=""):
     """The block must issue the diagnostic with this code. `match` is for a key or a number that it must name."""
-    with pytest.warns(swe.CaseWarning) as caught:
-        yield caught
-    found = [entry.message for entry in caught if getattr(entry.message, "code", None) == code]
-    assert found, [str(entry.message) for entry in caught]
-    assert match is None or any(re.search(match, str(warning)) for warning in found), found
+    with allowing(code) as found:
+        yield found
+    assert any(re.search(match, str(warning)) for warning in found), found
 
 
 def codes(summary):
     return [entry["code"] for entry in summary["diagnostics"]]
+
+
+def figures(result):
+    from swe_fenicsx.output.pictures import figure_of
+
+    return {chart.name: figure_of(chart) for chart in result._to_draw()[0]}

@@ -4,7 +4,7 @@ import json
 import shutil
 
 import pytest
-from support import CHECKOUT, run
+from support import CHECKOUT, run, warns
 
 import swe_fenicsx as swe
 
@@ -18,7 +18,7 @@ def test_they_end_as_they_began(name, habit, tmp_path):
     stored = json.loads((STORED / "cases.json").read_text())[name]
     shutil.copy(STORED / f"{name}.npz", tmp_path / "checkpoint.npz")
     for samples in (3, 5):
-        with pytest.warns(swe.CaseWarning, match=habit):
+        with warns("old-checkpoint", habit):
             result = run(swe.Case(**stored["case"], ensemble={"samples": samples}), tmp_path, resume=True)
     assert result.energy.mean[-1] == pytest.approx(stored["energy"], rel=1e-9)
     assert {key: one.mean[-1] for key, one in result.observables.items()} == pytest.approx(stored["observables"])

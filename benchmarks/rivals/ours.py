@@ -4,8 +4,6 @@ On the square, f is taken at one point per cell, unless the variant asks for the
 """
 
 from abc import abstractmethod
-from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -20,19 +18,25 @@ from benchmarks.rivals.lattice import SIDE, Lattice
 from benchmarks.rivals.paths import Paths
 from benchmarks.rivals.problem import S
 from swe_fenicsx.dynamics.level import Level
-from swe_fenicsx.sampling.batch import Batch
-from swe_fenicsx.sampling.loop import Coupled
+from swe_fenicsx.noise.normals import Normals
+from swe_fenicsx.sampling.loop import TimeLoop
 from swe_fenicsx.studies.session import Request, opened
 
 RADAU_TIMES = {1: [1], 2: [1 / 3, 1], 3: [(4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1]}
 
 
-@dataclass(frozen=True)
-class Given(Batch):
-    given: NDArray | None = None
+class GivenNormals(Normals):
+    """The noise of given paths, in place of a seed's. The data are not random."""
 
-    def normals(self, rows: int, count: int) -> Iterator[NDArray]:
-        return iter(np.ascontiguousarray(self.given.reshape(count, rows, self.width), float))
+    def __init__(self, normals: NDArray, kicks: int) -> None:
+        super().__init__()
+        self._kicks = iter(np.ascontiguousarray(normals.reshape(kicks, -1, normals.shape[-1]), float))
+
+    def draw(self, purpose: str, rows: int) -> NDArray:
+        return next(self._kicks)
+
+    def generators(self, purpose: str) -> list[np.random.Generator]:
+        return []
 
 
 def kick_normals(paths: Paths, steps: int, stages: int, modes: NDArray) -> NDArray:
@@ -70,9 +74,10 @@ class Ours(Contestant):
 
     @staticmethod
     def _end(level: Level, normals: NDArray) -> NDArray:
-        for instant in Coupled([level]).march(Given(range(normals.shape[-1]), 0, given=normals)):
-            last = instant.snapshots[0]
-        return last.u
+        loop = TimeLoop([level])
+        paths = loop.start(range(normals.shape[-1]), GivenNormals(normals, level.steps * len(level.stages)))
+        loop.run(paths)
+        return paths.levels[0].u
 
 
 class OnSquare(Ours):

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from swe_fenicsx.arrays import Array
+from swe_fenicsx.diagnostics.checks import MeshedCase, check_of
 from swe_fenicsx.diagnostics.guards import guarded_height
 from swe_fenicsx.diagnostics.reach import linear_reach, lowest_eigenvalue
+from swe_fenicsx.errors import Diagnostic
 from swe_fenicsx.geometry.mesh import Mesh
 from swe_fenicsx.problem.case import Case
 from swe_fenicsx.problem.data import evaluate
@@ -15,7 +17,9 @@ from swe_fenicsx.problem.nonlinearity import Nonlinearity
 
 _OUTWARD = np.geomspace(1e-6, 1e3, 1000)  # in units of the linear reach
 _ESCAPE = 30  # in the same units: how far out a barrier still counts as one that a rare path may cross
-_NOT_CONFINING = "f is not confining: its potential is unbounded below, and paths may blow up"
+_NOT_CONFINING = Diagnostic(
+    "f-not-confining", "f is not confining: its potential is unbounded below, and paths may blow up"
+)
 
 
 @dataclass(frozen=True)
@@ -29,7 +33,9 @@ class _Side:
     escapes: bool
 
 
-def force_objections(case: Case, mesh: Mesh, steps: int) -> list[str]:
+@check_of(MeshedCase)
+def check_force(subject: MeshedCase) -> list[Diagnostic]:
+    case, mesh, steps = subject.case, subject.mesh, subject.steps
     f, end = case.equation.nonlinearity, case.time.end
     guards = {sign: guarded_height(case, mesh, sign) for sign in (1, -1)}
     if f.polynomial is not None:  # known for every u, which mostly settles it at no cost
@@ -48,8 +54,11 @@ def force_objections(case: Case, mesh: Mesh, steps: int) -> list[str]:
     if (measure := (end / steps) ** 2 * softening) < 4:
         return []
     return [
-        f"the step is too long for uniqueness: τ²·max(−f′) = {measure:.3g} is not below 4. "
-        f"Take more than {math.floor(end * math.sqrt(softening) / 2):,} steps"
+        Diagnostic(
+            "step-not-unique",
+            f"the step is too long for uniqueness: τ²·max(−f′) = {measure:.3g} is not below 4",
+            f"Take more than {math.floor(end * math.sqrt(softening) / 2):,} steps",
+        )
     ]
 
 
@@ -111,18 +120,24 @@ def _magnified(f: Nonlinearity, start: Array, end: Array) -> tuple[Array, Array]
     return start, heights[-1] > 30 * heights[-3]
 
 
-def _not_finite(f: Nonlinearity, sides: list[_Side]) -> list[str]:
+def _not_finite(f: Nonlinearity, sides: list[_Side]) -> list[Diagnostic]:
     for side in sides:
         if side.singular is not None:
             return [
-                f"f is not finite near u = {side.singular:.3g}, which the solution may reach. "
-                "Make the data or the noise smaller, or continue f past that value"
+                Diagnostic(
+                    "f-not-finite",
+                    f"f is not finite near u = {side.singular:.3g}, which the solution may reach",
+                    "Make the data or the noise smaller, or continue f past that value",
+                )
             ]
         potential = 0.0 if f.potential is None else f.potential(u=side.reached)
         if len(lost := side.reached[~np.isfinite(potential + side.reached)]):
             return [
-                f"equation.potential is not finite near u = {lost[0]:.3g}, which the solution may reach. "
-                "Write it in a form that is, or leave it out"
+                Diagnostic(
+                    "potential-not-finite",
+                    f"equation.potential is not finite near u = {lost[0]:.3g}, which the solution may reach",
+                    "Write it in a form that is, or leave it out",
+                )
             ]
     return []
 

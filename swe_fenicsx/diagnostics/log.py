@@ -9,21 +9,21 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
-from swe_fenicsx.errors import CaseWarning
+from swe_fenicsx.errors import CaseWarning, Diagnostic
 
 
 @contextmanager
-def collected(shown: bool) -> Iterator[list[str]]:
-    """The text of each `CaseWarning` in the block, once. If `shown`, each goes on at once to the user's filters."""
+def collected(shown: bool) -> Iterator[list[Diagnostic]]:
+    """Each `CaseWarning` in the block, once. If `shown`, each goes on at once to the user's filters."""
     _take_back_from_ffcx()
-    texts: list[str] = []
+    found: list[Diagnostic] = []
     their_filters, their_display = list(warnings.filters), warnings.showwarning
 
     def note(message: Warning | str, category: type[Warning], filename: str, lineno: int, *more: Any) -> None:
         if not issubclass(category, CaseWarning):
             their_display(message, category, filename, lineno, *more)
-        elif str(message) not in texts:
-            texts.append(str(message))
+        elif (diagnostic := Diagnostic(getattr(message, "code", CaseWarning.code), str(message))) not in found:
+            found.append(diagnostic)
             if shown:
                 pass_on(message, category, filename, lineno)
 
@@ -35,7 +35,7 @@ def collected(shown: bool) -> Iterator[list[str]]:
     with warnings.catch_warnings(action="always", category=CaseWarning):
         warnings.showwarning = note  # type: ignore[assignment]
         try:
-            yield texts
+            yield found
         finally:
             _take_back_from_ffcx()  # or logging would keep `note`, and put it back some day
 

@@ -4,11 +4,14 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from swe_fenicsx.diagnostics.checks import check_of
+from swe_fenicsx.errors import Diagnostic
 from swe_fenicsx.problem.case import Case
 from swe_fenicsx.problem.messages import nearest
 
 
-def idle_parameters(case: Case) -> list[str]:
+@check_of(Case)
+def idle_parameters(case: Case) -> list[Diagnostic]:
     if not case.parameters:
         return []
     texts = " ".join(_texts(case.to_dict()))
@@ -17,7 +20,10 @@ def idle_parameters(case: Case) -> list[str]:
     words = set(re.findall(r"[a-z]\w*", texts.lower()))
     used = [name for name in case.parameters if name.lower() in words]
     return [
-        f"parameters.{name} has no effect, as no expression uses it" + (f": {nearest(name, used)}" if used else "")
+        Diagnostic(
+            "idle-parameter",
+            f"parameters.{name} has no effect, as no expression uses it" + (f": {nearest(name, used)}" if used else ""),
+        )
         for name in case.parameters
         if name not in used
     ]

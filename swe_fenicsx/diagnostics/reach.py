@@ -11,7 +11,7 @@ from swe_fenicsx.problem.case import Case
 from swe_fenicsx.problem.constant_mode import has_constant_mode
 from swe_fenicsx.problem.data import Profile, evaluate
 from swe_fenicsx.problem.sections import Coefficient, is_random
-from swe_fenicsx.problem.source import NAME, timed
+from swe_fenicsx.problem.source import NAME, at_times
 from swe_fenicsx.problem.walls import all_fixed
 
 _DRAWS = 8
@@ -65,7 +65,7 @@ def _mean_source(case: Case, mesh: Mesh, centres: Array) -> float:
     """The largest mean of |g| over the domain, at a few times."""
     if (source := case.equation.source) is None:
         return 0.0
-    at, times = timed(source), case.time.end * np.random.default_rng(0).random(_DRAWS)
+    at, times = at_times(source), case.time.end * np.random.default_rng(0).random(_DRAWS)
     profiles = [Profile(source, NAME)] if at is None else map(at, times)
     return max(float(mesh.volumes @ np.abs(profile.probe(centres))) for profile in profiles) / mesh.measure
 

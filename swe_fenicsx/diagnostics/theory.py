@@ -1,59 +1,33 @@
-"""What the theorem of Qi and Wang says of a case: where it does not apply, and the rates where it does."""
+"""What the theorem of Qi and Wang says of a case: whether it applies, and its rates."""
 
 import math
 
-from swe_fenicsx.diagnostics.force import force_objections
-from swe_fenicsx.diagnostics.walls import wall_objections
+from swe_fenicsx.diagnostics.checks import MeshedCase, diagnose
+from swe_fenicsx.dynamics.terms import has_balance
 from swe_fenicsx.geometry.mesh import Mesh
-from swe_fenicsx.problem.case import Case, has_balance
+from swe_fenicsx.problem.case import Case
 from swe_fenicsx.problem.walls import fixed_at_zero
 
 NORMS = ("u_L2", "v_Hm1", "v_L2")
 
 
-def objections(case: Case, mesh: Mesh, steps: int) -> list[str]:
-    """The ways in which the case, run with `steps` steps, lies outside the theory."""
-    found = []
-    if _is_the_papers(case) and not mesh.convex:
-        found.append("the domain is not convex, so the proven rates do not apply")
-    return found + _roughness(case) + force_objections(case, mesh, steps) + wall_objections(case, mesh)
-
-
-def _is_the_papers(case: Case) -> bool:
+def is_the_papers(case: Case) -> bool:
     """Whether the equation has only the theorem's terms and walls. A constant speed is a change of units."""
     equation = case.equation
     uniform = equation.speed is None or isinstance(equation.speed, float)
-    return uniform and fixed_at_zero(case.walls) and not (has_balance(case) or _starts_hot(case))
+    return uniform and fixed_at_zero(case.walls) and not (has_balance(case) or starts_hot(case))
 
 
-def _starts_hot(case: Case) -> bool:
+def starts_hot(case: Case) -> bool:
     return case.equation.thermal is not None and case.equation.thermal.temperature > 0
-
-
-def _roughness(case: Case) -> list[str]:
-    """In a heat bath each mode has the energy T, so that the sum grows with the mesh is no mistake."""
-    noise, half = case.noise, case.domain.dimension / 2
-    rough = noise.active and noise.s <= half and not _few_modes(case)
-    if rough and noise.temperature is None:
-        return [
-            f"the noise is too rough: s = {noise.s:g} is not above {half:g}, so its trace and the energy "
-            "grow without bound as the mesh is refined"
-        ]
-    f = case.equation.nonlinearity.polynomial
-    if (rough or _starts_hot(case)) and case.domain.dimension == 2 and (f is None or f.degree() > 1):
-        return [
-            "in 2D a thermal field's variance grows like log(1/h), so with a nonlinear f its averages have no limit "
-            "as the mesh is refined. Renormalise f for each mesh, or treat the mesh as a part of the model"
-        ]
-    return []
 
 
 def proven_rates(case: Case, mesh: Mesh, steps: int, scheme: str) -> dict[str, dict[str, float | None]]:
     """Strong orders in "time" and in "space" for each norm, given data as smooth as the noise."""
     rates: dict[str, dict[str, float | None]] = {"time": dict.fromkeys(NORMS), "space": dict.fromkeys(NORMS)}
     f = case.equation.nonlinearity.polynomial
-    covered = scheme == "exp-avf" and _is_the_papers(case) and f is not None and f.degree() <= 3
-    if not covered or objections(case, mesh, steps):
+    covered = scheme == "exp-avf" and is_the_papers(case) and f is not None and f.degree() <= 3
+    if not covered or diagnose(MeshedCase(case, mesh, steps)):
         return rates
     gamma, r = _smoothness(case), case.space.degree
     for norm in NORMS if mesh.dimension == 1 else NORMS[:2]:
@@ -70,11 +44,11 @@ def _smoothness(case: Case) -> float:
     noise, dimension = case.noise, case.domain.dimension
     if noise.active and not isinstance(noise.amplitude, float):
         return 1.0  # nothing is known of the amplitude but that it is bounded
-    gamma = noise.s + 1 - dimension / 2 if noise.active and not _few_modes(case) else math.inf
+    gamma = noise.s + 1 - dimension / 2 if noise.active and not has_few_modes(case) else math.inf
     return gamma if dimension == 1 else min(gamma, 3.0)
 
 
-def _few_modes(case: Case) -> bool:
+def has_few_modes(case: Case) -> bool:
     """Whether the noise has so few modes that it is smooth on the scale of the coarsest mesh."""
     modes = case.noise.modes
     if modes is None or case.noise.kind == "laplacian":

@@ -3,7 +3,8 @@
 import numpy as np
 
 from swe_fenicsx.arrays import Array
-from swe_fenicsx.geometry.mesh import Mesh
+from swe_fenicsx.diagnostics.checks import MeshedCase, check_of
+from swe_fenicsx.errors import Diagnostic
 from swe_fenicsx.problem.boundary import Boundary
 from swe_fenicsx.problem.case import Case
 from swe_fenicsx.problem.data import evaluate
@@ -16,7 +17,9 @@ NEGLIGIBLE = 1e-3
 _GROWS = "energy grows without bound as the mesh is refined"
 
 
-def wall_objections(case: Case, mesh: Mesh) -> list[str]:
+@check_of(MeshedCase)
+def _boundary_conditions(subject: MeshedCase) -> list[Diagnostic]:
+    case, mesh = subject.case, subject.mesh
     points = np.vstack([mesh.points, mesh.centres])
     rim = np.unique(mesh.boundary)
     wanted = np.append(rim, np.arange(len(mesh.points), len(points)))
@@ -24,12 +27,12 @@ def wall_objections(case: Case, mesh: Mesh) -> list[str]:
     u0[wanted] = evaluate(case.equation.u0, "equation.u0", points[wanted], np.random.default_rng(0), nodes=True)
     if fixed_at_zero(case.walls):
         fits = np.abs(u0[rim]).max() <= NEGLIGIBLE * np.abs(u0).max()
-        return [] if fits else [f"u0 is not zero on the boundary, so its {_GROWS}"]
+        return [] if fits else [Diagnostic("u0-off-boundary", f"u0 is not zero on the boundary, so its {_GROWS}")]
     boundary = Boundary(case.walls, mesh)
     return _against_values(case, boundary, u0) or _across_seams(boundary, u0)
 
 
-def _against_values(case: Case, boundary: Boundary, u0: Array) -> list[str]:
+def _against_values(case: Case, boundary: Boundary, u0: Array) -> list[Diagnostic]:
     points, pieces = boundary.mesh.points, boundary.having("fixed")
     vertices = [np.unique(piece.facets) for piece in pieces]
     values = [piece.given("value", points[own]) for piece, own in zip(pieces, vertices, strict=True)]
@@ -38,8 +41,12 @@ def _against_values(case: Case, boundary: Boundary, u0: Array) -> list[str]:
     for piece, own, value in zip(pieces, vertices, values, strict=True):
         if (jumps := np.abs(held[own] - value) > allowed).any():
             return [
-                f"walls.{piece.name} meets a wall of another value at {place(points[own[jumps.argmax()]])}, so the "
-                f"{_GROWS}. Make the values agree there, or leave a free piece between the walls"
+                Diagnostic(
+                    "boundary-values-jump",
+                    f"walls.{piece.name} meets a wall of another value at {place(points[own[jumps.argmax()]])}, so the "
+                    f"{_GROWS}",
+                    "Make the values agree there, or leave a free piece between the walls",
+                )
             ]
         held[own] = value
     for piece, own, value in zip(pieces, vertices, values, strict=True):
@@ -47,15 +54,24 @@ def _against_values(case: Case, boundary: Boundary, u0: Array) -> list[str]:
             worst = gaps.argmax()
             found = "0 unless it is given" if is_zero(case.equation.u0) else f"{u0[own[worst]]:.4g}"
             return [
-                f"u0 is {found}, but walls.{piece.name} holds u = {value[worst]:.4g} at {place(points[own[worst]])}. "
-                f"So the run starts with a jump, whose {_GROWS}. Give a u0 that takes the walls' values"
+                Diagnostic(
+                    "u0-off-boundary",
+                    f"u0 is {found}, but walls.{piece.name} holds u = {value[worst]:.4g} at "
+                    f"{place(points[own[worst]])}. So the run starts with a jump, whose {_GROWS}",
+                    "Give a u0 that takes the walls' values",
+                )
             ]
     return []
 
 
-def _across_seams(boundary: Boundary, u0: Array) -> list[str]:
+def _across_seams(boundary: Boundary, u0: Array) -> list[Diagnostic]:
     for axis in boundary.periodic_axes:
         first, second = (u0[np.unique(boundary.mesh.parts[side])] for side in SIDES[axis])
         if np.abs(first - second).max() > NEGLIGIBLE * np.abs(u0).max():
-            return [f"u0 differs between the periodic walls {' and '.join(SIDES[axis])}, so its {_GROWS}"]
+            return [
+                Diagnostic(
+                    "u0-not-periodic",
+                    f"u0 differs between the periodic walls {' and '.join(SIDES[axis])}, so its {_GROWS}",
+                )
+            ]
     return []

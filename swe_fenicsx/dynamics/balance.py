@@ -12,15 +12,15 @@ class Balance:
     """Each entry is per sample, or 0 where the equation has no such term."""
 
     work: Array | float = 0.0
-    """Of the source and the fluxes."""
+    """Done by the drives, such as the source and the fluxes."""
     kicks: Array | float = 0.0
     """What the noise brought."""
     heat: Array | float = 0.0
-    """What the damping took."""
+    """What the kick's terms took from V."""
     expected: Array | float = 0.0
-    """Σ ½‖kick‖², which has the mean of `kicks`. It is kept only for multiplicative noise, which has no trace."""
+    """Σ ½‖kick‖², which has the mean of `kicks`. It is kept only for noise that is not additive."""
     missed: Array | float = 0.0
-    """The exposure to additive noise that a sample has missed while it was held."""
+    """The exposure to additive noise that a sample has missed since it was stopped."""
 
     def __add__(self, other: Balance) -> Balance:
         return Balance(*map(_sum, vars(self).values(), vars(other).values()))

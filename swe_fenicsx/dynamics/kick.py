@@ -1,73 +1,77 @@
-"""What happens to V between two flows. With z = η b τ, where b τ is the kick's share of the step,
+"""What happens to V between two flows. Each `KickTerm` acts on V and on the noise P_h K, and then the two are added.
+
+With damping and a factor, and z = η b τ for the kick's share b τ of the step, that is
 
     V ← e^(−z) V + √((1 − e^(−2z))/(2z)) P_h(b(U) K),
 
-which solves dv = −ηv dt + b dW exactly. Without damping and a factor it is the paper's V ← V + P_h K.
+which solves dv = −ηv dt + b dW exactly. Without any term it is the paper's V ← V + P_h K.
 
 A scheme may leave its force and the source to the kick. V then gets half of their impulse before this, and half after.
 """
 
-import math
+from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.dynamics.balance import Balance
-from swe_fenicsx.dynamics.terms.term import Terms
+from swe_fenicsx.dynamics.terms.term import KickTerm, Scaling
 from swe_fenicsx.kernels import diagonal
-from swe_fenicsx.operators.modal import Modal
 from swe_fenicsx.operators.operators import Operators
 from swe_fenicsx.schemes.state import Displacement, State
 
 
 class Kick:
-    def __init__(self, operators: Operators, terms: Terms, duration: float) -> None:
+    def __init__(self, operators: Operators, terms: Sequence[KickTerm], duration: float) -> None:
         self._operators, self._terms, self._duration = operators, terms, duration
-        z = terms.damping * duration
-        self._decay, self._loss = math.exp(-z), -math.expm1(-2 * z)
-        self._spread = math.sqrt(self._loss / (2 * z)) if z else 1.0
-        self.exposure = 0.0 if terms.factor else self._spread**2 * duration
+        scalings = [scaling for term in terms if (scaling := term.scaling(duration)) is not None]
+        self._additive = len(scalings) == len(terms)
+        decay, spread, self._loss = reduce(Scaling.then, scalings, Scaling())
+        self.exposure = spread**2 * duration if self._additive else 0.0
         """Additive noise brings ½ Tr(P_h Q P_h) times this, in the mean."""
-        self._fused = isinstance(operators, Modal) and not terms.factor
-        self._factors = np.array([self._decay, self._spread, duration / 2])
+        self._fused = self._additive and operators.eigenvalues is not None
+        self._factors = np.array([decay, spread, duration / 2])
 
     def __call__(self, state: State, noise: Array | None) -> tuple[State, Balance]:
         if self._fused and noise is not None:
             return self._in_one_pass(state, noise, None)
-        state, cooling = self.damped(state)
+        state, balance = self.without_noise(state)
         after, brought = self.added(state, self.felt(state.displacement, noise))
-        return after, cooling + brought
+        return after, balance + brought
 
-    def damped(self, state: State) -> tuple[State, Balance]:
-        if not self._terms.damping:
-            return state, Balance()
-        return state.with_velocity(self._decay * state.v), Balance(heat=self._loss * state.kinetic)
+    def without_noise(self, state: State) -> tuple[State, Balance]:
+        """What the terms do to V."""
+        balance = Balance()
+        for term in self._terms:
+            state, booked = term.on_velocity(state, self._duration)
+            balance += booked
+        return state, balance
+
+    def felt(self, displacement: Displacement, noise: Array | None) -> Array | None:
+        """What the terms make of P_h K."""
+        if noise is not None:
+            for term in self._terms:
+                noise = term.on_noise(noise, displacement, self._duration)
+        return noise
 
     def added(self, state: State, felt: Array | None) -> tuple[State, Balance]:
         if felt is None:
             return state, Balance()
         after = state.with_velocity(state.v + felt)
-        expected = self._operators.norm_squared(felt) / 2 if self._terms.factor else 0.0
+        expected = 0.0 if self._additive else self._operators.norm_squared(felt) / 2
         return after, Balance(kicks=after.kinetic - state.kinetic, expected=expected)
 
-    def felt(self, displacement: Displacement, noise: Array | None) -> Array | None:
-        """What P_h K adds to V."""
-        if noise is None:
-            return None
-        if factor := self._terms.factor:
-            noise = self._operators.project(factor(displacement.coefficients, self._operators.coefficients(noise)))
-        return self._spread * noise if self._terms.damping else noise
-
-    def with_force(self, state: State, noise: Array | None, force: Array, t: float) -> tuple[State, Balance]:
-        """The kick of a scheme that leaves it `force`, and the source at the time t."""
-        if self._fused and noise is not None and self._terms.source is None:
+    def with_force(self, state: State, noise: Array | None, force: Array, drive: Array | None) -> tuple[State, Balance]:
+        """The kick of a scheme that leaves it `force`, which is P_h f(U), and the load `drive` of the source."""
+        if self._fused and noise is not None and drive is None:
             return self._in_one_pass(state, noise, force)
         pull = self._duration / 2 * force
         state = state.with_velocity(state.v - pull)
-        if self._terms.source is None:
+        if drive is None:
             state, balance = self(state, noise)
         else:
-            push = self._duration / 2 * self._operators.project(self._terms.source(t))
+            push = self._duration / 2 * self._operators.project(drive)
             state, first = _pushed(state, push)
             state, middle = self(state, noise)
             state, last = _pushed(state, push)
@@ -78,7 +82,7 @@ class Kick:
         """The same for additive noise in an orthonormal basis."""
         v, (before, after, last) = diagonal.kick(self._factors, state.v, np.ascontiguousarray(noise), force)
         kicked = state.with_velocity(v, kinetic=last)
-        if not self._terms.damping:
+        if not self._loss:
             return kicked, Balance(kicks=after - before)
         heat = self._loss * before
         return kicked, Balance(kicks=after - before + heat, heat=heat)

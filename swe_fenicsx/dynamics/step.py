@@ -2,25 +2,31 @@
 
 import importlib
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.dynamics.balance import Balance
 from swe_fenicsx.dynamics.kick import Kick
-from swe_fenicsx.dynamics.terms.term import Terms
+from swe_fenicsx.dynamics.terms.term import Drive, KickTerm, Term
+from swe_fenicsx.errors import StepFailure
 from swe_fenicsx.problem.schemes import Method
-from swe_fenicsx.schemes.scheme import Scheme, SchemeSetup, StepFailure, SubstepInput
+from swe_fenicsx.schemes.scheme import Scheme, SchemeSetup, SubstepInput
 from swe_fenicsx.schemes.stages import Stages
 from swe_fenicsx.schemes.state import State
 from swe_fenicsx.schemes.user_scheme import UserScheme
 
 
 class Step:
-    def __init__(self, method: Method, setup: SchemeSetup, terms: Terms, tau: float, stages: Stages) -> None:
-        self._method, self._terms = method, terms
+    def __init__(self, method: Method, setup: SchemeSetup, terms: Sequence[Term], tau: float, stages: Stages) -> None:
+        self._method = method
+        drives = [term for term in terms if isinstance(term, Drive)]
+        self._drives_in_kick = [term for term in drives if method.leaves_force and term.follows_force]
+        self._drives_in_flow = [term for term in drives if term not in self._drives_in_kick]
+        kick_terms = [term for term in terms if isinstance(term, KickTerm)]
         self._flows = [UserScheme(method, setup, tau)] if method.function else _flows(method.name, setup, tau, stages)
-        self._kicks = [Kick(setup.operators, terms, weight * tau) for weight in stages.weights]
+        self._kicks = [Kick(setup.operators, kick_terms, weight * tau) for weight in stages.weights]
         self.exposure = sum(kick.exposure for kick in self._kicks)
         """Additive noise brings ½ Tr(P_h Q P_h) times this to each step, in the mean. Without damping it is τ."""
 
@@ -40,33 +46,36 @@ class Step:
             state, flown = self._fly(flow, state, t, before.scale + np.abs(balance.net))
             t += flow.tau
             if self._method.leaves_force:
-                state, kicked = kick.with_force(state, noise, flow.pull(state.displacement), t)
+                state, kicked = kick.with_force(
+                    state, noise, flow.pull(state.displacement), _load(self._drives_in_kick, t)
+                )
             else:
                 state, kicked = kick(state, noise)
             balance += flown + kicked
         return state, balance, _defect(before, state, balance)
 
     def _by_user(self, state: State, t: float, noise: Array | None) -> tuple[State, Balance, Array]:
-        """The kick damps V, and hands its noise to the user's scheme. That is booked as if it were added first."""
+        """The terms act on V, and the user's scheme adds the noise. The balance books it as if it were added first."""
         kick = self._kicks[0]
-        damped, cooling = kick.damped(state)
+        quiet, booked = kick.without_noise(state)
         felt = kick.felt(state.displacement, noise)
-        before, brought = kick.added(damped, felt)
-        after, flown = self._fly(self._flows[0], damped, t, before.scale, felt)
-        return after, cooling + brought + flown, _defect(before, after, flown)
+        before, brought = kick.added(quiet, felt)
+        after, flown = self._fly(self._flows[0], quiet, t, before.scale, felt)
+        return after, booked + brought + flown, _defect(before, after, flown)
 
     def _fly(
         self, flow: Scheme, state: State, t: float, scale: Array, noise: Array | None = None
     ) -> tuple[State, Balance]:
-        """G loses the fluxes, and the source in the middle of the substep. Their work is ⟨load, U⁺ − U⟩."""
-        drive = self._terms.flux
-        if self._terms.source and not self._method.leaves_force:
-            source = self._terms.source(t + flow.tau / 2)
-            drive = source if drive is None else source + drive
+        """One flow, under the drives as they are in the middle of the substep. Their work is ⟨load, U⁺ − U⟩."""
+        drive = _load(self._drives_in_flow, t + flow.tau / 2)
         after = flow.advance(state, SubstepInput(t, scale, drive, noise))
         if drive is None:
             return after, Balance()
         return after, Balance(work=drive[:, 0] @ (after.displacement.coefficients - state.displacement.coefficients))
+
+
+def _load(drives: Sequence[Drive], t: float) -> Array | None:
+    return reduce(np.add, [drive.load(t) for drive in drives]) if drives else None
 
 
 def _defect(before: State, after: State, balance: Balance) -> Array:

@@ -87,10 +87,10 @@ class Mesh:
 
     def on_boundary(self, parts: Mapping[str, Indices]) -> dict[str, Indices]:
         """Restricts each named set of facets to the boundary. Sets that become empty are left out."""
-        found = {name: self.boundary[self.among(facets)] for name, facets in parts.items()}
+        found = {name: self.boundary[self.boundary_mask(facets)] for name, facets in parts.items()}
         return {name: facets for name, facets in found.items() if len(facets)}
 
-    def among(self, facets: Indices) -> Mask:
+    def boundary_mask(self, facets: Indices) -> Mask:
         """For each row of `boundary`, whether it is one of these facets."""
         return np.isin(self._keys(self.boundary), self._keys(facets))
 

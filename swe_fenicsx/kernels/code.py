@@ -8,8 +8,8 @@ import numpy as np
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.kernels.sources import source
+from swe_fenicsx.problem.algebra.expression import Expression
 from swe_fenicsx.problem.algebra.operations import Parameter, is_comparison
-from swe_fenicsx.problem.expression import Expression
 from swe_fenicsx.system.native import literal
 
 _RENAMED = {

@@ -8,10 +8,10 @@ import numpy as np
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.kernels.code import Code
+from swe_fenicsx.problem.algebra.expression import Expression
 from swe_fenicsx.problem.algebra.operations import Parameter, derived
 from swe_fenicsx.problem.algebra.polynomial import Monomials
 from swe_fenicsx.problem.algebra.waves import WaveSum
-from swe_fenicsx.problem.expression import Expression
 from swe_fenicsx.problem.nonlinearity import Nonlinearity
 from swe_fenicsx.problem.potential import lobatto
 from swe_fenicsx.system.native import address, compiled, literal

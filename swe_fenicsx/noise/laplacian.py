@@ -1,18 +1,13 @@
 """δW = amplitude · (κ² + Λ_h)^(−s/2) P_h(white increment), on any domain."""
 
-import warnings
-from functools import cached_property
-
 import numpy as np
 import scipy.sparse as sp
 
-from swe_fenicsx.arrays import Array
-from swe_fenicsx.errors import CaseWarning
-from swe_fenicsx.kernels.sparse import Matrix, Root
+from swe_fenicsx.arrays import Array, Map
+from swe_fenicsx.kernels.sparse import Matrix
 from swe_fenicsx.noise.law import Law
 from swe_fenicsx.operators.operators import Operators
 from swe_fenicsx.problem.sections import Noise
-from swe_fenicsx.spaces.space import Map
 
 
 class LaplacianNoise(Law):
@@ -20,21 +15,11 @@ class LaplacianNoise(Law):
 
     def __init__(self, settings: Noise, operators: Operators) -> None:
         super().__init__(settings, operators)
-        self.drivers, modes = operators.space.dofs, settings.modes
-        self._colour = operators.power(settings.shift, settings.s / 2, modes)
-        lowest = operators.spectrum(modes + 1) if modes is not None and modes < self.drivers else None
-        if lowest is not None and lowest[-1] <= lowest[-2] * (1 + 1e-8):
-            message = f"noise.modes = {modes} splits a multiple eigenvalue: which of its modes are forced is arbitrary"
-            warnings.warn(message, CaseWarning, stacklevel=1)
-
-    @cached_property
-    def _root(self) -> Root | None:
-        """None for an orthonormal basis."""
-        root = self.operators.space.mass_root
-        return root if isinstance(root, Root) else None
+        self.drivers = operators.space.dofs
+        self._colour = operators.power(settings.shift, settings.s / 2, settings.modes)
 
     def white(self, normals: Array) -> Array:
-        return normals if self._root is None else self._root @ normals
+        return self.operators.space.white_noise(normals)
 
     def restriction(self, prolongation: sp.csr_array) -> Map:
         return Matrix(prolongation.T).__matmul__

@@ -9,11 +9,10 @@ from abc import ABC, abstractmethod
 import numpy as np
 import scipy.sparse as sp
 
-from swe_fenicsx.arrays import Array
+from swe_fenicsx.arrays import Array, Map, identity_blocks
 from swe_fenicsx.operators.operators import Operators
 from swe_fenicsx.problem.data import Profile
 from swe_fenicsx.problem.sections import Noise
-from swe_fenicsx.spaces.space import Map
 
 PROBES = 32
 TRACE_ERROR = 2.5e-3
@@ -65,9 +64,7 @@ class Law(ABC):
         The probes have a stream of their own, which no path uses.
         """
         if self.summable():
-            blocks = (
-                np.eye(self.drivers, min(PROBES, self.drivers - at), -at) for at in range(0, self.drivers, PROBES)
-            )
+            blocks = identity_blocks(self.drivers, PROBES)
             return float(sum(self._squares(block).sum() for block in blocks)), 0.0
         rng = np.random.default_rng(0)
         leading = self.leading(min(PROBES, self.drivers), rng)

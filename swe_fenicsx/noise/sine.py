@@ -3,23 +3,11 @@
 import numpy as np
 import scipy.sparse as sp
 
-from swe_fenicsx.arrays import Array
-from swe_fenicsx.errors import InputError
+from swe_fenicsx.arrays import Array, Map
 from swe_fenicsx.noise.law import Law
 from swe_fenicsx.operators.operators import Operators
-from swe_fenicsx.problem.case import Case
 from swe_fenicsx.problem.sections import Noise
-from swe_fenicsx.problem.walls import all_fixed
 from swe_fenicsx.spaces.box.space import box_eigenvalues
-from swe_fenicsx.spaces.space import Map
-
-
-def require_fixed_walls(case: Case) -> None:
-    if case.noise.kind == "sine" and not all_fixed(case.walls):
-        raise InputError(
-            "noise.kind: free and periodic walls cannot take 'sine' noise, whose modes are those of fixed walls. "
-            "Take 'laplacian' noise, which follows the walls"
-        )
 
 
 class SineNoise(Law):

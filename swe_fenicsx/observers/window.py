@@ -5,16 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from swe_fenicsx.arrays import Array
+from swe_fenicsx.arrays import Array, NamedArrays
 from swe_fenicsx.problem.observable import Observable
-from swe_fenicsx.sampling.carry import Table
 
 BLOCKS = 128
 
 
 @dataclass(frozen=True)
 class Window:
-    """The times in (start, steps], in units of the step. Each time point stands for the step that it ends."""
+    """The times in (start, steps], in units of the step. Each time point stands for the step before it."""
 
     start: float
     steps: int
@@ -43,7 +42,7 @@ class Window:
 
     @property
     def blocks(self) -> int:
-        """The window is cut into so many, of nearly equal length."""
+        """How many blocks of nearly equal length the window is cut into."""
         return min(BLOCKS, self.points)
 
     def block(self, step: int) -> int:
@@ -55,28 +54,28 @@ class Window:
 
 
 class Average:
-    """The time average of an array that has the samples last. All of its state is in `kept`."""
+    """The time average of an array that has the samples last. This is a view of `arrays`, which the paths keep."""
 
-    def __init__(self, kept: Table, window: Window, in_blocks: bool) -> None:
+    def __init__(self, arrays: NamedArrays, window: Window, in_blocks: bool) -> None:
         """`in_blocks` also keeps the sum over each block, from which one path gets its error bar."""
-        self._kept, self.window, self._in_blocks = kept, window, in_blocks
+        self._arrays, self.window, self._in_blocks = arrays, window, in_blocks
 
     def add(self, step: int, values: Array) -> None:
         """Call this at each time point inside the window."""
-        kept, window = self._kept, self.window
+        arrays, window = self._arrays, self.window
         if step == window.first:
             values = (step - window.start) * values
-            kept["sum"] = np.zeros(values.shape)
+            arrays["sum"] = np.zeros(values.shape)
             if self._in_blocks:
-                kept["blocks"] = np.zeros((window.blocks, *values.shape))
-        kept["sum"] += values
+                arrays["blocks"] = np.zeros((window.blocks, *values.shape))
+        arrays["sum"] += values
         if self._in_blocks:
-            kept["blocks"][window.block(step)] += values
+            arrays["blocks"][window.block(step)] += values
 
     def until(self, step: int) -> Array:
         """The average so far, where `step` is the last that was added."""
-        return self._kept["sum"] / (step - self.window.start)
+        return self._arrays["sum"] / (step - self.window.start)
 
     def block_sums(self) -> Array:
         """(blocks × ... × samples)"""
-        return self._kept["blocks"]
+        return self._arrays["blocks"]

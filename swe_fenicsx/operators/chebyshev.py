@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from swe_fenicsx.arrays import Array, Indices
+from swe_fenicsx.arrays import Array, Indices, Map
 from swe_fenicsx.kernels.cholesky import CholeskyFactor
 from swe_fenicsx.kernels.series import ChebyshevSeries, Recurrence, arranged
 from swe_fenicsx.kernels.sparse import Matrix, QuadraticForm, Solves, folded
@@ -16,7 +16,8 @@ from swe_fenicsx.operators.operators import Function
 from swe_fenicsx.operators.powers import SINGLE_ROUNDING, Power, Resolvent, ResolventSum
 from swe_fenicsx.spaces.eigen.spectrum import eigenpairs, eigenvalues, lower_bound, naming_the_grading, upper_bound
 from swe_fenicsx.spaces.elements.space import LagrangeSpace
-from swe_fenicsx.spaces.space import Map, Space
+from swe_fenicsx.spaces.modes.eigenfunctions import lowest_modes
+from swe_fenicsx.spaces.space import Space
 from swe_fenicsx.system.communicator import Communicator
 
 DENSE_SPECTRUM = 1500
@@ -31,9 +32,11 @@ class Chebyshev:
     """
 
     name = "chebyshev"
+    eigenvalues = None
 
     def __init__(self, space: LagrangeSpace, communicator: Communicator, powers: Sequence[Power] = ()) -> None:
         self.space: Space = space
+        self._elements = space
         self._unit = space.mass_unit
         fractional = any(power.fractional for power in powers)
         jobs: list[Any] = [lambda: upper_bound(space), lambda: space.mass_factors]
@@ -57,6 +60,13 @@ class Chebyshev:
         scaled = space.stiffness * (2 / (self.highest * self._unit))
         triangles = [folded(space.mass), folded(space.stiffness)]
         return [arranged(scaled, factor) for factor in space.mass_factors], triangles
+
+    def eigenmodes(self, count: int, communicator: Communicator) -> tuple[Array, Map]:
+        basis = lowest_modes(self._elements, min(count, self.space.dofs), communicator)
+        return basis.eigenvalues, lambda x: basis.shapes.T @ (self.space.mass @ x)
+
+    def inner(self, x: Array, y: Array) -> Array:
+        return np.einsum("is,is->s", x, self.space.mass @ y)
 
     def coefficients(self, x: Array, accuracy: float = 0.0) -> Array:
         return x

@@ -12,16 +12,13 @@ from swe_fenicsx.operators.modal import Modal
 from swe_fenicsx.operators.operators import Operators
 from swe_fenicsx.operators.powers import Power
 from swe_fenicsx.problem.schemes import SCHEMES
-from swe_fenicsx.spaces.box.space import BoxSpace
 from swe_fenicsx.spaces.eigen.pencil import MAX_DENSE
 from swe_fenicsx.spaces.eigen.spectrum import rough_highest
-from swe_fenicsx.spaces.modes import ModeSpace
+from swe_fenicsx.spaces.family import PROCESS
 from swe_fenicsx.spaces.space import Space
 from swe_fenicsx.system.communicator import Communicator
-from swe_fenicsx.system.machine import in_words, process_memory
+from swe_fenicsx.system.machine import format_bytes, process_memory
 
-PROCESS = 400 * 2**20
-"""Bytes that Python and the libraries take."""
 EXPLICIT_SHARE = 0.5
 """Of an implicit substep's products and series, those that remain without a solve."""
 
@@ -34,8 +31,9 @@ def eigenbasis_memory(dofs: float) -> float:
 def require_eigenbasis(dofs: float) -> None:
     if PROCESS + eigenbasis_memory(dofs) > process_memory():
         raise InputError(
-            f"solver.operators: the eigenbasis of {dofs:,.0f} unknowns would need {in_words(eigenbasis_memory(dofs))} "
-            f'of memory, and there is {in_words(process_memory())}. Use "chebyshev" or "auto"'
+            f"solver.operators: the eigenbasis of {dofs:,.0f} unknowns would need "
+            f"{format_bytes(eigenbasis_memory(dofs))} of memory, and there is {format_bytes(process_memory())}. "
+            'Use "chebyshev" or "auto"'
         )
     if dofs > MAX_DENSE:
         raise InputError(
@@ -49,7 +47,7 @@ def choose(space: Space, wanted: str, work: list[tuple[float, float, str]], stag
 
     Ranks and batches play no part: the back ends' noise differs in the sixth digit, and a seed must not feel them.
     """
-    if isinstance(space, BoxSpace | ModeSpace):
+    if space.eigenvalues is not None:
         return "spectral"
     n = space.dofs
     if wanted == "eigenbasis":
@@ -72,7 +70,7 @@ def build(name: str, space: Space, communicator: Communicator, powers: Sequence[
     """Collective. `powers` are those that will be asked for."""
     if name == "eigenbasis":
         return Eigenbasis(space, communicator)
-    if isinstance(space, BoxSpace | ModeSpace):
+    if space.eigenvalues is not None:
         with communicator.together():
             return Modal(space, space.eigenvalues)
     from swe_fenicsx.operators.chebyshev import Chebyshev

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from swe_fenicsx.arrays import Array
+from swe_fenicsx.arrays import Array, Map
 from swe_fenicsx.kernels import diagonal
 from swe_fenicsx.operators.operators import Function
-from swe_fenicsx.spaces.space import Map, Space
+from swe_fenicsx.spaces.space import Space
+from swe_fenicsx.system.communicator import Communicator
 
 
 class Modal:
@@ -18,6 +19,12 @@ class Modal:
     def __init__(self, space: Space, eigenvalues: Array) -> None:
         self.space, self.highest = space, float(eigenvalues.max())
         self.eigenvalues, self._ones = np.array(eigenvalues), np.ones(len(eigenvalues))
+
+    def eigenmodes(self, count: int, communicator: Communicator) -> tuple[Array, Map]:
+        return self.eigenvalues, lambda x: x
+
+    def inner(self, x: Array, y: Array) -> Array:
+        return np.einsum("is,is->s", x, y)
 
     def coefficients(self, x: Array, accuracy: float = 0.0) -> Array:
         return x

@@ -6,8 +6,9 @@ Each back end keeps members of V_h in *coordinates* of its own choosing: modal o
 from collections.abc import Callable
 from typing import Protocol
 
-from swe_fenicsx.arrays import Array
-from swe_fenicsx.spaces.space import Map, Space
+from swe_fenicsx.arrays import Array, Map
+from swe_fenicsx.spaces.space import Space
+from swe_fenicsx.system.communicator import Communicator
 
 type Function = Callable[[Array], Array]
 """A function of λ, smooth on λ ≥ 0."""
@@ -34,6 +35,19 @@ class Operators(Protocol):
     space: Space
     highest: float
     """An upper bound on the spectrum."""
+
+    @property
+    def eigenvalues(self) -> Array | None:
+        """The diagonal of Λ_h, if the coordinates are those of its orthonormal eigenfunctions."""
+
+    def eigenmodes(self, count: int, communicator: Communicator) -> tuple[Array, Map]:
+        """Eigenvalues, and the map from coordinates to the amplitudes of their modes. Collective.
+
+        They are in no order, and include the lowest `count`.
+        """
+
+    def inner(self, x: Array, y: Array) -> Array:
+        """The L² product, per sample."""
 
     def coefficients(self, x: Array, accuracy: float = 0.0) -> Array:
         """A relative `accuracy` that suffices may save work."""

@@ -1,1 +1,1 @@
-"""What a study leaves behind: its folder, tables, ParaView files and pictures."""
+"""A study's result: its class, its findings in words, its pictures, and its folder."""

@@ -5,17 +5,14 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from swe_fenicsx.arrays import Array
-from swe_fenicsx.output.paraview import Frames
+from swe_fenicsx.formats.charts import draw_field
+from swe_fenicsx.formats.paraview import Frames
 
 MOST_ANIMATED = 120
-MOST_SLENDER = 8
-"""A thinner domain is drawn stretched to this ratio of its sides, which leaves room for its labels."""
 
 
 @contextmanager
@@ -53,7 +50,7 @@ def flat_figure(frames: Frames) -> Figure:
         panels = figure.subplots(1, len(shown))
     for axes, (name, title) in zip(panels, shown.items(), strict=True):
         values = frames.arrays[name][-1]
-        flat(axes, frames, values, np.abs(values).max(), signed=name != "u_variance")
+        draw_field(axes, frames, values, np.abs(values).max(), signed=name != "u_variance")
         axes.set_title(title)
     return figure
 
@@ -80,36 +77,13 @@ def _succeeds(process: subprocess.Popen[bytes]) -> bool:
         return False
 
 
-def flat(axes: Any, frames: Frames, values: Array, reach: float, signed: bool = True) -> Any:
-    """Draws a field, and returns the function that replaces its values."""
-    reach = reach or 1.0
-    if frames.points.shape[1] == 1:
-        order = np.argsort(frames.points[:, 0])
-        (line,) = axes.plot(frames.points[order, 0], values[order])
-        axes.set(xlabel="$x$", ylim=(-1.1 * reach * signed, 1.1 * reach))
-        return lambda new: line.set_ydata(new[order])
-    triangles = (frames.mesh.refined() if frames.degree == 2 else frames.mesh).cells
-    colours = {"cmap": "RdBu_r", "vmin": -reach} if signed else {"cmap": "viridis", "vmin": 0}
-    image = axes.tripcolor(*frames.points.T, triangles, values, shading="gouraud", vmax=reach, **colours)
-    width, height = np.ptp(frames.points, axis=0)
-    axes.margins(0)
-    aspect = float(np.clip(height / width, 1 / MOST_SLENDER, MOST_SLENDER))
-    axes.set_box_aspect(aspect)
-    for name, room in (("x", 1 / aspect), ("y", aspect)):
-        gaps = np.clip(round(4 * room), 1, 4)
-        axes.locator_params(name, nbins=gaps, min_n_ticks=min(gaps, 2))
-    axes.grid(False)
-    axes.figure.colorbar(image, ax=axes, shrink=0.85, format="%g", panchor=False)
-    return image.set_array
-
-
 def _animation(frames: Frames, path: Path) -> None:
     from matplotlib.animation import PillowWriter
 
     u = frames.arrays["u_path0"]
     figure = Figure((5, 4), layout="constrained")
     axes, writer = figure.add_subplot(), PillowWriter(fps=15)
-    update = flat(axes, frames, u[0], np.abs(u).max())
+    update = draw_field(axes, frames, u[0], np.abs(u).max())
     with writer.saving(figure, path, dpi=90):
         for frame in np.unique(np.linspace(0, len(u) - 1, MOST_ANIMATED).round().astype(int)):
             update(u[frame])

@@ -1,4 +1,4 @@
-"""The folder of one study. Only the files named here are ever replaced or removed."""
+"""The folder of one study. Only the files that a study can write are ever replaced or removed."""
 
 import contextlib
 import os
@@ -8,15 +8,18 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from swe_fenicsx.errors import InputError, RunError, switch
+from swe_fenicsx.observers.observer import run_observers
 from swe_fenicsx.output.lock import Lock
 
 CHECKPOINT = "checkpoint.npz"
 REPORTS = {"run": "summary.json", "replay": "summary.json", "converge": "convergence.json", "estimate": "estimate.json"}
-_OURS = re.compile(
-    r"(summary|convergence|estimate)\.json|(energy|balance|observables|finals|convergence)\.csv"
-    r"|fields\.pvd|fields/frame_\d+\.vtu|(energy|fields|observables|finals|convergence|weak|levels)\.png"
-    r"|(convergence|weak)\.pdf|path\.gif|paths\.h5|(survival|spectrum|correlation)\.(csv|png)|correlation\.vtu"
+_STUDY_FILES = (
+    r"(summary|convergence|estimate)\.json",
+    r"convergence\.csv",
+    r"(convergence|weak)\.(png|pdf)",
+    r"levels\.png",
 )
+_OURS = re.compile("|".join([*_STUDY_FILES, *(pattern for observer in run_observers() for pattern in observer.files)]))
 
 
 class Folder:
@@ -42,7 +45,7 @@ class Folder:
             raise InputError(f"the folder {path} holds results{_ways_on(saved, resume)}")
 
     def confirm(self) -> None:
-        """Call this before writing."""
+        """Check that this run still holds the lock. Call it before writing."""
         if not self._lock.is_held():
             raise RunError(f"the folder {self.path} has been removed, or taken over by another run")
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from swe_fenicsx.output.findings import counted
+from swe_fenicsx.formats.text import counted
 from swe_fenicsx.system.terminal import say
 
 LOG_SECONDS = 5.0

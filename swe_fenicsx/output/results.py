@@ -1,24 +1,28 @@
 """What the studies return, and `load` gives back. Printing one gives its findings."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import FrozenInstanceError, dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
+from swe_fenicsx import migration
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.output import findings, notebook, study_findings, uncertainty
-from swe_fenicsx.output.curves import Spectrum, Survival
-from swe_fenicsx.output.paraview import Frames
-from swe_fenicsx.output.series import Series
+from swe_fenicsx.formats.charts import Chart
+from swe_fenicsx.formats.paraview import Frames
+from swe_fenicsx.formats.series import Series, Spectrum, Survival
+from swe_fenicsx.formats.tables import Summary, write_csv
+from swe_fenicsx.observers.observer import Recorded, run_observers
+from swe_fenicsx.output import findings, notebook, study_charts, study_findings
 from swe_fenicsx.problem.messages import nearest
+from swe_fenicsx.sampling.uncertainty import Interval
 
-BALANCE = ("work", "kicks", "heat")
 
-
-class Shown:
+class Result:
     """A result shows its findings at a prompt, and its pictures too in a notebook."""
 
-    summary: dict[str, Any]
+    summary: Summary
 
     def __repr__(self) -> str:
         warnings = [f"Warning: {warning}" for warning in self.summary["warnings"]]
@@ -27,12 +31,23 @@ class Shown:
     def _repr_html_(self) -> str:
         from swe_fenicsx.output import pictures
 
-        return notebook.page(str(self), self.summary["warnings"], pictures.in_memory(self))
+        return notebook.page(str(self), self.summary["warnings"], pictures.in_memory(*self._to_draw()))
+
+    def _to_draw(self) -> tuple[list[Chart], Frames | None]:
+        """Its charts, and its fields if it has any."""
+        return [chart for chart in self._charts() if chart.panels], getattr(self, "_frames", None)
+
+    def _charts(self) -> Iterable[Chart]:
+        return ()
+
+    def _write(self, folder: Path) -> None:
+        """Its files, but for the JSON file and the pictures."""
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class RunResult(Shown):
-    summary: dict[str, Any]
+class RunResult(Result, Recorded):
+    """Its attributes are the parts that the observers give."""
+
+    summary: Summary
     """The content of summary.json."""
     t: Array
     energy: Series
@@ -47,6 +62,13 @@ class RunResult(Shown):
     spectra: dict[str, Spectrum]
     correlations: dict[str, Series]
     """At the nodes."""
+
+    def __init__(self, summary: Summary, **parts: Any) -> None:
+        vars(self).update({name: {} for observer in run_observers() for name in observer.defaults})
+        vars(self).update(parts, summary=summary)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise FrozenInstanceError(f"cannot assign to field {name!r}")
 
     @property
     def survival(self) -> dict[str, Survival]:
@@ -76,21 +98,12 @@ class RunResult(Shown):
         """u_mean, u_variance, u_path0, ..., each (frames × nodes)."""
         return self._frames.arrays
 
-    def interval(self, name: str) -> uncertainty.Interval:
+    def interval(self, name: str) -> Interval:
         """An observable's 95 % interval at every step, mode or node. That of a probability holds with no hits, too."""
-        found: dict[str, Series | Spectrum] = {**self.observables, **self.spectra, **self.correlations}
-        if name not in found:
-            raise InputError(f"unknown observable {name!r}: {nearest(name, list(found))}")
-        mean, stderr = found[name].mean, found[name].stderr
-        entries = self.summary["observables"] | self.summary.get("spectra", {}) | self.summary.get("correlations", {})
-        end = entries[name]
-        if name in self.spectra:
-            return uncertainty.of_mean_square(mean, stderr, end["freedom"])
-        if "freedom" in end:
-            return uncertainty.of_average(mean, stderr, end["freedom"])
-        if "low" in end and end["low"] != end["high"]:
-            return uncertainty.of_probability(mean, self.summary["samples"])
-        return uncertainty.of_mean(mean, stderr)
+        for observer in run_observers():
+            if (interval := observer.interval(self, name)) is not None:
+                return interval
+        raise InputError(f"unknown observable {name!r}: {nearest(name, list(self.summary['case']['observables']))}")
 
     def grid(self, frame: int = -1) -> Any:
         """One frame as a PyVista grid that carries all the fields."""
@@ -110,17 +123,54 @@ class RunResult(Shown):
 
         return FunctionSpace.on(self._frames.mesh, self._frames.degree)
 
-    def __getstate__(self) -> dict[str, Any]:
-        """DOLFINx's objects do not pickle, and are made again when they are asked for."""
-        return {name: value for name, value in vars(self).items() if name != "_function_space"}
-
     def __str__(self) -> str:
-        return findings.of_run(self.summary, self.t[-1], [row[-1] for row in (*self.energy, self.law)])
+        lines = [line for observer in run_observers() for line in observer.lines(self)]
+        return "\n".join(findings.opening_of_run(self.summary) + lines)
+
+    def _charts(self) -> Iterable[Chart]:
+        return [chart for observer in run_observers() for chart in observer.charts(self)]
+
+    def _write(self, folder: Path) -> None:
+        for observer in run_observers():
+            observer.write(self, folder)
+
+    @classmethod
+    def _read(cls, summary: Summary, folder: Path) -> "RunResult":
+        result = cls(summary)
+        for observer in run_observers():
+            vars(result).update(observer.read(result, folder))
+        return result
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle holds dicts, tuples and arrays. DOLFINx's objects are made again when they are asked for."""
+        parts = {name: part for name, part in vars(self).items() if name not in ("summary", "_function_space")}
+        return {"summary": self.summary, "parts": _as_data(parts)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        parts = _from_data(state["parts"]) if "parts" in state else migration.result_parts(state)
+        vars(self).update(vars(RunResult(state["summary"], **parts)))
+
+
+_RECORDS: dict[str, Any] = {"series": Series, "spectrum": Spectrum, "frames": Frames}
+"""The classes among a result's parts, by the tags that stand for them in a pickle."""
+
+
+def _as_data(part: Any) -> Any:
+    for tag, record in _RECORDS.items():
+        if isinstance(part, record):
+            return tag, {name: getattr(part, name) for name in record.__annotations__}
+    return {name: _as_data(item) for name, item in part.items()} if isinstance(part, dict) else part
+
+
+def _from_data(data: Any) -> Any:
+    if isinstance(data, tuple):
+        return _RECORDS[data[0]](**data[1])
+    return {name: _from_data(item) for name, item in data.items()} if isinstance(data, dict) else data
 
 
 @dataclass(frozen=True, repr=False)
-class ConvergenceResult(Shown):
-    summary: dict[str, Any]
+class ConvergenceResult(Result):
+    summary: Summary
     """The content of convergence.json."""
 
     @property
@@ -134,10 +184,16 @@ class ConvergenceResult(Shown):
     def __str__(self) -> str:
         return study_findings.of_convergence(self.summary)
 
+    def _charts(self) -> Iterable[Chart]:
+        return study_charts.of_convergence(self.summary)
+
+    def _write(self, folder: Path) -> None:
+        write_csv(folder / "convergence.csv", *study_findings.convergence_rows(self.summary))
+
 
 @dataclass(frozen=True, repr=False)
-class EstimateResult(Shown):
-    summary: dict[str, Any]
+class EstimateResult(Result):
+    summary: Summary
     """The content of estimate.json."""
 
     @property
@@ -160,5 +216,5 @@ class EstimateResult(Shown):
     def __str__(self) -> str:
         return study_findings.of_estimate(self.summary)
 
-
-type Result = RunResult | ConvergenceResult | EstimateResult
+    def _charts(self) -> Iterable[Chart]:
+        return study_charts.of_estimate(self.summary)

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from swe_fenicsx.output.findings import Summary, bounds, counted, with_bounds, with_error
-from swe_fenicsx.output.tables import aligned_text
+from swe_fenicsx.formats.tables import Summary
+from swe_fenicsx.formats.text import aligned_text, bounds, counted, with_bounds, with_error
 
 
 def _table(title: str, levels: list[Summary], errors: list[Summary], rates: Summary) -> str:

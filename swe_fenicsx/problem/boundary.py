@@ -76,7 +76,7 @@ class Boundary:
         return np.where(fixed, -1, np.cumsum(~fixed) - 1)[parts]
 
     @property
-    def floats(self) -> bool:
+    def has_constant_mode(self) -> bool:
         """Whether Λ has the eigenvalue 0."""
         return bool(self.floating.max() >= 0)
 
@@ -89,7 +89,7 @@ class Boundary:
         if name not in self.mesh.parts:
             advice = nearest(name, [REST, *self.mesh.parts])
             raise InputError(f"walls: the mesh has no wall named {quoted(name)}: {advice}; or give it a `where`")
-        return self.mesh.among(self.mesh.parts[name])
+        return self.mesh.boundary_mask(self.mesh.parts[name])
 
     def _holds(self, name: str, fraction: float) -> Mask:
         """Whether the wall's `where` holds at this fraction of each facet's length."""
@@ -132,7 +132,7 @@ class Boundary:
         sides = SIDES[: self.mesh.dimension]
         axes = [axis for axis, pair in enumerate(sides) if on_side(self._walls, pair[0]).condition == "periodic"]
         facets = [self.mesh.parts[side] for axis in axes for side in sides[axis]]
-        joined = self.mesh.among(np.vstack([self.mesh.boundary[:0], *facets]))
+        joined = self.mesh.boundary_mask(np.vstack([self.mesh.boundary[:0], *facets]))
         for name, wall in self._walls.items():
             if wall.where is not None and (shared := joined & chosen[name]).any():
                 raise self._clash(REST, name, shared)

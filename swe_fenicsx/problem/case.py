@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 import os
-from dataclasses import replace
+from collections.abc import Iterator, Mapping
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
+from swe_fenicsx import migration
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.problem import sections
-from swe_fenicsx.problem.case_file import changed, merged, read_tables, without_silent_noise
+from swe_fenicsx.problem.algebra.expression import Expression
+from swe_fenicsx.problem.case_file import SwitchedOff, changed, merged, read_tables, without_silent_noise
 from swe_fenicsx.problem.domain import Domain
-from swe_fenicsx.problem.expression import Expression
 from swe_fenicsx.problem.messages import nearest, quoted
 from swe_fenicsx.problem.noise_settings import completed, with_heat_bath
 from swe_fenicsx.problem.observable import Observable, read_observables
 from swe_fenicsx.problem.parameters import read_parameters
-from swe_fenicsx.problem.schema import folded, plain, read_section
-from swe_fenicsx.problem.schemes import SCHEMES
+from swe_fenicsx.problem.schema import lower_cased, plain, read_section
+from swe_fenicsx.problem.schemes import SCHEMES, OwnScheme
 from swe_fenicsx.problem.walls import Walls, read_walls
 
 SECTIONS = (
@@ -39,7 +41,7 @@ class Case:
     parameters: dict[str, float]
     domain: Domain
     walls: Walls
-    space: sections.Space
+    space: sections.SpaceSettings
     equation: sections.Equation
     noise: sections.Noise
     time: sections.Time
@@ -52,7 +54,9 @@ class Case:
     _given: dict[str, Any]
 
     def __init__(self, /, **tables: Any) -> None:
-        given = merged({}, {name: table for name, table in folded("", tables, SECTIONS).items() if table is not None})
+        given = merged(
+            {}, {name: table for name, table in lower_cased("", tables, SECTIONS).items() if table is not None}
+        )
         given = without_silent_noise(given)
         for name in ("domain", "time"):
             if name not in given:
@@ -70,7 +74,7 @@ class Case:
             _given=given,
             parameters=parameters,
             domain=read("domain", Domain),
-            space=read("space", sections.Space),
+            space=read("space", sections.SpaceSettings),
             equation=read("equation", sections.Equation),
             noise=read_section(sections.Noise, "noise", given.get("noise", {"kind": "none"}), parameters),
             time=read("time", sections.Time),
@@ -114,6 +118,21 @@ class Case:
             tables["noise"] = vars(self.noise) | {"s": None, "amplitude": None}
         return plain(tables | {"parameters": self.parameters or None, "walls": self.walls or None})
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle holds the tables as they were given, and none of the package's classes."""
+        switched_off = isinstance(given_noise(self).get("kind"), SwitchedOff)
+        return {"tables": _public(_with_path(self._given, self.domain.path)), "noise_switched_off": switched_off}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "tables" in state:
+            case = Case(**state["tables"])
+            changes = {"noise": {"kind": "none"}} if state["noise_switched_off"] else {}
+        else:
+            given, noise, path = migration.case_tables(state)
+            case = Case(**_with_path(given, path))
+            changes = migration.first_release_noise(noise, vars(case.noise), given_noise(case))
+        vars(self).update(vars(case.replace(**changes) if changes else case))
+
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError("a Case cannot be changed: use case.replace(...)")
 
@@ -127,7 +146,7 @@ class Case:
                 f"estimate.observable: unknown observable {quoted(name)}: {nearest(name, list(self.observables))}"
             )
         name = name if name in self.observables else alike[0]
-        if kind := self.observables[name].profile:
+        if kind := self.observables[name].ensemble_statistic:
             raise InputError(f"estimate.observable: {name} is a {kind}, and an estimate needs one number per sample")
         return name
 
@@ -156,25 +175,47 @@ class Case:
 
     def _check_dimension(self) -> None:
         dimension = self.domain.dimension
-        formulas = {
-            "equation.u0": self.equation.u0,
-            "equation.v0": self.equation.v0,
-            "equation.speed": self.equation.speed,
-            "equation.source": self.equation.source,
-            "noise.amplitude": self.noise.amplitude,
-            "noise.factor": self.noise.factor,
-        }
-        for name, wall in self.walls.items():
-            formulas |= {f"walls.{name}.{part}": getattr(wall, part) for part in ("value", "flux", "where")}
         for name, observable in self.observables.items():
-            formulas[f"observables.{name}"] = observable.integral or observable.max or 0.0
             if observable.point is not None and len(observable.point) != dimension:
                 raise InputError(
                     f"observables.{name}.point: expected {dimension} coordinate(s), got {list(observable.point)}"
                 )
-        for name, formula in formulas.items():
+        observed = [(("observables", name), one.integral or one.max) for name, one in self.observables.items()]
+        for keys, formula in (*table_values(self), *observed):
             if dimension == 1 and isinstance(formula, Expression) and "y" in formula.variables:
-                raise InputError(f"{name}: {quoted(formula.text)} uses y, but an interval has only x")
+                raise InputError(f"{'.'.join(keys)}: {quoted(formula.text)} uses y, but an interval has only x")
+
+
+def table_values(case: Case) -> Iterator[tuple[tuple[str, ...], Any]]:
+    """Every value of the tables that state the equation, with the keys that lead to it."""
+    tables: dict[tuple[str, ...], Any] = {("equation",): case.equation, ("noise",): case.noise}
+    tables |= {("walls", name): wall for name, wall in case.walls.items()}
+    for keys, table in tables.items():
+        for field in fields(table):
+            yield (*keys, field.name), getattr(table, field.name)
+
+
+def _with_path(tables: dict[str, Any], path: Path | None) -> dict[str, Any]:
+    """With the mesh's absolute path, which still holds in another working directory."""
+    return tables if path is None else merged(tables, {"domain": {"path": str(path)}})
+
+
+def _public(value: Any) -> Any:
+    """Given tables, with each value that was taken from another case in the form that a user would type."""
+    match value:
+        case Mapping():
+            return {name: _public(item) for name, item in value.items()}
+        case list() | tuple():
+            return [_public(item) for item in value]
+        case OwnScheme():
+            return value.function
+        case Expression():
+            return value.text
+        case str():
+            return str(value)
+        case float():
+            return float(value)
+    return value
 
 
 def has_randomness(case: Case) -> bool:
@@ -187,11 +228,12 @@ def has_random_start(case: Case) -> bool:
     return heated or sections.is_random(equation.u0) or sections.is_random(equation.v0)
 
 
-def has_balance(case: Case) -> bool:
-    """Whether anything but additive noise changes the energy."""
-    equation, fluxes = case.equation, any(wall.flux for wall in case.walls.values())
-    multiplicative = case.noise.active and case.noise.factor
-    return bool(equation.damping or equation.source or fluxes or multiplicative or has_stop(case))
+def functions_of_position(case: Case) -> dict[str, sections.Coefficient]:
+    """The initial values, and the noise's amplitude if it varies, by their keys."""
+    functions = {"equation.u0": case.equation.u0, "equation.v0": case.equation.v0}
+    if case.noise.active and not isinstance(case.noise.amplitude, float):
+        functions["noise.amplitude"] = case.noise.amplitude
+    return functions
 
 
 def has_stop(case: Case) -> bool:

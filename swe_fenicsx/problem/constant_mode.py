@@ -8,7 +8,7 @@ from swe_fenicsx.problem.walls import all_fixed
 
 
 def has_constant_mode(case: Case, mesh: Mesh) -> bool:
-    return not all_fixed(case.walls) and Boundary(case.walls, mesh).floats
+    return not all_fixed(case.walls) and Boundary(case.walls, mesh).has_constant_mode
 
 
 def require_finite_draws(case: Case, mesh: Mesh) -> None:

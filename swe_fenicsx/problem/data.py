@@ -9,7 +9,7 @@ import numpy as np
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.problem.algebra.bounds import bounds, has_bounds
-from swe_fenicsx.problem.expression import Expression
+from swe_fenicsx.problem.algebra.expression import Expression
 from swe_fenicsx.problem.messages import place
 from swe_fenicsx.problem.sections import Coefficient, is_random
 
@@ -79,7 +79,7 @@ class Profile:
         return isinstance(self.coefficient, Expression) and has_bounds(self.coefficient)
 
     @property
-    def grain(self) -> float:
+    def smallest_cell(self) -> float:
         """For a finite element function, the volume of the smallest cell of its own mesh. Otherwise 0."""
         return float(getattr(self.coefficient, "smallest_cell", 0.0))
 
@@ -101,7 +101,7 @@ class Profile:
 
     def require_repeatable(self, points: Array) -> None:
         """Refuse a callable that draws from a generator of its own, which neither the seed nor the sample governs."""
-        if isinstance(self.coefficient, Expression) or self.grain:
+        if isinstance(self.coefficient, Expression) or self.smallest_cell:
             return
         first = self.probe(points)
         repeats = np.clip(2**16 // len(points), 2, 24)  # a discrete draw often repeats its value

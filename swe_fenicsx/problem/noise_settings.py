@@ -11,7 +11,7 @@ import numpy as np
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.problem.domain import Domain
-from swe_fenicsx.problem.sections import MAX_NOISE_MODES, Noise, Space
+from swe_fenicsx.problem.sections import MAX_NOISE_MODES, Noise, SpaceSettings
 
 USUAL_S = {1: 0.5005, 2: 1.0005}
 USUAL_SINE_MODES = {1: 1024, 2: 64}
@@ -31,7 +31,7 @@ def with_heat_bath(noise: Noise, given: Mapping[str, Any], damping: float | None
     return replace(noise, s=0.0, amplitude=math.sqrt(2 * damping * noise.temperature))
 
 
-def completed(noise: Noise, domain: Domain, space: Space) -> Noise:
+def completed(noise: Noise, domain: Domain, space: SpaceSettings) -> Noise:
     """The noise with the defaults that depend on the mesh."""
     dimension = domain.dimension
     if noise.s is None:
@@ -46,19 +46,19 @@ def completed(noise: Noise, domain: Domain, space: Space) -> Noise:
     return noise
 
 
-def enough_modes(noise: Noise, domain: Domain, space: Space, skipped: int = 0) -> int:
+def enough_modes(noise: Noise, domain: Domain, space: SpaceSettings, skipped: int = 0) -> int:
     """`noise.modes`, or more if that would drop noise that the space resolves. It never exceeds the limit."""
     if dropped_share(noise, domain, space, skipped) <= NEGLIGIBLE:
         return noise.modes or 0
     return min(_modes_wanted(domain, space), MAX_SINE_MODES[domain.dimension])
 
 
-def _modes_wanted(domain: Domain, space: Space) -> int:
+def _modes_wanted(domain: Domain, space: SpaceSettings) -> int:
     """The number of nodes on the longer side. It exceeds the modes resolved, which marks the noise as not cut off."""
     return space.degree * max(domain.grid.cells) + 1
 
 
-def dropped_share(noise: Noise, domain: Domain, space: Space, skipped: int = 0) -> float:
+def dropped_share(noise: Noise, domain: Domain, space: SpaceSettings, skipped: int = 0) -> float:
     """The share of the noise's trace that lies beyond `noise.modes`.
 
     The trace is taken over the sine modes that the space resolves, without the `skipped` lowest ones.

@@ -9,9 +9,9 @@ from numpy.polynomial.legendre import leggauss
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import InputError
+from swe_fenicsx.problem.algebra.expression import Expression
 from swe_fenicsx.problem.algebra.polynomial import Monomials, expanded
 from swe_fenicsx.problem.algebra.waves import WaveSum, wave_sum
-from swe_fenicsx.problem.expression import Expression
 from swe_fenicsx.problem.messages import quoted
 from swe_fenicsx.problem.potential import NEAR_ZERO, check_potential
 

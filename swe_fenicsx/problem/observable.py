@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.problem.expression import Expression
+from swe_fenicsx.problem.algebra.expression import Expression
 from swe_fenicsx.problem.schema import (
     boolean,
     choice,
@@ -39,7 +39,7 @@ class Observable:
     stop: bool | None = key(boolean, None)
 
     @property
-    def profile(self) -> str | None:
+    def ensemble_statistic(self) -> str | None:
         """Either "spectrum" or "correlation", which have no value per sample and time. None for all other kinds."""
         if self.spectrum:
             return "spectrum"
@@ -61,7 +61,7 @@ def read_observables(table: Any, parameters: Mapping[str, float], end: float) ->
 
 def per_sample(observables: Mapping[str, Observable]) -> list[str]:
     """The names of the observables that have a value for each sample and time."""
-    return [name for name, one in observables.items() if not one.profile]
+    return [name for name, one in observables.items() if not one.ensemble_statistic]
 
 
 def _check_kind(where: str, one: Observable) -> None:
@@ -78,10 +78,12 @@ def _check_kind(where: str, one: Observable) -> None:
 
 
 def _check_running(where: str, one: Observable) -> None:
-    if one.profile:
+    if one.ensemble_statistic:
         unfit = {"running": one.running not in (None, "mean"), "above": one.above is not None, "stop": one.stop}
         for name in filter(unfit.get, unfit):
-            raise InputError(f"{where}.{name} does not apply to a {one.profile}, which is a mean over the samples")
+            raise InputError(
+                f"{where}.{name} does not apply to a {one.ensemble_statistic}, which is a mean over the samples"
+            )
     if one.stop and (one.above is None or one.running != "first"):
         raise InputError(f'{where}.stop needs a level to stop at: give above, with running = "first"')
     if one.running == "first" and one.above is None:
@@ -91,7 +93,7 @@ def _check_running(where: str, one: Observable) -> None:
 def _check_after(where: str, one: Observable, end: float) -> None:
     if one.after is None:
         return
-    if one.running not in ("mean", "first") and not one.profile:
+    if one.running not in ("mean", "first") and not one.ensemble_statistic:
         raise InputError(f'{where}.after applies only to running = "mean" or "first", a spectrum or a correlation')
     if one.after >= end:
         raise InputError(f"{where}.after: {one.after:g} must be before the end, and time.end is {end:g}")

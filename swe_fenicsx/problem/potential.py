@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.problem.expression import Expression
+from swe_fenicsx.problem.algebra.expression import Expression
 from swe_fenicsx.problem.messages import quoted
 
 NEAR_ZERO = np.array([0, -1e-30, 1e-30])

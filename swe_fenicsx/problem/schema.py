@@ -17,8 +17,8 @@ from typing import Any
 import numpy as np
 
 from swe_fenicsx.errors import InputError
+from swe_fenicsx.problem.algebra.expression import Expression
 from swe_fenicsx.problem.algebra.operations import Parameter
-from swe_fenicsx.problem.expression import Expression
 from swe_fenicsx.problem.messages import nearest, quoted
 from swe_fenicsx.problem.schemes import OwnScheme
 
@@ -40,9 +40,6 @@ class Subsection:
     section: type
 
 
-Table = Subsection
-
-
 def key(reader: Reader | Subsection, default: Any = dataclasses.MISSING) -> Any:
     """A field of a section. A default other than None passes through the reader too."""
     return dataclasses.field(metadata={"reader": reader, "default": default})
@@ -57,7 +54,7 @@ def blaming(name: str) -> Iterator[None]:
         raise InputError(f"{name}: {error}") from None
 
 
-def folded(name: str, table: Any, known: Sequence[str]) -> dict[str, Any]:
+def lower_cased(name: str, table: Any, known: Sequence[str]) -> dict[str, Any]:
     """The table with its keys in lower case. All of them must be known."""
     if not isinstance(table, Mapping):
         raise InputError(f"{name}: expected a table of keys, got {quoted(table)}")
@@ -88,7 +85,7 @@ def require_printable(section: str, name: Any, given: Any) -> None:
 
 def read_section[T](section: type[T], name: str, table: Any, parameters: Mapping[str, float] | None = None) -> T:
     fields = dataclasses.fields(section)  # type: ignore[arg-type]
-    given = folded(name, table, [field.name for field in fields])
+    given = lower_cased(name, table, [field.name for field in fields])
     values: dict[str, Any] = {}
     for field in fields:
         value = field.metadata["default"] if given.get(field.name) is None else given[field.name]

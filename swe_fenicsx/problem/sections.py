@@ -5,14 +5,15 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from swe_fenicsx import migration
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.problem.expression import Expression
+from swe_fenicsx.problem.algebra.expression import Expression
 from swe_fenicsx.problem.messages import quoted
 from swe_fenicsx.problem.nonlinearity import Nonlinearity
 from swe_fenicsx.problem.schema import (
-    Table,
+    Subsection,
     boolean,
     choice,
     constant,
@@ -25,6 +26,9 @@ from swe_fenicsx.problem.schema import (
     text,
 )
 from swe_fenicsx.problem.schemes import SCHEMES, OwnScheme
+
+if not TYPE_CHECKING:
+    __getattr__ = migration.former_names(__name__)
 
 MAX_STEPS = 10_000_000
 MAX_SAMPLES = 1_000_000_000
@@ -63,7 +67,7 @@ def parameters_of(function: Callable[..., Any]) -> list[inspect.Parameter]:
 
 
 @dataclass(frozen=True)
-class Space:
+class SpaceSettings:
     element: str = key(choice("P1", "P2", "spectral"), "P1")
     modes: int | None = key(integer(1, MAX_MODES), None)
     dealias: float | None = key(number(1, 16), None)
@@ -91,7 +95,7 @@ class Equation:
     speed: float | Coefficient | None = key(formula("x", "y", callables=True, numbers=positive), None)
     damping: float | None = key(constant(0), None)
     source: Coefficient | None = key(formula("x", "y", "t", callables=True), None)
-    thermal: Thermal | None = key(Table(Thermal), None)
+    thermal: Thermal | None = key(Subsection(Thermal), None)
 
     @cached_property
     def nonlinearity(self) -> Nonlinearity:

@@ -8,14 +8,14 @@ import numpy as np
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import InputError
+from swe_fenicsx.problem.algebra.expression import Expression
 from swe_fenicsx.problem.data import Profile, in_three_dimensions
-from swe_fenicsx.problem.expression import Expression
 from swe_fenicsx.problem.sections import Coefficient, parameters_of
 
 NAME = "equation.source"
 
 
-def timed(source: Coefficient) -> Callable[[float], Profile] | None:
+def at_times(source: Coefficient) -> Callable[[float], Profile] | None:
     """t ↦ g(·, t), or None if the source is a function of position alone."""
     if isinstance(source, Expression):
         return (lambda t: Profile(source.substituted("t", t), name_at(t))) if "t" in source.variables else None
@@ -24,7 +24,7 @@ def timed(source: Coefficient) -> Callable[[float], Profile] | None:
     return lambda t: Profile(lambda x: call(x, t), name_at(t))
 
 
-def scattered(count: int) -> Array:
+def golden_sequence(count: int) -> Array:
     """The golden-ratio sequence in (0, 1). Unlike equally spaced times, it cannot fall on a periodic source's zeros."""
     return np.asarray(np.arange(1, count + 1) * (math.sqrt(5) - 1) / 2 % 1, float)
 

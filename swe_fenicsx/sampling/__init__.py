@@ -1,1 +1,1 @@
-"""Many samples: their random streams, the time loop, streaming statistics, MPI and checkpoints."""
+"""Many samples: their paths, the time loop, streaming statistics, MPI and checkpoints."""

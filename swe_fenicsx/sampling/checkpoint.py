@@ -9,15 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from swe_fenicsx.errors import InputError, RunError, switch
-from swe_fenicsx.sampling.accumulator import Accumulator, Moments
+from swe_fenicsx import migration
+from swe_fenicsx.errors import InputError, ResumableError, switch
+from swe_fenicsx.sampling.accumulator import Accumulator
+from swe_fenicsx.sampling.moments import Moments
 
 FORMAT = 1
 
 
 @dataclass
-class Notes:
-    """What the accumulators belong to, and what a resumed study must find or choose again. None is not yet known."""
+class Metadata:
+    """The study that a checkpoint belongs to, and the choices that a resumed one must repeat. None is not yet known."""
 
     command: str
     case: dict[str, Any]
@@ -33,21 +35,21 @@ class Notes:
     """The samples that an estimate's current round wants on each level."""
     dataset: str | None = None
     """The token of the file of paths."""
-    subdivides: bool = False
-    """Whether rough data are integrated on subdivided cells, which the first release did not do."""
+    subdivides: bool = True
+    """Whether rough data are integrated on subdivided cells. A study keeps this as it began."""
 
 
 @dataclass
 class Checkpoint:
-    notes: Notes
+    metadata: Metadata
     accumulators: list[Accumulator] = field(default_factory=list)
 
     def save(self, path: Path) -> None:
         """The old file stays until the new one is whole and on the disk."""
         arrays: dict[str, Any] = {}
-        accumulators = [_packed(accumulator, f"{k}", arrays) for k, accumulator in enumerate(self.accumulators)]
-        notes = {name: value for name, value in vars(self.notes).items() if value is not None}
-        header = json.dumps({"format": FORMAT, "notes": notes, "tallies": accumulators})
+        accumulators = [_packed(total, f"{k}", arrays) for k, total in enumerate(self.accumulators)]
+        metadata = {name: value for name, value in vars(self.metadata).items() if value is not None}
+        header = json.dumps({"format": FORMAT, "notes": metadata, "tallies": accumulators})
         draft = path.with_name(f".{path.name}.part")
         try:
             with draft.open("wb") as file:
@@ -57,7 +59,7 @@ class Checkpoint:
             draft.replace(path)
         except OSError as error:
             draft.unlink(missing_ok=True)
-            raise RunError(f"cannot write {path}: {error.strerror}") from None
+            raise ResumableError(f"cannot write {path}: {error.strerror}") from None
 
     @classmethod
     def read(cls, path: Path) -> "Checkpoint":
@@ -68,48 +70,45 @@ class Checkpoint:
             with np.load(path, allow_pickle=False) as arrays:
                 header = json.loads(arrays["header"].tobytes())
                 if header["format"] == FORMAT:
+                    migration.complete_checkpoint(header)
                     accumulators = [_unpacked(entry, f"{k}", arrays) for k, entry in enumerate(header["tallies"])]
-                    return cls(Notes(**header["notes"]), accumulators)
+                    return cls(Metadata(**header["notes"]), accumulators)
         except Exception as error:  # zipfile, zlib, NumPy and json each have their own
             advice = f"Start again with {switch('overwrite')}"
             raise InputError(f"the checkpoint {path} is damaged ({error}). {advice}") from None
         raise InputError(f"the checkpoint {path} has format {header['format']}, which needs a newer release")
 
 
-def _packed(accumulator: Accumulator, prefix: str, arrays: dict[str, Any]) -> dict[str, Any]:
-    for name, moments in accumulator.moments.items():
+def _packed(total: Accumulator, prefix: str, arrays: dict[str, Any]) -> dict[str, Any]:
+    for name, moments in total.moments.items():
         arrays[f"{prefix}.{name}.mean"], arrays[f"{prefix}.{name}.squares"] = moments.mean, moments.squares
-    for name, blocks in accumulator.rows.items():
+    for name, blocks in total.rows.items():
         arrays[f"{prefix}.{name}.rows"] = np.concatenate([block for _, block in blocks])
         arrays[f"{prefix}.{name}.blocks"] = np.array([(first, len(block)) for first, block in blocks])
-    for batch, saved in accumulator.unfinished.items():
+    for batch, saved in total.unfinished.items():
         arrays |= {f"{prefix}.at{batch.start}.{k}": array for k, array in enumerate(saved.values())}
     return {
-        "unfinished": [[batch.start, batch.stop, list(saved)] for batch, saved in accumulator.unfinished.items()],
-        "done": [[span.start, span.stop] for span in accumulator.done],
-        "moments": list(accumulator.moments),
-        "counts": {name: moments.count for name, moments in accumulator.moments.items()},
-        "rows": list(accumulator.rows),
-        "shapes": accumulator.shapes,
-        "defect": accumulator.defect,
-        "seconds": accumulator.seconds,
+        "unfinished": [[batch.start, batch.stop, list(saved)] for batch, saved in total.unfinished.items()],
+        "done": [[span.start, span.stop] for span in total.done],
+        "moments": list(total.moments),
+        "counts": {name: moments.count for name, moments in total.moments.items()},
+        "rows": list(total.rows),
+        "shapes": total.shapes,
+        "defect": total.defect,
+        "seconds": total.seconds,
     }
 
 
 def _unpacked(entry: dict[str, Any], prefix: str, arrays: Any) -> Accumulator:
-    accumulator = Accumulator(
-        [range(*span) for span in entry["done"]], defect=entry["defect"], seconds=entry["seconds"]
-    )
-    accumulator.shapes = {name: tuple(shape) for name, shape in entry.get("shapes", {}).items()}
+    total = Accumulator([range(*span) for span in entry["done"]], defect=entry["defect"], seconds=entry["seconds"])
+    total.shapes = {name: tuple(shape) for name, shape in entry["shapes"].items()}
     for name in entry["moments"]:
-        count = entry.get("counts", {}).get(name, accumulator.count)
-        accumulator.moments[name] = Moments(count, arrays[f"{prefix}.{name}.mean"], arrays[f"{prefix}.{name}.squares"])
+        count = entry["counts"][name]
+        total.moments[name] = Moments(count, arrays[f"{prefix}.{name}.mean"], arrays[f"{prefix}.{name}.squares"])
     for name in entry["rows"]:
         firsts, lengths = arrays[f"{prefix}.{name}.blocks"].T
         blocks = np.split(arrays[f"{prefix}.{name}.rows"], np.cumsum(lengths)[:-1])
-        accumulator.rows[name] = list(zip(firsts.tolist(), blocks, strict=True))
-    for start, stop, names in entry.get("unfinished", []):
-        accumulator.unfinished[range(start, stop)] = {
-            name: arrays[f"{prefix}.at{start}.{k}"] for k, name in enumerate(names)
-        }
-    return accumulator
+        total.rows[name] = list(zip(firsts.tolist(), blocks, strict=True))
+    for start, stop, names in entry["unfinished"]:
+        total.unfinished[range(start, stop)] = {name: arrays[f"{prefix}.at{start}.{k}"] for k, name in enumerate(names)}
+    return total

@@ -5,14 +5,14 @@ projection of that. Each level then colours the result itself, so it has exactly
 """
 
 import math
-from collections.abc import Iterator, Sequence
-from itertools import islice, repeat
+from collections.abc import Sequence
 
 import scipy.sparse as sp
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.dynamics.level import Level, Model
-from swe_fenicsx.sampling.batch import Batch
+from swe_fenicsx.noise.normals import Normals
+from swe_fenicsx.sampling.paths import Paths
 
 type Kicks = dict[tuple[Model, int], list[Array]]
 """P_h K_i for each stage, by the model and the number of steps of the levels that take them."""
@@ -27,35 +27,31 @@ class SharedNoise:
         self._coarser = {level.steps for level in levels} - {self._finest.steps}
         self._restrictions = {model: model.noise.restriction(p) for model, p in prolongations.items() if model.noise}
 
-    def thermal(self, batch: Batch) -> dict[Model, tuple[Array, Array]]:
+    def thermal(self, normals: Normals) -> dict[Model, tuple[Array, Array]]:
         """Each model's thermal start, if the case has one."""
         finest = self._finest.model
         if finest.thermal is None:
             return {}
-        root = finest.space.mass_root
-        whites = {finest: [root @ normals for normals in batch.draws("equation.thermal", finest.space.dofs, 2)]}
+        space = finest.space
+        whites = {finest: [space.white_noise(normals.draw("equation.thermal", space.dofs)) for _ in "uv"]}
         whites |= {model: [p.T @ white for white in whites[finest]] for model, p in self._prolongations.items()}
         return {model: model.thermal(*pair) for model, pair in whites.items() if model.thermal}
 
-    def kicks(self, batch: Batch, done: int) -> Iterator[Kicks]:
-        """After each of the finest steps that are not yet `done`, the kicks of the levels whose step ends there."""
-        source, steps, stages = self._finest.model.noise, self._finest.steps, self._stages
-        if source is None:
-            yield from repeat({}, steps - done)
-            return
-        whites = map(source.white, batch.normals(source.drivers, (steps - done) * len(stages)))
-        sums = batch.carry["coarse noise"]
-        for n in range(done, steps):
-            fine = list(islice(whites, len(stages)))
-            ended = {steps: fine}
-            for count in self._coarser:
-                parts = self._parts(fine, n % (steps // count), steps // count)
-                for i, part in enumerate(parts):
-                    name = f"{count}.{i}"
-                    sums[name] = sums[name] + part if name in sums else part
-                if (n + 1) * count % steps == 0:
-                    ended[count] = [sums.pop(f"{count}.{i}") for i in range(len(parts))]
-            yield {(model, k): self._coloured(model, ended[k]) for model, k in self._wanted if k in ended}
+    def kicks(self, paths: Paths) -> Kicks:
+        """Draws the finest level's next step. Returns the kicks of every level whose own step ends with it."""
+        law, steps, n = self._finest.model.noise, self._finest.steps, paths.step
+        if law is None:
+            return {}
+        fine = [law.white(paths.normals.draw("noise", law.drivers)) for _ in self._stages.times]
+        ended = {steps: fine}
+        for count in self._coarser:
+            sums, parts = paths.memory["coarse noise"], self._parts(fine, n % (steps // count), steps // count)
+            for i, part in enumerate(parts):
+                name = f"{count}.{i}"
+                sums[name] = sums[name] + part if name in sums else part
+            if (n + 1) * count % steps == 0:
+                ended[count] = [sums.pop(f"{count}.{i}") for i in range(len(parts))]
+        return {(model, k): self._coloured(model, ended[k]) for model, k in self._wanted if k in ended}
 
     def _parts(self, fine: list[Array], place: int, ratio: int) -> list[Array]:
         """What a fine step adds to the kicks of a step that is `ratio` times as long. Kick i is in units of √b_i."""

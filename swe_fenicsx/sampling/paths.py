@@ -1,93 +1,73 @@
-"""The paths of one batch on one level."""
+"""A batch of samples on their way from t = 0 to the end. It can be saved between any two steps, and restored."""
 
+from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import fields
 
 import numpy as np
-from numpy.typing import NDArray
 
-from swe_fenicsx.arrays import Array, Indices
-from swe_fenicsx.dynamics.balance import Balance
+from swe_fenicsx.arrays import Array, Indices, NamedArrays
 from swe_fenicsx.dynamics.level import Level
-from swe_fenicsx.kernels.sparse import LANES
-from swe_fenicsx.sampling.batch import Batch
-from swe_fenicsx.sampling.carry import Table
-from swe_fenicsx.schemes.scheme import StepFailure
-from swe_fenicsx.schemes.state import Displacement, State
-
-_ENTRIES = [entry.name for entry in fields(Balance)]
+from swe_fenicsx.kernels.sparse import ALONE, LANES
+from swe_fenicsx.noise.normals import Normals
+from swe_fenicsx.sampling.level_state import LevelState
 
 
-class Walker:
-    def __init__(self, level: Level, batch: Batch, state: State) -> None:
-        self.level, self._batch, self.state = level, batch, state
-        self.balance = Balance()
-        """Since t = 0."""
-        self._held: NDArray[np.bool_] | None = None
+def columns_for(samples: Sequence[int]) -> Indices:
+    """The sample in each column of a batch. The last is repeated to fill the kernels' panels, where that is quicker."""
+    count = len(samples)
+    return np.pad(np.asarray(samples), (0, 0 if count <= ALONE else -count % LANES), "edge")
 
-    def hold(self, samples: NDArray[np.bool_]) -> None:
-        """From now on these samples keep their u and v, and cost no more work."""
-        if samples.any():
-            columns = np.pad(samples, (0, self._batch.width - len(samples)), "edge")
-            self._held = columns if self._held is None else self._held | columns
 
-    def advance(self, t: float, noises: Sequence[Array | None]) -> float:
-        """One step from the time t. Returns its worst defect."""
-        if self._held is not None:
-            return self._advance_some(t, noises, self._held)
-        self.state, balance, defects = self.level.step(self.state, t, noises)
-        self.balance += balance
-        return float(defects.max())
+class Paths:
+    """The same samples on each of some levels, the finest first. `normals` draws for all of `columns_for(samples)`."""
 
-    def _advance_some(self, t: float, noises: Sequence[Array | None], held: NDArray[np.bool_]) -> float:
-        self.balance += Balance(missed=np.where(held, self.level.step.exposure, 0.0))
-        if held.all():
-            return 0.0
-        moving = np.flatnonzero(~held)
-        if len(held) % LANES == 0:
-            moving = np.pad(moving, (0, -len(moving) % LANES), "edge")
-        their_noises = [None if noise is None else noise.take(moving, axis=1) for noise in noises]
-        try:
-            part, balance, defects = self.level.step(self.state.columns(moving), t, their_noises)
-        except StepFailure as error:
-            raise StepFailure(int(moving[error.column]), str(error)) from None
-        self.state = _merged(self.state, moving, part)
-        self.balance += Balance(*(_placed(np.zeros(len(held)), moving, getattr(balance, name)) for name in _ENTRIES))
-        return float(defects.max())
+    def __init__(self, samples: Sequence[int], normals: Normals, levels: list[LevelState]) -> None:
+        self.samples, self.normals, self.levels = samples, normals, levels
+        self.defect = 0.0
+        """The worst energy defect of any step so far."""
+        self.kicks: Sequence[Array] = ()
+        """The noise that drove the finest level's last step."""
+        self.memory: dict[str, NamedArrays] = defaultdict(dict)
+        """What observers and the shared noise keep from step to step, each under names of its own."""
 
-    def save(self, table: Table) -> None:
-        """Members of V_h are saved by their coefficients, which no eigensolver's signs change."""
-        state, operators = self.state, self.level.model.operators
-        table.clear()
-        for k, x in enumerate((state.u, state.v, *state.memory)):
-            table[f"state{k}"] = operators.coefficients(x) if x.ndim == 2 else x
-        table["potential"] = state.displacement.potential
-        table |= {name: np.asarray(getattr(self.balance, name)) for name in _ENTRIES}
-        if self._held is not None:
-            table["held"] = self._held
+    @property
+    def step(self) -> int:
+        """How many of the finest level's steps are done."""
+        return self.levels[0].step
+
+    @property
+    def finished(self) -> bool:
+        return self.step == self.levels[0].level.steps
+
+    def at_time_point(self) -> list[tuple[int, LevelState]]:
+        """The levels whose own step ends at the present time, each with its place."""
+        steps = self.levels[0].level.steps
+        return [(k, state) for k, state in enumerate(self.levels) if self.step * state.level.steps % steps == 0]
+
+    def unpadded(self, values: Array) -> Array:
+        """`values` without the columns that repeat the last sample."""
+        return values[..., : len(self.samples)]
+
+    def saved(self) -> NamedArrays:
+        """A copy of all that a later process needs to go on. Its names are part of the checkpoint's format."""
+        groups = {
+            "march": {"step": np.array(self.step), "defect": np.array(self.defect)},
+            "streams": self.normals.state,
+        }
+        groups |= {f"level{k}": level.saved() for k, level in enumerate(self.levels)} | self.memory
+        return {f"{group}/{name}": np.array(x) for group, arrays in groups.items() for name, x in arrays.items()}
 
     @classmethod
-    def restored(cls, level: Level, batch: Batch, table: Table) -> "Walker":
-        model = level.model
-        saved = [table[name] for name in sorted(table) if name.startswith("state")]
-        u, v, *memory = (model.operators.project(model.space.mass @ x) if x.ndim == 2 else x for x in saved)
-        shape = Displacement(model.operators, model.force, u, potential=table["potential"])
-        walker = cls(level, batch, State(shape, v, tuple(memory)))
-        walker.balance, walker._held = Balance(*(table[name] for name in _ENTRIES)), table.get("held")
-        return walker
-
-
-def _merged(whole: State, columns: Indices, part: State) -> State:
-    def merged(old: Array, new: Array) -> Array:
-        return _placed(old.copy(), columns, new)
-
-    shape = whole.displacement.moved_to(
-        merged(whole.u, part.u), potential=merged(whole.displacement.potential, part.displacement.potential)
-    )
-    memory = [_placed(np.zeros((*x.shape[:-1], whole.v.shape[1])), columns, x) for x in part.memory]
-    return State(shape, merged(whole.v, part.v), tuple(memory))
-
-
-def _placed(whole: Array, columns: Indices, part: Array | float) -> Array:
-    whole[..., columns] = part
-    return whole
+    def restored(cls, samples: Sequence[int], normals: Normals, levels: Sequence[Level], saved: NamedArrays) -> "Paths":
+        groups: dict[str, NamedArrays] = defaultdict(dict)
+        for key, array in saved.items():
+            group, _, name = key.partition("/")
+            groups[group][name] = array.copy()
+        place, columns, states = groups.pop("march"), columns_for(samples), []
+        for k, level in enumerate(levels):
+            step = int(place["step"]) * level.steps // levels[0].steps
+            states.append(LevelState.restored(level, columns, step, groups.pop(f"level{k}")))
+        normals.state = groups.pop("streams", {})
+        paths = cls(samples, normals, states)
+        paths.defect, paths.memory = float(place["defect"]), groups
+        return paths

@@ -13,9 +13,11 @@ from typing import Any
 
 from mpi4py.util import pkl5
 
+from swe_fenicsx.arrays import NamedArrays
 from swe_fenicsx.errors import RunError
 from swe_fenicsx.sampling.accumulator import Accumulator
-from swe_fenicsx.sampling.carry import Carry
+from swe_fenicsx.sampling.loop import AfterStep
+from swe_fenicsx.sampling.paths import Paths
 from swe_fenicsx.system.communicator import Communicator, pause_until, portable
 
 REPORT_SECONDS = 2.0
@@ -25,8 +27,8 @@ UNFINISHED_SECONDS = 20.0
 """How long a batch runs between two savings of its paths."""
 _REPORT, _STOP = 1, 2
 
-type Simulate = Callable[[range, Stepped], Accumulator]
-"""Runs some samples, and reports after each step how much of them that was."""
+type Simulate = Callable[[range, NamedArrays | None, AfterStep], Accumulator]
+"""Runs some samples: from their saved paths, or else from the start."""
 
 
 @dataclass
@@ -37,7 +39,7 @@ class Report:
     error: Exception | None = None
 
 
-class Stopped(Exception):
+class Cancelled(Exception):
     """Another rank has failed."""
 
 
@@ -61,12 +63,12 @@ def sample(
     fresh = _batches(list(total.missing(samples)), communicator.rank, communicator.size, batch)
     try:
         for indices in chain(list(unfinished)[communicator.rank :: communicator.size], fresh):
-            began, carry = time.perf_counter(), Carry(unfinished.get(indices))
-            accumulator = simulate(indices, Stepped(role, indices, carry, keeps_unfinished))
+            began = time.perf_counter()
+            accumulator = simulate(indices, unfinished.get(indices), _Reporter(role, indices, keeps_unfinished))
             accumulator.done, accumulator.seconds = [indices], time.perf_counter() - began
             role.finished(accumulator)
             role.stepped(0)
-    except Stopped:
+    except Cancelled:
         pass
     except Exception as failure:
         error = failure
@@ -76,29 +78,29 @@ def sample(
         vars(total).update(vars(communicator.comm.bcast(total if communicator.root else None)))
 
 
-class Stepped:
-    """Told after each step how much of a batch was done. It raises to stop the batch.
+class _Reporter:
+    """Reports a batch's progress after each step, and raises if the batch has to stop.
 
-    If it `saves`, it also hands in the batch as it stands: from time to time, and when it has to stop.
+    If it `saves`, it also hands in the unfinished paths: from time to time, and before it raises.
     """
 
-    def __init__(self, role: "Worker | Collector", indices: range, carry: Carry, saves: bool) -> None:
-        self._role, self._indices, self.carry, self._saves = role, indices, carry, saves
+    def __init__(self, role: "Worker | Collector", indices: range, saves: bool) -> None:
+        self._role, self._indices, self._saves = role, indices, saves
         self._due = time.monotonic() + UNFINISHED_SECONDS
 
-    def __call__(self, work: float) -> None:
+    def __call__(self, work: float, paths: Paths) -> None:
         if time.monotonic() > self._due:
-            self._hand_in()
+            self._hand_in(paths)
         try:
             self._role.stepped(work)
-        except (Stopped, RunError):
-            if not self.carry.finished:  # one that has ended is counted first
-                self._hand_in()
+        except (Cancelled, RunError):
+            if not paths.finished:  # a finished batch is counted first, and the next report raises again
+                self._hand_in(paths)
                 raise
 
-    def _hand_in(self) -> None:
-        if self._saves and not self.carry.finished:
-            self._role.finished(Accumulator(unfinished={self._indices: self.carry.saved()}))
+    def _hand_in(self, paths: Paths) -> None:
+        if self._saves and not paths.finished:
+            self._role.finished(Accumulator(unfinished={self._indices: paths.saved()}))
         self._due = time.monotonic() + UNFINISHED_SECONDS
 
 
@@ -111,29 +113,30 @@ def _batches(missing: Iterable[range], rank: int, size: int, batch: int) -> Iter
         low, high = low - len(span), high - len(span)
 
 
-def _see_off(messages: list[Any]) -> None:
-    """Sleep until these have been sent."""
+def _wait_until_sent(messages: list[Any]) -> None:
     pause_until(lambda: pkl5.Request.testall(messages)[0])
 
 
 class Worker:
+    """Every rank but rank 0. It gathers what it has finished, and sends that on from time to time."""
+
     def __init__(self, communicator: Communicator) -> None:
-        self._communicator, self._news = communicator, Report()
-        self._work, self._spoke, self._reported = 0.0, time.monotonic(), time.monotonic()
+        self._communicator, self._pending = communicator, Report()
+        self._work, self._last_sent, self._reported = 0.0, time.monotonic(), time.monotonic()
 
     def stepped(self, work: float) -> None:
         self._work += work
         self._communicator.check_signals()
-        if time.monotonic() > self._spoke + PROGRESS_SECONDS:
+        if time.monotonic() > self._last_sent + PROGRESS_SECONDS:
             if self._told_to_stop():
-                raise Stopped
+                raise Cancelled
             self._send(due=time.monotonic() > self._reported + REPORT_SECONDS)
 
     def finished(self, accumulator: Accumulator) -> None:
-        self._news.accumulator.merge(accumulator)
+        self._pending.accumulator.merge(accumulator)
 
     def close(self, error: Exception | None) -> None:
-        self._news.last, self._news.error = True, error and portable(error)
+        self._pending.last, self._pending.error = True, error and portable(error)
         self._send(due=True)
         pause_until(self._told_to_stop)
         self._communicator.comm.recv(source=0, tag=_STOP)
@@ -143,13 +146,15 @@ class Worker:
 
     def _send(self, due: bool) -> None:
         report = Report()
-        if due and (self._news.accumulator.done or self._news.accumulator.unfinished or self._news.last):
-            report, self._news, self._reported = self._news, Report(), time.monotonic()
-        report.work, self._work, self._spoke = self._work, 0.0, time.monotonic()
-        _see_off([self._communicator.comm.isend(report, dest=0, tag=_REPORT)])
+        if due and (self._pending.accumulator.done or self._pending.accumulator.unfinished or self._pending.last):
+            report, self._pending, self._reported = self._pending, Report(), time.monotonic()
+        report.work, self._work, self._last_sent = self._work, 0.0, time.monotonic()
+        _wait_until_sent([self._communicator.comm.isend(report, dest=0, tag=_REPORT)])
 
 
 class Collector:
+    """Rank 0. Between its own steps it merges the workers' reports into the total, and saves that."""
+
     def __init__(
         self, communicator: Communicator, total: Accumulator, save: Callable[[], None], show: Callable[[float], None]
     ) -> None:
@@ -158,14 +163,14 @@ class Collector:
         self._error: Exception | None = None
         self._stops: list[Any] | None = None
         self._begun = self._unsaved = False
-        self._save_after = self._listened = 0.0
+        self._save_after = self._last_received = 0.0
 
     def stepped(self, work: float) -> None:
         self._count(work)
-        if time.monotonic() > self._listened + 0.005:
-            self._attend()
+        if time.monotonic() > self._last_received + 0.005:
+            self._receive()
             if self._error:
-                raise Stopped
+                raise Cancelled
 
     def finished(self, accumulator: Accumulator) -> None:
         self._total.merge(accumulator)
@@ -174,9 +179,9 @@ class Collector:
     def close(self, error: Exception | None) -> None:
         self._fail(error)
         pause_until(self._all_ended)
-        _see_off(self._stop())
+        _wait_until_sent(self._stop())
         self._save_after = 0.0
-        self._attend()
+        self._receive()
         if self._error:
             raise self._error
 
@@ -186,10 +191,10 @@ class Collector:
             self._begun = self._unsaved = True
 
     def _all_ended(self) -> bool:
-        self._attend()
+        self._receive()
         return not self._working
 
-    def _attend(self) -> None:
+    def _receive(self) -> None:
         while self._working and (message := self._communicator.comm.improbe(tag=_REPORT)):
             report = message.recv()
             self._working -= report.last
@@ -204,7 +209,7 @@ class Collector:
             self._communicator.check_signals()
         except Exception as error:
             self._fail(error)
-        self._listened = time.monotonic()
+        self._last_received = time.monotonic()
 
     def _fail(self, error: Exception | None) -> None:
         if error and not self._error:

@@ -6,7 +6,6 @@ import numpy as np
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.operators.modal import Modal
 from swe_fenicsx.operators.operators import Function, Operators, Pair
 
 MOST_KEPT = 64
@@ -36,12 +35,8 @@ class AnyFunction:
         self._single: dict[int, _Call] = {}
         self._ready: dict[bytes, list[tuple[Array, Array]]] = {}
 
-    def inner(self, x: Array, y: Array) -> Array:
-        modal = isinstance(self._operators, Modal)
-        return np.einsum("is,is->s", x, y if modal else self._operators.space.mass @ y)
-
     def apply(self, g: Function, x: Array) -> Array:
-        if isinstance(self._operators, Modal):
+        if self._operators.eigenvalues is not None:
             return self._values(g, self._operators.eigenvalues)[:, None] * x
         key, self._count = self._key(g), self._count + 1
         waiting = self._ready.get(key, [])

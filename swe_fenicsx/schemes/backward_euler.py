@@ -11,7 +11,9 @@ from swe_fenicsx.schemes.rotation import ROUGH, Flow
 from swe_fenicsx.schemes.scheme import Scheme
 
 
-class DampedFlow:
+class DissipativeFlow:
+    table: Array | None = None
+
     def __init__(self, scheme: Scheme) -> None:
         self._operators, self._tau = operators, tau = scheme.operators, scheme.tau
 
@@ -29,7 +31,7 @@ class DampedFlow:
 
 class BackwardEuler(ImplicitScheme):
     def linear_flow(self) -> Flow:
-        return DampedFlow(self)
+        return DissipativeFlow(self)
 
     def load(self, old: Array, new: Array) -> Array:
         return self.force.load(new, new)

@@ -1,8 +1,6 @@
 """The equation of one implicit substep, in the form that SNES is given: g = load(U, U⁺(g))."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,11 +8,30 @@ from numpy.typing import NDArray
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.kernels import diagonal
 from swe_fenicsx.kernels.collocation import Collocation, Substep
-from swe_fenicsx.schemes.scheme import SubstepInput
+from swe_fenicsx.operators.operators import Operators
+from swe_fenicsx.schemes.rotation import Flow
+from swe_fenicsx.schemes.scheme import SchemeSetup, SubstepInput
 from swe_fenicsx.schemes.state import State
+from swe_fenicsx.spaces.force import Force
 
-if TYPE_CHECKING:
-    from swe_fenicsx.schemes.implicit import ImplicitScheme
+
+class Implicit(Protocol):
+    """What the equation needs of its scheme. `ImplicitScheme` explains each."""
+
+    setup: SchemeSetup
+    operators: Operators
+    force: Force
+    flow: Flow
+    tau: float
+    amplification: float
+    loosest: float
+    dual: Array
+
+    def load(self, old: Array, new: Array) -> Array: ...
+
+    def norm(self, load: Array) -> Array: ...
+
+    def field(self, u: Array) -> Array: ...
 
 
 class StepEquation:
@@ -29,7 +46,7 @@ class StepEquation:
     errors: Array
     """Per sample, in units of what is aimed for."""
 
-    def __init__(self, scheme: ImplicitScheme, start: State, given: SubstepInput, aim: float = 1.0) -> None:
+    def __init__(self, scheme: Implicit, start: State, given: SubstepInput, aim: float = 1.0) -> None:
         self._scheme, self.start, self.given, self._aim = scheme, start, given, aim
         self.tolerated = scheme.setup.tolerance / scheme.tau * np.sqrt(given.scale)
         if given.drive is not None:  # it may move a batch that is at rest
@@ -99,9 +116,7 @@ class ModalEquation(StepEquation):
 class FusedEquation(ModalEquation):
     """The AVF equation with the rotation, the transform and the force in one kernel. `load` is left to `move_to`."""
 
-    def __init__(
-        self, scheme: ImplicitScheme, start: State, given: SubstepInput, kernel: Collocation, table: Array
-    ) -> None:
+    def __init__(self, scheme: Implicit, start: State, given: SubstepInput, kernel: Collocation, table: Array) -> None:
         super().__init__(scheme, start, given)
         drive = None if given.drive is None else np.ascontiguousarray(given.drive)
         self._substep = Substep(kernel, table, drive, (start.u, start.v, start.displacement.field))

@@ -12,10 +12,9 @@ The last line is the kick. The strong order is 1 with one stage and 2 with more,
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.schemes.equation import FusedEquation
 from swe_fenicsx.schemes.implicit import ImplicitScheme
-from swe_fenicsx.schemes.rotation import Flow, ModalRotation, rotation
+from swe_fenicsx.schemes.rotation import Flow, rotation
 from swe_fenicsx.schemes.scheme import SubstepInput
 from swe_fenicsx.schemes.state import State
-from swe_fenicsx.spaces.collocation import ModalForce
 
 
 class ExpAvf(ImplicitScheme):
@@ -30,6 +29,6 @@ class ExpAvf(ImplicitScheme):
         return self.force.load(old, new)
 
     def fused(self, state: State, given: SubstepInput) -> FusedEquation | None:
-        if isinstance(self.force, ModalForce) and isinstance(self.flow, ModalRotation) and self.force.fused(state.u):
-            return FusedEquation(self, state, given, self.force.kernel, self.flow.table)
-        return None
+        if self.flow.table is None or (kernel := self.force.fused_kernel(state.u)) is None:
+            return None
+        return FusedEquation(self, state, given, kernel, self.flow.table)

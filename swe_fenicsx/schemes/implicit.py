@@ -6,13 +6,13 @@ from abc import abstractmethod
 import numpy as np
 
 from swe_fenicsx.arrays import Array, Indices
+from swe_fenicsx.errors import StepFailure
 from swe_fenicsx.kernels import diagonal
 from swe_fenicsx.kernels.extrapolation import extrapolated
 from swe_fenicsx.schemes.equation import FusedEquation, ModalEquation, StepEquation
 from swe_fenicsx.schemes.rotation import ROUGH, Flow
-from swe_fenicsx.schemes.scheme import Scheme, SchemeSetup, StepFailure, SubstepInput
+from swe_fenicsx.schemes.scheme import Scheme, SchemeSetup, SubstepInput
 from swe_fenicsx.schemes.state import Displacement, State
-from swe_fenicsx.spaces.collocation import ModalForce
 
 NEWTON_AIM = 0.02
 """Newton aims this far inside the tolerance: stiff steps magnify what the batch does to the last digits."""
@@ -28,7 +28,7 @@ class ImplicitScheme(Scheme):
         # The loosest relative accuracy of a correction. A user who tightens the tolerance gets every digit.
         self.loosest = 0.0 if self._solver.tightened else 1e-2
         self._linear = setup.f.polynomial is not None and not setup.f.polynomial.coef.any()
-        self._equation = ModalEquation if isinstance(self.force, ModalForce) else StepEquation
+        self._equation = StepEquation if self.operators.space.eigenvalues is None else ModalEquation
         self._extrapolation = [_extrapolation(tau, earlier[:count]) for count in range(4)]
 
     @abstractmethod
@@ -74,7 +74,7 @@ class ImplicitScheme(Scheme):
 
     def _newton(self, step: StepEquation, columns: Indices) -> None:
         """From free flight: for all these samples at once, then one by one for those that the others held back."""
-        part = self._equation(self, step.start.columns(columns), step.given.columns(columns), NEWTON_AIM)
+        part = self._equation(self, step.start.select(columns), step.given.select(columns), NEWTON_AIM)
         reason = self._solver.newton(part, np.zeros(part.start.u.shape))
         step.u[:, columns], step.v[:, columns] = part.u, part.v
         for column in columns[~part.settled]:

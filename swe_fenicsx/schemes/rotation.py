@@ -8,7 +8,6 @@ import numpy as np
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.kernels import diagonal
-from swe_fenicsx.operators.modal import Modal
 from swe_fenicsx.operators.operators import Pair
 from swe_fenicsx.schemes.scheme import Scheme
 
@@ -21,6 +20,9 @@ type Angle = Callable[[Array], Array]
 
 
 class Flow(Protocol):
+    table: Array | None = None
+    """λ, a and b for each mode, if the flow is a rotation that a fused kernel can take over."""
+
     @property
     def free(self) -> Pair:
         """U⁺ from U and V if G = 0, to the accuracy of a first guess."""
@@ -33,7 +35,7 @@ class Flow(Protocol):
         """U⁺ and V̄, for the G that has this load. None is G = 0."""
 
 
-class Rotation:
+class Rotation(Flow):
     """Each mode turns about its rest point through θ = angle(τω), with ω = √λ. With r = Λ_h U + G,
 
         U⁺ = U + σ V − ψ r,    V̄ = c V − σ r,    c = cos θ,  σ = sin θ / ω,  ψ = (1 − cos θ) / λ.
@@ -88,13 +90,13 @@ class ModalRotation(Rotation):
 
     def __init__(self, scheme: Scheme, angle: Angle, eigenvalues: Array) -> None:
         super().__init__(scheme, angle)
-        self.table = np.column_stack([eigenvalues, self.a(eigenvalues), self.b(eigenvalues)])
+        self.table: Array = np.column_stack([eigenvalues, self.a(eigenvalues), self.b(eigenvalues)])
 
     def __call__(self, u: Array, v: Array, load: Array | None) -> tuple[Array, Array]:
         return diagonal.turn(self.table, u, v, None if load is None else self._operators.project(load))
 
 
 def rotation(scheme: Scheme, angle: Angle) -> Rotation:
-    if isinstance(scheme.operators, Modal):
+    if scheme.operators.eigenvalues is not None:
         return ModalRotation(scheme, angle, scheme.operators.eigenvalues)
     return Rotation(scheme, angle)

@@ -16,14 +16,6 @@ from swe_fenicsx.schemes.state import Displacement, State
 from swe_fenicsx.spaces.force import Force
 
 
-class StepFailure(Exception):
-    """A step failed for one column of the batch."""
-
-    def __init__(self, column: int, cause: str) -> None:
-        super().__init__(cause)
-        self.column = column
-
-
 @dataclass(frozen=True)
 class SchemeSetup:
     """What all the substeps of a run share."""
@@ -57,7 +49,7 @@ class SubstepInput:
     noise: Array | None = None
     """For a user's scheme, which adds it to V itself."""
 
-    def columns(self, chosen: Indices) -> "SubstepInput":
+    def select(self, chosen: Indices) -> "SubstepInput":
         return SubstepInput(self.t, self.scale[chosen], self.drive)
 
     def net(self, load: Array | None) -> Array | None:

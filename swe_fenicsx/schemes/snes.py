@@ -1,7 +1,6 @@
 """PETSc's SNES on a whole batch as one vector, with convergence judged sample by sample."""
 
 import hashlib
-import warnings
 import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,7 +11,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from swe_fenicsx.arrays import Array
-from swe_fenicsx.errors import CaseWarning, InputError
+from swe_fenicsx.errors import Diagnostic, InputError
 from swe_fenicsx.system.stack import petsc_used
 
 FIXED_POINT = {"snes_type": "nrichardson", "snes_linesearch_type": "basic", "snes_max_it": 40}
@@ -49,7 +48,7 @@ class SnesSolver:
         if not self._given:
             return
         for name in sorted(set(self._given).intersection(*(self._stage(kind, (2, 1)).unused for kind in (0, 1)))):
-            warnings.warn(f"solver.petsc_options: PETSc did not use {name!r}", CaseWarning, stacklevel=1)
+            Diagnostic("unused-petsc-option", f"solver.petsc_options: PETSc did not use {name!r}").warn()
 
     def iterate(self, equation: NonlinearSystem, guess: Array) -> None:
         self._stage(0, guess.shape).solve(equation, guess)

@@ -54,6 +54,10 @@ class State:
         return self.displacement.u
 
     @cached_property
+    def v_coefficients(self) -> Array:
+        return self.displacement.operators.coefficients(self.v)
+
+    @cached_property
     def kinetic(self) -> Array:
         """½‖V‖²"""
         return self.displacement.operators.norm_squared(self.v) / 2
@@ -73,7 +77,7 @@ class State:
         vars(state).update(known)
         return state
 
-    def columns(self, chosen: Indices) -> State:
+    def select(self, chosen: Indices) -> State:
         u, v, potential, *memory = (
             x.take(chosen, axis=-1) for x in (self.u, self.v, self.displacement.potential, *self.memory)
         )

@@ -33,7 +33,7 @@ class StepTools:
 
     def inner(self, x: Array, y: Array) -> Array:
         """The L² product, per sample."""
-        return self._scheme.functions.inner(self._batch(x), self._batch(y))
+        return self._scheme.operators.inner(self._batch(x), self._batch(y))
 
     def _field(self, u: Array) -> Array:
         return (self._start if np.array_equal(u, self._start.u) else self._start.moved_to(self._batch(u))).field

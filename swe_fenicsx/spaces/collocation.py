@@ -5,15 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from swe_fenicsx.arrays import Array
+from swe_fenicsx.arrays import Array, Map
 from swe_fenicsx.kernels.collocation import Collocation
 from swe_fenicsx.kernels.force import PointForce
 from swe_fenicsx.kernels.sparse import LANES
 from swe_fenicsx.problem.nonlinearity import Nonlinearity
-from swe_fenicsx.spaces.space import Map
+from swe_fenicsx.spaces.force import Force
 
 
-class ModalForce:
+class ModalForce(Force):
     """∫F(u) = Σ plus·F(u) + minus·F(−u), over the points at which `values` gives u. `sums` is its transpose.
 
     Given the `tables` of the basis along each axis, batches of whole panels go through one fused kernel.
@@ -30,18 +30,19 @@ class ModalForce:
         return PointForce(self._f)
 
     @cached_property
-    def kernel(self) -> Collocation:
+    def _kernel(self) -> Collocation:
         return Collocation(self._f, self._tables or (), self._plus, self._minus)
 
-    def fused(self, batch: Array) -> bool:
-        return self._tables is not None and batch.shape[1] % LANES == 0
+    def fused_kernel(self, batch: Array) -> Collocation | None:
+        return self._kernel if self._tables is not None and batch.shape[1] % LANES == 0 else None
 
     def sample(self, coefficients: Array) -> Array:
-        return self.kernel.sample(coefficients) if self.fused(coefficients) else self._values(coefficients)
+        kernel = self.fused_kernel(coefficients)
+        return self._values(coefficients) if kernel is None else kernel.sample(coefficients)
 
     def load(self, old: Array, new: Array) -> Array:
         if old.ndim == 3:  # the kernel's form
-            return self.kernel.load(old, new)
+            return self._kernel.load(old, new)
         weighted = self._plus[:, None] * self._pointwise.means(old, new)
         if self._minus is not None:
             weighted -= self._minus[:, None] * self._pointwise.means(-old, -new)
@@ -49,7 +50,7 @@ class ModalForce:
 
     def potential(self, field: Array) -> Array:
         if field.ndim == 3:
-            return self.kernel.potential(field)
+            return self._kernel.potential(field)
         total = self._plus @ self._pointwise.potentials(field)
         return total if self._minus is None else total + self._minus @ self._pointwise.potentials(-field)
 

@@ -3,6 +3,7 @@
 from typing import Protocol
 
 from swe_fenicsx.arrays import Array
+from swe_fenicsx.kernels.collocation import Collocation
 
 
 class Force(Protocol):
@@ -16,3 +17,7 @@ class Force(Protocol):
 
     def potential(self, field: Array) -> Array:
         """∫F, per sample."""
+
+    def fused_kernel(self, batch: Array) -> Collocation | None:
+        """The kernel that goes from coefficients to a load in one pass, if there is one for a batch of this width."""
+        return None

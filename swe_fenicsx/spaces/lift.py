@@ -1,12 +1,11 @@
-"""With values on the walls, u = ℓ + U: a fixed *lift* ℓ that takes those values, and a member U of the space.
+"""With Dirichlet values, u = ℓ + U: a fixed *lift* ℓ that takes those values, and a member U of the space.
 
-ℓ is discrete harmonic, a(ℓ, w) = 0 for every w in the space. So U obeys the equation with walls at 0, but for f(ℓ + U),
-and the elastic energy of u is that of U plus a constant.
+ℓ is discrete harmonic, a(ℓ, w) = 0 for every w in the space. So U obeys the equation with homogeneous boundary
+conditions and the force f(ℓ + U), and the elastic energy of u is that of U plus a constant.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,7 +14,6 @@ from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.kernels.cholesky import Decomposition
 from swe_fenicsx.kernels.sparse import Solves
 from swe_fenicsx.spaces.force import Force
-from swe_fenicsx.spaces.space import Space
 
 
 @dataclass(frozen=True)
@@ -28,29 +26,6 @@ class Lift:
     """Points of the domain ↦ the values there, in one column."""
 
 
-@runtime_checkable
-class Walled(Protocol):
-    """A space whose walls can carry values and fluxes."""
-
-    lift: Lift | None
-    flux: Array | None
-    """The load of the fluxes, in one column."""
-    unseen: dict[str, float]
-    """The share that the mesh misses of the speed and of the walls' values, by their keys."""
-
-
-def lift_of(space: Space) -> Lift | None:
-    return space.lift if isinstance(space, Walled) else None
-
-
-def flux_of(space: Space) -> Array | None:
-    return space.flux if isinstance(space, Walled) else None
-
-
-def unseen_by(space: Space) -> dict[str, float]:
-    return space.unseen if isinstance(space, Walled) else {}
-
-
 def static_response(stiffness: sp.csr_array, load: Array, floating: Indices) -> Array:
     """A solution of K x = load. K is singular on each part that `floating` numbers, so one dof is pinned there."""
     parts, firsts = np.unique(floating, return_index=True)
@@ -60,7 +35,7 @@ def static_response(stiffness: sp.csr_array, load: Array, floating: Indices) -> 
     return Solves([Decomposition(pinned).factor()], [1.0])(load)
 
 
-class LiftedForce:
+class LiftedForce(Force):
     """f and F at ℓ + U. `whole` acts on a larger basis that starts with the space's, and has ℓ as `lift`."""
 
     def __init__(self, whole: Force, lift: Array, dofs: int, energy: float) -> None:

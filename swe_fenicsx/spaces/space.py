@@ -1,73 +1,125 @@
-"""What the upper layers ask of a space V_h.
+"""A discrete space V_h, as the rest of the package sees it.
 
 A function in V_h is a column of *coefficients*. Its products with the basis functions are a column called a *load*.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from types import MappingProxyType
+from typing import Protocol, Self
 
 import scipy.sparse as sp
 
-from swe_fenicsx.arrays import Array, Indices
+from swe_fenicsx.arrays import Array, Indices, Map
 from swe_fenicsx.geometry.mesh import Mesh
 from swe_fenicsx.kernels.sparse import Root
+from swe_fenicsx.problem.algebra.expression import Expression
+from swe_fenicsx.problem.data import Profile
 from swe_fenicsx.problem.nonlinearity import Nonlinearity
 from swe_fenicsx.spaces.force import Force
-from swe_fenicsx.spaces.integration.tiling import Tiling
-
-type Map = Callable[[Array], Array]
-"""A linear map of batches."""
-
-
-@dataclass(frozen=True)
-class Quadrature:
-    points: Array
-    """(points × d)"""
-    weights: Array
-    values: Map
-    """Coefficients ↦ values at the points."""
-    load: Map
-    """Values of g at the points ↦ ∫ g φ_i."""
-    tiling: Tiling | None = None
-    """The cells in which the points lie. `fitting` needs it of the rule for smooth data."""
-    lift: Array | float = 0.0
-    """What the walls' values add to u at the points, as one column. `values` leaves it out, and v has none."""
+from swe_fenicsx.spaces.integration.fitting import fit
+from swe_fenicsx.spaces.integration.quadrature import Quadrature
+from swe_fenicsx.spaces.lift import Lift
 
 
-class Space(Protocol):
+class Snapshot(Protocol):
+    """A batch at one time, as a functional reads it. Every array has one column for each sample."""
+
+    @property
+    def t(self) -> float: ...
+
+    @property
+    def samples(self) -> Indices:
+        """Each column's index in the ensemble."""
+
+    @property
+    def u(self) -> Array:
+        """The coefficients of u, without the lift."""
+
+    @property
+    def v(self) -> Array: ...
+
+    @property
+    def energy(self) -> Array: ...
+
+
+type Functional = Callable[[Snapshot], Array]
+"""Gives one value for each sample."""
+
+
+class Space(ABC):
     mesh: Mesh
     degree: int
     """Of the cells in which fields are written."""
     points: Array
-    """(nodes × d), boundary included."""
+    """The nodes at which fields are written, boundary included, as (nodes × d)."""
     cells: Indices
     """The nodes of each cell."""
     dofs: int
     h: float
     mass: sp.csr_array
     stiffness: sp.csr_array
+    eigenvalues: Array | None = None
+    """The diagonal of Λ_h, if the basis consists of its orthonormal eigenfunctions."""
+    constant_modes = 0
+    """How many eigenvalues of Λ_h an eigensolver must find to be exactly 0."""
+    lift: Lift | None = None
+    flux: Array | None = None
+    """The load of the Neumann data, in one column."""
+    unseen: Mapping[str, float] = MappingProxyType({})
+    """The share of the speed and of the Dirichlet values that the mesh misses, by their keys in the case."""
 
     @property
     def mass_root(self) -> Root | sp.csr_array:
-        """H with HHᵀ = M: of standard normals z, Hz is the load of white noise."""
+        """H with HHᵀ = M. This default is for an orthonormal basis."""
+        return self.mass
 
+    def white_noise(self, normals: Array) -> Array:
+        """The load of white noise, from a standard normal for each unknown."""
+        return normals if self.eigenvalues is not None else self.mass_root @ normals
+
+    @abstractmethod
     def nodal(self, coefficients: Array) -> Array:
-        """Values at `points`."""
+        """The values at `points`."""
 
+    def field(self, name: str, coefficients: Array) -> Array:
+        """The values of the field "u" or "v" at `points`. Those of u include the lift."""
+        values = self.nodal(coefficients)
+        return values + self.lift.nodal if name == "u" and self.lift is not None else values
+
+    @abstractmethod
     def at(self, points: Array) -> sp.csr_array:
         """The matrix that evaluates at points of the domain."""
 
+    @abstractmethod
     def quadrature(self, degree: float) -> Quadrature:
-        """A rule for polynomials of this degree in members of V_h; if infinite, for smooth data."""
+        """A rule for polynomials of this degree in members of V_h. An infinite degree gives the rule for data."""
 
+    def load(self, function: Profile, rule: Quadrature) -> Array:
+        """The load of an initial value, in one column. `rule` is the rule for data."""
+        return rule.load(fit(rule, function).values[:, None])
+
+    @abstractmethod
     def force(self, f: Nonlinearity) -> Force: ...
 
+    @abstractmethod
     def multiplier(self, function: Callable[[Array], Array]) -> Map:
         """Coefficients of w ↦ the load of function·w."""
 
+    @abstractmethod
+    def product(self, factor: Expression, key: str) -> Callable[[Array, Array], Array]:
+        """Coefficients of u and of w ↦ the load of factor(u, x)·w. `key` names the factor in messages."""
+
+    def integral_by_modes(
+        self, formula: Expression, key: str, rules: Callable[[float], Quadrature]
+    ) -> Functional | None:
+        """∫ formula(u, v, x) from the coefficients alone, where that is quicker than one of the `rules`."""
+        return None
+
+    @abstractmethod
     def sine_loads(self, modes: int) -> Map:
         """Weights z_j of the box's first modes^d eigenfunctions ↦ the load of Σ z_j e_j, without aliasing."""
 
-    def prolongation(self, coarse: Any) -> sp.csr_array:
+    @abstractmethod
+    def prolongation(self, coarse: Self) -> sp.csr_array:
         """The embedding of a nested coarser space of the same kind. Its transpose restricts loads."""

@@ -1,26 +1,30 @@
 """`converge`: strong and weak errors of several levels against a reference, on the same paths."""
 
+import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 
-from swe_fenicsx.arrays import Array
-from swe_fenicsx.diagnostics.theory import NORMS, objections, proven_rates
+from swe_fenicsx.diagnostics.checks import MeshedCase
+from swe_fenicsx.diagnostics.theory import proven_rates
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.observers.readings import Gauge
 from swe_fenicsx.output.results import ConvergenceResult
-from swe_fenicsx.problem.case import Case, has_randomness
-from swe_fenicsx.problem.domain import MAX_REFINE
+from swe_fenicsx.problem.case import Case, given_noise, has_randomness
+from swe_fenicsx.problem.domain import MAX_CELLS, MAX_REFINE
+from swe_fenicsx.problem.noise_settings import enough_modes
 from swe_fenicsx.problem.observable import per_sample
 from swe_fenicsx.problem.sections import Convergence
-from swe_fenicsx.sampling.accumulator import Accumulator, Moments
-from swe_fenicsx.sampling.batch import Batch
-from swe_fenicsx.sampling.loop import Coupled
-from swe_fenicsx.studies.rates.distance import Distance
+from swe_fenicsx.sampling.accumulator import Accumulator
+from swe_fenicsx.sampling.loop import TimeLoop
+from swe_fenicsx.sampling.moments import Moments
+from swe_fenicsx.spaces.family import Modes, Resolution
+from swe_fenicsx.spaces.kinds import family_of
+from swe_fenicsx.studies.rates.errors import LevelErrors
 from swe_fenicsx.studies.rates.intervals import Intervals
 from swe_fenicsx.studies.session import Place, Request, Session, opened
-from swe_fenicsx.studies.setup.builder import Modes, Resolution
+from swe_fenicsx.studies.simulation import Simulation
 
 
 def converge(
@@ -33,10 +37,31 @@ def converge(
     quiet: bool = False,
 ) -> ConvergenceResult:
     """Measure the errors and rates that the case's [convergence] table asks for. The arguments are those of `run`."""
-    with opened(Request("converge", case, folder, comm, resume, overwrite, quiet)) as session:
-        study = Study(session)
-        accumulator = session.sample(0, case.ensemble.samples, study.batch, study, "converge")
-        return session.publish(study.result(accumulator))
+    request = Request("converge", case, folder, comm, resume, overwrite, quiet)
+    with opened(request, with_modes_for_reference) as session:
+        study = ConvergenceStudy(session)
+        total = session.sample(study.simulation, range(case.ensemble.samples), "converge")
+        return session.publish(study.result(total))
+
+
+def with_modes_for_reference(case: Case) -> Case:
+    """The case of a convergence study, with default sine modes that serve its reference.
+
+    The errors in space come from the noise that the reference has and the finest level lacks, so that must be kept.
+    """
+    settings, domain, space = case.convergence, case.domain, case.space
+    if settings is None or settings.vary == "steps" or case.noise.kind != "sine" or "modes" in given_noise(case):
+        return case
+    finest = max(settings.levels)
+    if settings.vary == "modes":
+        space, skipped = replace(space, modes=settings.reference), finest
+    elif finest < settings.reference < math.log2(MAX_CELLS / domain.refined(0).cell_count()) / domain.dimension:
+        skipped = math.prod(space.degree * cells - 1 for cells in domain.refined(finest).grid.cells)
+        domain = domain.refined(settings.reference)
+    else:
+        return case  # which the study refuses
+    modes = enough_modes(case.noise, domain, space, skipped)
+    return case if modes == case.noise.modes else case.replace(noise={"modes": modes})
 
 
 def checked_settings(case: Case) -> Convergence:
@@ -49,13 +74,9 @@ def checked_settings(case: Case) -> Convergence:
         raise InputError(f"convergence.reference: {reference} must be finer than every level, and {max(levels)} is one")
     if settings.vary == "refine" and reference > MAX_REFINE:
         raise InputError(f"convergence.reference: {reference} refinements are above the limit of {MAX_REFINE}")
-    if settings.vary == "refine" and case.space.modes:
-        raise InputError(
-            'convergence.vary: the modes of different meshes are not nested, so "refine" cannot couple its levels. '
-            'Vary "modes" or "steps"'
-        )
-    if settings.vary == "modes":
-        _check_modes(case, settings)
+    family_of(case).require_nested(settings.vary)
+    if settings.vary == "modes" and min(levels) < 1:
+        raise InputError("convergence.levels: a level needs at least one mode")
     if settings.vary == "steps" and (odd := [steps for steps in levels if not steps or reference % steps]):
         raise InputError(
             f"convergence.levels: {odd[0]} steps are not nested in the reference, as they do not divide {reference}"
@@ -63,24 +84,15 @@ def checked_settings(case: Case) -> Convergence:
     return settings
 
 
-def _check_modes(case: Case, settings: Convergence) -> None:
-    if not case.space.modes:
-        raise InputError(
-            'convergence.vary: "modes" needs element = "spectral" with space.modes. In other spaces, vary "refine"'
-        )
-    if min(settings.levels) < 1:
-        raise InputError("convergence.levels: a level needs at least one mode")
-
-
 def resolutions_and_steps(case: Case, settings: Convergence) -> tuple[list[Resolution], list[int]]:
-    """One of the two has a single entry. The other starts with the reference's."""
+    """The list that is varied starts with the reference. The other has a single entry."""
     values = [settings.reference, *sorted(settings.levels)]
     if settings.vary == "steps":
         return [case.domain.refine], values
     return [Modes(value) if settings.vary == "modes" else value for value in values], [case.time.steps]
 
 
-class Study:
+class ConvergenceStudy:
     """Each scheme's levels are measured against its own reference, or all against one. Making this does the set-up."""
 
     def __init__(self, session: Session) -> None:
@@ -92,61 +104,35 @@ class Study:
         widest = builder.require_memory(resolutions, states=len(steps) * len(self._schemes))
         spaces = [builder.data(resolution).space for resolution in resolutions]
         self._mesh, self._fewest = min(spaces, key=lambda space: space.dofs).mesh, min(steps)
-        session.warn(*session.communicator.from_root(lambda: objections(case, self._mesh, self._fewest)))
-        session.warn(*builder.data(resolutions[0]).objections())
+        session.diagnose(MeshedCase(case, self._mesh, self._fewest), builder.data(resolutions[0]))
         work = [(count, float(case.ensemble.samples)) for count in steps]
         against = self._settings.against
         running = self._schemes if against is None else (*self._schemes, against)
-        self.batch = session.plan(resolutions[0], work, running, widest)
+        batch = session.plan(resolutions[0], work, running, widest)
         built = [builder.levels(resolution, work, running) for resolution in resolutions]
-        ladders = [[level for on_mesh in built for level in on_mesh[k]] for k in range(len(running))]
-        self._levels = [ladder[1:] for ladder in ladders[: len(self._schemes)]]
-        references = [ladder[0] for ladder in ladders] if against is None else [ladders[-1][0]] * len(self._schemes)
+        by_scheme = [[level for on_space in built for level in on_space[k]] for k in range(len(running))]
+        self._levels = [levels[1:] for levels in by_scheme[: len(self._schemes)]]
+        references = [levels[0] for levels in (by_scheme if against is None else by_scheme[-1:] * len(self._schemes))]
         groups = list(zip(references, self._levels, strict=True))
-        marching = list(dict.fromkeys(level for reference, levels in groups for level in (reference, *levels)))
-        self._reference_of = {
-            marching.index(level): marching.index(reference) for reference, levels in groups for level in levels
-        }
         with session.communicator.together():
-            self._coupled = Coupled(marching)
-            self._distance = Distance(self._coupled.finest.model, self._coupled.prolongations)
-        self._norms = [*NORMS, *(f"{norm}_worst" for norm in NORMS if self._settings.worst)]
+            loop = TimeLoop(
+                list(dict.fromkeys(level for reference, levels in groups for level in (reference, *levels)))
+            )
+            self._errors = LevelErrors(loop, groups, self._settings)
+        self.simulation = Simulation(loop, [self._errors], batch)
 
-    def __call__(self, batch: Batch) -> Accumulator:
-        levels, names = self._coupled.levels, per_sample(self._session.case.observables)
-        gauges = [Gauge(level, k, batch, names) for k, level in enumerate(levels)]
-        shape = len(levels), len(self._norms), len(batch.samples)
-        errors = batch.carry["converge"].setdefault("errors", np.zeros(shape))
-        for instant in self._coupled.march(batch):
-            for k, snapshot in instant.snapshots.items():
-                gauges[k].follow(instant)
-                if k in self._reference_of and (self._settings.worst or instant.step == levels[0].steps):
-                    reference = instant.snapshots[self._reference_of[k]]
-                    errors[k, :3] = batch.kept(self._distance(levels[k].model, snapshot, reference))
-                    errors[k, 3:] = np.maximum(errors[k, 3:], errors[k, : len(self._norms) - 3])
-        observed = np.array([_numbers(gauge, names, len(batch.samples)) for gauge in gauges])
-        compared, references = list(self._reference_of), list(self._reference_of.values())
-        weak = observed[compared] - observed[references]
-        values = np.concatenate([errors[compared] ** self._settings.moment, weak], axis=1)
-        # (schemes × quantities × levels × samples)
-        values = values.reshape(len(self._schemes), len(self._values), *values.shape[1:]).swapaxes(1, 2)
-        return Accumulator(
-            moments={"errors": Moments.of(values, joint=True)}, defect=instant.defect, shapes=gauges[0].shapes
-        )
-
-    def result(self, accumulator: Accumulator) -> ConvergenceResult:
-        observables, finest = self._session.case.observables, self._coupled.finest
-        skipped = [name for name, one in observables.items() if one.profile or accumulator.shapes.get(name)]
+    def result(self, total: Accumulator) -> ConvergenceResult:
+        observables, finest = self._session.case.observables, self.simulation.loop.finest
+        skipped = [name for name, one in observables.items() if one.ensemble_statistic or total.shapes.get(name)]
         studies = {
-            str(scheme): self._of_scheme(k, accumulator.moments["errors"], skipped)
-            for k, scheme in enumerate(self._schemes)
+            str(scheme): self._of_scheme(k, total.moments["errors"], skipped) for k, scheme in enumerate(self._schemes)
         }
         reference: dict[str, Any] = {"level": self._settings.reference, "h": finest.model.space.h, "tau": finest.tau}
         if self._settings.against is not None:
             reference["scheme"] = str(self._settings.against)
-        findings = {"samples": accumulator.count, "batch": self.batch, "reference": reference}
+        findings = {"samples": total.count, "batch": self.simulation.batch, "reference": reference}
         findings |= studies[self._schemes[0]] | {"schemes": studies} | ({"skipped": skipped} if skipped else {})
-        return ConvergenceResult(self._session.summary(list(self._coupled.levels), **findings))
+        return ConvergenceResult(self._session.summary(self.simulation.loop.levels, **findings))
 
     def _of_scheme(self, k: int, moments: Moments, skipped: list[str]) -> dict[str, Any]:
         case, in_time, levels = self._session.case, self._settings.vary == "steps", self._levels[k]
@@ -165,7 +151,7 @@ class Study:
         )
         proven = proven_rates(case, self._mesh, self._fewest, self._schemes[k])["time" if in_time else "space"]
         quantities = iter(zip(moments.mean[k], moments.variance[k], strict=True))
-        strong = {norm: intervals.strong(*next(quantities), self._settings.moment) for norm in self._norms}
+        strong = {norm: intervals.strong(*next(quantities), self._settings.moment) for norm in self._errors.norms}
         weak = {
             name: intervals.weak(*next(quantities), probability=case.observables[name].above is not None)
             for name in per_sample(case.observables)
@@ -177,12 +163,3 @@ class Study:
         # The theorem bounds the error at each time, and says nothing of each path's worst.
         rates = {norm: rate | {"proven": proven.get(norm)} for norm, (_, rate) in strong.items()}
         return {"levels": rows, "rates": rates, "weak_rates": {name: rate for name, (_, rate) in weak.items()}}
-
-
-def _numbers(gauge: Gauge, names: list[str], samples: int) -> Array:
-    """(observables × samples). An array counts as 0, and is left out of the result."""
-    rows = np.zeros((len(names), samples))
-    for row, name in zip(rows, names, strict=True):
-        if (values := gauge.read(name)).ndim == 1:
-            row[:] = values
-    return rows

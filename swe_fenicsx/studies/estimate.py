@@ -3,7 +3,7 @@
 import numpy as np
 from mpi4py import MPI
 
-from swe_fenicsx.diagnostics.theory import objections
+from swe_fenicsx.diagnostics.checks import MeshedCase
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.output.results import EstimateResult
 from swe_fenicsx.problem.case import Case, has_randomness
@@ -35,15 +35,15 @@ def estimate(
     with opened(Request("estimate", case, folder, comm, resume, overwrite, quiet)) as session:
         estimator = Estimator(session)
         # The round under way is in the checkpoint, so a resumed run makes the same decisions from the same samples.
-        notes = session.checkpoint.notes
-        notes.plan = notes.plan or estimator.pilot()
-        status = estimator.fulfil(notes.plan)
+        metadata = session.checkpoint.metadata
+        metadata.plan = metadata.plan or estimator.pilot()
+        status = estimator.run_round(metadata.plan)
         while not status.reached:
             try:
-                notes.plan = estimator.next_plan(status)
+                metadata.plan = estimator.next_plan(status)
             except InputError as obstacle:
                 return session.publish(estimator.result(status, str(obstacle)))
-            status = estimator.fulfil(notes.plan)
+            status = estimator.run_round(metadata.plan)
         return session.publish(estimator.result(status))
 
 
@@ -57,36 +57,38 @@ class Estimator:
         self._probability = case.observables[case.estimate.observable].above is not None
         self._order_limit = min(case.time.stages, SCHEMES[case.time.scheme].order)
         self._levels = Hierarchy(session, case.estimate)
-        self._levels.fit(len(PILOT))
-        data = session.builder.data(session.builder.rung(0))
-        session.warn(*session.communicator.from_root(lambda: objections(case, data.space.mesh, case.time.steps)))
-        if case.space.modes:  # every level has this mesh
-            session.warn(*data.objections())
-        self._mesh_error = session.builder.mesh_error()
+        self._levels.require_room(len(PILOT))
+        spaces, data = session.builder.spaces, session.builder.data(case.domain.refine)
+        session.diagnose(MeshedCase(case, data.space.mesh, case.time.steps))
+        if spaces.shares_mesh:  # otherwise finer levels see what this one does not
+            session.diagnose(data)
+        self._mesh_error = spaces.mesh_error()
 
     def pilot(self) -> list[int]:
         return list(PILOT) if self._random else [1] * len(PILOT)
 
-    def fulfil(self, plan: list[int]) -> ConvergenceStatus:
-        levels, accumulators = self._levels, self._session.checkpoint.accumulators
-        if not accumulators and (work := levels.work(plan)) > self._settings.budget:
+    def run_round(self, plan: list[int]) -> ConvergenceStatus:
+        levels, totals = self._levels, self._session.checkpoint.accumulators
+        if not totals and (work := levels.work(plan)) > self._settings.budget:
             raise InputError(
                 f"estimate.budget: the first three levels alone need {work:.2g}. Raise it, or start from a coarser case"
             )
         levels.sample(plan)
         statistics = self._statistics()
-        evidence = Evidence(self._case, self._settings, accumulators, levels.pairs[-1], levels.unresolved())
+        evidence = Evidence(self._case, self._settings, totals, levels.pairs[-1], levels.unresolved())
         order, crossing = statistics.order(evidence.trend, self._order_limit), 0.0
         if self._probability and statistics.jumps[:, -1].sum() < HANDFUL:
-            unanimous = accumulators[-1].moments["values"].variance[1] == 0
+            unanimous = totals[-1].moments["values"].variance[1] == 0
             crossing = evidence.crossing(order, margin=2 if unanimous else 1)
         falling = statistics.variances_fall(evidence.trend)
-        finest = accumulators[-1].moments["values"]
+        finest = totals[-1].moments["values"]
         floor = self._mesh_error * float(np.sqrt(finest.mean[1] ** 2 + finest.variance[1]))
-        return ConvergenceStatus(statistics, evidence.doubt, order, crossing, falling, self._settings.tolerance, floor)
+        return ConvergenceStatus(
+            statistics, evidence.inconclusive, order, crossing, falling, self._settings.tolerance, floor
+        )
 
     def _statistics(self) -> LevelStatistics:
-        moments = [accumulator.moments["values"] for accumulator in self._session.checkpoint.accumulators]
+        moments = [total.moments["values"] for total in self._session.checkpoint.accumulators]
         variances = np.array([one.variance[0] for one in moments])
         # A value that has never varied may be an event that is not declared as one.
         jumps = self._random and (self._probability or not variances.any())
@@ -100,40 +102,40 @@ class Estimator:
 
     def next_plan(self, status: ConvergenceStatus) -> list[int]:
         """Raises an InputError that says why, if there is no way on."""
-        doubt, plan = status.doubt, [int(count) for count in status.statistics.samples]
+        inconclusive, plan = status.inconclusive, [int(count) for count in status.statistics.samples]
         if status.floor > BIAS_SHARE * status.tolerance:
             raise InputError(
                 f"the mesh under the modes may leave an error of {status.floor:.1g}, however many they are. Refine it"
             )
-        if doubt and doubt.lasting:
+        if inconclusive and inconclusive.lasting:
             raise InputError("finer levels would not help")
-        if doubt and doubt.plan:
-            return self._afforded(doubt.plan)
-        if (doubt and doubt.too_coarse) or status.crossing > 0.5:
+        if inconclusive and inconclusive.plan:
+            return self._within_budget(inconclusive.plan)
+        if (inconclusive and inconclusive.too_coarse) or status.crossing > 0.5:
             return self._finer(plan)
         if not status.sampled:
             return self._more_samples(status.statistics)
-        # The bias or the doubt may be sampling noise, and looking closer costs less than a finer level.
-        if self._random and doubt and plan[-1] < 2 * FEW:
-            return self._afforded([*plan[:-2], max(plan[-2], 4 * plan[-1]), 2 * plan[-1]])
-        if self._random and plan[-1] < FEW and status.bias(doubt=2) < BIAS_SHARE * status.tolerance:
-            return self._afforded([*plan[:-1], 2 * plan[-1]])
+        # The bias, or the lack of a fall, may be sampling noise. More samples cost less than a finer level.
+        if self._random and inconclusive and plan[-1] < 2 * FEW:
+            return self._within_budget([*plan[:-2], max(plan[-2], 4 * plan[-1]), 2 * plan[-1]])
+        if self._random and plan[-1] < FEW and status.bias(margin=2) < BIAS_SHARE * status.tolerance:
+            return self._within_budget([*plan[:-1], 2 * plan[-1]])
         return self._finer(plan)
 
-    def _afforded(self, plan: list[int]) -> list[int]:
-        self._levels.afford(plan, "more samples")
+    def _within_budget(self, plan: list[int]) -> list[int]:
+        self._levels.require_budget(plan, "more samples")
         return plan
 
     def _finer(self, plan: list[int]) -> list[int]:
         longer = [*plan, NEW_LEVEL if self._random else 1]
-        self._levels.fit(len(longer))
-        self._levels.afford(longer, "a finer level")
+        self._levels.require_room(len(longer))
+        self._levels.require_budget(longer, "a finer level")
         return longer
 
     def _more_samples(self, statistics: LevelStatistics) -> list[int]:
         """Early variances are rough, so approach the target in rounds, and give up only if the best case fails."""
         levels, tolerance = self._levels, self._settings.tolerance
-        levels.afford(list(statistics.fewest(tolerance)), "the fewest samples that might do")
+        levels.require_budget(list(statistics.fewest(tolerance)), "the fewest samples that might do")
         # Where nothing has varied, the variances are bounds that fall with every sample, and fine levels are dear.
         growth = 30 if statistics.observed.any() or len(statistics.samples) == len(PILOT) else 4
         plan = np.minimum(statistics.wanted(tolerance), growth * statistics.samples)
@@ -141,29 +143,29 @@ class Estimator:
         room, cost = self._settings.budget - spent, levels.work(list(extra))
         if cost > room > 0.05 * spent:
             plan = statistics.samples + np.ceil(extra * room / (2 * cost))
-        return self._afforded([int(count) for count in plan])
+        return self._within_budget([int(count) for count in plan])
 
     def result(self, status: ConvergenceStatus, obstacle: str | None = None) -> EstimateResult:
-        statistics, accumulators = status.statistics, self._session.checkpoint.accumulators
-        if warning := status.warning(obstacle):
-            self._session.warn(warning)
-        plain = [float(accumulator.moments["values"].variance[1]) for accumulator in accumulators]
+        statistics, totals = status.statistics, self._session.checkpoint.accumulators
+        if diagnostic := status.diagnostic(obstacle):
+            diagnostic.warn()
+        plain = [float(total.moments["values"].variance[1]) for total in totals]
         levels = [
             {
-                "samples": accumulator.count,
+                "samples": total.count,
                 "mean": statistics.means[k],
                 "variance": statistics.observed[k],
-                "seconds": accumulator.seconds,
+                "seconds": total.seconds,
                 "cost": statistics.costs[k],
                 "plain_variance": plain[k],
                 "dofs": pair.finest.model.space.dofs,
                 "steps": pair.finest.steps,
                 "operators": pair.finest.model.operators.name,
             }
-            for k, (accumulator, pair) in enumerate(zip(accumulators, self._levels.pairs, strict=True))
+            for k, (total, pair) in enumerate(zip(totals, self._levels.pairs, strict=True))
         ]
         # Var(observable) hardly depends on the level, so take it from the finest one that has enough samples.
-        variance = [v for k, v in enumerate(plain) if k == 0 or accumulators[k].count >= 200][-1]
+        variance = [v for k, v in enumerate(plain) if k == 0 or totals[k].count >= 200][-1]
         plain_samples = 1.0
         if statistics.stderr:  # n samples of a probability that all agree have the error 1/n
             plain_samples = max(1.0, variance / statistics.stderr**2, statistics.probability / statistics.stderr)

@@ -1,16 +1,22 @@
 """`run`: an ensemble of one case. `replay`: one of its samples, with every frame."""
 
-from dataclasses import replace
+from typing import Any
 
 from mpi4py import MPI
 
+from swe_fenicsx.diagnostics.checks import MeshedCase
+from swe_fenicsx.dynamics.level import Level
 from swe_fenicsx.errors import InputError
+from swe_fenicsx.formats.tables import Summary
+from swe_fenicsx.observers.error_bars import needs_blocks
+from swe_fenicsx.observers.observer import Run, run_observers
 from swe_fenicsx.output.results import RunResult
 from swe_fenicsx.problem.case import Case, has_randomness
 from swe_fenicsx.problem.schema import blaming, integer
 from swe_fenicsx.problem.sections import MAX_SAMPLES
-from swe_fenicsx.studies.recording.recorder import Recorder
-from swe_fenicsx.studies.session import Place, Request, opened
+from swe_fenicsx.sampling.loop import TimeLoop
+from swe_fenicsx.studies.session import Place, Request, Session, opened
+from swe_fenicsx.studies.simulation import Simulation
 
 
 def run(
@@ -28,9 +34,11 @@ def run(
     `comm` is COMM_WORLD by default. `quiet` turns off the progress and the closing lines.
     """
     with opened(Request("run", case, folder, comm, resume, overwrite, quiet)) as session:
-        recorder = Recorder(session, range(case.ensemble.samples), case.output.frames, case.output.paths)
-        accumulator = session.sample(0, case.ensemble.samples, recorder.batch, recorder, "run")
-        return session.publish(recorder.result(accumulator))
+        samples, frames = range(case.ensemble.samples), min(case.output.frames, case.time.steps)
+        level, batch = set_up(session, frames)
+        in_blocks = needs_blocks(case, len(samples))
+        plan = Run(level, samples, frames, case.output.paths, in_blocks, session.communicator, session.open_dataset)
+        return session.publish(_simulated(session, plan, batch, "run"))
 
 
 def replay(
@@ -48,8 +56,42 @@ def replay(
     if isinstance(case, Case) and not has_randomness(case) and index > 0:
         raise InputError("sample: nothing in this case is random, so its only sample is 0")
     with opened(Request("replay", case, folder, comm, False, overwrite, quiet)) as session:
-        recorder = Recorder(session, range(index, index + 1), case.time.steps, index + 1, averaged=False)
-        accumulator = session.sample(
-            0, 1, 1, lambda batch: recorder(replace(batch, samples=range(index, index + 1))), "replay"
-        )
-        return session.publish(recorder.result(accumulator, sample=index))
+        level, batch = set_up(session, case.time.steps)
+        samples = range(index, index + 1)
+        plan = Run(level, samples, level.steps, index + 1, False, session.communicator, session.open_dataset)
+        return session.publish(_simulated(session, plan, batch, "replay", sample=index))
+
+
+def set_up(session: Session, frames: int) -> tuple[Level, int]:
+    """The level of a run, and its batch size. This gives every warning that comes before the first step."""
+    case, builder = session.case, session.builder
+    resolution, steps = case.domain.refine, case.time.steps
+    widest = builder.require_memory([resolution], frames=frames + 1)
+    data = builder.data(resolution)
+    session.diagnose(MeshedCase(case, data.space.mesh, steps), data)
+    work, schemes = [(steps, float(case.ensemble.samples))], (case.time.scheme,)
+    batch = session.plan(resolution, work, schemes, widest)
+    ((level,),) = builder.levels(resolution, work, schemes)
+    session.diagnose(level)
+    return level, batch
+
+
+def _simulated(session: Session, plan: Run, batch: int, label: str, **first_entries: Any) -> RunResult:
+    observers = [observer(plan) for observer in run_observers()]
+    total = session.sample(Simulation(TimeLoop([plan.level]), observers, batch), plan.samples, label)
+    parts: dict[str, Any] = {}
+    entries: Summary = first_entries | {"samples": total.count, "batch": batch}
+    for observer in observers:
+        findings = observer.findings(total)
+        parts |= findings.parts
+        _merge(entries, findings.summary)
+    return RunResult(session.summary([plan.level], **entries), **parts)
+
+
+def _merge(entries: Summary, more: Summary) -> None:
+    """At any depth, as two observers may add to the entry of one observable."""
+    for key, value in more.items():
+        if key in entries:
+            _merge(entries[key], value)
+        else:
+            entries[key] = value

@@ -4,8 +4,7 @@ import logging
 import os
 import sys
 import time
-import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,35 +13,37 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
+from swe_fenicsx.arrays import NamedArrays
+from swe_fenicsx.diagnostics.checks import report
 from swe_fenicsx.diagnostics.log import collected
-from swe_fenicsx.diagnostics.noise import idle_settings, with_modes_for_reference
-from swe_fenicsx.diagnostics.parameters import idle_parameters
 from swe_fenicsx.dynamics.level import Level
-from swe_fenicsx.errors import CaseWarning, InputError, RunError, switch
-from swe_fenicsx.output import files, results
-from swe_fenicsx.output.dataset import Contents, Dataset
-from swe_fenicsx.output.findings import counted
+from swe_fenicsx.errors import Diagnostic, InputError, ResumableError, RunError, switch
+from swe_fenicsx.formats.dataset import Dataset, Layout
+from swe_fenicsx.formats.tables import FORMAT, Summary, jsonable, write_json
+from swe_fenicsx.formats.text import counted
 from swe_fenicsx.output.folder import REPORTS, Folder
 from swe_fenicsx.output.progress import Progress
-from swe_fenicsx.output.tables import FORMAT, jsonable, write_json
+from swe_fenicsx.output.results import Result
 from swe_fenicsx.problem.case import Case, given_noise
 from swe_fenicsx.sampling.accumulator import Accumulator
-from swe_fenicsx.sampling.batch import Batch
-from swe_fenicsx.sampling.checkpoint import Checkpoint, Notes
-from swe_fenicsx.sampling.sampler import Stepped, sample
+from swe_fenicsx.sampling.checkpoint import Checkpoint, Metadata
+from swe_fenicsx.sampling.loop import AfterStep
+from swe_fenicsx.sampling.sampler import sample
 from swe_fenicsx.schemes.snes import SnesSolver
+from swe_fenicsx.spaces.family import Resolution
 from swe_fenicsx.studies.setup import resuming
-from swe_fenicsx.studies.setup.builder import Builder, Resolution, Work
+from swe_fenicsx.studies.setup.builder import Builder, Work
 from swe_fenicsx.studies.setup.gathering import gathered
+from swe_fenicsx.studies.simulation import Simulation
 from swe_fenicsx.system.communicator import Communicator
 from swe_fenicsx.system.machine import keep_freed_memory, one_thread
-from swe_fenicsx.system.stack import runs_apart, versions, why_apart
+from swe_fenicsx.system.stack import disconnection_message, ranks_are_disconnected, versions
 from swe_fenicsx.system.terminal import say
 
 type Place = str | os.PathLike[str] | None
 
 ENERGY_DEFECT = 1e-10
-_GIVE_POTENTIAL = "If f is not smooth, give equation.potential"
+"""Above this, a scheme with an exact energy law gets a warning."""
 
 
 @dataclass(frozen=True)
@@ -57,22 +58,25 @@ class Request:
 
 
 @contextmanager
-def opened(request: Request) -> Iterator["Session"]:
+def opened(request: Request, prepare: Callable[[Case], Case] = lambda case: case) -> Iterator["Session"]:
+    """`prepare` may fill in defaults that depend on the study."""
     if not isinstance(request.case, Case):
         raise InputError(f"expected a Case, got {type(request.case).__name__}: for a file, use Case.read(path)")
     if request.resume and request.folder is None:
         raise InputError(f"{switch('resume')} needs a folder")
-    case = with_modes_for_reference(request.case) if request.command == "converge" else request.case
+    case = prepare(request.case)
     keep_freed_memory()
     with ExitStack() as stack:
         communicator = stack.enter_context(Communicator(request.comm))
         stack.enter_context(one_thread())  # the cores belong to the ranks
         stack.enter_context(np.errstate(all="ignore"))  # each step is checked instead
-        raised = stack.enter_context(collected(shown=communicator.root))
+        diagnostics = stack.enter_context(collected(shown=communicator.root))
         folder = None
         with communicator.together():
-            if request.comm is None and runs_apart():  # no error, as a script may give each task its own case
-                warnings.warn(why_apart(), CaseWarning, stacklevel=1)
+            if (
+                request.comm is None and ranks_are_disconnected()
+            ):  # no error, as a script may give each task its own case
+                Diagnostic("disconnected-ranks", disconnection_message()).warn()
             if options := request.case.solver.petsc_options:
                 SnesSolver(options).check()
             if communicator.root and request.folder is not None:
@@ -83,13 +87,12 @@ def opened(request: Request) -> Iterator["Session"]:
             lambda: Checkpoint.read(folder.checkpoint) if folder and folder.resumes else None
         )
         if saved is not None:
-            case = resuming.as_begun(case, given_noise(request.case), saved.notes)
-            stack.enter_context(resuming.rules_as_begun(saved.notes))
-        yield Session(replace(request, case=case), communicator, folder, saved, raised)
+            case = resuming.as_begun(case, given_noise(request.case), saved.metadata)
+        yield Session(replace(request, case=case), communicator, folder, saved, diagnostics)
 
 
 class Session:
-    """All methods but `warn` and `header` are collective. On rank 0, `warnings` holds the study's so far."""
+    """All methods but `header` and `warnings` are collective. Only rank 0 has the `folder` and all the diagnostics."""
 
     def __init__(
         self,
@@ -97,138 +100,149 @@ class Session:
         communicator: Communicator,
         folder: Folder | None,
         saved: Checkpoint | None,
-        raised: list[str],
+        diagnostics: list[Diagnostic],
     ) -> None:
         self.case, self.communicator, self._request, self._folder = request.case, communicator, request, folder
-        self._began, self._stepping, self._speaks = time.perf_counter(), 0.0, communicator.root and not request.quiet
-        self.warnings = raised
+        self._began, self._stepping = time.perf_counter(), 0.0
+        self._speaks, self._diagnostics = communicator.root and not request.quiet, diagnostics
         self._dataset: Dataset | None = None
         self._has_checkpoint = saved is not None
-        notes = Notes(request.command, request.case.to_dict(), subdivides=True)
+        metadata = Metadata(request.command, request.case.to_dict())
         if saved is not None:
-            resuming.check_case(saved, notes)
-        self.checkpoint = saved or Checkpoint(notes)
-        self.checkpoint.notes.case = notes.case
+            resuming.check_case(saved, metadata)
+        self.checkpoint = saved or Checkpoint(metadata)
+        self.checkpoint.metadata.case = metadata.case
         if request.folder is not None:
             with communicator.together():
-                resuming.check_streams(self.checkpoint.notes, request.case)
-        self.warn(*idle_settings(self.case), *idle_parameters(self.case))
-        self.builder = Builder(request.case, communicator, self.checkpoint.notes)
+                resuming.check_streams(self.checkpoint.metadata, request.case)
+        self.diagnose(self.case)
+        self.builder = Builder(request.case, communicator, self.checkpoint.metadata)
 
-    def plan(self, refine: Resolution, work: Work, schemes: tuple[str, ...], widest: int) -> int:
-        """Choose the back end for a mesh, and the batch size, which is returned. Tells the user of both."""
-        name, dofs = self.builder.back_end(refine, work, schemes), self.builder.data(refine).space.dofs
+    def diagnose(self, *subjects: object) -> None:
+        """Run the checks of each subject, and warn of what they find."""
+        for subject in subjects:
+            report(subject, self.communicator)
+
+    def plan(self, resolution: Resolution, work: Work, schemes: tuple[str, ...], widest: int) -> int:
+        """Choose the back end for a space, and the batch size, which is returned. Tells the user of both."""
+        name, dofs = self.builder.back_end(resolution, work, schemes), self.builder.data(resolution).space.dofs
         batch = self.builder.batch(name, dofs, widest)
         if self._speaks:
             size = f"{counted(dofs, 'unknown')}, {counted(work[0][0], 'step')}"
             say(f"{size}: {name} operators, batches of up to {batch}", sys.stderr)
         return batch
 
-    def dataset(self, contents: Contents) -> Dataset | None:
+    def open_dataset(self, layout: Layout) -> Dataset | None:
         """The file for every path, ready to be written. A replay without a folder has none."""
-        notes, folder = self.checkpoint.notes, self._folder
+        metadata, folder = self.checkpoint.metadata, self._folder
         if self._request.folder is None and self._request.command == "run":
             raise InputError("output.dataset needs a folder to write paths.h5 to")
         self._dataset = self.communicator.from_root(
-            lambda: Dataset.prepare(folder.path, contents, notes.dataset) if folder else None
+            lambda: Dataset.prepare(folder.path, layout, metadata.dataset) if folder else None
         )
         if self._dataset:
-            notes.dataset = self._dataset.token
+            metadata.dataset = self._dataset.token
         return self._dataset
 
-    def warn(self, *messages: str) -> None:
-        for message in messages:
-            warnings.warn(message, CaseWarning, stacklevel=3)
-
-    def sample(
-        self, family: int, samples: int, batch: int, simulate: Callable[[Batch], Accumulator], label: str
-    ) -> Accumulator:
-        """The accumulator of a family's first `samples` samples. Those in the checkpoint are not run again."""
-        accumulators, notes, seed = self.checkpoint.accumulators, self.checkpoint.notes, self.case.ensemble.seed
-        accumulators += [Accumulator() for _ in range(len(accumulators), family + 1)]
-        total, earlier = accumulators[family], notes.stepping
-        if total.count >= samples:
+    def sample(self, simulation: Simulation, samples: range, label: str) -> Accumulator:
+        """The statistics of these samples. Those that the checkpoint has are not run again."""
+        totals, metadata = self.checkpoint.accumulators, self.checkpoint.metadata
+        totals += [Accumulator() for _ in range(len(totals), simulation.family + 1)]
+        total, earlier, in_folder = totals[simulation.family], metadata.stepping, self._request.folder is not None
+        if total.count >= len(samples):
             return total
         began = time.perf_counter()
 
         def save() -> None:
-            notes.stepping = earlier + time.perf_counter() - began
+            metadata.stepping = earlier + time.perf_counter() - began
             if self._folder:
                 self._folder.confirm()
                 self.checkpoint.save(self._folder.checkpoint)
                 self._has_checkpoint = True
 
-        def simulated(indices: range, stepped: Stepped) -> Accumulator:
-            return simulate(Batch(indices, seed, family, stepped, stepped.carry))
+        def simulate(places: range, saved: NamedArrays | None, after_step: AfterStep) -> Accumulator:
+            return simulation.run_batch(self.case.ensemble.seed, samples[places.start : places.stop], saved, after_step)
 
         try:
-            with Progress(label, total.count, samples, shown=self._speaks) as progress:
-                keeps_unfinished = self._request.folder is not None
-                sample(self.communicator, total, samples, batch, simulated, save, progress.advance, keeps_unfinished)
-        except RunError as error:
-            if self._request.folder is None or not str(error).startswith(("stopped", "cannot write")):
-                raise
-            raise RunError(f"{error}. To go on from the last checkpoint, give {switch('resume')}") from None
+            with Progress(label, total.count, len(samples), shown=self._speaks) as progress:
+                sample(
+                    self.communicator,
+                    total,
+                    len(samples),
+                    simulation.batch,
+                    simulate,
+                    save,
+                    progress.advance,
+                    in_folder,
+                )
+        except ResumableError as error:
+            advice = f". To go on from the last checkpoint, give {switch('resume')}" if in_folder else ""
+            raise RunError(f"{error}{advice}") from None
         finally:
             if self._folder and self._dataset and not self._has_checkpoint:
                 Dataset.drop_unfinished(self._folder.path)
         self._stepping += time.perf_counter() - began
-        notes.stepping = earlier + time.perf_counter() - began
+        metadata.stepping = earlier + time.perf_counter() - began
         return total
 
-    def header(self) -> dict[str, Any]:
+    def header(self) -> Summary:
         """What every JSON file starts with."""
-        tables = self.checkpoint.notes.case
+        tables = self.checkpoint.metadata.case
         return {"format": FORMAT, "command": self._request.command, "case": tables, "versions": versions()}
 
-    def summary(self, levels: list[Level], /, **findings: Any) -> dict[str, Any]:
+    def warnings(self) -> Summary:
+        """What every JSON file ends with: the diagnostics so far, as texts and with their codes."""
+        entries = [{"code": one.code, "message": one.message} for one in self._diagnostics]
+        return {"warnings": [entry["message"] for entry in entries], "diagnostics": entries}
+
+    def summary(self, levels: Sequence[Level], /, **findings: Any) -> Summary:
         """`levels` are those that ran, the finest first."""
-        defect = max(accumulator.defect for accumulator in self.checkpoint.accumulators)
+        defect = max(total.defect for total in self.checkpoint.accumulators)
         if defect > ENERGY_DEFECT and all(level.method.exact_energy for level in levels):
-            smooth = self.case.equation.nonlinearity.polynomial is not None
-            advice = "Rounding adds up so in steps far longer than a cell" if smooth else _GIVE_POTENTIAL
-            self.warn(f"the energy defect reached {defect:.1e}. {advice}")
+            advice = "If f is not smooth, give equation.potential"
+            if self.case.equation.nonlinearity.polynomial is not None:
+                advice = "Rounding adds up so in steps far longer than a cell"
+            Diagnostic("energy-defect", f"the energy defect reached {defect:.1e}", advice).warn()
         setup, finest = time.perf_counter() - self._began - self._stepping, levels[0].model
         findings |= {
             "dofs": finest.space.dofs,
             "ranks": self.communicator.size,
             "operators": finest.operators.name,
             "energy_defect": defect,
-            "seconds": {"setup": setup, "stepping": self.checkpoint.notes.stepping},
-            "warnings": self.warnings,
+            "seconds": {"setup": setup, "stepping": self.checkpoint.metadata.stepping},
         }
-        return self.communicator.from_root(lambda: jsonable(self.header() | findings))
+        return self.communicator.from_root(lambda: jsonable(self.header() | findings | self.warnings()))
 
-    def publish[R: results.Result](self, result: R) -> R:
+    def publish[R: Result](self, result: R) -> R:
         """Write the result's files, and print its findings."""
         with self.communicator.together():
             if self._folder:
                 with self._folder.publishing() as draft:
                     self._write(result, draft)
                 Dataset.drop_unfinished(self._folder.path)
-        result.summary["warnings"] = self.communicator.from_root(self.warnings.copy)
+        result.summary.update(self.communicator.from_root(self.warnings))
         with self.communicator.together():
             if self._speaks:
                 where = f"\nThe files are in {self._request.folder}" if self._folder else ""
                 say(f"{result}{where}", sys.stdout)
         return result
 
-    def _write(self, result: results.Result, folder: Path) -> None:
-        files.write(result, folder)
+    def _write(self, result: Result, folder: Path) -> None:
+        result._write(folder)
         if self._dataset:
             self._dataset.copy_to(folder)
         if self.case.output.pictures:
-            self._draw(result, folder)
-        if result.summary["warnings"] != self.warnings:
-            write_json(folder / REPORTS[self._request.command], result.summary | {"warnings": self.warnings})
+            _draw(result, folder)
+        write_json(folder / REPORTS[self._request.command], result.summary | self.warnings())
 
-    def _draw(self, result: results.Result, folder: Path) -> None:
-        try:
-            logging.getLogger("matplotlib").setLevel(logging.ERROR)  # it complains of a read-only home, and copes
-            from swe_fenicsx.output import pictures
 
-            pictures.draw(result, folder)
-        except OSError:
-            raise
-        except Exception as error:  # the numbers matter more
-            self.warn(f"a picture could not be drawn ({type(error).__name__}: {error})")
+def _draw(result: Result, folder: Path) -> None:
+    try:
+        logging.getLogger("matplotlib").setLevel(logging.ERROR)  # it complains of a read-only home, but still works
+        from swe_fenicsx.output import pictures
+
+        pictures.draw(*result._to_draw(), folder, animate="sample" in result.summary)
+    except OSError:
+        raise
+    except Exception as error:  # a picture must not cost the user the numbers
+        Diagnostic("picture-failed", f"a picture could not be drawn ({type(error).__name__}: {error})").warn()

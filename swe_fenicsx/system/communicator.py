@@ -14,7 +14,7 @@ from mpi4py.util import pkl5
 from numpy.typing import DTypeLike, NDArray
 
 from swe_fenicsx.arrays import Array
-from swe_fenicsx.errors import InputError, RunError
+from swe_fenicsx.errors import InputError, ResumableError, RunError
 from swe_fenicsx.system.shared_buffer import MEDIA, Medium, SharedBuffer
 
 
@@ -27,11 +27,10 @@ def pause_until(ready: Callable[[], object]) -> None:
 
 
 def portable(error: BaseException) -> InputError | RunError:
-    """Any failure as one of the package's two errors, which can be sent to other ranks."""
-    if isinstance(error, InputError):
-        return InputError(str(error))
-    if isinstance(error, RunError):
-        return RunError(str(error))
+    """Any failure as one of the package's own errors, which can be sent to other ranks."""
+    for kind in (InputError, ResumableError, RunError):
+        if isinstance(error, kind):
+            return kind(str(error))
     if isinstance(error, MemoryError):
         return RunError(f"out of memory ({error}): use a smaller solver.batch, fewer ranks or a coarser mesh")
     return RunError(f"{type(error).__name__}: {error}")
@@ -72,7 +71,7 @@ class Communicator:
 
     def check_signals(self) -> None:
         if self._signal:
-            raise RunError(f"stopped by {signal.Signals(self._signal).name}")
+            raise ResumableError(f"stopped by {signal.Signals(self._signal).name}")
 
     @contextmanager
     def together(self) -> Iterator[None]:
@@ -83,9 +82,9 @@ class Communicator:
         except Exception as error:
             failure = error
         try:
-            self.check_signals()  # a signal also ends compilers, so it outranks what failed with it
+            self.check_signals()  # a signal also kills compilers, so it is the cause of whatever failed with it
         except RunError as error:
-            failure = failure if isinstance(failure, RunError) and str(error) in str(failure) else error
+            failure = failure if isinstance(failure, ResumableError) else error
         if (first := self._least(self.rank if failure else self.size)) < self.size:
             agreed = self.comm.bcast(failure and portable(failure), root=first)
             raise agreed from failure.__cause__ if type(failure) is type(agreed) and failure else failure
@@ -138,7 +137,7 @@ class Communicator:
             by_rank = node.allgather(mine) if node.size > 1 else []
             with self.together():
                 buffers = (by_rank[k % node.size][k // node.size] for k in range(len(jobs)))
-                return [buffer.opened(common) for buffer in buffers] if by_rank else mine  # type: ignore[return-value]
+                return [buffer.load(common) for buffer in buffers] if by_rank else mine  # type: ignore[return-value]
 
     @cached_property
     def _medium(self) -> Medium | None:

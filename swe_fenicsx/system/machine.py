@@ -62,8 +62,10 @@ def require_room_to_start() -> None:
     """Refuse a `ulimit` under which MPI or OpenBLAS would crash or hang while they load."""
     for flag, cap in _ulimits().items():
         if cap < ULIMITS[flag].least:
-            least = in_words(ULIMITS[flag].least)
-            raise InputError(f"`ulimit {flag}` allows {in_words(cap)}, and the libraries alone need {least}: raise it")
+            least = format_bytes(ULIMITS[flag].least)
+            raise InputError(
+                f"`ulimit {flag}` allows {format_bytes(cap)}, and the libraries alone need {least}: raise it"
+            )
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # each thread would reserve a buffer
 
 
@@ -86,7 +88,7 @@ def _reserved(status_field: str) -> int:
     return 0
 
 
-def in_words(size: float) -> str:
+def format_bytes(size: float) -> str:
     for unit, name in ((2**40, "TiB"), (2**30, "GiB")):
         if size >= unit:
             return f"{size / unit:,.1f} {name}"

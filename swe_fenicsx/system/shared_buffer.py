@@ -77,7 +77,7 @@ class SharedBuffer:
                     return file.read(len(self.token)) == self.token
         return False
 
-    def opened(self, common: Sequence[object] = ()) -> Any:
+    def load(self, common: Sequence[object] = ()) -> Any:
         """The value, with its arrays mapped from the file."""
         buffers = []
         if self.path is not None:

@@ -48,19 +48,19 @@ def _start_mpi() -> None:
     foreign = check_first and vendor.startswith(("MPICH", "MVAPICH", "Intel"))
     if not (foreign or MPI.Is_initialized()):
         MPI.Init_thread()
-    if foreign or (runs_apart() and not launched_as().by_srun):
-        raise InputError(why_apart())
+    if foreign or (ranks_are_disconnected() and not launched_as().by_srun):
+        raise InputError(disconnection_message())
 
 
-def runs_apart() -> bool:
+def ranks_are_disconnected() -> bool:
     """Whether the launcher started several processes, of which MPI sees only this one."""
     from mpi4py import MPI
 
     return launched_as().size > MPI.COMM_WORLD.size == 1
 
 
-def why_apart() -> str:
-    """The cause and the remedy, for when `runs_apart` is true."""
+def disconnection_message() -> str:
+    """The cause and the remedy, for when `ranks_are_disconnected` is true."""
     from mpi4py import MPI
 
     vendor, launch = MPI.get_vendor()[0], launched_as()

@@ -30,7 +30,7 @@ _STDERR = 2
 
 
 @cache
-def report_once() -> None:
+def install_excepthook() -> None:
     """Install the exception hook, if the launcher started several processes."""
     if launched_as().size == 1:
         return

@@ -3,12 +3,13 @@
 import pytest
 from support import interval
 
-from swe_fenicsx.diagnostics.force import force_objections
+from swe_fenicsx.diagnostics.checks import MeshedCase
+from swe_fenicsx.diagnostics.force import check_force
 
 
-def objections(f, size, coefficient="u0", **tables):
+def diagnosed(f, size, coefficient="u0", **tables):
     case = interval(equation={"f": f, coefficient: f"{size}*sin(pi*x)"}).replace(**tables)
-    return force_objections(case, case.domain.grid.mesh(), case.time.steps)
+    return check_force(MeshedCase(case, case.domain.grid.mesh(), case.time.steps))
 
 
 @pytest.mark.parametrize(
@@ -32,41 +33,42 @@ def objections(f, size, coefficient="u0", **tables):
     ],
 )
 def test_no_objection_to_what_lies_out_of_reach(f, size):
-    assert objections(f, size) == []
+    assert diagnosed(f, size) == []
 
 
 @pytest.mark.parametrize(
-    ("f", "size", "cause"),
+    ("f", "size", "code", "named"),
     [
-        ("tan(u)", 2, "not finite near u = 1.57"),
-        ("1e6*tan(u/1e6)", 2e6, "not finite near u = 1.57e+06"),
-        ("log(1 + u)", 2, "not finite near u = -1"),
-        ("-sinh(u)", 0, "not confining"),
-        ("-tan(u)", 1, "not confining"),
-        ("-u*abs(u)", 1, "not confining"),
-        ("-1e6*sinh(u/1e6)", 1e6, "not confining"),
-        ("-1e-9*sinh(u/1e-9)", 1e-9, "not confining"),
-        ("u - max(u - 1e6, 0)^3", 2e6, "not confining"),
-        ("u - 2000*clip(u - 1e6, 0, 1e5)", 2e6, "too long for uniqueness"),
-        ("2e-6*sin(u/1e-9)", 4e-9, "too long for uniqueness"),
-        ("u^5 - 1000*u^3", 1, "too long for uniqueness"),
-        ("u^3 - 2000*u", 0, "too long for uniqueness"),
+        ("tan(u)", 2, "f-not-finite", "u = 1.57"),
+        ("1e6*tan(u/1e6)", 2e6, "f-not-finite", "u = 1.57e+06"),
+        ("log(1 + u)", 2, "f-not-finite", "u = -1"),
+        ("-sinh(u)", 0, "f-not-confining", ""),
+        ("-tan(u)", 1, "f-not-confining", ""),
+        ("-u*abs(u)", 1, "f-not-confining", ""),
+        ("-1e6*sinh(u/1e6)", 1e6, "f-not-confining", ""),
+        ("-1e-9*sinh(u/1e-9)", 1e-9, "f-not-confining", ""),
+        ("u - max(u - 1e6, 0)^3", 2e6, "f-not-confining", ""),
+        ("u - 2000*clip(u - 1e6, 0, 1e5)", 2e6, "step-not-unique", ""),
+        ("2e-6*sin(u/1e-9)", 4e-9, "step-not-unique", ""),
+        ("u^5 - 1000*u^3", 1, "step-not-unique", ""),
+        ("u^3 - 2000*u", 0, "step-not-unique", ""),
     ],
 )
-def test_what_lies_within_reach_is_named(f, size, cause):
-    (message,) = objections(f, size)
-    assert cause in message
+def test_what_lies_within_reach_is_named(f, size, code, named):
+    (found,) = diagnosed(f, size)
+    assert found.code == code
+    assert named in found.message
 
 
 def test_velocity_and_noise_carry_the_solution_too():
-    assert not objections("tan(u)", 2, "v0")
-    assert objections("tan(u)", 10, "v0")
-    assert not objections("tan(u)", 0, noise={"s": 1})
-    assert objections("tan(u)", 0, noise={"s": 1, "amplitude": 20})
+    assert not diagnosed("tan(u)", 2, "v0")
+    assert diagnosed("tan(u)", 10, "v0")
+    assert not diagnosed("tan(u)", 0, noise={"s": 1})
+    assert diagnosed("tan(u)", 0, noise={"s": 1, "amplitude": 20})
 
 
 def test_a_potential_that_overflows_within_reach_is_named():
-    assert "equation.potential" in objections("tanh(u)", 1000, equation={"potential": "log(cosh(u))"})[0]
+    assert diagnosed("tanh(u)", 1000, equation={"potential": "log(cosh(u))"})[0].code == "potential-not-finite"
 
 
 @pytest.mark.parametrize(
@@ -74,4 +76,4 @@ def test_a_potential_that_overflows_within_reach_is_named():
 )
 def test_a_ring_in_a_bath_is_held_by_its_force(f, temperature, length, end):
     tables = {"domain": {"size": length}, "walls": {"all": "periodic"}, "time": {"end": end, "steps": 10 * end}}
-    assert not objections(f, 0, equation={"damping": 1}, noise={"temperature": temperature}, **tables)
+    assert not diagnosed(f, 0, equation={"damping": 1}, noise={"temperature": temperature}, **tables)

@@ -3,7 +3,7 @@
 import warnings
 
 import pytest
-from support import interval, run
+from support import codes, interval, run
 
 import swe_fenicsx as swe
 
@@ -24,5 +24,6 @@ def test_a_warning_reaches_the_result_once_under_any_filter(action, shown, tmp_p
         results = [run(CASE, tmp_path), swe.load(tmp_path)]
     categories = [warning.category for warning in seen]
     assert [result.summary["warnings"] for result in results] == [["this observable is doubtful"]] * 2
+    assert [codes(result.summary) for result in results] == [["user"]] * 2
     assert categories.count(swe.CaseWarning) == shown
     assert FutureWarning in categories

@@ -3,9 +3,8 @@
 import numpy as np
 import pytest
 from scipy.linalg import expm
-from support import interval, run, square
+from support import interval, run, square, warns
 
-import swe_fenicsx as swe
 from swe_fenicsx.diagnostics.long_steps.oscillators import Oscillators
 from swe_fenicsx.problem.schemes import SCHEMES
 from swe_fenicsx.schemes.stages import RADAU
@@ -19,7 +18,7 @@ MASS = {"m": {"integral": "u^2"}}
 
 
 def advised_steps(case):
-    with pytest.warns(swe.CaseWarning, match="step is too long"):
+    with warns("long-step"):
         (warning,) = run(case).summary["warnings"]
     return int(warning.split()[-1].replace(",", ""))
 
@@ -70,7 +69,7 @@ def test_an_unresolved_path_warns_and_the_advised_step_mends_it(equation, time):
     case = interval(16, equation=equation, time=time, output={"frames": 4}, solver={"operators": "eigenbasis"})
     steps = advised_steps(case)
     assert steps / 2 <= advised_steps(case.replace(solver={"operators": "chebyshev"})) <= 2 * steps
-    with pytest.warns(swe.CaseWarning):
+    with warns("long-step"):
         coarse = run(case).fields["u_mean"]
     advised, fine = (run(case.replace(time={"steps": n})).fields["u_mean"] for n in (steps, 3 * steps))
     assert np.linalg.norm(advised - fine) < 0.2 * np.linalg.norm(fine) < np.linalg.norm(coarse - fine)
@@ -82,7 +81,7 @@ def test_long_steps_on_a_linear_or_nearly_linear_path_do_not_warn(equation, spac
     assert not run(interval(16, 20, time={"end": 20}, equation=equation, **space)).summary["warnings"]
 
 
-@pytest.mark.filterwarnings("ignore:the step is too long")
+@pytest.mark.allows("long-step")
 @pytest.mark.parametrize(
     ("scheme", "stages"),
     [(name, n) for name, method in SCHEMES.items() for n in ([1] if method.noise_first else [1, 3]) if name != "sav"],
@@ -103,7 +102,7 @@ def test_the_oscillator_is_stepped_as_the_scheme_steps_it(scheme, stages):
 @pytest.mark.parametrize("signal", ["exp(-((t - 0.3003)/0.001)^2)", "sin(200*t)", "sin(200*t*(1 + x^2))"])
 def test_a_source_that_changes_within_a_step_warns_until_the_steps_resolve_it(signal):
     case = interval(4, 40, space={"element": "spectral"}, equation={"f": 0, "source": f"sin(pi*x)*{signal}"})
-    with pytest.warns(swe.CaseWarning, match="too long for the source"):
+    with warns("long-step-for-source"):
         run(case)
     assert run(case.replace(time={"steps": 1500})).summary["warnings"] == []
 
@@ -144,7 +143,7 @@ def test_an_unstable_step_is_found_whatever_starts_the_motion(tables, space):
 def test_a_driven_oscillator_is_stepped_as_the_schemes_step_it():
     equation = {"f": "5*u", "source": "sin(pi*x)*(cos(2*t) + 3*sin(2*t))", "damping": 0.4}
     case = interval(2, 32, space={"element": "spectral"}, equation=equation, observables=MIDDLE)
-    oscillator = Oscillators(np.array([np.pi**2]), 5.0, 0.4, pace=2.0)
+    oscillator = Oscillators(np.array([np.pi**2]), 5.0, 0.4, drive_frequency=2.0)
     for scheme in ("exp-avf", "impulse"):
         stepped = oscillator.stepped(SCHEMES[scheme], RADAU[2], 1 / 32, 32, drive_in_kick=scheme == "impulse")
         (drive,) = stepped.of_drive[-1]
@@ -165,7 +164,7 @@ def test_constant_data_on_a_small_ring_are_judged():
 def test_a_running_observable_warns_of_steps_that_meet_one_phase():
     running = {"m": {"integral": "u^2", "running": "mean"}}
     case = interval(8, 8, time={"end": 8}, equation={"f": 0, "u0": "sin(pi*x)"}, observables=running, **SPACES[0])
-    with pytest.warns(swe.CaseWarning, match="too long for observables.m"):
+    with warns("long-step-for-observable", "observables.m"):
         run(case)
     assert run(case.replace(time={"steps": 11})).observables["m"].mean[-1] == pytest.approx(1 / 4)
 
@@ -175,7 +174,7 @@ def test_a_running_observable_warns_of_steps_that_meet_one_phase():
     [("t < 0.1", "impulse"), ("exp(-20*t)", "impulse"), (lambda x, t: x[0] * (0.1131 < t < 0.1139), "exp-avf")],
 )
 def test_a_pulse_that_the_scheme_steps_over_warns(source, scheme):
-    with pytest.warns(swe.CaseWarning, match="too long for the source"):
+    with warns("long-step-for-source"):
         run(interval(4, 10, time={"scheme": scheme}, equation={"f": 0, "source": source}))
 
 

@@ -7,8 +7,9 @@ import pytest
 from support import interval, run, square
 
 import swe_fenicsx as swe
-from swe_fenicsx.diagnostics.noise import dropped_modes, idle_settings, with_modes_for_reference
+from swe_fenicsx.diagnostics.noise import dropped_modes, idle_settings
 from swe_fenicsx.problem.case_file import changed, override, read_tables
+from swe_fenicsx.studies.converge import with_modes_for_reference
 
 SINE = {"kind": "sine"}
 
@@ -32,12 +33,12 @@ def test_keys_set_on_a_stored_case_switch_its_noise_on(tmp_path):
 
 
 def test_idle_keys_are_named_unless_the_noise_was_switched_off_over_them():
-    assert "in spite of noise.s" in idle_settings(interval(noise={"kind": "none", "s": 2}))[0]
-    assert "correlation_length" in idle_settings(interval(noise={"s": 0, "correlation_length": 1}))[0]
+    assert "noise.s" in idle_settings(interval(noise={"kind": "none", "s": 2}))[0].message
+    assert "correlation_length" in idle_settings(interval(noise={"s": 0, "correlation_length": 1}))[0].message
     off = interval(noise={"s": 2}).replace(noise={"kind": "none"}).replace(time={"steps": 2})
     assert not idle_settings(off)
     assert off.replace(noise=SINE).noise.s == 2
-    assert "noise.amplitude" in idle_settings(off.replace(noise={"amplitude": 3}))[0]
+    assert "noise.amplitude" in idle_settings(off.replace(noise={"amplitude": 3}))[0].message
 
 
 @pytest.mark.parametrize(
@@ -77,5 +78,5 @@ def test_a_finer_level_than_the_default_serves_is_named():
     case = interval(512, noise=SINE)
     meshes = [case.domain.refined(refine).grid.mesh() for refine in (1, 2)]
     assert not dropped_modes(case, meshes[0], 1023)
-    assert "Raise noise.modes" in dropped_modes(case, meshes[1], 2047)[0]
+    assert "noise.modes" in dropped_modes(case, meshes[1], 2047)[0].advice
     assert not dropped_modes(case.replace(noise={"modes": 1024}), meshes[1], 2047)

@@ -8,8 +8,8 @@ from support import interval, model_of, run, square
 
 import swe_fenicsx as swe
 from swe_fenicsx.diagnostics.noise import idle_settings
+from swe_fenicsx.problem.algebra.expression import Expression
 from swe_fenicsx.problem.algebra.separation import separated
-from swe_fenicsx.problem.expression import Expression
 from swe_fenicsx.system.native import compiled
 
 SPACES = [{"element": "P1"}, {"element": "P2"}, {"element": "spectral"}, {"element": "spectral", "modes": 6}]
@@ -52,7 +52,7 @@ def test_a_formula_is_the_sum_of_its_separated_parts(text, count, rest):
     ],
 )
 def test_narrow_and_jumping_sources_are_integrated_as_they_move(source, exact):
-    load = model_of(interval(8, space={"element": "spectral"}, equation={"source": source})).terms.source
+    load = model_of(interval(8, space={"element": "spectral"}, equation={"source": source})).data.terms[0].load
     for t in (0.137, 0.6):
         np.testing.assert_allclose(load(t)[:, 0], math.sqrt(2) * exact(np.pi * np.arange(1, 8), t), atol=1e-6)
 
@@ -102,7 +102,7 @@ def test_the_load_of_a_polynomial_factor_is_exact(space, lifted):
         u, noise = rng.normal(size=(2, model.space.dofs, width))
         values = rule.lift + rule.values(u)
         expected = rule.load((1 + rule.points[:, :1] * values - values**2) * rule.values(noise))
-        np.testing.assert_allclose(model.terms.factor(u, noise), expected, atol=1e-9 * np.abs(expected).max())
+        np.testing.assert_allclose(model.data.terms[0].product(u, noise), expected, atol=1e-9 * np.abs(expected).max())
 
 
 @pytest.mark.parametrize("space", SPACES, ids=str)
@@ -115,8 +115,8 @@ def test_a_factor_that_jumps_in_x_acts_as_that_amplitude(space):
 def test_a_parameter_of_the_factor_compiles_nothing():
     case = interval(parameters={"a": 2}, noise={"s": 1, "factor": "a*u"})
     ones = np.ones((15, 1))
-    first, before = model_of(case).terms.factor(ones, ones), compiled.cache_info().misses
-    np.testing.assert_allclose(model_of(case.replace(parameters={"a": 1})).terms.factor(ones, ones), first / 2)
+    first, before = model_of(case).data.terms[0].product(ones, ones), compiled.cache_info().misses
+    np.testing.assert_allclose(model_of(case.replace(parameters={"a": 1})).data.terms[0].product(ones, ones), first / 2)
     assert compiled.cache_info().misses == before
 
 
@@ -127,4 +127,4 @@ def test_a_factor_that_is_not_finite_says_where():
 
 @pytest.mark.parametrize("silent", [{"kind": "none"}, {"amplitude": 0}])
 def test_a_factor_without_noise_gets_a_warning(silent):
-    assert "noise.factor" in idle_settings(interval(noise={"factor": "u", **silent}))[0]
+    assert "noise.factor" in idle_settings(interval(noise={"factor": "u", **silent}))[0].message

@@ -6,8 +6,8 @@ from support import assert_same_run, case_file, cli, converge, interval, run, sq
 
 import swe_fenicsx as swe
 
-LONG_STEPS = pytest.mark.filterwarnings("ignore:.*too long:swe_fenicsx.CaseWarning")
-THERMAL_IN_2D = pytest.mark.filterwarnings("ignore:in 2D a thermal field:swe_fenicsx.CaseWarning")
+LONG_STEPS = pytest.mark.allows("long-step", "long-step-for-source")
+THERMAL_IN_2D = pytest.mark.allows("no-thermal-limit")
 RING = {"all": "periodic"}
 
 
@@ -106,7 +106,7 @@ def test_a_field_in_a_heat_bath_has_the_mean_square_of_the_transfer_operator(for
     assert abs(mean - exact) < 3 * stderr < abs(mean - transfer_operator(force, temperature, 0.25))
 
 
-@pytest.mark.filterwarnings("ignore:.*too rough:swe_fenicsx.CaseWarning")
+@pytest.mark.allows("rough-noise")
 @pytest.mark.parametrize(("element", "cells"), [("spectral", 64), ("P2", 24)])
 def test_multiplicative_white_noise_follows_the_cosh_law(element, cells):
     case = interval(cells, 16, domain={"size": 2.5}, walls=RING, space={"element": element}).replace(

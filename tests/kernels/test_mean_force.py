@@ -5,7 +5,7 @@ import pytest
 from numpy.polynomial.legendre import leggauss
 
 from swe_fenicsx.kernels.force import ForceCode, PointForce
-from swe_fenicsx.problem.expression import Expression
+from swe_fenicsx.problem.algebra.expression import Expression
 from swe_fenicsx.problem.nonlinearity import Nonlinearity
 
 CLOSED = ["sin(u)", "u^3/2 - 2*cos(3*u - 1) + sin(-u/2 + 2)/4", "sinh(u/2) - (cosh(1 - u/3) - 2*exp(-u/4)) + u*(1 - u)"]

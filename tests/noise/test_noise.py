@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from closed_forms import modes
-from support import BUMP, assert_same_run, interval, run, square
+from support import BUMP, assert_same_run, interval, run, square, warns
 
 import swe_fenicsx as swe
 
@@ -30,13 +30,13 @@ def test_matern_noise_on_part_of_the_domain(amplitude, kind, element, operators)
     assert abs(result.observables["mass"].mean[-1] - mass) < 3.5 * result.observables["mass"].stderr[-1] < 0.1 * mass
 
 
-@pytest.mark.filterwarnings("ignore:the step is too long")
+@pytest.mark.allows("long-step")
 def test_only_the_lowest_modes_are_forced():
     case = interval(16, space={"element": "spectral"}, equation={"f": 0}, noise={"s": 0, "modes": 2})
     result = run(case.replace(observables={"third": {"integral": "v*sin(3*pi*x)"}}))
     assert result.summary["trace"] == 2
     assert result.observables["third"].stderr[-1] < 1e-14
-    with pytest.warns(swe.CaseWarning, match="splits a multiple eigenvalue"):
+    with warns("split-eigenvalue"):
         run(square(4, 1, space={"element": "spectral"}, noise={"modes": 2}))
 
 

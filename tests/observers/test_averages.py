@@ -5,7 +5,7 @@ import warnings
 import meshio
 import numpy as np
 import pytest
-from support import converge, interval, run, square
+from support import allowing, codes, converge, interval, run, square, warns
 
 import swe_fenicsx as swe
 
@@ -87,8 +87,7 @@ def test_intervals_cover_the_truth_as_often_as_they_claim(samples, end):
     """With f = 0 the modes are independent, so one run makes 511 trials. E v² = T holds at any step."""
     equation = {"f": "0", "thermal": {"temperature": T}}
     case = bath(512, end, 4 * end, samples, space={"element": "spectral"}, equation=equation)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "the step")
+    with allowing("long-step", "long-step-for-observable"):
         result = run(case.replace(observables={"v": {"spectrum": "v", "after": 0}}))
     (low, high), mean = result.interval("v"), result.spectra["v"].mean
     chance = 3 * np.sqrt(0.95 * 0.05 / 511)
@@ -112,17 +111,17 @@ def test_the_average_of_one_path_has_the_error_that_many_paths_show():
 
 
 @pytest.mark.parametrize(
-    ("changes", "reason"),
+    ("changes", "code"),
     [
-        ({}, "too short"),
-        ({"equation": {"damping": 100.0}, "time": {"steps": 1600}}, "too short"),
-        ({"equation": {"damping": None}, "noise": {"temperature": None, "s": 1}}, "without both noise and damping"),
+        ({}, "short-average"),
+        ({"equation": {"damping": 100.0}, "time": {"steps": 1600}}, "short-average"),
+        ({"equation": {"damping": None}, "noise": {"temperature": None, "s": 1}}, "average-without-error"),
     ],
 )
-def test_one_path_that_cannot_tell_its_error_says_so(changes, reason):
+def test_one_path_that_cannot_tell_its_error_says_so(changes, code):
     case = bath(end=15, steps=200, samples=1, observables={"late": LATE}).replace(**changes)
-    with pytest.warns(swe.CaseWarning, match=f"observables.late: .*{reason}"):
-        assert reason in run(case).summary["warnings"][0]
+    with warns(code, "observables.late"):
+        assert codes(run(case).summary) == [code]
     assert np.isnan(swe.replay(case, 3, quiet=True).observables["late"].stderr[-1])
 
 
@@ -211,7 +210,7 @@ def test_one_path_that_may_be_held_gets_no_error_bar():
     observables = {"e": {"max": "abs(u)", "running": "first", "above": 0.5, "stop": True}}
     observables["a"] = {"point": 0.5, "running": "mean", "after": 20}
     tables = {"equation": {"f": "u", "damping": 1}, "noise": {"temperature": 1}, "ensemble": {"samples": 1}}
-    with pytest.warns(swe.CaseWarning, match="may be held"):
+    with warns("average-without-error", "held"):
         result = run(interval(8, 1000, time={"end": 100}, observables=observables, **tables))
     assert np.isnan(result.observables["a"].stderr[-1])
 
@@ -227,7 +226,7 @@ def test_a_correlation_is_right_or_says_that_rounding_drowns_it(amplitude):
 
 @pytest.mark.parametrize("event", [{"max": "u > 5"}, lambda fields: fields.u.max(axis=0) > 5])
 def test_an_undeclared_event_without_hits_warns(event):
-    with pytest.warns(swe.CaseWarning, match="0 in every sample"):
+    with warns("undeclared-event", " 0 "):
         run(interval(8, noise={"s": 1}, observables={"event": event}))
 
 

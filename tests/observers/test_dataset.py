@@ -10,7 +10,7 @@ import xarray
 from support import case_file, cli, interval, run, square
 
 import swe_fenicsx as swe
-from swe_fenicsx.studies.recording import paths
+from swe_fenicsx.observers import dataset
 
 CASE = square(
     4, 6, noise={"s": 1.5}, ensemble={"samples": 21}, solver={"batch": 8}, output={"dataset": True, "frames": 3}
@@ -53,7 +53,7 @@ def test_it_is_the_same_on_any_ranks_in_any_pieces_and_after_growing(tmp_path, m
     np.testing.assert_allclose(
         whole[2, :, 1:], stored(tmp_path / "fine")[2, :, 1:].reshape(21, 3, 2, -1).sum(2), atol=1e-15
     )
-    monkeypatch.setattr(paths, "BUFFERED", 3 * 8 * 25 * 3)
+    monkeypatch.setattr(dataset, "BUFFERED", 3 * 8 * 25 * 3)
     run(case.replace(ensemble={"samples": 10}), tmp_path / "grown")
     done = cli("run", case_file(tmp_path / "case.json", case), "-o", tmp_path / "grown", "--resume", ranks=2)
     assert done.returncode == 0, done.stderr

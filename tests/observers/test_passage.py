@@ -3,7 +3,7 @@
 import h5py
 import numpy as np
 import pytest
-from support import assert_same_run, case_file, cli, converge, interval, run
+from support import assert_same_run, case_file, cli, converge, interval, run, warns
 
 import swe_fenicsx as swe
 from swe_fenicsx.sampling import sampler
@@ -50,7 +50,7 @@ def test_the_rate_counts_those_that_never_pass_and_leaves_out_a_transient():
     assert early["high"] < 1.5
     assert not early["steady"]
     assert (never["rate"], never["high"]) == (0, pytest.approx(-np.log(0.025) / 500))
-    with pytest.warns(swe.CaseWarning, match="the decay rate changes with time"):
+    with warns("unsteady-decay"):
         run(case.replace(observables={"early": {"after": 0.05}}))
 
 
@@ -80,11 +80,11 @@ def test_an_unbounded_potential_is_safe_behind_a_level(keys):
 
 
 @pytest.mark.parametrize(
-    ("keys", "objection"),
-    [({"stop": False}, "not confining"), ({"max": "u"}, "not confining"), ({"above": 100}, "too long for uniqueness")],
+    ("keys", "code"),
+    [({"stop": False}, "f-not-confining"), ({"max": "u"}, "f-not-confining"), ({"above": 100}, "step-not-unique")],
 )
-def test_a_level_that_does_not_guard_it_leaves_a_warning(keys, objection):
-    with pytest.warns(swe.CaseWarning, match=objection):
+def test_a_level_that_does_not_guard_it_leaves_a_warning(keys, code):
+    with warns(code):
         swe.check(vacuum(**keys))
 
 

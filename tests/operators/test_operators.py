@@ -26,7 +26,7 @@ def test_every_scheme_without_noise(scheme, element):
     assert_back_ends_agree(square(10, 12, equation=equation, space={"element": element}, time={"scheme": scheme}), 1e-9)
 
 
-@pytest.mark.filterwarnings("ignore:the noise is too rough")
+@pytest.mark.allows("rough-noise")
 @pytest.mark.parametrize("element", ["P1", "P2"])
 @pytest.mark.parametrize(
     "noise",
@@ -55,7 +55,7 @@ def test_rough_corrections_leave_a_sensitive_path_alone(operators):
         assert result.summary["energy_defect"] < 1e-11
 
 
-@pytest.mark.filterwarnings("ignore:the step is too long for the modes")
+@pytest.mark.allows("long-step")
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_steps_of_64_h(scheme):
     case = interval(128, 4, equation={"u0": "sin(pi*x)", "v0": "x < 0.3"}, time={"end": 2, "scheme": scheme})
@@ -105,6 +105,7 @@ def test_an_estimated_trace_is_within_its_error_of_the_closed_form(s):
     assert abs(summary["trace"] - exact) < 4 * summary["trace_stderr"]
 
 
+@pytest.mark.allows("long-step")
 def test_auto_follows_the_cost():
     def choice(case):
         return swe.check(case.replace(noise={"s": 1.5}))["operators"]

@@ -9,12 +9,13 @@ import numpy as np
 import pytest
 from PIL import Image
 from scipy import stats
-from support import assert_same_run, converge, interval, run
+from support import assert_same_run, converge, figures, interval, run
 
 import swe_fenicsx as swe
-from swe_fenicsx.output import findings, pictures, uncertainty
+from swe_fenicsx.output import findings
 from swe_fenicsx.problem.schemes import SCHEMES
-from swe_fenicsx.sampling.accumulator import SeriesMoments
+from swe_fenicsx.sampling import uncertainty
+from swe_fenicsx.sampling.moments import SeriesMoments
 
 NOISY = {"noise": {"s": 1.5}, "ensemble": {"samples": 100}}
 
@@ -28,7 +29,7 @@ def test_no_hits_and_all_hits_have_an_honest_interval(tmp_path):
     assert (always["low"], always["high"]) == pytest.approx((edge, 1))
     assert "low" not in plain
     assert "0 (0 of 100 samples), 95 % interval [0, 0.036]" in str(result)
-    (band,) = dict(pictures._charts(result))["observables"].axes[0].collections
+    (band,) = figures(result)["observables"].axes[0].collections
     assert band.get_paths()[0].vertices[:, 1].max() == pytest.approx(1 - edge)
 
 
@@ -104,15 +105,15 @@ def test_a_result_pickles_after_giving_a_function_and_so_does_its_case():
 def test_every_scheme_has_its_own_line_in_the_picture():
     study = {"vary": "steps", "levels": [8, 16], "reference": 32, "schemes": list(SCHEMES)}
     result = converge(interval(4, equation={"u0": "sin(pi*x)"}, convergence=study))
-    axes = dict(pictures._charts(result))["convergence"].axes[0]
+    axes = figures(result)["convergence"].axes[0]
     assert len({bars.lines[0].get_marker() for bars in axes.containers}) == len(SCHEMES)
 
 
-def test_a_trail_longer_than_its_buffer_keeps_every_time():
+def test_a_series_longer_than_its_buffer_keeps_every_time():
     values = 1e6 + np.random.default_rng(0).standard_normal((50, 3, 500))
-    trail = SeriesMoments({}, 500, 50, 3)
+    series = SeriesMoments.allocate({}, 500, 50, 3)
     for row in values:
-        trail.next_row()[:] = row
-    moments = trail.moments()
+        series.next_row()[:] = row
+    moments = series.moments()
     np.testing.assert_allclose(moments.mean, values.mean(axis=-1), rtol=1e-14)
     np.testing.assert_allclose(moments.variance, values.var(axis=-1, ddof=1), rtol=1e-9)

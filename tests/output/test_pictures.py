@@ -3,7 +3,7 @@
 from itertools import combinations
 
 import pytest
-from support import interval, run, square
+from support import figures, interval, run, square
 
 from swe_fenicsx.output import field_pictures, pictures
 
@@ -27,7 +27,7 @@ def test_long_names_and_legends_have_room():
     observables = {name: {"integral": "u^2"}, f"not {name}": {"max": "u"}}
     result = run(interval(4, observables=observables, **NOISY))
     with pictures._styled():
-        for _, figure in pictures._charts(result):
+        for figure in figures(result).values():
             assert_clear(figure)
 
 

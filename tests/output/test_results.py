@@ -12,7 +12,7 @@ from PIL import Image
 from support import BUMP, CHECKOUT, assert_same_run, converge, interval, python, run, square
 
 import swe_fenicsx as swe
-from swe_fenicsx.output import paraview
+from swe_fenicsx.formats import paraview
 from swe_fenicsx.output.folder import Folder
 
 NOISY = {"noise": {"s": 1.5}, "ensemble": {"samples": 6}}

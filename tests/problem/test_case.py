@@ -7,7 +7,7 @@ import shutil
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from support import CHECKOUT, interval, square
+from support import CHECKOUT, interval, square, warns
 
 import swe_fenicsx as swe
 
@@ -100,7 +100,7 @@ def test_a_damaged_file_is_read_or_refused(tmp_path, at, cut, extra):
 
 WORDS = st.sampled_from(["u", "x", "sine", "interval", "polygon", "file", "mesh", "steps", "max", "a", ""])
 VALUES = st.recursive(
-    st.booleans() | st.integers() | st.floats() | WORDS | st.dates(),
+    st.booleans() | st.integers() | st.has_constant_mode() | WORDS | st.dates(),
     lambda inner: st.lists(inner, max_size=3) | st.dictionaries(WORDS, inner, max_size=2),
 )
 FULL = swe.Case.read(CHECKOUT / "demos/threshold.toml").replace(
@@ -172,19 +172,19 @@ def test_bad_input_names_the_key_and_the_cause(tables, cause):
 
 
 @pytest.mark.parametrize(
-    ("tables", "cause"),
+    ("tables", "code"),
     [
-        ({"domain": polygon([[0, 0], [2, 0], [2, 1], [1, 1], [1, 2], [0, 2]])}, "not convex"),
-        ({"noise": {"s": 1}}, "too rough"),
-        ({"equation": {"f": "-u^3"}}, "not confining"),
-        ({"equation": {"f": "u^2"}}, "not confining"),
-        ({"equation": {"f": "-sinh(u)"}}, "not confining"),
-        ({"equation": {"f": "u^3 - 256*u"}}, "too long for uniqueness"),
-        ({"equation": {"u0": "1"}}, "not zero on the boundary"),
+        ({"domain": polygon([[0, 0], [2, 0], [2, 1], [1, 1], [1, 2], [0, 2]])}, "non-convex-domain"),
+        ({"noise": {"s": 1}}, "rough-noise"),
+        ({"equation": {"f": "-u^3"}}, "f-not-confining"),
+        ({"equation": {"f": "u^2"}}, "f-not-confining"),
+        ({"equation": {"f": "-sinh(u)"}}, "f-not-confining"),
+        ({"equation": {"f": "u^3 - 256*u"}}, "step-not-unique"),
+        ({"equation": {"u0": "1"}}, "u0-off-boundary"),
     ],
 )
-def test_cases_outside_the_theory_are_named_and_get_no_rate(tables, cause):
-    with pytest.warns(swe.CaseWarning, match=cause) as caught:
+def test_cases_outside_the_theory_are_named_and_get_no_rate(tables, code):
+    with warns(code) as caught:
         assert swe.check(square(**tables))["proven"]["time"]["u_L2"] is None
     assert len(caught) == 1
 
@@ -197,5 +197,5 @@ def test_proven_rates():
 
 
 def test_an_option_that_petsc_ignores_is_reported():
-    with pytest.warns(swe.CaseWarning, match="did not use 'snes_tpye'"):
+    with warns("unused-petsc-option", "snes_tpye"):
         swe.check(square(solver={"petsc_options": {"snes_tpye": "anderson"}}))

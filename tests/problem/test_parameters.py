@@ -3,7 +3,7 @@ import re
 
 import numpy as np
 import pytest
-from support import interval, run
+from support import interval, run, warns
 
 import swe_fenicsx as swe
 from swe_fenicsx.kernels.force import PointForce
@@ -77,7 +77,7 @@ def test_bad_parameters_name_the_cause(parameters, cause):
 def test_a_parameter_that_nothing_uses_is_named():
     case = interval(parameters={"a": 1, "eta": "2*a"}, equation={"damping": "eta"})
     assert not swe.check(case)["warnings"]
-    with pytest.warns(swe.CaseWarning, match="parameters.etta has no effect.*eta"):
+    with warns("idle-parameter", r"parameters.etta.*\beta"):
         swe.check(case.replace(parameters={"etta": 3}))
 
 

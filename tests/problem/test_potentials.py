@@ -6,7 +6,7 @@ from support import interval, run
 
 import swe_fenicsx as swe
 from swe_fenicsx.kernels.force import PointForce
-from swe_fenicsx.problem.expression import Expression
+from swe_fenicsx.problem.algebra.expression import Expression
 from swe_fenicsx.problem.nonlinearity import Nonlinearity
 
 SCALES = [1e-12, 1e-3, 1.0, 1e6, 1e15]

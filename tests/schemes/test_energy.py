@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy.special import ellipj
-from support import BUMP, assert_same_run, interval, run, square
+from support import BUMP, assert_same_run, interval, run, square, warns
 
 import swe_fenicsx as swe
 
@@ -20,7 +20,7 @@ def gap(result):
     return (result.energy.mean[-1] - result.law[-1]) / result.energy.stderr[-1]
 
 
-@pytest.mark.filterwarnings("ignore:the step is too long")
+@pytest.mark.allows("long-step")
 @pytest.mark.parametrize(("element", "operators"), SPACES)
 def test_large_data_and_long_steps_need_newton_and_keep_the_energy(element, operators):
     case = square(
@@ -154,7 +154,7 @@ def test_tolerances_can_only_tighten():
     assert defect(snes_atol=1e-15) < 1e-14 < defect()
 
 
-@pytest.mark.filterwarnings("ignore:the step is too long")
+@pytest.mark.allows("long-step")
 def test_a_step_that_fails_names_the_sample_and_the_time():
     def u0(x, rng):
         return 30 * (rng.random() < 0.2) * np.sin(np.pi * x[0])
@@ -173,5 +173,5 @@ def test_data_of_infinite_energy_are_bad_input():
 
 def test_a_blow_up_is_an_error():
     case = interval(8, 20, equation={"f": "-u^3", "u0": "20*sin(pi*x)"}, time={"scheme": "trigonometric"})
-    with pytest.warns(swe.CaseWarning, match="not confining"), pytest.raises(swe.RunError, match=r"sample 0, .*finite"):
+    with warns("f-not-confining"), pytest.raises(swe.RunError, match=r"sample 0, .*finite"):
         run(case)

@@ -9,7 +9,7 @@ from support import assert_same_run, interval, square
 
 import swe_fenicsx as swe
 from swe_fenicsx.dynamics.kick import Kick
-from swe_fenicsx.dynamics.terms.term import Terms
+from swe_fenicsx.dynamics.terms import terms_of
 from swe_fenicsx.geometry.grid import Grid
 from swe_fenicsx.operators.modal import Modal
 from swe_fenicsx.problem.data import Profile
@@ -173,8 +173,11 @@ def test_other_cases_are_sent_to_computed_modes(tables, cause):
 def test_the_fused_kick_is_the_plain_one(damping, force):
     space, rng = BoxSpace(LINE, ["free"]), np.random.default_rng(0)
     operators, (u, v, noise, pull) = Modal(space, space.eigenvalues), rng.normal(size=(4, space.dofs, 5))
-    state, kick = State(Displacement(operators, None, u), v), Kick(operators, Terms(damping), 0.3)
-    after, balance = kick.with_force(state, noise, pull, 0.0) if force else kick(state, noise)
+    state, kick = (
+        State(Displacement(operators, None, u), v),
+        Kick(operators, terms_of(interval(equation={"damping": damping}), space), 0.3),
+    )
+    after, balance = kick.with_force(state, noise, pull, None) if force else kick(state, noise)
     z, half = 0.3 * damping, 0.15 * pull if force else 0
     cooled = math.exp(-z) * (v - half)
     heated = cooled + (math.sqrt(-math.expm1(-2 * z) / (2 * z)) if z else 1) * noise

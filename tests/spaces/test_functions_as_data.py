@@ -8,7 +8,7 @@ import support
 from mpi4py import MPI
 
 import swe_fenicsx as swe
-from swe_fenicsx.dynamics.data import require_alike
+from swe_fenicsx.studies.setup.fingerprint import require_alike
 
 dolfinx, ufl = pytest.importorskip("dolfinx"), pytest.importorskip("ufl")
 SQUARE = swe.Case(domain={"shape": "rectangle", "cells": 6}, time={"end": 0.5, "steps": 4})

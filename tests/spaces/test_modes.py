@@ -4,13 +4,13 @@ import json
 
 import numpy as np
 import pytest
-from support import BUMP, assert_same_run, case_file, cli, converge, interval, model_of, run, square
+from support import BUMP, assert_same_run, case_file, cli, converge, interval, model_of, run, square, warns
 
 import swe_fenicsx as swe
 from swe_fenicsx.spaces.eigen import spectrum
+from swe_fenicsx.spaces.modes import family
 from swe_fenicsx.spaces.modes.rules import mesh_rule
 from swe_fenicsx.studies.session import Request, opened
-from swe_fenicsx.studies.setup import computed_modes
 
 TRIANGLE = [[0, 0], [1, 0], [0.5, 0.75**0.5]]
 PENTAGON = [[0, 0], [1, 0], [1.2, 0.7], [0.5, 1.1], [-0.1, 0.6]]
@@ -100,20 +100,20 @@ def test_a_path_does_not_depend_on_the_eigensolver(modes, monkeypatch):
 def test_a_longer_basis_starts_with_a_shorter_one():
     case = square(12, space=spectral(5))
     with opened(Request("run", case)) as session:
-        short, long = (session.builder.data(session.builder.rung(level)).space for level in (0, 1))
+        short, long = (session.builder.data(level).space for level in (0, 1))
         assert (short.dofs, long.dofs) == (5, 20)
         np.testing.assert_allclose(long.nodal(np.eye(20, 5)), short.nodal(np.eye(5)), atol=1e-8)
         with pytest.raises(swe.InputError, match="1,280 modes of the finest level are more than the 529 unknowns"):
-            session.builder.unknowns(session.builder.rung(4))
+            session.builder.spaces.unknowns(4)
 
 
 def test_the_error_that_the_mesh_leaves_is_bounded():
     with opened(Request("run", interval(8, space=spectral(3)))) as session:
         frequency = np.sqrt(session.builder.data(0).space.eigenvalues[2])
-        assert 1 < session.builder.mesh_error() / (frequency - 3 * np.pi) < 4
+        assert 1 < session.builder.spaces.mesh_error() / (frequency - 3 * np.pi) < 4
 
 
-@pytest.mark.filterwarnings("ignore:the domain is not convex")
+@pytest.mark.allows("non-convex-domain")
 @pytest.mark.parametrize(
     ("f", "amplitude", "points"), [("u^3", 1, (1, 2.2)), ("u^3", 3000, (2.2, 12)), ("200*(u^3 - u)", 10, (2.2, 12))]
 )
@@ -124,7 +124,7 @@ def test_the_rule_for_f_errs_less_than_the_truncation(f, amplitude, points, monk
     space, ours = model_of(case).space, run(case)
     assert points[0] <= len(space.rule.weights) / 20 <= points[1]
     assert ours.summary["energy_defect"] < 1e-10
-    monkeypatch.setattr(computed_modes, "rule_for", lambda case, basis: mesh_rule(basis))
+    monkeypatch.setattr(family, "rule_for", lambda case, basis: mesh_rule(basis))
     exact = run(case)
     truncation = converge(case.replace(convergence=study)).summary["levels"][1]["u_L2"]["error"]
     gaps = [ours.fields[f"u_path{k}"][-1] - exact.fields[f"u_path{k}"][-1] for k in range(8)]
@@ -141,9 +141,9 @@ def test_polynomials_are_integrated_as_on_the_mesh(degree, tolerance):
 
 
 def test_modes_that_the_mesh_cannot_resolve_get_a_warning():
-    with pytest.warns(swe.CaseWarning, match="more than the mesh resolves"):
-        assert "Refine the mesh" in run(square(4, space=spectral(49))).summary["warnings"][0]
-    with pytest.warns(swe.CaseWarning, match="more than the mesh resolves"):
+    with warns("unresolved-modes"):
+        assert run(square(4, space=spectral(49))).summary["diagnostics"][0]["code"] == "unresolved-modes"
+    with warns("unresolved-modes"):
         assert swe.check(square(8, space=spectral(60)))["warnings"]
 
 
@@ -194,6 +194,6 @@ def test_an_estimate_doubles_the_modes_and_meets_the_closed_form():
 
 
 def test_an_estimate_owns_up_to_the_error_of_the_mesh():
-    with pytest.warns(swe.CaseWarning, match="the mesh under the modes"):
+    with warns("tolerance-not-reached", "the mesh under the modes"):
         summary = swe.estimate(oscillation(24).replace(estimate={"tolerance": 1e-5}), quiet=True).summary
     assert not summary["reached"]

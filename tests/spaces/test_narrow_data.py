@@ -6,13 +6,14 @@ import numpy as np
 import pytest
 import support
 from scipy.special import sici
+from support import warns
 
 import swe_fenicsx as swe
 from swe_fenicsx.geometry.grid import Grid
 from swe_fenicsx.problem.algebra.bounds import bounds, has_bounds
+from swe_fenicsx.problem.algebra.expression import Expression
 from swe_fenicsx.problem.algebra.operations import FUNCTIONS
 from swe_fenicsx.problem.data import Profile
-from swe_fenicsx.problem.expression import Expression
 from swe_fenicsx.spaces.box.space import BoxSpace
 from swe_fenicsx.spaces.elements.space import LagrangeSpace
 from swe_fenicsx.spaces.integration.fitting import fit
@@ -96,7 +97,7 @@ def test_data_that_the_rule_follows_keep_their_values(element, coefficient):
 @pytest.mark.parametrize("coefficient", ["abs(x - 0.7*y - 0.1) < 1e-8", "1/abs(x - 0.4321)"])
 def test_what_cannot_be_integrated_gets_a_warning(coefficient):
     rule = space_of("P1", *[4] * (1 + ("y" in coefficient))).quadrature(math.inf)
-    with pytest.warns(swe.CaseWarning, match="g varies on a scale that the mesh cannot see"):
+    with warns("unsettled-integral", "^g "):
         fit(rule, profile(coefficient), Effort(cut_from=64))
 
 
@@ -224,7 +225,7 @@ def test_a_removable_singularity_on_a_node_is_integrated():
     ],
 )
 def test_what_falls_between_the_nodes_warns(tables, lost):
-    with pytest.warns(swe.CaseWarning, match=lost):
+    with warns("lost-between-nodes", lost):
         swe.check(support.square(**tables))
 
 

@@ -10,15 +10,16 @@ from scipy.integrate import quad
 from scipy.sparse.linalg import spsolve
 
 from swe_fenicsx import Case, InputError, check, converge, run
-from swe_fenicsx.diagnostics.theory import objections, proven_rates
-from swe_fenicsx.dynamics.data import Data
+from swe_fenicsx.diagnostics.checks import MeshedCase, diagnose
+from swe_fenicsx.diagnostics.theory import proven_rates
+from swe_fenicsx.dynamics.level import Data
 from swe_fenicsx.geometry.grid import Grid
 from swe_fenicsx.geometry.mesh import Mesh
 from swe_fenicsx.spaces.eigen.spectrum import eigenpairs
 from swe_fenicsx.spaces.elements.space import LagrangeSpace
 from swe_fenicsx.spaces.fenics.meshes import whole_mesh
+from swe_fenicsx.spaces.modes import family
 from swe_fenicsx.spaces.modes.rules import mesh_rule
-from swe_fenicsx.studies.setup import computed_modes
 
 PI2 = math.pi**2
 P2, MODES = {"element": "P2"}, {"element": "spectral", "modes": 12}
@@ -245,22 +246,23 @@ BATH = {"equation": {"damping": 1}, "noise": {"temperature": 1}}
 
 
 @pytest.mark.parametrize(
-    ("case", "warning"),
+    ("case", "expected"),
     [
         (line(walls={"all": "free"}, equation={"u0": "1 + x"}), None),
         (line(walls={"left": {"value": 1}}, equation={"u0": "1 - x"}), None),
-        (line(walls={"left": {"value": 1}}), "u0 is 0 unless it is given, but walls.left holds u = 1"),
-        (line(walls={"left": "free"}, equation={"u0": "1"}), "u0 is 1, but walls.all holds u = 0"),
-        (line(walls={"all": "periodic"}, equation={"u0": "x"}), "differs between the periodic walls"),
-        (plate(walls={"left": {"value": 1}}), "meets a wall of another value"),
+        (line(walls={"left": {"value": 1}}), ("u0-off-boundary", "walls.left holds u = 1")),
+        (line(walls={"left": "free"}, equation={"u0": "1"}), ("u0-off-boundary", "walls.all holds u = 0")),
+        (line(walls={"all": "periodic"}, equation={"u0": "x"}), ("u0-not-periodic", "left and right")),
+        (plate(walls={"left": {"value": 1}}), ("boundary-values-jump", "walls.")),
         (line(**BATH), None),
-        (plate(**BATH), "Renormalise"),
+        (plate(**BATH), ("no-thermal-limit", "2D")),
         (plate(**BATH).replace(equation={"f": "2*u"}), None),
     ],
 )
-def test_objections_and_no_proven_rate(case, warning):
+def test_diagnostics_and_no_proven_rate(case, expected):
     mesh = case.domain.grid.mesh()
-    assert [warning in found for found in objections(case, mesh, 8)] == ([True] if warning else [])
+    found = diagnose(MeshedCase(case, mesh, 8))
+    assert [(one.code, expected[1] in one.message) for one in found] == ([(expected[0], True)] if expected else [])
     assert set(proven_rates(case, mesh, 8, "exp-avf")["time"].values()) == {None}
 
 
@@ -309,7 +311,7 @@ def test_a_refined_mesh_resumes_in_the_order_of_the_first_release(tmp_path, monk
 def test_the_rule_for_f_on_modes_errs_less_than_the_truncation(tables, monkeypatch):
     case = line(48, space=MODES, time={"end": 0.5, "steps": 64}, ensemble={"samples": 1}, **tables)
     chosen = run(case, quiet=True).fields["u_mean"][-1]
-    monkeypatch.setattr(computed_modes, "rule_for", lambda case, basis: mesh_rule(basis))
+    monkeypatch.setattr(family, "rule_for", lambda case, basis: mesh_rule(basis))
     exact = run(case, quiet=True).fields["u_mean"][-1]
     study = converge(case.replace(convergence={"vary": "modes", "levels": [6, 12], "reference": 24}), quiet=True)
     assert np.sqrt(np.mean((chosen - exact) ** 2)) < study.levels[1]["u_L2"]["error"] / 2

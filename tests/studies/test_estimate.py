@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from closed_forms import exact_mass
 from scipy.special import ndtr
-from support import interval, square
+from support import interval, square, warns
 
 import swe_fenicsx as swe
 from swe_fenicsx.studies.multilevel.trend import Trend
@@ -32,7 +32,7 @@ def test_the_tolerance_is_met_over_twenty_seeds(make, dimension, s, share):
 
 def test_a_budget_stops_it_and_a_larger_one_resumes_to_the_same_result(tmp_path):
     case = linear(interval, 1.0, 5e-5)
-    with pytest.warns(swe.CaseWarning, match="cannot be reached.*budget"):
+    with warns("tolerance-not-reached", "estimate.budget"):
         short = swe.estimate(case.replace(estimate={"budget": 1e6}), tmp_path, quiet=True)
     assert not short.reached
     assert short.summary["work"] <= 1e6
@@ -42,11 +42,11 @@ def test_a_budget_stops_it_and_a_larger_one_resumes_to_the_same_result(tmp_path)
     assert swe.load(tmp_path).summary == resumed.summary
 
 
-@pytest.mark.filterwarnings("ignore:the noise is too rough")
+@pytest.mark.allows("rough-noise")
 def test_variances_that_do_not_fall_are_reported():
     """Under white noise, v has no point values."""
     case = linear(interval, 0, 10.0).replace(observables={"mass": {"integral": None, "point": 0.5, "of": "v"}})
-    with pytest.warns(swe.CaseWarning, match="variances do not fall"):
+    with warns("tolerance-not-reached", "variances do not fall"):
         assert not swe.estimate(case, quiet=True).summary["variances_fall"]
 
 
@@ -108,28 +108,28 @@ def test_a_pulse_that_never_counts_on_the_first_levels_is_certain(observable):
 
 def test_levels_that_see_nothing_bound_no_probability():
     case = asking({"point": 0.5, "above": 0.9}, 0.1, equation={"u0": "sin(41*pi*x)"}, estimate={"budget": 2e5})
-    with pytest.warns(swe.CaseWarning, match="does not resolve equation.u0"):
+    with warns("tolerance-not-reached", "equation.u0"):
         summary = estimate(case).summary
     assert (summary["reached"], summary["low"], summary["high"]) == (False, 0, 1)
 
 
 def test_a_pulse_between_the_quadrature_points_does_not_hide_behind_smooth_data():
     data = {"u0": "sin(pi*x) + 30*exp(-((x-0.3)/0.0002)^2)"}
-    with pytest.warns(swe.CaseWarning, match="does not resolve equation.u0"):
+    with warns("tolerance-not-reached", "equation.u0"):
         assert not estimate(asking({"integral": "u^2"}, 0.05, equation=data, estimate={"budget": 1e6})).reached
 
 
 @pytest.mark.parametrize("u0", ["0", "3*x*(1-x)"])
 def test_noise_too_rough_for_the_observable_meets_no_tolerance(u0):
     """E∫v² is above 159, and each level adds 0.11 of it."""
-    with pytest.warns(swe.CaseWarning, match="corrections do not fall.*noise.s"):
+    with warns("tolerance-not-reached", "noise.s"):
         assert not estimate(asking({"integral": "v^2"}, 0.5, noise={"s": 0.5005}, equation={"u0": u0})).reached
 
 
 def test_corrections_that_never_fall_end_it_long_before_the_budget():
     """The kinetic energy that a jump in u0 sets free is infinite."""
     case = asking({"integral": "v^2"}, 1e4, noise={"kind": "none"}, equation={"u0": "abs(x-0.5) < 0.21"})
-    with pytest.warns(swe.CaseWarning, match="corrections do not fall"):
+    with warns("tolerance-not-reached", "corrections do not fall"):
         assert not estimate(case.replace(time={"end": 0.13})).reached
 
 
@@ -183,14 +183,14 @@ def test_a_fall_and_its_order_take_evidence(means, variance, falls, order):
     assert trend.lowest_order == pytest.approx(order, abs=0.05)
 
 
-@pytest.mark.filterwarnings("ignore:the 12 modes")
+@pytest.mark.allows("unresolved-modes")
 def test_it_works_on_computed_modes():
     case = asking({"integral": "u^2"}, 0.1 * exact_mass(1, 1.0), space={"modes": 3}, domain={"cells": 64})
     result = estimate(case)
     assert result.reached
     assert [level["dofs"] for level in result.summary["levels"][:3]] == [3, 6, 12]
     assert result.value == pytest.approx(exact_mass(1, 1.0), rel=0.2)
-    with pytest.warns(swe.CaseWarning, match="cannot be reached.*modes"):
+    with warns("tolerance-not-reached", "modes"):
         assert not estimate(case.replace(domain={"cells": 8}, equation={"u0": "sin(14*pi*x)"})).reached
 
 
@@ -210,7 +210,7 @@ def test_a_ripple_too_small_to_count_in_u_counts_in_v():
 
 def test_a_slow_layer_that_no_level_resolves_is_named():
     tables = {"space": {"element": "P1"}, "equation": {"u0": "sin(pi*x)", "speed": "1 - 0.95*(abs(x - 0.3) < 0.001)"}}
-    with pytest.warns(swe.CaseWarning, match="does not resolve equation.speed"):
+    with warns("tolerance-not-reached", "equation.speed"):
         assert not estimate(asking({"point": 0.5}, 0.1, noise=None, estimate={"budget": 1e4}, **tables)).reached
 
 

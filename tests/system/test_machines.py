@@ -14,7 +14,7 @@ import time
 import numpy as np
 import pytest
 from mpi4py import MPI
-from support import CHECKOUT, ENVIRONMENT, case_file, cli, interval, python, run
+from support import CHECKOUT, ENVIRONMENT, case_file, cli, interval, python, run, warns
 
 import swe_fenicsx as swe
 from swe_fenicsx.cli import main
@@ -47,7 +47,7 @@ class Narrow(pkl5._BigMPI):
         self.large += memoryview(buffer).nbytes > self.blocksize
         return super().__call__(buffer)
 
-def simulate(indices, stepped):
+def simulate(indices, saved, after_step):
     return Accumulator(rows={"paths": [(indices.start, np.full((1, 2**16), indices.start + 1.0))]})
 
 pkl5._bigmpi, total = Narrow(), Accumulator()
@@ -66,7 +66,7 @@ def test_an_uncaught_error_is_said_once_and_ends_ranks_that_are_in_a_collective_
     script = f"""
 from mpi4py import MPI
 from swe_fenicsx.system import communicator, uncaught
-uncaught.report_once()
+uncaught.install_excepthook()
 uncaught.PATIENCE = {60 if len(failing) == 2 else 0.2}
 MPI.COMM_WORLD.Barrier()
 if MPI.COMM_WORLD.rank in {failing}:
@@ -108,7 +108,7 @@ def test_tasks_that_srun_leaves_apart_are_noticed(monkeypatch, tmp_path):
     assert (done.returncode, done.stderr.count("srun --mpi=")) == (2, 1)
     for name, value in SRUN.items():
         monkeypatch.setenv(name, value)
-    with pytest.warns(swe.CaseWarning, match="srun started 4 tasks"):
+    with warns("disconnected-ranks", "srun started 4 tasks"):
         run(CASE)
     assert run(CASE, comm=MPI.COMM_SELF).summary["warnings"] == []
 

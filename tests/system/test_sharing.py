@@ -17,7 +17,7 @@ def full(stack):
 
 
 @pytest.mark.parametrize("medium", [*MEDIA, full, None])
-def test_a_parcel_arrives_whatever_carries_it(medium):
+def test_a_shared_buffer_arrives_whatever_carries_it(medium):
     ours, theirs = (lambda: 0), (lambda: 1)
     with ExitStack() as files:
         buffer = SharedBuffer.of(
@@ -25,8 +25,8 @@ def test_a_parcel_arrives_whatever_carries_it(medium):
         )
         assert buffer.reachable() == (medium in MEDIA) == (len(buffer.pickled) < 1000)
         assert not replace(buffer, token=b"another's file").reachable()
-        buffer.opened([theirs])[2][:] = 7
-        small, empty, large, function = buffer.opened([theirs])
+        buffer.load([theirs])[2][:] = 7
+        small, empty, large, function = buffer.load([theirs])
     assert (small.tolist(), empty.size, large.sum(), function) == ([0, 1, 2], 0, 10**4, theirs)
 
 

@@ -8,9 +8,10 @@ import numpy as np
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.diagnostics.long_steps.spectral_density import SpectralDensity
 from swe_fenicsx.dynamics.level import Model
+from swe_fenicsx.dynamics.terms.source import Source
+from swe_fenicsx.noise.normals import SeededNormals
 from swe_fenicsx.problem.case import sine_drivers
 from swe_fenicsx.problem.sections import is_random
-from swe_fenicsx.sampling.batch import Batch
 
 DATA_SAMPLES = 8
 NOISE_PROBES = 32
@@ -56,11 +57,19 @@ class Excitation:
         return total
 
 
+def damping_of(model: Model) -> float:
+    return model.case.equation.damping or 0.0
+
+
+def source_of(model: Model) -> Source | None:
+    return next((term for term in model.data.terms if isinstance(term, Source)), None)
+
+
 def from_data(model: Model, spectral_density: SpectralDensity) -> Excitation:
     """All that is not noise."""
     case, project = model.case, model.operators.project
     random = is_random(case.equation.u0) or is_random(case.equation.v0)
-    loads = model.data.loads(Batch(range(DATA_SAMPLES if random else 1), case.ensemble.seed))
+    loads = model.data.initial.loads(SeededNormals(case.ensemble.seed, np.arange(DATA_SAMPLES if random else 1)))
     (of_u, u), (of_v, v) = (spectral_density.spread(project(load)) for load in loads)
     parts = [Excitation(of_u, u=u), Excitation(of_v, v=v)]
     if model.thermal and (thermal := case.equation.thermal):
@@ -80,13 +89,13 @@ def from_data(model: Model, spectral_density: SpectralDensity) -> Excitation:
 
 def _forces(model: Model) -> Iterator[tuple[Array, Array]]:
     """What moves a field at rest: loads, each with its strength at evenly spaced times."""
-    steady, terms = np.zeros((model.space.dofs, 1)), model.terms
-    if model.case.equation.f(u=0.0) or np.ndim(model.data.lift):
+    steady = np.zeros((model.space.dofs, 1))
+    if model.case.equation.f(u=0.0) or model.space.lift is not None:
         at_rest = model.force.sample(steady)
         steady = -model.force.load(at_rest, at_rest)
-    if terms.flux is not None:
-        steady += terms.flux
-    if source := model.data.source:
+    if model.space.flux is not None:
+        steady += model.space.flux
+    if source := source_of(model):
         for load, signal in source.parts(SIGNAL_POINTS):
             if np.ptp(signal):
                 yield load, signal
@@ -97,7 +106,7 @@ def _forces(model: Model) -> Iterator[tuple[Array, Array]]:
 
 
 def _tone(signal: Array, end: float) -> tuple[float, float, float]:
-    """a², b² and the drive_frequency of an a cos + b sin with the signal's start, its mean square and its median frequency."""
+    """a², b² and ω of an a cos ωt + b sin ωt with the signal's start, mean square and median frequency."""
     if len(signal) == 1:
         return 1.0, 0.0, 0.0
     power = np.cumsum(np.abs(np.fft.rfft(signal, 4 * len(signal))) ** 2)

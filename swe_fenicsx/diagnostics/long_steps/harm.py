@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from swe_fenicsx.arrays import Array
-from swe_fenicsx.diagnostics.long_steps.excitation import Excitation
+from swe_fenicsx.diagnostics.long_steps.excitation import Excitation, damping_of
 from swe_fenicsx.diagnostics.long_steps.oscillators import Oscillators
 from swe_fenicsx.dynamics.level import Level
 
@@ -43,9 +43,9 @@ class Linearised:
         level, data, noise = self.level, self.data, self.noise
         end, count = level.model.case.time.end, len(data.eigenvalues)
         both, tau, slowest = Excitation.joined([data, noise]), end / steps, (0.01 / end) ** 2  # as good as λ = 0
-        eigenvalues, terms = np.maximum(both.eigenvalues, slowest), level.model.terms
-        oscillators = Oscillators(eigenvalues, self.stiffness, terms.damping, both.drive_frequency)
-        kicked = level.method.leaves_force and terms.flux is None
+        eigenvalues, damping = np.maximum(both.eigenvalues, slowest), damping_of(level.model)
+        oscillators = Oscillators(eigenvalues, self.stiffness, damping, both.drive_frequency)
+        kicked = level.method.leaves_force and level.model.space.flux is None
         response = oscillators.stepped(level.method, level.stages, tau, steps, drive_in_kick=kicked)
         exact = oscillators.exact(response.times)
 
@@ -64,12 +64,12 @@ class Linearised:
         size, quantity, mode = max(
             (np.sqrt(path_error), "u", path_mode), (variance_error, "the variance of u", variance_mode)
         )
-        return StepError(size, quantity, mode, overdamped=terms.damping**2 > 4 * (mode + self.stiffness))
+        return StepError(size, quantity, mode, overdamped=damping**2 > 4 * (mode + self.stiffness))
 
     def aliasing(self) -> float:
         """The share of the solution that the steps meet in the same phase again and again, or in its opposite."""
         level = self.level
-        squares = self._mean_squares(self.data) / (1 + level.model.terms.damping * level.model.case.time.end)
+        squares = self._mean_squares(self.data) / (1 + damping_of(level.model) * level.model.case.time.end)
         half_turns = level.tau * np.sqrt(self.data.eigenvalues + self.stiffness) / np.pi
         nearest = np.round(half_turns)
         in_step = (nearest > 0) * np.abs(np.sinc(level.steps * (half_turns - nearest)))
@@ -77,10 +77,10 @@ class Linearised:
 
     def _mean_squares(self, modes: Excitation) -> Array:
         model = self.level.model
-        return modes.mean_squares(self.stiffness, model.case.time.end, model.terms.damping)
+        return modes.mean_squares(self.stiffness, model.case.time.end, damping_of(model))
 
     def _angles(self, modes: Excitation, tau: float) -> Array:
-        return tau * np.maximum(np.sqrt(modes.eigenvalues + self.stiffness), self.level.model.terms.damping)
+        return tau * np.maximum(np.sqrt(modes.eigenvalues + self.stiffness), damping_of(self.level.model))
 
 
 def _worst(errors: Array, whole: float, modes: Excitation) -> tuple[float, float]:

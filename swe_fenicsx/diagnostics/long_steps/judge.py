@@ -9,12 +9,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from swe_fenicsx.diagnostics.long_steps.excitation import Excitation, SpectralDensity, from_data, from_noise
+from swe_fenicsx.diagnostics.checks import check_of
+from swe_fenicsx.diagnostics.long_steps.excitation import (
+    Excitation,
+    SpectralDensity,
+    damping_of,
+    from_data,
+    from_noise,
+    source_of,
+)
 from swe_fenicsx.diagnostics.long_steps.harm import FAST_FOR_DATA, FAST_FOR_NOISE, Linearised, StepError
 from swe_fenicsx.diagnostics.long_steps.oscillators import EXACT_WITHOUT_FORCE
 from swe_fenicsx.dynamics.level import Level
+from swe_fenicsx.errors import Diagnostic
+from swe_fenicsx.noise.normals import SeededNormals
 from swe_fenicsx.problem.sections import MAX_STEPS
-from swe_fenicsx.sampling.batch import Batch
 
 TOLERATED = 0.2
 ADVISED = 0.05
@@ -29,16 +38,17 @@ _STIFFNESSES = np.geomspace(1e-4, 1e4, 65)
 """The values of τ²μ that are tried."""
 
 
-def step_objections(level: Level) -> list[str]:
+@check_of(Level)
+def check_step(level: Level) -> list[Diagnostic]:
     """Warnings if the step does harm. It is not collective, and is meant for one rank."""
     if level.method.function:  # nothing is known of a user's scheme
         return []
     return _for_source(level) or _for_modes(level)
 
 
-def _for_source(level: Level) -> list[str]:
+def _for_source(level: Level) -> list[Diagnostic]:
     """A step takes the source in the middle of each substep, or at each kick. Compare that with its mean."""
-    if (source := level.model.data.source) is None:
+    if (source := source_of(level.model)) is None:
         return []
     times, gaps = np.array(level.stages.times), np.array(level.stages.gaps)
     fractions, weights, lead = times - gaps / 2, gaps, 0.0
@@ -48,12 +58,16 @@ def _for_source(level: Level) -> list[str]:
     if source.step_error(level.steps, fractions, weights, lead) <= TOLERATED:
         return []
     return [
-        f"the step is too long for the source, which changes much within τ = {level.tau:.3g}, so u may be wrong "
-        "whatever the energy does. Raise time.steps"
+        Diagnostic(
+            "long-step-for-source",
+            f"the step is too long for the source, which changes much within τ = {level.tau:.3g}, so u may be wrong "
+            "whatever the energy does",
+            "Raise time.steps",
+        )
     ]
 
 
-def _for_modes(level: Level) -> list[str]:
+def _for_modes(level: Level) -> list[Diagnostic]:
     spectral_density = SpectralDensity(level.model)
     solution = _linearised(level, spectral_density)
     if not _at_risk(solution):
@@ -65,12 +79,18 @@ def _for_modes(level: Level) -> list[str]:
         tried.append(replace(solution, stiffness=0.7 * solution.stiffness))
     harm = max((one.harm(level.steps) for one in tried), key=lambda harm: harm.size)
     if harm.size > (TOLERATED_BY_DAMPING if harm.overdamped else TOLERATED):
-        level.start(Batch(range(1), case.ensemble.seed))  # refuses data of infinite energy, which no step can mend
+        level.start(
+            np.arange(1), SeededNormals(case.ensemble.seed, np.arange(1))
+        )  # refuses data of infinite energy, which no step can mend
         return [_message(solution, harm)]
     if (names := _running(level)) and solution.aliasing() > TOLERATED:
         return [
-            f"the step is too long for observables.{names[0]}: τ = {level.tau:.3g} is near a multiple of half the "
-            "solution's period, so the steps miss its other phases. Raise time.steps"
+            Diagnostic(
+                "long-step-for-observable",
+                f"the step is too long for observables.{names[0]}: τ = {level.tau:.3g} is near a multiple of half the "
+                "solution's period, so the steps miss its other phases",
+                "Raise time.steps",
+            )
         ]
     return []
 
@@ -86,8 +106,8 @@ def _linearised(level: Level, spectral_density: SpectralDensity) -> Linearised:
 
 
 def _at_risk(solution: Linearised) -> bool:
-    level, terms = solution.level, solution.level.model.terms
-    free = not (solution.stiffness or terms.damping or solution.data.driven or _running(level))
+    level = solution.level
+    free = not (solution.stiffness or damping_of(level.model) or solution.data.driven or _running(level))
     exact = free and level.method.name in EXACT_WITHOUT_FORCE
     if not exact and solution.fast_share(solution.data, FAST_FOR_DATA) > (TOLERATED / 4) ** 2:
         return True
@@ -98,7 +118,7 @@ def _stiffness(level: Level, modes: Excitation) -> float:
     """μ = mean |u (f(u) − f(0))| / mean u², at the size that u has under a spring of that same stiffness."""
     case, candidates = level.model.case, _STIFFNESSES / level.tau**2
     f = case.equation.nonlinearity
-    squares = modes.mean_squares(candidates[:, None], case.time.end, level.model.terms.damping).sum(axis=1)
+    squares = modes.mean_squares(candidates[:, None], case.time.end, damping_of(level.model)).sum(axis=1)
     if not np.all(squares):
         return 0.0
     mean_square = squares / level.model.space.mesh.measure
@@ -120,15 +140,17 @@ def _enough_steps(solution: Linearised) -> int:
     return steps
 
 
-def _message(solution: Linearised, harm: StepError) -> str:
+def _message(solution: Linearised, harm: StepError) -> Diagnostic:
     level = solution.level
     if harm.overdamped:
-        subject, scale = "the damping", f"its time of {1 / level.model.terms.damping:.3g}"
+        subject, scale = "the damping", f"its time of {1 / damping_of(level.model):.3g}"
     else:
         subject = "the force" if solution.stiffness > harm.eigenvalue else "the modes that carry the solution"
         scale = f"a period of {2 * np.pi / np.sqrt(harm.eigenvalue + solution.stiffness):.3g}"
     size = f"about {100 * harm.size:.0f} %" if harm.size < 0.95 else "its own size or more"
-    return (
+    return Diagnostic(
+        "long-step",
         f"the step is too long for {subject}: τ = {level.tau:.3g} does not resolve {scale}, so {harm.quantity} may "
-        f"be wrong by {size}, whatever the energy does. Raise time.steps to about {_enough_steps(solution):,}"
+        f"be wrong by {size}, whatever the energy does",
+        f"Raise time.steps to about {_enough_steps(solution):,}",
     )

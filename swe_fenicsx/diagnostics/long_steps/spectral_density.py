@@ -7,7 +7,6 @@ from scipy.linalg import eigh_tridiagonal
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.dynamics.level import Model
-from swe_fenicsx.operators.modal import Modal
 from swe_fenicsx.operators.operators import Operators
 from swe_fenicsx.problem.data import evaluate
 from swe_fenicsx.spaces.eigen.spectrum import eigenpairs
@@ -23,7 +22,7 @@ class SpectralDensity:
 
     def __init__(self, model: Model, sharp: bool = False) -> None:
         self._model, self._operators, self._sharp = model, model.operators, sharp
-        self.guesses = not isinstance(model.operators, Modal)
+        self.guesses = model.operators.eigenvalues is None
 
     @cached_property
     def _lowest(self) -> tuple[Array, Array]:
@@ -32,8 +31,8 @@ class SpectralDensity:
     def eigenvalues(self, count: int) -> Array:
         """The lowest, and no more than MOST_MODES."""
         count = min(count, self._model.space.dofs, MOST_MODES)
-        if isinstance(self._operators, Modal):
-            return self._operators.spectrum(count)
+        if self._operators.eigenvalues is not None:
+            return np.sort(self._operators.eigenvalues)[:count]
         guessed = _weyl(self._model, count)
         if not self._sharp:
             return guessed
@@ -44,7 +43,7 @@ class SpectralDensity:
         """Eigenvalues, and the part of the batch's mean ‖x‖² that lies at each."""
         if not x.any():
             return np.empty(0), np.empty(0)
-        if isinstance(self._operators, Modal):
+        if self._operators.eigenvalues is not None:
             return _largest(self._operators.eigenvalues, np.mean(x**2, axis=1))
         if not self._sharp:
             return _gauss_rule(self._operators, x)

@@ -1,1 +1,21 @@
-"""The terms of the equation that lie outside the schemes."""
+"""The terms of the equation that lie outside the schemes, a file each. `term` says what one provides."""
+
+from swe_fenicsx.dynamics.terms.damping import Damping
+from swe_fenicsx.dynamics.terms.flux import Flux
+from swe_fenicsx.dynamics.terms.noise_factor import NoiseFactor
+from swe_fenicsx.dynamics.terms.source import Source
+from swe_fenicsx.dynamics.terms.term import Term
+from swe_fenicsx.problem.case import Case, has_stop
+from swe_fenicsx.spaces.space import Space
+
+TERMS: tuple[type[Term], ...] = (Source, Flux, NoiseFactor, Damping)
+"""In the order in which they act."""
+
+
+def terms_of(case: Case, space: Space) -> list[Term]:
+    return [term(case, space) for term in TERMS if term.present(case)]
+
+
+def has_balance(case: Case) -> bool:
+    """Whether the energy departs from the paper's trace formula: through a term, or because samples stop."""
+    return has_stop(case) or any(term.present(case) for term in TERMS)

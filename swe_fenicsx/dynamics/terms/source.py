@@ -11,12 +11,14 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 
 from swe_fenicsx.arrays import Array
+from swe_fenicsx.dynamics.terms.term import Drive
 from swe_fenicsx.errors import InputError
+from swe_fenicsx.problem.algebra.expression import Expression
 from swe_fenicsx.problem.algebra.separation import separated
+from swe_fenicsx.problem.case import Case
 from swe_fenicsx.problem.data import Profile, evaluate
-from swe_fenicsx.problem.expression import Expression
 from swe_fenicsx.problem.sections import Coefficient, Time
-from swe_fenicsx.problem.source import NAME, name_at, peak_time, scattered, timed
+from swe_fenicsx.problem.source import NAME, at_times, golden_sequence, name_at, peak_time
 from swe_fenicsx.spaces.integration.fitting import fit
 from swe_fenicsx.spaces.integration.moving import MovingSource
 from swe_fenicsx.spaces.space import Space
@@ -29,16 +31,22 @@ ENTRY = 256
 """Bytes that a kept load takes beside its numbers."""
 
 
-class Source:
-    """Making this checks the source, before any long work."""
+class Source(Drive):
+    follows_force = True
 
-    def __init__(self, source: Coefficient, space: Space, time: Time) -> None:
+    @staticmethod
+    def present(case: Case) -> bool:
+        return case.equation.source is not None
+
+    def __init__(self, case: Case, space: Space) -> None:
+        source, time = case.equation.source, case.time
+        assert source is not None
         products: list[tuple[Coefficient, Expression]] = []
         rest: Coefficient | None = source
         if isinstance(source, Expression):
             found = separated(source, "t")
             products, rest = [*found.products], found.rest
-        elif timed(source) is None:
+        elif at_times(source) is None:
             products, rest = [(source, Expression.parse("1", ()))], None
         rule = space.quadrature(math.inf)
         self.profiles = [Profile(shape, NAME) for shape, _ in products]
@@ -50,7 +58,7 @@ class Source:
             evaluate(shape, NAME, space.points, nodes=True)
             Profile(shape, NAME).require_repeatable(space.points)
             self._shapes[:, [k]] = rule.load(fit(rule, Profile(shape, NAME)).values[:, None])
-        profiles = None if rest is None else timed(rest)
+        profiles = None if rest is None else at_times(rest)
         self._rest = profiles and MovingSource(profiles, rule, time.end)
         self.profiles += self._rest.pilots if self._rest else []
         self._end = time.end
@@ -58,19 +66,17 @@ class Source:
         self._kept: dict[float, Array] = {}
         self._room = _spare_memory() // (8 * space.dofs + ENTRY)
 
-    def __call__(self, t: float) -> Array:
-        """One column, which must not be changed."""
+    def load(self, t: float) -> Array:
         if (load := self._kept.get(t)) is None:
             load = self._load(t)
             if len(self._kept) < self._room:  # every batch asks in the same order, so none is worth replacing
                 self._kept[t] = load
         return load
 
-    def fingerprint(self) -> Array:
-        """A load that changes if the source does."""
-        times = self._end * scattered(16)
+    def fingerprint(self) -> dict[str, Array]:
+        times = self._end * golden_sequence(16)
         total = self._shapes @ sum((k + 1) * self._strengths(t) for k, t in enumerate(times))
-        return total + self._rest.fingerprint if self._rest else total
+        return {NAME: total + self._rest.fingerprint if self._rest else total}
 
     def parts(self, times: int) -> Iterator[tuple[Array, Array]]:
         """Loads, each with its strength at so many times from 0 on. What does not separate counts as its peak."""

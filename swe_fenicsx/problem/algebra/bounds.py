@@ -7,9 +7,9 @@ import numpy as np
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.problem.algebra import intervals as iv
+from swe_fenicsx.problem.algebra.expression import Expression
 from swe_fenicsx.problem.algebra.intervals import Enclosure
 from swe_fenicsx.problem.algebra.operations import DRAWS, FUNCTIONS, RECIPROCALS, coordinates, is_comparison
-from swe_fenicsx.problem.expression import Expression
 
 type _Extension = Callable[..., Enclosure]
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from functools import reduce
 from typing import Any
 
+from swe_fenicsx.problem.algebra.expression import Expression
 from swe_fenicsx.problem.algebra.operations import Parameter, derived
-from swe_fenicsx.problem.expression import Expression
 
 type Monomials = dict[int, float]
 """A polynomial in one variable: the coefficient of each power."""

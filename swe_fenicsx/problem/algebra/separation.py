@@ -4,8 +4,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
+from swe_fenicsx.problem.algebra.expression import Expression
 from swe_fenicsx.problem.algebra.tree import Operation, Tree, applied, variables_of
-from swe_fenicsx.problem.expression import Expression
 
 MAX_PRODUCTS = 32
 

@@ -6,9 +6,9 @@ The mean of such an f over an interval has a closed form, which kernels/waves.c 
 import math
 from typing import NamedTuple
 
+from swe_fenicsx.problem.algebra.expression import Expression
 from swe_fenicsx.problem.algebra.operations import Parameter, derived
 from swe_fenicsx.problem.algebra.polynomial import NUMERIC, Monomials, constant
-from swe_fenicsx.problem.expression import Expression
 
 _DERIVATIVES = {
     "sin": (1, "cos"), "cos": (-1, "sin"), "sinh": (1, "cosh"), "cosh": (1, "sinh"), "exp": (1, "exp"),

@@ -1,9 +1,9 @@
 """An integrand in u, v and position, split into the powers of the fields u and v and their weights in position."""
 
+from swe_fenicsx.problem.algebra.expression import Expression
 from swe_fenicsx.problem.algebra.operations import COORDINATES
 from swe_fenicsx.problem.algebra.polynomial import Expansion
 from swe_fenicsx.problem.algebra.tree import Leaf, Tree, applied, unchanged, variables_of
-from swe_fenicsx.problem.expression import Expression
 
 MAX_DEGREE = 4
 

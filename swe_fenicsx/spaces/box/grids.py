@@ -8,9 +8,8 @@ from functools import reduce
 import numpy as np
 from numpy.typing import ArrayLike
 
-from swe_fenicsx.arrays import Array
+from swe_fenicsx.arrays import Array, Map
 from swe_fenicsx.spaces.box.axes import Axis
-from swe_fenicsx.spaces.space import Map
 from swe_fenicsx.spaces.transforms import along_each
 
 

@@ -1,6 +1,7 @@
-"""The rule with the fewest points for products of a box's modes, where it is applied at every step."""
+"""One Gauss rule along each whole axis of a box. For products of modes it needs fewer points than a rule by cells."""
 
 import math
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -9,24 +10,20 @@ from scipy.special import roots_legendre
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.spaces.box.axes import Axis
 from swe_fenicsx.spaces.box.grids import tensor
-from swe_fenicsx.spaces.box.space import BoxSpace
-from swe_fenicsx.spaces.space import Quadrature
-from swe_fenicsx.spaces.transforms import DENSE_UP_TO, along_each
+from swe_fenicsx.spaces.integration.quadrature import Quadrature
+from swe_fenicsx.spaces.transforms import along_each
 
 
-def box_rule(space: BoxSpace, degree: float, weighted: bool) -> Quadrature:
-    """For products of `degree` modes, in which, if they are `weighted`, x or y may take the place of a mode."""
-    if not weighted and all(axis.condition != "fixed" for axis in space.axes):
-        return space.quadrature(degree)
-    if max(space.modes) > DENSE_UP_TO:
-        return space.quadrature(math.inf)
-    lines, weights, tables = zip(*(_gauss(axis, degree) for axis in space.axes), strict=True)
+def global_gauss_rule(axes: Sequence[Axis], degree: float) -> Quadrature:
+    """For products of `degree` factors, each of which is a mode or a coordinate."""
+    lines, weights, tables = zip(*(_gauss(axis, degree) for axis in axes), strict=True)
+    modes = [axis.modes for axis in axes]
     to_points = [partial(np.matmul, table) for table in tables]
     to_loads = [partial(np.matmul, table.T * weight) for table, weight in zip(tables, weights, strict=True)]
     return Quadrature(
         np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, len(lines)),
         tensor(weights),
-        lambda coefficients: along_each(to_points, coefficients.reshape(*space.modes, -1)),
+        lambda coefficients: along_each(to_points, coefficients.reshape(*modes, -1)),
         lambda values: along_each(to_loads, values.reshape(*map(len, lines), -1)),
     )
 

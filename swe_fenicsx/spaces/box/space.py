@@ -10,20 +10,25 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.polynomial.legendre import leggauss
 
-from swe_fenicsx.arrays import Array
+from swe_fenicsx.arrays import Array, Map
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.geometry.grid import Grid
-from swe_fenicsx.problem.case import Case
+from swe_fenicsx.kernels import diagonal
+from swe_fenicsx.problem.algebra.expression import Expression
+from swe_fenicsx.problem.algebra.polynomial import expanded
+from swe_fenicsx.problem.data import Profile
 from swe_fenicsx.problem.nonlinearity import MAX_DEGREE, Nonlinearity
-from swe_fenicsx.problem.walls import axis_conditions
 from swe_fenicsx.spaces.box.axes import Axis
 from swe_fenicsx.spaces.box.force import DealiasedForce, midpoints
 from swe_fenicsx.spaces.box.grids import GridTransform, tensor, to_vertices
+from swe_fenicsx.spaces.box.product_rule import global_gauss_rule
 from swe_fenicsx.spaces.integration.fitting import fit
+from swe_fenicsx.spaces.integration.quadrature import Quadrature
 from swe_fenicsx.spaces.integration.tiling import Boxes
 from swe_fenicsx.spaces.piecewise import Piecewise
-from swe_fenicsx.spaces.space import Map, Quadrature
-from swe_fenicsx.spaces.transforms import along_each
+from swe_fenicsx.spaces.product import Product, product_degree
+from swe_fenicsx.spaces.space import Functional, Space
+from swe_fenicsx.spaces.transforms import DENSE_UP_TO, along_each
 
 
 def box_eigenvalues(size: Sequence[float], modes: Sequence[int]) -> Array:
@@ -31,36 +36,24 @@ def box_eigenvalues(size: Sequence[float], modes: Sequence[int]) -> Array:
     return _sums([Axis(length, count + 1).eigenvalues for length, count in zip(size, modes, strict=True)])
 
 
-def box_space(case: Case, grid: Grid) -> BoxSpace:
-    """Refuses a case whose eigenfunctions are no products of sines and cosines."""
-    advice = "Set space.modes to compute the eigenfunctions, or use P1 or P2"
-    for name, wall in case.walls.items():
-        for part in ("where", "value", "flux"):
-            if getattr(wall, part) not in (None, 0):
-                raise InputError(f"walls.{name}.{part}: the sines and cosines of a box cannot take it. {advice}")
-    conditions = axis_conditions(case.walls, len(grid.size))
-    if conditions is None:
-        raise InputError(f"walls: the sines and cosines of a box need one condition on opposite sides. {advice}")
-    speed = 1.0 if case.equation.speed is None else case.equation.speed
-    if not isinstance(speed, float):
-        raise InputError(f"equation.speed: the sines and cosines of a box need a constant speed. {advice}")
-    if case.noise.kind == "sine" and set(conditions) != {"fixed"}:
-        raise InputError("noise.kind: 'sine' noise needs fixed walls. Take 'laplacian' noise")
-    return BoxSpace(grid, conditions, speed, case.space.dealias)
-
-
-class BoxSpace:
+class BoxSpace(Space):
     """The basis is orthonormal and Λ = −c²Δ is diagonal in it. Fields are written at the grid's vertices.
 
     `conditions` holds one of "fixed", "free" and "periodic" per direction: see `Axis`.
     """
 
     degree = 1
+    eigenvalues: Array
 
     def __init__(
-        self, grid: Grid, conditions: Sequence[str] | None = None, speed: float = 1.0, dealias: float | None = None
+        self,
+        grid: Grid,
+        conditions: Sequence[str] | None = None,
+        speed: float = 1.0,
+        dealias: float | None = None,
+        subdivide: bool = True,
     ) -> None:
-        self._dealias = dealias
+        self._dealias, self._subdivide = dealias, subdivide
         self.axes = list(map(Axis, grid.size, grid.cells, conditions or ["fixed"] * len(grid.size)))
         self.grid, self.mesh, self.modes = grid, grid.mesh(), tuple(axis.modes for axis in self.axes)
         self.points, self.cells, self.dofs = self.mesh.points, self.mesh.cells, math.prod(self.modes)
@@ -68,7 +61,7 @@ class BoxSpace:
             raise InputError("domain.cells: a spectral space has no unknown with fewer than 2 cells per direction")
         squares = _sums([axis.eigenvalues for axis in self.axes])
         self.eigenvalues = speed**2 * squares
-        self.mass = self.mass_root = sp.eye_array(self.dofs, format="csr")
+        self.mass = sp.eye_array(self.dofs, format="csr")
         self.stiffness = sp.diags_array(self.eigenvalues, format="csr")
         lowest_left_out = squares[0] + min(axis.gap for axis in self.axes)
         self.h = float(lowest_left_out**-0.5)
@@ -77,9 +70,11 @@ class BoxSpace:
     def nodal(self, coefficients: Array) -> Array:
         return along_each(self._to_vertices, coefficients.reshape(*self.modes, -1))
 
-    def shares_grid_with(self, coefficient: object) -> bool:
-        """Whether it is a P1 function on this very grid, as our own results are."""
-        return isinstance(coefficient, Piecewise) and coefficient.is_linear_on(self.mesh)
+    def load(self, function: Profile, rule: Quadrature) -> Array:
+        """A P1 function on this very grid is interpolated, so that the fields of a result give their modes back."""
+        if isinstance(function.coefficient, Piecewise) and function.coefficient.is_linear_on(self.mesh):
+            return self.through_vertices(function(self.points))
+        return super().load(function, rule)
 
     def through_vertices(self, values: Array) -> Array:
         """The inverse of `nodal`, for one column: the trapezoidal rule is exact for a product of two modes."""
@@ -107,7 +102,12 @@ class BoxSpace:
         product = tensor([np.tile(weights, n) * size / (2 * n) for n, size in zip(cells, self.grid.size, strict=True)])
         tiling = Boxes(Grid(self.grid.size, tuple(cells)), (offsets + 1) / 2, weights / 2)
         return Quadrature(
-            transform.points, product, transform.values, lambda g: transform.sums(product[:, None] * g), tiling
+            transform.points,
+            product,
+            transform.values,
+            lambda g: transform.sums(product[:, None] * g),
+            tiling,
+            subdivide=self._subdivide,
         )
 
     def force(self, f: Nonlinearity) -> DealiasedForce:
@@ -120,6 +120,27 @@ class BoxSpace:
             rule = self._gauss(8)
         factor = (function(rule.points) if fitted.smooth else fitted.values)[:, None]
         return lambda coefficients: rule.load(factor * rule.values(coefficients))
+
+    def product(self, factor: Expression, key: str) -> Product:
+        """On the rule with the fewest points, as it is applied at every step."""
+        degree = product_degree(factor)
+        if factor.variables <= {"u"} and all(axis.condition != "fixed" for axis in self.axes):
+            rule = self.quadrature(degree)
+        elif max(self.modes) > DENSE_UP_TO:
+            rule = self.quadrature(math.inf)
+        else:
+            rule = global_gauss_rule(self.axes, degree)
+        return Product(factor, key, self, rule, sparse=False)
+
+    def integral_by_modes(
+        self, formula: Expression, key: str, rules: Callable[[float], Quadrature]
+    ) -> Functional | None:
+        """∫(a u² + b), or the same of v, by Parseval's identity."""
+        if formula.variables not in ({"u"}, {"v"}) or formula.degree != 2 or 1 in (terms := expanded(formula)):
+            return None
+        (name,), weights = formula.variables, np.full(self.dofs, terms.get(2, 0.0))
+        constant = terms.get(0, 0.0) * math.prod(self.grid.size)
+        return lambda snapshot: diagonal.squares(weights, getattr(snapshot, name)) + constant
 
     def sine_loads(self, modes: int) -> Map:
         return _selection(self.modes, [modes] * len(self.modes)).__matmul__

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import scipy.linalg
@@ -13,9 +12,6 @@ from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import InputError, RunError
 from swe_fenicsx.spaces.eigen.pencil import MAX_DENSE, SLICE, Pencil
 from swe_fenicsx.spaces.space import Space
-
-if TYPE_CHECKING:
-    from swe_fenicsx.spaces.elements.space import LagrangeSpace
 
 GOOD = 1e-7
 """A relative residual that needs no mending."""
@@ -33,7 +29,7 @@ def eigenpairs(space: Space, count: int) -> tuple[Array, Array]:
     few = pencil.size >= 100 and pencil.size**2 > 2000 * count and 2 * count < pencil.size
     with naming_the_grading(space):
         values, vectors = _sparse(pencil, count) if few or pencil.size > MAX_DENSE else _dense(pencil)
-    values[: _constant_modes(space)] = 0  # solvers find these only to rounding, and with either sign
+    values[: space.constant_modes] = 0  # solvers find these only to rounding, and with either sign
     modes = vectors.T[:count]
     modes *= pencil.scaling
     return values[:count] * pencil.unit, modes
@@ -42,14 +38,13 @@ def eigenpairs(space: Space, count: int) -> tuple[Array, Array]:
 def eigenvalues(space: Space) -> Array:
     """All of them. Without the eigenfunctions that is quicker, but it suits only a spectrum of moderate range."""
     values = scipy.linalg.eigh(space.stiffness.toarray(), space.mass.toarray(), eigvals_only=True)
-    zeros = _constant_modes(space)
+    zeros = space.constant_modes
     values[:zeros] = 0
     return np.asarray(values) if values[zeros] > 1e-8 * values[-1] else eigenpairs(space, space.dofs)[0]
 
 
-def _constant_modes(space: Space) -> int:
-    """The multiplicity of λ = 0. Only elements need their eigenvalues solved for."""
-    return cast("LagrangeSpace", space).constant_modes
+def lowest_eigenvalues(space: Space, count: int) -> Array:
+    return eigenpairs(space, count)[0] if space.eigenvalues is None else np.sort(space.eigenvalues)[:count]
 
 
 def _dense(pencil: Pencil) -> tuple[Array, Array]:
@@ -118,6 +113,10 @@ def _require_accuracy(pencil: Pencil, values: Array, vectors: Array) -> None:
         raise RunError(f"the eigenfunctions have a relative residual of {residual:.1e}")
 
 
+class _GradedMesh(InputError):
+    """The refusal of `naming_the_grading`, which an enclosing block passes on as it is."""
+
+
 @contextmanager
 def naming_the_grading(space: Space) -> Iterator[None]:
     """On a strongly graded mesh, a failure of the linear algebra becomes a refusal that says so."""
@@ -126,9 +125,9 @@ def naming_the_grading(space: Space) -> Iterator[None]:
     except (InputError, RuntimeError, np.linalg.LinAlgError) as error:
         mesh = space.mesh
         widths = mesh.volumes / np.linalg.norm(mesh.jacobians, axis=2).max(axis=1) ** (mesh.dimension - 1)
-        if (grading := widths.max() / widths.min()) < GRADED or str(error).startswith("domain"):
+        if (grading := widths.max() / widths.min()) < GRADED or isinstance(error, _GradedMesh):
             raise
-        raise InputError(
+        raise _GradedMesh(
             f"domain: the mesh is too strongly graded: its widest cell is {grading:.1e} times its narrowest. "
             f"Make the smallest cells larger. As it is, {error}"
         ) from None
@@ -136,7 +135,7 @@ def naming_the_grading(space: Space) -> Iterator[None]:
 
 def lower_bound(space: Space) -> float:
     """0, or a number just under λ_min. Bounds lie on a ladder, so that rounding errors do not move them."""
-    if _constant_modes(space):
+    if space.constant_modes:
         return 0.0
     pencil = Pencil(space)
     with naming_the_grading(space):

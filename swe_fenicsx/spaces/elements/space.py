@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable
 from functools import cache, cached_property, partial
 
 import numpy as np
 import scipy.sparse as sp
 
-from swe_fenicsx.arrays import Array, Indices
-from swe_fenicsx.errors import CaseWarning, InputError
+from swe_fenicsx.arrays import Array, Indices, Map
+from swe_fenicsx.errors import Diagnostic, InputError
 from swe_fenicsx.geometry.grid import Grid
 from swe_fenicsx.geometry.mesh import Mesh
 from swe_fenicsx.kernels.cholesky import CholeskyFactor, Decomposition
 from swe_fenicsx.kernels.elements import ElementForce
 from swe_fenicsx.kernels.sparse import Matrix, Root
+from swe_fenicsx.problem.algebra.expression import Expression
 from swe_fenicsx.problem.boundary import Boundary
 from swe_fenicsx.problem.nonlinearity import Nonlinearity
 from swe_fenicsx.problem.sections import Coefficient
@@ -28,12 +28,18 @@ from swe_fenicsx.spaces.elements.sine_loads import SineLoads
 from swe_fenicsx.spaces.elements.speed import Speed
 from swe_fenicsx.spaces.force import Force
 from swe_fenicsx.spaces.integration.fitting import fit
+from swe_fenicsx.spaces.integration.quadrature import Quadrature
 from swe_fenicsx.spaces.integration.tiling import Tiling, Triangulation
 from swe_fenicsx.spaces.lift import Lift, LiftedForce, static_response
-from swe_fenicsx.spaces.space import Map, Quadrature
+from swe_fenicsx.spaces.product import Product, product_degree
+from swe_fenicsx.spaces.space import Space
 
 
-class LagrangeSpace:
+class _Force(ElementForce, Force):
+    """The load kernel, which has no fused form."""
+
+
+class LagrangeSpace(Space):
     """The dofs are the nodes that no wall holds, in nested-dissection order. `grid` is given if the mesh is one.
 
     The two sides of a periodic pair share their dofs. Without `walls` all are fixed at 0, and without `speed` it is 1.
@@ -46,9 +52,10 @@ class LagrangeSpace:
         grid: Grid | None = None,
         walls: Walls | None = None,
         speed: float | Coefficient | None = None,
+        subdivide: bool = True,
     ) -> None:
         self.mesh, self.degree, self.h, self._grid = mesh, degree, mesh.diameter, grid
-        self.boundary, self.speed = Boundary(walls or {}, mesh), speed
+        self.boundary, self.speed, self._subdivide = Boundary(walls or {}, mesh), speed, subdivide
         self.points, self.cells = mesh.with_midpoints() if degree == 2 else (mesh.points, mesh.cells)
         nodes = Nodes(self.boundary, degree, self.points)
         order, self._cell_order = dissection(mesh, nodes.twin[self.cells])
@@ -66,8 +73,6 @@ class LagrangeSpace:
             if mesh.components().max() + 1 == len(mesh.cells) > 1:
                 remedy = "its cells share no nodes, as in a file of a discontinuous function. Save the mesh itself"
             raise InputError(f"domain: the mesh has no interior unknown for P{degree}: {remedy}")
-        self.lift: Lift | None = None
-        self.flux: Array | None = None
         self.unseen: dict[str, float] = {}
         if fixed_at_zero(walls or {}) and speed is None:
             self.mass, self.stiffness = fenics.FunctionSpace.on(mesh, degree).matrices(self._unknown)
@@ -167,23 +172,26 @@ class LagrangeSpace:
 
         weights = np.outer(volumes, tiling.weights).ravel()
         lift = 0.0 if self.lift is None else (self.lift.nodal[self.cells, 0] @ basis).reshape(-1, 1)
-        return Quadrature(tiling.points(), weights, lambda coefficients: table() @ coefficients, load, tiling, lift)
+        return Quadrature(tiling.points(), weights, lambda x: table() @ x, load, tiling, lift, self._subdivide)
 
     def force(self, f: Nonlinearity) -> Force:
         local, weights = fenics.rule(self.mesh.dimension, (f.degree + 1) * self.degree)
         table, order = fenics.basis(self.degree, local), self._cell_order
         volumes = self.mesh.volumes[order]
         if self.lift is None:
-            return ElementForce(f, self._cell_dofs[order], volumes, self.degree, table, weights)
+            return _Force(f, self._cell_dofs[order], volumes, self.degree, table, weights)
         rows, held = self._dof_of_node.copy(), np.flatnonzero(self._dof_of_node < 0)
         rows[held] = self.dofs + np.arange(len(held))
-        whole = ElementForce(f, rows[self.cells[order]], volumes, self.degree, table, weights)
+        whole = _Force(f, rows[self.cells[order]], volumes, self.degree, table, weights)
         return LiftedForce(whole, self.lift.nodal[np.append(self._unknown, held)], self.dofs, self.lift.energy)
 
     def multiplier(self, function: Callable[[Array], Array]) -> Map:
         rule, values = self.quadrature(math.inf), self._tabulated(self._tiling(math.inf))
         factor = fit(rule, function).values
         return Matrix(values.T @ sp.diags_array(rule.weights * factor) @ values).__matmul__
+
+    def product(self, factor: Expression, key: str) -> Product:
+        return Product(factor, key, self, self.quadrature(product_degree(factor)), sparse=True)
 
     def sine_loads(self, modes: int) -> Map:
         if self._grid is None:
@@ -197,11 +205,12 @@ class LagrangeSpace:
 
     def _warn_unless_nested(self, coarse: LagrangeSpace) -> None:
         if self._interpolation(coarse, np.flatnonzero(self._dof_of_node < 0)).nnz:
-            message = (
+            Diagnostic(
+                "levels-not-nested",
                 "walls: a `where` ends inside a facet of a coarser mesh, which is free where a finer one is fixed. "
-                "The levels are then not nested, so their differences are approximate. Let it end at a vertex"
-            )
-            warnings.warn(message, CaseWarning, stacklevel=1)
+                "The levels are then not nested, so their differences are approximate",
+                "Let it end at a vertex",
+            ).warn()
 
     def _interpolation(self, coarse: LagrangeSpace, nodes: Indices) -> sp.csr_array:
         """Each node is looked up through the centre of one of its cells, which is well inside its parent."""

@@ -6,14 +6,14 @@ import scipy.sparse as sp
 from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.geometry.mesh import Mesh
+from swe_fenicsx.problem.algebra.expression import Expression
 from swe_fenicsx.problem.data import Profile
-from swe_fenicsx.problem.expression import Expression
 from swe_fenicsx.problem.messages import place
 from swe_fenicsx.problem.sections import Coefficient, is_random
 from swe_fenicsx.spaces import fenics
 from swe_fenicsx.spaces.integration.fitting import fit
 from swe_fenicsx.spaces.integration.pieces import sampled
-from swe_fenicsx.spaces.space import Quadrature
+from swe_fenicsx.spaces.integration.quadrature import Quadrature
 
 KEY = "equation.speed"
 
@@ -73,5 +73,5 @@ def _squared(speed: Coefficient) -> Coefficient:
     def squared(x: Array) -> Array:
         return np.square(speed(x))
 
-    vars(squared)["smallest_cell"] = Profile(speed, KEY).grain
+    vars(squared)["smallest_cell"] = Profile(speed, KEY).smallest_cell
     return squared

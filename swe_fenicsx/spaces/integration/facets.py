@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from swe_fenicsx.arrays import Array
+from swe_fenicsx.arrays import Array, Map
 from swe_fenicsx.problem.data import Profile
 from swe_fenicsx.spaces.integration.pieces import Pieces, sampled
 from swe_fenicsx.spaces.integration.subdivision import THOROUGH, subdivided
-from swe_fenicsx.spaces.space import Map
 
 
 @dataclass(frozen=True)

@@ -6,26 +6,23 @@ In a cell where the rule cannot follow g, its values are replaced by those of g'
 that the rule can. That keeps ∫ g φ and ∫ g φ ψ, so the rule stays as it is, and so does the cost of a step.
 """
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
 
-from swe_fenicsx.arrays import Array
+from swe_fenicsx import migration
+from swe_fenicsx.arrays import Array, Map
 from swe_fenicsx.problem.data import Profile
 from swe_fenicsx.spaces.integration.pieces import Pieces, sampled
+from swe_fenicsx.spaces.integration.quadrature import Quadrature
 from swe_fenicsx.spaces.integration.subdivision import THOROUGH, TRUSTED, Effort, subdivided
 from swe_fenicsx.spaces.integration.tiling import Tiling
-from swe_fenicsx.spaces.space import Map, Quadrature
 
 SMOOTH = 1e-6
 """The share of ∫|g| up to which the rule's own error is left alone."""
 BLOCK = 2**16
-
-_unfitted: ContextVar[Callable[[str], None] | None] = ContextVar("unfitted", default=None)
 
 
 @dataclass(frozen=True)
@@ -58,23 +55,13 @@ def fit(rule: Quadrature, function: Callable[[Array], Array], effort: Effort = T
     places = tiling.indices(np.unique(pieces.cells))
     weights = rule.weights[places]
     errors = _moments(tiling, pieces, function, _linear) - (weights * values[places]) @ _linear(tiling.local)
-    error, complain = np.abs(errors).max(axis=1).sum(), _unfitted.get()
-    if complain and error > TRUSTED * mass:
-        complain(profile.name)
-    if complain or error <= SMOOTH * mass:
+    error = np.abs(errors).max(axis=1).sum()
+    if not rule.subdivide and error > TRUSTED * mass:
+        migration.warn_of_unfitted(profile.name)
+    if not rule.subdivide or error <= SMOOTH * mass:
         return Fit(values)
     values[places] = _moments(tiling, pieces, function, tiling.polynomials) @ tiling.recovery / weights
     return Fit(values, pieces)
-
-
-@contextmanager
-def unfitted(complain: Callable[[str], None]) -> Iterator[None]:
-    """Inside, `fit` changes no values. It tells `complain` the name of a function for which that matters."""
-    token = _unfitted.set(complain)
-    try:
-        yield
-    finally:
-        _unfitted.reset(token)
 
 
 def surely_smooth(rule: Quadrature, profiles: list[Profile]) -> bool:
@@ -85,8 +72,10 @@ def surely_smooth(rule: Quadrature, profiles: list[Profile]) -> bool:
     return not any(profile.unseen(low, high).any() for low, high in boxes for profile in profiles)
 
 
-def extended(rule: Quadrature, pieces: Pieces) -> Quadrature:
+def extended(rule: Quadrature, pieces: Pieces | None) -> Quadrature:
     """The rule with the points of `pieces` in place of those in their cells, for integrands of any form."""
+    if pieces is None:
+        return rule
     tiling = rule.tiling
     assert tiling is not None
     replaced = tiling.indices(np.unique(pieces.cells))

@@ -6,11 +6,11 @@ import numpy as np
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.problem.data import Profile
-from swe_fenicsx.problem.source import scattered
+from swe_fenicsx.problem.source import golden_sequence
 from swe_fenicsx.spaces.integration.fitting import SMOOTH, Fit, fit
+from swe_fenicsx.spaces.integration.quadrature import Quadrature
 from swe_fenicsx.spaces.integration.subdivision import AGREED, LIGHT, THOROUGH, Effort
 from swe_fenicsx.spaces.integration.tiling import Tiling
-from swe_fenicsx.spaces.space import Quadrature
 
 PILOTS = 8
 """Times at which the source is studied beforehand."""
@@ -23,7 +23,9 @@ class MovingSource:
 
     def __init__(self, profiles: Callable[[float], Profile], rule: Quadrature, end: float) -> None:
         self._profiles, self._rule = profiles, rule
-        self.pilots = pilots = [profiles(float(t)) for t in end * (np.arange(PILOTS) + scattered(PILOTS)) / PILOTS]
+        self.pilots = pilots = [
+            profiles(float(t)) for t in end * (np.arange(PILOTS) + golden_sequence(PILOTS)) / PILOTS
+        ]
         few = rule.points[:: len(rule.points) // 256 + 1]
         for pilot in pilots:
             pilot.require_repeatable(few)

@@ -4,13 +4,12 @@ Interval arithmetic says where a formula needs that, even if no point hits its p
 it is searched at a resolution that does not depend on the mesh. What is still open in the end is cut along its jump.
 """
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
 from swe_fenicsx.arrays import Array, Indices, Mask
-from swe_fenicsx.errors import CaseWarning
+from swe_fenicsx.errors import Diagnostic
 from swe_fenicsx.problem.data import Profile
 from swe_fenicsx.problem.messages import place
 from swe_fenicsx.spaces.integration.pieces import Pieces, sampled
@@ -60,14 +59,14 @@ def _searched(profile: Profile, cells: Pieces, squares: Array, mass: float, spli
 
     children, depth = 2**cells.dimension, 0
     wanted = effort.searched[cells.dimension - 1]
-    if profile.grain:
-        wanted = min(wanted, int(cells.volumes.sum() / profile.grain))
+    if profile.smallest_cell:
+        wanted = min(wanted, int(cells.volumes.sum() / profile.smallest_cell))
     while len(cells) * children**depth < wanted:
         depth += 1
     pieces, change = search(depth), 0.0
     # What had to be followed far below the search's own scale may have slipped through it elsewhere.
     scale = cells.volumes.max() / children**depth
-    narrow = len(pieces) and not profile.grain and pieces.volumes.min() < scale / children**3
+    narrow = len(pieces) and not profile.smallest_cell and pieces.volumes.min() < scale / children**3
     for finer in range(depth + 1, depth + 1 + effort.rechecks) if narrow else ():
         if len(cells) * children**finer > MOST_SEARCHED:
             break
@@ -95,11 +94,11 @@ def _misjudged(profile: Profile, pieces: Pieces, squares: Array) -> Indices:
 
 def _warn(profile: Profile, pieces: Pieces) -> None:
     spot = place(pieces.corners[pieces.volumes.argmin(), 0])
-    message = (
+    Diagnostic(
+        "unsettled-integral",
         f"{profile.name} varies on a scale that the mesh cannot see, as near {spot}, and its integrals "
-        "did not settle when the cells were subdivided: widen or smooth that feature, or refine the mesh"
-    )
-    warnings.warn(message, CaseWarning, stacklevel=1)
+        "did not settle when the cells were subdivided: widen or smooth that feature, or refine the mesh",
+    ).warn()
 
 
 def _refined(profile: Profile, pieces: Pieces, mass: float, cut_from: int) -> Pieces:

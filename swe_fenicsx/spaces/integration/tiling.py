@@ -81,7 +81,7 @@ class Triangulation(Tiling):
 
 
 class Boxes(Tiling):
-    """The cells of a grid, with the same Gauss rule in each direction. The points are in the order of `GridTransform`."""
+    """The cells of a grid, with the same Gauss rule in each direction. The points are in `GridTransform`'s order."""
 
     splits = 2
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.spaces.eigen import spectrum
-from swe_fenicsx.spaces.modes import Basis
+from swe_fenicsx.spaces.modes.basis import Basis
 from swe_fenicsx.system.communicator import Communicator
 
 if TYPE_CHECKING:

@@ -8,7 +8,8 @@ import math
 import numpy as np
 
 from swe_fenicsx.arrays import Array
-from swe_fenicsx.problem.case import Case, has_balance
+from swe_fenicsx.dynamics.terms import has_balance
+from swe_fenicsx.problem.case import Case
 from swe_fenicsx.problem.walls import fixed_at_zero
 from swe_fenicsx.spaces.modes.basis import Basis
 from swe_fenicsx.spaces.modes.forecast import STATES, Forecast

@@ -9,7 +9,7 @@ from swe_fenicsx.arrays import Array
 from swe_fenicsx.problem.case import Case
 from swe_fenicsx.problem.data import Profile, evaluate
 from swe_fenicsx.problem.sections import is_zero
-from swe_fenicsx.problem.source import NAME, scattered, timed
+from swe_fenicsx.problem.source import NAME, at_times, golden_sequence
 from swe_fenicsx.spaces.integration.fitting import fit
 from swe_fenicsx.spaces.modes.basis import Basis
 
@@ -77,11 +77,11 @@ class Forecast:
             loads += basis.shapes.T @ flux
         if source is None:
             return Part(loads, 0.0)
-        if (profiles := timed(source)) is None:
+        if (profiles := at_times(source)) is None:
             steady = self._split(Profile(source, NAME))
             return Part(loads + steady.states, steady.tail)
         rule, lost = basis.elements.quadrature(3), 0.0
-        for k, t in enumerate(self._end * (np.arange(count) + scattered(count)) / count):
+        for k, t in enumerate(self._end * (np.arange(count) + golden_sequence(count)) / count):
             values = profiles(t).probe(rule.points)
             inside = basis.shapes.T @ rule.load(values[:, None])[:, 0]
             loads[:, k] += inside

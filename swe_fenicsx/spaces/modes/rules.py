@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
-from swe_fenicsx.arrays import Array
+from swe_fenicsx.arrays import Array, Map
+from swe_fenicsx.spaces.integration.quadrature import Quadrature
 from swe_fenicsx.spaces.modes.basis import Basis
 from swe_fenicsx.spaces.modes.lattice import fills_its_box, lattice
-from swe_fenicsx.spaces.space import Map, Quadrature
 
 FEWEST_MODES = 64
 """Observables of a smaller basis get the lattice of one with so many modes."""
@@ -73,8 +73,9 @@ def mesh_rule(basis: Basis) -> Rule:
 
 
 def polynomial_quadrature(basis: Basis, degree: float) -> Quadrature:
-    """For polynomials in members of the space alone: its points stand for no place. It is exact up to degree 2.
+    """A rule for polynomials in u and v, exact up to degree 2.
 
+    The coordinates are dummies, so integrands must not use x.
     An orthonormal table gets the quadratic terms right. Three more points mend the linear and the constant term.
     """
     mesh, count = basis.elements.mesh, len(basis.eigenvalues)

@@ -9,22 +9,27 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from swe_fenicsx.arrays import Array
+from swe_fenicsx.arrays import Array, Map, identity_blocks
+from swe_fenicsx.problem.algebra.expression import Expression
 from swe_fenicsx.problem.nonlinearity import Nonlinearity
 from swe_fenicsx.spaces.collocation import CollocatedForce
 from swe_fenicsx.spaces.force import Force
+from swe_fenicsx.spaces.integration.quadrature import Quadrature
 from swe_fenicsx.spaces.lift import LiftedForce
 from swe_fenicsx.spaces.modes.basis import Basis
+from swe_fenicsx.spaces.modes.quadratic_form import quadratic_form
 from swe_fenicsx.spaces.modes.rules import Rule, polynomial_quadrature, suits_a_lattice
-from swe_fenicsx.spaces.space import Map, Quadrature
+from swe_fenicsx.spaces.space import Functional, Space
 
 BLOCK = 128
 """Columns that go through the elements at a time."""
 DENSE_ENTRIES = 2**23
 
 
-class ModeSpace:
+class ModeSpace(Space):
     """The basis is orthonormal and Λ_h is diagonal in it. `rule` integrates f. Fields are written at the P2 nodes."""
+
+    eigenvalues: Array
 
     def __init__(self, basis: Basis, rule: Rule) -> None:
         self.basis, self.rule = basis, rule
@@ -35,7 +40,7 @@ class ModeSpace:
         self.lift, self.unseen = self._elements.lift, self._elements.unseen
         self.flux = None if self._elements.flux is None else self._shapes.T @ self._elements.flux
         self.h = float(basis.left_out**-0.5)
-        self.mass = self.mass_root = sp.eye_array(self.dofs, format="csr")
+        self.mass = sp.eye_array(self.dofs, format="csr")
         self.stiffness = sp.diags_array(self.eigenvalues, format="csr")
 
     def nodal(self, coefficients: Array) -> Array:
@@ -70,6 +75,16 @@ class ModeSpace:
         blocks = (self._shapes[:, at : at + BLOCK] for at in range(0, self.dofs, BLOCK))
         return np.hstack([self._shapes.T @ times(np.ascontiguousarray(block)) for block in blocks]).__matmul__
 
+    def product(self, factor: Expression, key: str) -> Callable[[Array, Array], Array]:
+        """On the elements, because the modes' own small rules have no true coordinates and no lift."""
+        on_elements, shapes = self._elements.product(factor, key), self._shapes
+        return lambda u, w: shapes.T @ on_elements(shapes @ u, shapes @ w)
+
+    def integral_by_modes(
+        self, formula: Expression, key: str, rules: Callable[[float], Quadrature]
+    ) -> Functional | None:
+        return quadratic_form(rules(math.inf), formula, key, self.dofs) if formula.variables - {"u", "v"} else None
+
     def sine_loads(self, modes: int) -> Map:
         on_elements, count = self._elements.sine_loads(modes), modes**self.mesh.dimension
 
@@ -78,8 +93,7 @@ class ModeSpace:
 
         if count * self.dofs > DENSE_ENTRIES:
             return loads
-        blocks = (np.eye(count, min(BLOCK, count - at), -at) for at in range(0, count, BLOCK))
-        return np.hstack([loads(block) for block in blocks]).__matmul__
+        return np.hstack([loads(block) for block in identity_blocks(count, BLOCK)]).__matmul__
 
     def prolongation(self, coarse: ModeSpace) -> sp.csr_array:
         return sp.eye_array(self.dofs, coarse.dofs, format="csr")

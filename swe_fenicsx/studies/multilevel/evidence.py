@@ -8,8 +8,9 @@ from scipy.special import ndtr
 
 from swe_fenicsx.problem.case import Case, has_randomness
 from swe_fenicsx.problem.sections import Estimate
-from swe_fenicsx.sampling.accumulator import Accumulator, Moments
-from swe_fenicsx.sampling.loop import Coupled
+from swe_fenicsx.sampling.accumulator import Accumulator
+from swe_fenicsx.sampling.loop import TimeLoop
+from swe_fenicsx.sampling.moments import Moments
 from swe_fenicsx.studies.multilevel.resolution import NoiseTail, given_data
 from swe_fenicsx.studies.multilevel.trend import Trend, remainder
 
@@ -25,7 +26,7 @@ MOST_MISSES = 2**18, 2**14
 
 
 @dataclass(frozen=True)
-class Doubt:
+class Inconclusive:
     """Why the levels are no evidence yet."""
 
     reason: str
@@ -44,24 +45,24 @@ class Evidence:
     """
 
     def __init__(
-        self, case: Case, settings: Estimate, accumulators: list[Accumulator], pair: Coupled, lost: list[str]
+        self, case: Case, settings: Estimate, totals: list[Accumulator], pair: TimeLoop, lost: list[str]
     ) -> None:
         """`pair` is the finest, and `lost` names what it is known not to resolve."""
         observable = case.observables[settings.observable]
-        self._case, self._lost, self._levels, self._threshold = case, lost, len(accumulators), observable.above
+        self._case, self._lost, self._levels, self._threshold = case, lost, len(totals), observable.above
         self._tail = NoiseTail(case, observable, pair.finest.model.space)
-        self._underlying = all("underlying" in accumulator.moments for accumulator in accumulators[-2:])
-        moments = _trailing(accumulators[1:], "underlying" if self._underlying else "values")
+        self._underlying = all("underlying" in total.moments for total in totals[-2:])
+        moments = _trailing(totals[1:], "underlying" if self._underlying else "values")
         self._finest = moments[-1]
         self.trend = Trend(
             np.array([float(one.count) for one in moments]),
             np.array([one.mean[0] for one in moments]),
             np.array([one.variance[0] for one in moments]),
         )
-        fields = accumulators[-1].moments.get("fields")
+        fields = totals[-1].moments.get("fields")
         squared_gap, u_size, v_size = np.full(3, math.nan) if fields is None else fields.mean
         self._rarity = (
-            _rarity(accumulators, settings.tolerance) if has_randomness(case) and observable.above is None else None
+            _rarity(totals, settings.tolerance) if has_randomness(case) and observable.above is None else None
         )
         self._sizes = {"u": u_size, "v": v_size}
         self._gap = math.sqrt(abs(squared_gap) / u_size) if u_size else 0.0
@@ -69,10 +70,10 @@ class Evidence:
         self._blank = self.trend.sizes[-1] <= ROUNDING * max(scale, abs(self._finest.mean[1]))
 
     @property
-    def doubt(self) -> Doubt | None:
+    def inconclusive(self) -> Inconclusive | None:
         return self._unresolved() or self._rarity or self._not_falling()
 
-    def _unresolved(self) -> Doubt | None:
+    def _unresolved(self) -> Inconclusive | None:
         field = self._tail.field
         if not self._tail.resolved(self._sizes[field]):
             if self._tail.endless:
@@ -80,28 +81,30 @@ class Evidence:
                     f"the corrections do not fall: each finer level adds about as much to the variance of {field} "
                     "as the last. Raise noise.s, give noise.modes, or take a smoother observable"
                 )
-                return Doubt(reason, lasting=True)
-            return Doubt("the finest level does not resolve the noise", too_coarse=True)
+                return Inconclusive(reason, lasting=True)
+            return Inconclusive("the finest level does not resolve the noise", too_coarse=True)
         if self._lost:
-            return Doubt(f"the finest level does not resolve {' and '.join(self._lost)}", too_coarse=True)
+            return Inconclusive(f"the finest level does not resolve {' and '.join(self._lost)}", too_coarse=True)
         if self._sizes["u"] == 0 == self._sizes["v"] and (data := given_data(self._case)):
             reason = f"no level sees anything of {' or '.join(data)}"
-            return Doubt(reason, too_coarse=True, lasting=self._levels >= BLIND_LEVELS)
+            return Inconclusive(reason, too_coarse=True, lasting=self._levels >= BLIND_LEVELS)
         if self._gap > ALIKE:
-            return Doubt(f"the solutions on the two finest levels still differ by {self._gap:.0%}", too_coarse=True)
+            return Inconclusive(
+                f"the solutions on the two finest levels still differ by {self._gap:.0%}", too_coarse=True
+            )
         return None
 
-    def _not_falling(self) -> Doubt | None:
+    def _not_falling(self) -> Inconclusive | None:
         if self._blank:
             if self._gap < CLOSE:
                 return None
-            return Doubt("the corrections are zero, but the solution has not settled", too_coarse=True)
+            return Inconclusive("the corrections are zero, but the solution has not settled", too_coarse=True)
         if self.trend.falls:
             return None
         if self.trend.stalled and self._gap < CLOSE:
             reason = "the corrections do not fall, though the solution has settled. Take a smoother observable or data"
-            return Doubt(reason, lasting=True)
-        return Doubt("the corrections are not seen to fall", too_coarse=not self.trend.undecided)
+            return Inconclusive(reason, lasting=True)
+        return Inconclusive("the corrections are not seen to fall", too_coarse=not self.trend.undecided)
 
     def crossing(self, order: float, margin: float) -> float:
         """The probability that finer levels would move across the threshold, if the underlying value were normal.
@@ -118,16 +121,14 @@ class Evidence:
         return _beyond(distance - shift, fine + widening) - _beyond(distance, fine)
 
 
-def _rarity(accumulators: list[Accumulator], tolerance: float) -> Doubt | None:
+def _rarity(totals: list[Accumulator], tolerance: float) -> Inconclusive | None:
     """A value that is mostly 0 has no known bound, as a probability has. It takes hits to tell how large it is."""
-    if not all("hits" in accumulator.moments for accumulator in accumulators):
+    if not all("hits" in total.moments for total in totals):
         return None
-    hits = [
-        round(accumulator.moments["hits"].mean[0] * accumulator.moments["hits"].count) for accumulator in accumulators
-    ]
+    hits = [round(total.moments["hits"].mean[0] * total.moments["hits"].count) for total in totals]
     counts, value = (
-        [accumulator.count for accumulator in accumulators],
-        sum(accumulator.moments["values"].mean[0] for accumulator in accumulators),
+        [total.count for total in totals],
+        sum(total.moments["values"].mean[0] for total in totals),
     )
     pooled = min(sum(hits), HANDFUL)
     harmless = pooled >= 3 and abs(value) < tolerance / 3 * pooled / HANDFUL
@@ -138,15 +139,15 @@ def _rarity(accumulators: list[Accumulator], tolerance: float) -> Doubt | None:
         "If the observable is an event, give it `above`"
     )
     if pooled < HANDFUL and (hits[0] or counts[0] < MOST_MISSES[0]):
-        return Doubt(reason, plan=[4 * counts[0], *counts[1:]])
+        return Inconclusive(reason, plan=[4 * counts[0], *counts[1:]])
     hopeless = not any(hits) and counts[-1] >= MOST_MISSES[1]
-    return Doubt(reason, lasting=hopeless, plan=[max(count, 4 * counts[-1]) for count in counts])
+    return Inconclusive(reason, lasting=hopeless, plan=[max(count, 4 * counts[-1]) for count in counts])
 
 
-def _trailing(accumulators: list[Accumulator], name: str) -> list[Moments]:
+def _trailing(totals: list[Accumulator], name: str) -> list[Moments]:
     """These moments of the last levels that all have them."""
-    first = max((k + 1 for k, accumulator in enumerate(accumulators) if name not in accumulator.moments), default=0)
-    return [accumulator.moments[name] for accumulator in accumulators[first:]]
+    first = max((k + 1 for k, total in enumerate(totals) if name not in total.moments), default=0)
+    return [total.moments[name] for total in totals[first:]]
 
 
 def _beyond(distance: float, deviation: float) -> float:

@@ -1,16 +1,18 @@
-"""What an estimate records of a level and the one below it, on the same paths."""
+"""The observer of `estimate`: what it records of a level and the one below it, on the same paths."""
 
 import numpy as np
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.observers.readings import Gauge
-from swe_fenicsx.sampling.accumulator import Accumulator, Moments
-from swe_fenicsx.sampling.batch import Batch
-from swe_fenicsx.sampling.loop import Coupled, Instant
+from swe_fenicsx.observers.observer import NEVER, Observer
+from swe_fenicsx.observers.readings import Readings
+from swe_fenicsx.sampling.accumulator import Accumulator
+from swe_fenicsx.sampling.loop import TimeLoop
+from swe_fenicsx.sampling.moments import Moments
+from swe_fenicsx.sampling.paths import Paths
 
 
-def simulate(pair: Coupled, name: str, batch: Batch) -> Accumulator:
+class Corrections(Observer):
     """The moments of the observable `name`. Level 0 is alone, and has only the first two.
 
     values:      the correction, and the fine level's value
@@ -18,39 +20,47 @@ def simulate(pair: Coupled, name: str, batch: Batch) -> Accumulator:
     fields:      ‖u_fine − u_coarse‖², ‖u_fine‖² and ‖v_fine‖², each summed over two times
     underlying:  for a probability, what is compared with the threshold: its correction, fine value and coarse value
     """
-    observable = pair.finest.model.case.observables[name]
-    threshold = observable.above
-    gauges = [Gauge(level, k, batch, [name]) for k, level in enumerate(pair.levels)]
-    compared, kept = _compared_steps(pair), batch.carry["pair"]
-    for instant in pair.march(batch):
-        for k in instant.snapshots:
-            gauges[k].follow(instant)
-        if instant.step in compared:
-            kept["norms"] = kept.get("norms", 0.0) + batch.kept(_norms(pair, instant))
-    values = [gauge.raw(name) for gauge in gauges]
-    if values[0].ndim > 1:
-        raise InputError(f"estimate.observable: {name} returns an array, and an estimate needs one number per sample")
-    readings = np.vstack(values)
-    fine, *coarse = readings if threshold is None else (readings > threshold).astype(float)
-    rows = {"values": np.vstack([fine - sum(coarse), fine]), "hits": (fine[None] != 0).astype(float)}
-    if coarse:
-        rows["fields"] = kept["norms"]
-    if coarse and threshold is not None:
-        # How far a held sample overshot tells only where the steps fell, and would hide the corrections' fall.
-        capped = np.minimum(readings, threshold) if observable.stop else readings
-        rows["underlying"] = np.vstack([capped[0] - capped[1], readings])
-    return Accumulator(moments={key: Moments.of(values) for key, values in rows.items()}, defect=instant.defect)
 
+    def __init__(self, pair: TimeLoop, name: str) -> None:
+        self._pair, self._name = pair, name
+        self._readings = [Readings(level, k, [name]) for k, level in enumerate(pair.levels)]
+        # The fields are compared at the end, and at an earlier time in case a standing wave passes through zero there.
+        self._compared = {
+            step for coarse in pair.levels[1:] for step in (2 * round(0.62 * coarse.steps), pair.finest.steps)
+        }
 
-def _compared_steps(pair: Coupled) -> set[int]:
-    """The end, and an earlier time in case a status wave passes through zero there."""
-    if len(pair.levels) == 1:
-        return set()
-    return {pair.finest.steps, 2 * round(0.62 * pair.levels[1].steps)}
+    def next_step(self, step: int) -> int:
+        if self._readings[0].needs_every_step:
+            return step + 1
+        return min((later for later in self._compared if later > step), default=NEVER)
 
+    def update(self, paths: Paths) -> None:
+        for k, _ in paths.at_time_point():
+            self._readings[k].update(paths)
+        if paths.step in self._compared:
+            arrays = paths.memory["pair"]
+            arrays["norms"] = arrays.get("norms", 0.0) + paths.unpadded(self._norms(paths))
 
-def _norms(pair: Coupled, instant: Instant) -> Array:
-    fine, coarse, model = instant.snapshots[0], instant.snapshots[1], pair.finest.model
-    gap = fine.u - pair.prolongations[pair.levels[1].model] @ coarse.u
-    squared_gap = np.einsum("is,is->s", gap, model.space.mass @ gap)
-    return np.array([squared_gap, *map(model.operators.norm_squared, (fine.state.u, fine.state.v))])
+    def _norms(self, paths: Paths) -> Array:
+        (fine, coarse), model = paths.levels, self._pair.finest.model
+        gap = fine.u - self._pair.prolongations[coarse.level.model] @ coarse.u
+        squared_gap = np.einsum("is,is->s", gap, model.space.mass @ gap)
+        return np.array([squared_gap, *map(model.operators.norm_squared, (fine.state.u, fine.state.v))])
+
+    def accumulate(self, paths: Paths) -> Accumulator:
+        name, observable = self._name, self._pair.finest.model.case.observables[self._name]
+        by_level = [readings.raw(paths, name) for readings in self._readings]
+        if by_level[0].ndim > 1:
+            raise InputError(
+                f"estimate.observable: {name} returns an array, and an estimate needs one number per sample"
+            )
+        raw, threshold = np.vstack(by_level), observable.above
+        fine, *coarse = raw if threshold is None else (raw > threshold).astype(float)
+        rows = {"values": np.vstack([fine - sum(coarse), fine]), "hits": (fine[None] != 0).astype(float)}
+        if coarse:
+            rows["fields"] = paths.memory["pair"]["norms"]
+        if coarse and threshold is not None:
+            # A stopped sample's overshoot depends only on where the steps fell. It would hide the corrections' fall.
+            capped = np.minimum(raw, threshold) if observable.stop else raw
+            rows["underlying"] = np.vstack([capped[0] - capped[1], raw])
+        return Accumulator(moments={key: Moments.of(values) for key, values in rows.items()})

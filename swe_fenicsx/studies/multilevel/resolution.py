@@ -9,16 +9,18 @@ from dataclasses import replace
 import numpy as np
 
 from swe_fenicsx.arrays import Array
-from swe_fenicsx.diagnostics.long_steps.judge import step_objections
+from swe_fenicsx.diagnostics.long_steps.excitation import source_of
+from swe_fenicsx.diagnostics.long_steps.judge import check_step
 from swe_fenicsx.dynamics.level import Model
-from swe_fenicsx.problem.case import Case, sine_drivers
+from swe_fenicsx.problem.algebra.expression import Expression
+from swe_fenicsx.problem.case import Case, functions_of_position, sine_drivers
 from swe_fenicsx.problem.data import Profile, evaluate
-from swe_fenicsx.problem.expression import Expression
 from swe_fenicsx.problem.observable import Observable
 from swe_fenicsx.problem.sections import Coefficient, is_zero
 from swe_fenicsx.problem.source import NAME as SOURCE
-from swe_fenicsx.sampling.loop import Coupled
+from swe_fenicsx.sampling.loop import TimeLoop
 from swe_fenicsx.spaces.integration.fitting import extended, fit
+from swe_fenicsx.spaces.kinds import family_of
 from swe_fenicsx.spaces.space import Space
 from swe_fenicsx.studies.multilevel.trend import FALL
 
@@ -34,36 +36,33 @@ OCTAVES = 60
 
 def given_data(case: Case) -> dict[str, Coefficient]:
     """The functions of position that are not plainly zero, by their keys."""
-    data = {"equation.u0": case.equation.u0, "equation.v0": case.equation.v0}
-    if case.noise.active and not isinstance(case.noise.amplitude, float):
-        data["noise.amplitude"] = case.noise.amplitude
-    return {key: one for key, one in data.items() if not is_zero(one)}
+    return {key: one for key, one in functions_of_position(case).items() if not is_zero(one)}
 
 
-def unresolved(pair: Coupled, observable: Observable) -> list[str]:
+def unresolved(pair: TimeLoop, observable: Observable) -> list[str]:
     """What the pair's finer level does not resolve, as far as that is known without samples."""
-    periods = ["the periods of the solution"] if step_objections(pair.finest) else []
-    if pair.finest.model.case.space.modes:  # they share one mesh, whose own errors no level removes
+    periods = ["the periods of the solution"] if check_step(pair.finest) else []
+    if family_of(pair.finest.model.case).shares_mesh:  # they share one mesh, whose own errors no level removes
         return _unresolved_data(pair, NEGLIGIBLE) + periods
     fine, coarse = (level.model.data.unseen for level in pair.levels)
     unseen = [key for key, share in fine.items() if share > max(UNSEEN, DATA_FALL * coarse[key])]
     return _unresolved_data(pair, NEGLIGIBLE_FOR_V if _field(observable) == "v" else NEGLIGIBLE) + unseen + periods
 
 
-def _unresolved_data(pair: Coupled, negligible: float) -> list[str]:
+def _unresolved_data(pair: TimeLoop, negligible: float) -> list[str]:
     """The keys of the data g for which ‖g − P_h g‖² is neither negligible nor seen to fall across this pair."""
     fine, coarse = (level.model for level in pair.levels)
     profiles = [
         Profile(coefficient, key, np.random.default_rng(0)) for key, coefficient in given_data(fine.case).items()
     ]
-    if fine.data.source:
-        profiles += [replace(profile, name=SOURCE) for profile in fine.data.source.profiles]
+    if source := source_of(fine):
+        profiles += [replace(profile, name=SOURCE) for profile in source.profiles]
     if not profiles:
         return []
     plain, sums = fine.space.quadrature(math.inf), {profile.name: np.zeros(3) for profile in profiles}
     for profile in profiles:
         pieces = fit(plain, profile).pieces
-        rule = plain if pieces is None else extended(plain, pieces)
+        rule = extended(plain, pieces)
         values = profile(rule.points)
         whole, load = rule.weights @ values**2, rule.load(values[:, None])
         coarse_load = pair.prolongations[coarse].T @ load

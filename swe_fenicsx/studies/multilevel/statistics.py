@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from swe_fenicsx.arrays import Array
-from swe_fenicsx.output.uncertainty import of_probability
+from swe_fenicsx.sampling.uncertainty import of_probability
 from swe_fenicsx.studies.multilevel.trend import FALL, SLOWEST, Trend, remainder
 
 SAMPLING_SHARE = 0.63
@@ -67,9 +67,9 @@ class LevelStatistics:
             return min(trend.lowest_order, float(limit))
         return max(SLOWEST, min(fitted, trend.highest_order))
 
-    def bias(self, order: float, doubt: float = 0.0) -> float:
-        """With `doubt`, the last correction is taken to be that many standard errors smaller than it seems."""
-        last = abs(self.means[-1]) - doubt * math.sqrt(self.variances[-1] / self.samples[-1])
+    def bias(self, order: float, margin: float = 0.0) -> float:
+        """With `margin`, the last correction is taken to be that many standard errors smaller than it seems."""
+        last = abs(self.means[-1]) - margin * math.sqrt(self.variances[-1] / self.samples[-1])
         return remainder(abs(self.means[-2]), last, order)
 
     def wanted(self, tolerance: float) -> Array:

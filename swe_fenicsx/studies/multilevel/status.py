@@ -4,19 +4,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from swe_fenicsx.studies.multilevel.evidence import Doubt
+from swe_fenicsx.errors import Diagnostic
+from swe_fenicsx.studies.multilevel.evidence import Inconclusive
 from swe_fenicsx.studies.multilevel.statistics import BIAS_SHARE, SAMPLING_SHARE, LevelStatistics
 
-ROUGH = (
-    "the levels' variances do not fall, so multilevel sampling gains nothing and the bias is uncertain. "
-    "The coarsest level may be too coarse, or the observable too rough for this noise"
+_ROUGH = Diagnostic(
+    "variances-not-falling",
+    "the levels' variances do not fall, so multilevel sampling gains nothing and the bias is uncertain",
+    "The coarsest level may be too coarse, or the observable too rough for this noise",
 )
 
 
 @dataclass(frozen=True)
 class ConvergenceStatus:
     statistics: LevelStatistics
-    doubt: Doubt | None
+    inconclusive: Inconclusive | None
     order: float
     crossing: float
     """A probability's bias as its underlying value shows it."""
@@ -29,27 +31,27 @@ class ConvergenceStatus:
     def sampled(self) -> bool:
         return self.statistics.stderr <= SAMPLING_SHARE * self.tolerance
 
-    def bias(self, doubt: float = 0.0) -> float:
-        return max(self.statistics.bias(self.order, doubt), self.crossing) + self.floor
+    def bias(self, margin: float = 0.0) -> float:
+        return max(self.statistics.bias(self.order, margin), self.crossing) + self.floor
 
     @property
     def reached(self) -> bool:
-        return self.doubt is None and self.sampled and self.bias() <= BIAS_SHARE * self.tolerance
+        return self.inconclusive is None and self.sampled and self.bias() <= BIAS_SHARE * self.tolerance
 
     def probability(self) -> dict[str, float]:
-        """The value with its 95 % interval, which has room for the bias. Levels in doubt bound nothing."""
+        """The value with its 95 % interval, which has room for the bias. Inconclusive levels give no bound."""
         value = float(np.clip(self.statistics.means.sum(), 0, 1))
         down, up = self.statistics.reach() if self.statistics.probability else (0.0, 0.0)
-        bias = 1.0 if self.doubt else self.bias()
+        bias = 1.0 if self.inconclusive else self.bias()
         return {"value": value, "low": max(0.0, value - down - bias), "high": min(1.0, value + up + bias)}
 
-    def warning(self, obstacle: str | None) -> str:
-        """Empty if all is well. `obstacle` is what ended the estimate short of its tolerance."""
-        remarks = []
-        if obstacle:
-            remarks.append(f"the tolerance {self.tolerance:g} cannot be reached: {obstacle}")
-        if self.doubt:
-            remarks.append(f"the error may be far above the stated bias, as {self.doubt.reason}")
+    def diagnostic(self, obstacle: str | None) -> Diagnostic | None:
+        """None if all is well. `obstacle` is what ended the estimate short of its tolerance."""
+        if not obstacle:
+            return None if self.variances_fall else _ROUGH
+        remarks = [f"the tolerance {self.tolerance:g} cannot be reached: {obstacle}"]
+        if self.inconclusive:
+            remarks.append(f"the error may be far above the stated bias, as {self.inconclusive.reason}")
         if not self.variances_fall:
-            remarks.append(ROUGH)
-        return ". Also, ".join(remarks)
+            remarks.append(_ROUGH.message)
+        return Diagnostic("tolerance-not-reached", ". Also, ".join(remarks))

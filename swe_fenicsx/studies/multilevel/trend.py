@@ -47,7 +47,7 @@ class Trend:
     def falls(self) -> bool:
         """A mean that stands out must be seen to fall. One that is lost in its noise falls with the size."""
         if self.clear[-1]:
-            return self._excess(doubt=-1) < 0
+            return self._excess(margin=-1) < 0
         return bool(self.sizes[-1] < FALL * self.sizes[-2])
 
     @property
@@ -56,7 +56,7 @@ class Trend:
         if self.variances[-1] and self.samples[-2:].min() < FEW:
             return True
         if self.clear[-1]:
-            return self._excess(doubt=2) < 0
+            return self._excess(margin=2) < 0
         return bool(self.sizes[-1] < (1 + 2 / math.sqrt(self.samples[-1])) * FALL * self.sizes[-2])
 
     @property
@@ -69,10 +69,10 @@ class Trend:
         recent = np.abs(self.means) if self.clear[-PATIENCE:].all() else self.sizes
         return bool(recent[-1] > FALL ** (PATIENCE - 1) * recent[-PATIENCE:].max())
 
-    def _excess(self, doubt: float) -> float:
-        """How far the last mean lies above the slowest fall, less `doubt` standard errors."""
+    def _excess(self, margin: float) -> float:
+        """How far the last mean lies above the slowest fall, less `margin` standard errors."""
         error = math.hypot(self.errors[-1], FALL * self.errors[-2])
-        return float(abs(self.means[-1]) - FALL * abs(self.means[-2]) - doubt * error)
+        return float(abs(self.means[-1]) - FALL * abs(self.means[-2]) - margin * error)
 
     @property
     def highest_order(self) -> float:

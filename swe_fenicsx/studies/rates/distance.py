@@ -7,14 +7,13 @@ import scipy.sparse as sp
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.dynamics.level import Model
-from swe_fenicsx.observers.measures import Snapshot
 from swe_fenicsx.problem.constant_mode import has_constant_mode
-from swe_fenicsx.spaces.lift import lift_of
+from swe_fenicsx.sampling.level_state import LevelState
 from swe_fenicsx.spaces.space import Space
 
 
 class Distance:
-    """‖δu‖, ‖Λ_h^(−1/2) δv‖ and ‖δv‖. Where Λ_h has the eigenvalue 0, 1 + Λ_h stands in its place."""
+    """‖δu‖, ‖Λ_h^(−1/2) δv‖ and ‖δv‖. Where Λ_h has the eigenvalue 0, 1 + Λ_h is used instead."""
 
     def __init__(self, finest: Model, prolongations: dict[Model, sp.csr_array]) -> None:
         self._operators, self._prolongations = finest.operators, prolongations
@@ -22,8 +21,8 @@ class Distance:
         self._inverse = finest.operators.power(shift, 1.0)
         self._lift_gaps = {model: _lift_gap(model.space, finest.space) for model in prolongations}
 
-    def __call__(self, model: Model, snapshot: Snapshot, reference: Snapshot) -> Array:
-        u, v, operators = snapshot.u, snapshot.v, self._operators
+    def __call__(self, state: LevelState, reference: LevelState) -> Array:
+        u, v, model, operators = state.u, state.v, state.level.model, self._operators
         if (prolongation := self._prolongations.get(model)) is not None:
             u, v = prolongation @ u, prolongation @ v
         du, dv = u - reference.u, v - reference.v
@@ -38,8 +37,8 @@ class Distance:
 
 def _lift_gap(coarse: Space, fine: Space) -> tuple[Array, float] | None:
     """The load and the squared norm of the difference between two spaces' lifts."""
-    own = lift_of(coarse)
-    if own is None and lift_of(fine) is None:
+    own = coarse.lift
+    if own is None and fine.lift is None:
         return None
     if coarse.mesh is fine.mesh:
         rule = fine.quadrature(math.inf)

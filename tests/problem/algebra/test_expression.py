@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from swe_fenicsx import InputError
 from swe_fenicsx.kernels.force import PointForce
+from swe_fenicsx.problem.algebra.expression import Expression
 from swe_fenicsx.problem.algebra.operations import FUNCTIONS
-from swe_fenicsx.problem.expression import Expression
 from swe_fenicsx.problem.nonlinearity import Nonlinearity
 
 U = 0.7

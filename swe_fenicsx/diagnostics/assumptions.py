@@ -1,0 +1,34 @@
+"""The theorem's assumptions on the domain and on the noise."""
+
+from collections.abc import Iterator
+
+from swe_fenicsx.diagnostics.checks import MeshedCase, check_of
+from swe_fenicsx.diagnostics.theory import has_few_modes, is_the_papers, starts_hot
+from swe_fenicsx.errors import Diagnostic
+
+
+@check_of(MeshedCase)
+def _convexity(subject: MeshedCase) -> Iterator[Diagnostic]:
+    if is_the_papers(subject.case) and not subject.mesh.convex:
+        yield Diagnostic("non-convex-domain", "the domain is not convex, so the proven rates do not apply")
+
+
+@check_of(MeshedCase)
+def _roughness(subject: MeshedCase) -> Iterator[Diagnostic]:
+    """In a heat bath each mode has the energy T, so there an energy that grows with the mesh is expected."""
+    case = subject.case
+    noise, half, f = case.noise, case.domain.dimension / 2, case.equation.nonlinearity.polynomial
+    rough = noise.active and noise.s <= half and not has_few_modes(case)
+    if rough and noise.temperature is None:
+        yield Diagnostic(
+            "rough-noise",
+            f"the noise is too rough: s = {noise.s:g} is not above {half:g}, so its trace and the energy "
+            "grow without bound as the mesh is refined",
+        )
+    elif (rough or starts_hot(case)) and case.domain.dimension == 2 and (f is None or f.degree() > 1):
+        yield Diagnostic(
+            "no-thermal-limit",
+            "in 2D a thermal field's variance grows like log(1/h), so with a nonlinear f its averages have no limit "
+            "as the mesh is refined",
+            "Renormalise f for each mesh, or treat the mesh as a part of the model",
+        )

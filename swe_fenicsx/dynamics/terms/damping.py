@@ -1,0 +1,36 @@
+"""−ηv, solved exactly together with the noise. Over a kick of the duration s, with z = ηs,
+
+    V ← e^(−z) V + √((1 − e^(−2z))/(2z)) · noise.
+
+The kinetic energy that the first factor takes is booked as heat.
+"""
+
+import math
+
+from swe_fenicsx.arrays import Array
+from swe_fenicsx.dynamics.balance import Balance
+from swe_fenicsx.dynamics.terms.term import KickTerm, Scaling
+from swe_fenicsx.problem.case import Case
+from swe_fenicsx.schemes.state import Displacement, State
+from swe_fenicsx.spaces.space import Space
+
+
+class Damping(KickTerm):
+    @staticmethod
+    def present(case: Case) -> bool:
+        return bool(case.equation.damping)
+
+    def __init__(self, case: Case, space: Space) -> None:
+        self.rate = case.equation.damping or 0.0
+
+    def scaling(self, duration: float) -> Scaling:
+        z = self.rate * duration
+        loss = -math.expm1(-2 * z)
+        return Scaling(math.exp(-z), math.sqrt(loss / (2 * z)) if z else 1.0, loss)
+
+    def on_velocity(self, state: State, duration: float) -> tuple[State, Balance]:
+        decay, _, loss = self.scaling(duration)
+        return state.with_velocity(decay * state.v), Balance(heat=loss * state.kinetic)
+
+    def on_noise(self, noise: Array, displacement: Displacement, duration: float) -> Array:
+        return self.scaling(duration).spread * noise

@@ -1,0 +1,95 @@
+"""Charts as descriptions, and what their panels share. Matplotlib is imported only when one is drawn."""
+
+import textwrap
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from swe_fenicsx.arrays import Array
+from swe_fenicsx.formats.paraview import Frames
+
+MOST_SLENDER = 8
+"""A thinner domain is drawn stretched to this ratio of its sides, which leaves room for its labels."""
+
+type Panel = Callable[[Any], None]
+"""Draws on Matplotlib's axes."""
+
+
+@dataclass(frozen=True)
+class Chart:
+    name: str
+    """Of its file, without the suffix."""
+    panels: Sequence[Panel]
+    legend_rows: int = 2
+    title: str | None = None
+    also_as_pdf: bool = False
+
+
+def panel_for_each(names: Iterable[str], draw: Callable[[Any, str], None], legend_columns: int = 2) -> list[Panel]:
+    """Each has its name as the title, and a legend. A user's name is drawn as it is, never as mathematical markup."""
+
+    def panel(name: str, axes: Any) -> None:
+        draw(axes, name)
+        axes.set_title(textwrap.fill(name, 30, max_lines=3, placeholder="…"), parse_math=False)
+        legend(axes, legend_columns)
+
+    return [partial(panel, name) for name in names]
+
+
+def legend(axes: Any, columns: int = 2) -> None:
+    """Under the panel and its label, where it hides no data. A label that several lines share comes once."""
+    handles, labels = axes.get_legend_handles_labels()
+    entries = dict(zip(labels, handles, strict=True))
+    if entries:
+        place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 4.2}
+        axes.legend(entries.values(), entries.keys(), ncols=columns, **place)
+
+
+def band(axes: Any, x: Array, low: Array, high: Array, **options: Any) -> None:
+    axes.fill_between(x, low, high, alpha=0.25, lw=0, label="95 % band", **options)
+
+
+def draw_over_time(axes: Any, t: Array, mean: Array, interval: tuple[Array, Array], samples: int) -> None:
+    uncertain = np.any(interval[0] < interval[1])
+    axes.plot(t, mean, label="sample mean" if uncertain and samples > 1 else "this path")
+    if uncertain:
+        band(axes, t, *interval)
+    axes.set_xlabel("$t$")
+
+
+def label_plainly(axis: Any) -> None:
+    """Label a logarithmic axis with 0.9 and 20, because 9 × 10⁻¹ and 2 × 10¹ run into their neighbours."""
+    from matplotlib.ticker import LogFormatter
+
+    class PlainNumbers(LogFormatter):
+        def __call__(self, x: float, pos: int | None = None) -> str:
+            return f"{x:g}" if super().__call__(x, pos) else ""
+
+    axis.set_major_formatter(PlainNumbers())
+    axis.set_minor_formatter(PlainNumbers())
+
+
+def draw_field(axes: Any, frames: Frames, values: Array, reach: float, signed: bool = True) -> Any:
+    """Draws a field, and returns the function that replaces its values."""
+    reach = reach or 1.0
+    if frames.points.shape[1] == 1:
+        order = np.argsort(frames.points[:, 0])
+        (line,) = axes.plot(frames.points[order, 0], values[order])
+        axes.set(xlabel="$x$", ylim=(-1.1 * reach * signed, 1.1 * reach))
+        return lambda new: line.set_ydata(new[order])
+    triangles = (frames.mesh.refined() if frames.degree == 2 else frames.mesh).cells
+    colours = {"cmap": "RdBu_r", "vmin": -reach} if signed else {"cmap": "viridis", "vmin": 0}
+    image = axes.tripcolor(*frames.points.T, triangles, values, shading="gouraud", vmax=reach, **colours)
+    width, height = np.ptp(frames.points, axis=0)
+    axes.margins(0)
+    aspect = float(np.clip(height / width, 1 / MOST_SLENDER, MOST_SLENDER))
+    axes.set_box_aspect(aspect)
+    for name, room in (("x", 1 / aspect), ("y", aspect)):
+        gaps = np.clip(round(4 * room), 1, 4)
+        axes.locator_params(name, nbins=gaps, min_n_ticks=min(gaps, 2))
+    axes.grid(False)
+    axes.figure.colorbar(image, ax=axes, shrink=0.85, format="%g", panchor=False)
+    return image.set_array

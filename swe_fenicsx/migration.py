@@ -1,0 +1,109 @@
+"""All that is done to open the checkpoints and pickles of earlier releases. It works on plain data.
+
+A study ends by the rules with which it began, so that all its samples solve one problem. The first release, commit
+2257864, had three rules that have since been corrected: it did not subdivide cells for rough data, it cut sine noise
+off early, and it took an empty [noise] table for no noise.
+"""
+
+import importlib
+import sys
+from collections.abc import Callable, Mapping
+from types import ModuleType
+from typing import Any
+
+from swe_fenicsx.errors import Diagnostic, switch
+
+_LATER_KEYS = {"time": {"stages": 1}, "output": {"every": 1, "dataset": False}}
+"""Keys of a case that older checkpoints lack, with the values that were then built in. None needs no entry."""
+
+_MOVED = {
+    "problem.sections": {"Observable": "problem.observable.Observable", "Space": "problem.sections.SpaceSettings"},
+}
+_REMOVED_MODULES = {
+    "problem.expression": {
+        "Expression": "problem.algebra.expression.Expression",
+        "Parameter": "problem.algebra.operations.Parameter",
+    },
+    "output.curves": {"Spectrum": "formats.series.Spectrum", "Survival": "formats.series.Survival"},
+    "output.paraview": {"Frames": "formats.paraview.Frames"},
+    "output.series": {"Series": "formats.series.Series"},
+    "output.uncertainty": {"Interval": "sampling.uncertainty.Interval"},
+}
+"""The classes that old pickles name, by the module that had them, and where each is now."""
+
+
+def complete_checkpoint(header: dict[str, Any]) -> None:
+    """Add what an older checkpoint's header lacks."""
+    metadata = header["notes"]
+    metadata.setdefault("subdivides", False)
+    for table, keys in _LATER_KEYS.items():
+        metadata["case"][table] = keys | metadata["case"][table]
+    for entry in header["tallies"]:
+        entry.setdefault("counts", dict.fromkeys(entry["moments"], sum(stop - start for start, stop in entry["done"])))
+        entry.setdefault("shapes", {})
+        entry.setdefault("unfinished", [])
+
+
+def first_release_noise(stored: Mapping[str, Any], current: Mapping[str, Any], given: Mapping[str, Any]) -> Any:
+    """The changes to a case that give it the `stored` noise again, as keywords of `Case.replace`.
+
+    `stored` and `current` are the [noise] tables that the first release and this one make of the `given` keys.
+    """
+    if stored["kind"] == "none" != current["kind"] and not given:
+        return {"noise": None}
+    if stored["kind"] == current["kind"] == "sine" and "modes" not in given and stored["modes"] < current["modes"]:
+        return {"noise": {"modes": stored["modes"]}}
+    return {}
+
+
+def warn_of_noise(changes: Mapping[str, Any]) -> None:
+    """`changes` are those of `first_release_noise`, for a checkpoint."""
+    if (noise := changes["noise"]) is None:
+        _warn("took an empty [noise] table for no noise")
+    else:
+        _warn(f"ended the sine noise at {noise['modes']:,} modes per direction, short of what the mesh resolves")
+
+
+def warn_of_unfitted(key: str) -> None:
+    _warn(f"integrated {key} too coarsely")
+
+
+def _warn(habit: str) -> None:
+    cause = f"the checkpoint is from a release that {habit}, and the study goes on in that way"
+    Diagnostic("old-checkpoint", cause, f"To mend that, start again with {switch('overwrite')}").warn()
+
+
+def mesh_as_begun[M](build: Callable[[bool], M], matches: Callable[[M], bool]) -> M:
+    """A DOLFINx mesh in the order that `matches` the checkpoint. The first release kept the vertices as given."""
+    mesh = build(False)
+    return mesh if matches(mesh) else build(True)
+
+
+def result_parts(state: dict[str, Any]) -> dict[str, Any]:
+    """The parts of a run's result from an old pickle, which held its attributes as they were."""
+    return {name: value for name, value in state.items() if name not in ("summary", "_function_space")}
+
+
+def case_tables(state: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any], Any]:
+    """From an old pickle of a case: the tables as they were given, its [noise], and its mesh's absolute path."""
+    return state["_given"], vars(state["noise"]), state["domain"].path
+
+
+def former_names(module: str) -> Callable[[str], Any]:
+    """A `__getattr__` for a module, through which old pickles find the classes that it has lost."""
+    names = (_MOVED | _REMOVED_MODULES)[module.removeprefix(f"{__package__}.")]
+
+    def find(name: str) -> Any:
+        if name not in names:
+            raise AttributeError(f"module {module!r} has no attribute {name!r}")
+        home, _, current = names[name].rpartition(".")
+        return getattr(importlib.import_module(f"{__package__}.{home}"), current)
+
+    return find
+
+
+def stand_in_for_removed_modules() -> None:
+    for name in _REMOVED_MODULES:
+        module = ModuleType(f"{__package__}.{name}")
+        vars(module)["__getattr__"] = former_names(module.__name__)
+        sys.modules[module.__name__] = module

@@ -1,0 +1,52 @@
+"""Where the random numbers of some samples come from. A path is a function of these alone."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from numpy.typing import NDArray
+
+from swe_fenicsx.arrays import Array, Indices
+from swe_fenicsx.kernels import normals
+
+PURPOSES = ("noise", "equation.u0", "equation.v0", "equation.thermal")
+"""Each has a stream of its own. The place in this list is part of every seed's paths."""
+
+
+class Normals(ABC):
+    """Subclass this to drive paths with other numbers than a seed's."""
+
+    def __init__(self) -> None:
+        self.state: dict[str, NDArray] = {}
+        """All that changes from draw to draw. It is saved and restored with the paths."""
+
+    @abstractmethod
+    def draw(self, purpose: str, rows: int) -> Array:
+        """The next standard normals for one of the `PURPOSES`, as (rows × samples)."""
+
+    @abstractmethod
+    def generators(self, purpose: str) -> list[np.random.Generator]:
+        """A fresh generator for each sample, which the user's random data draw from."""
+
+
+class SeededNormals(Normals):
+    """Streams that are fixed by the seed, the family and each sample's index, and so not by ranks or batches.
+
+    Families are independent of each other. A multilevel estimate has one for each level.
+    """
+
+    def __init__(self, seed: int, samples: Indices, family: int = 0) -> None:
+        super().__init__()
+        self._seed, self._samples, self._family = seed, samples, family
+
+    def draw(self, purpose: str, rows: int) -> Array:
+        if purpose not in self.state:
+            self.state[purpose] = normals.seeded(self._seed, self._key(purpose), self._samples)
+        return normals.draw(self.state[purpose], rows)
+
+    def generators(self, purpose: str) -> list[np.random.Generator]:
+        key = self._key(purpose)
+        sequences = (np.random.SeedSequence(self._seed, spawn_key=(*key, sample)) for sample in self._samples.tolist())
+        return [np.random.Generator(np.random.SFC64(sequence)) for sequence in sequences]
+
+    def _key(self, purpose: str) -> tuple[int, int]:
+        return self._family, PURPOSES.index(purpose)

@@ -1,0 +1,60 @@
+"""Every sample's frames, written to paths.h5 as they come."""
+
+from __future__ import annotations
+
+import json
+from bisect import bisect_left
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from swe_fenicsx.formats.dataset import VARIABLES, Layout
+from swe_fenicsx.observers.observer import NEVER, Run, RunObserver
+from swe_fenicsx.sampling.accumulator import Accumulator
+
+if TYPE_CHECKING:
+    from swe_fenicsx.sampling.paths import Paths
+
+BUFFERED = 2**21
+"""The most numbers that wait to be written, unless one frame has more."""
+
+
+class DatasetWriter(RunObserver):
+    order = 40
+    files = (r"paths\.h5",)
+
+    def __init__(self, run: Run) -> None:
+        super().__init__(run)
+        self._dataset = None
+        if self.case.output.dataset:
+            space, times, case = self.level.model.space, run.times(run.frame_steps), json.dumps(self.case.to_dict())
+            self._dataset = run.open_dataset(Layout(run.samples, times, space.points, space.cells, case))
+
+    def next_step(self, step: int) -> int:
+        """It sums the noise of every step."""
+        return NEVER if self._dataset is None else step + 1
+
+    def update(self, paths: Paths) -> None:
+        if (dataset := self._dataset) is None:
+            return
+        model, state, arrays = self.level.model, paths.levels[0], paths.memory["dataset"]
+        _, frames, nodes = dataset.shape
+        if paths.step == 0:
+            waiting = min(frames, max(1, BUFFERED // (len(VARIABLES) * len(paths.samples) * nodes)))
+            arrays["buffer"] = np.zeros((len(VARIABLES), len(paths.samples), waiting, nodes))
+            arrays["noise"] = np.zeros((model.space.dofs, len(state.samples)))
+        if paths.kicks:
+            arrays["noise"] += model.operators.coefficients(np.sum(paths.kicks, axis=0))
+        if self.run.next_frame(paths.step - 1) != paths.step:
+            return
+        buffer, frame = arrays["buffer"], bisect_left(self.run.frame_steps, paths.step)
+        fields = model.space.field("u", state.u), model.space.field("v", state.v), model.space.nodal(arrays["noise"])
+        arrays["noise"][:] = 0
+        place = frame % buffer.shape[2]
+        for variable, values in zip(buffer, fields, strict=True):
+            variable[:, place] = paths.unpadded(values).T
+        if place + 1 == buffer.shape[2] or frame + 1 == frames:
+            dataset.write(paths.samples[0], frame - place, buffer[:, :, : place + 1])
+
+    def accumulate(self, paths: Paths) -> Accumulator:
+        return Accumulator()

@@ -1,0 +1,196 @@
+"""The mean energy of a run, its balance, and the law that it should follow.
+
+On every path J(t) − J(0) = work + kicks − heat. The law has the kicks' conditional means in their place: a multiple of
+the trace for additive noise, and ½‖kick‖² for multiplicative noise.
+"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from swe_fenicsx.arrays import Array
+from swe_fenicsx.formats.charts import Chart, draw_over_time, legend
+from swe_fenicsx.formats.series import Series, read_series, write_series
+from swe_fenicsx.formats.tables import Summary, read_columns, write_csv
+from swe_fenicsx.formats.text import with_error
+from swe_fenicsx.observers.observer import NEVER, Findings, Recorded, Run, RunObserver
+from swe_fenicsx.problem.case import has_random_start, has_randomness, has_stop
+from swe_fenicsx.problem.schemes import SCHEMES
+from swe_fenicsx.sampling import uncertainty
+from swe_fenicsx.sampling.accumulator import Accumulator
+from swe_fenicsx.sampling.moments import Moments, SeriesMoments
+from swe_fenicsx.sampling.uncertainty import ROUNDING
+
+if TYPE_CHECKING:
+    from swe_fenicsx.sampling.paths import Paths
+
+BALANCE = ("work", "kicks", "heat")
+
+
+class Energy(RunObserver):
+    """It accumulates the "balance" and the "gains". The energy itself is the first column of the `TimeSeries`.
+
+    A gain is the change of energy, plus heat, less work and the noise's expected input. It varies as the gap from
+    the law does.
+    """
+
+    order = 0
+    files = (r"energy\.(csv|png)", r"balance\.csv")
+    defaults = ("balance",)
+
+    def __init__(self, run: Run) -> None:
+        super().__init__(run)
+        noise = self.level.model.noise
+        self._trace, self._trace_stderr = run.communicator.from_root(lambda: noise.trace() if noise else (0.0, 0.0))
+        self._columns: dict[str, int] = {}
+        if self.level.model.data.terms or has_stop(self.case):
+            self._columns = {"gains": 1, "balance": len(BALANCE) + 1}
+        elif has_random_start(self.case):  # otherwise the gains vary just as the energy does
+            self._columns = {"gains": 1}
+
+    def next_step(self, step: int) -> int:
+        return self.run.next_row(step) if self._columns else NEVER
+
+    def update(self, paths: Paths) -> None:
+        if not self._columns:
+            return
+        state, memory = paths.levels[0], paths.memory
+        if paths.step == 0:
+            memory["recorder"]["first energy"] = state.energy
+            for name, columns in self._columns.items():
+                SeriesMoments.allocate(memory[name], len(paths.samples), len(self.run.row_steps), columns)
+        balance, change = state.balance, state.energy - memory["recorder"]["first energy"]
+        expected = balance.expected - self._trace / 2 * balance.missed
+        SeriesMoments(memory["gains"]).next_row()[0] = paths.unpadded(change + balance.heat - (balance.work + expected))
+        if "balance" in self._columns:
+            row = SeriesMoments(memory["balance"]).next_row()
+            for k, entry in enumerate((*(getattr(balance, name) for name in BALANCE), expected)):
+                row[k] = paths.unpadded(entry) if np.ndim(entry) else entry
+
+    def accumulate(self, paths: Paths) -> Accumulator:
+        return Accumulator(moments={name: SeriesMoments(paths.memory[name]).moments() for name in self._columns})
+
+    def findings(self, total: Accumulator) -> Findings:
+        t, energy = self.run.times(self.run.row_steps), self._series(total.moments["series"])[0]
+        exposure = self.level.step.exposure / self.level.tau
+        brought, its_stderr = (value * exposure * t / 2 for value in (self._trace, self._trace_stderr))
+        law, balance = energy.mean[0] + brought, {}
+        if "balance" in total.moments:
+            *entries, expected = self._series(total.moments["balance"])
+            balance = dict(zip(BALANCE, entries, strict=True))
+            law += balance["work"].mean + expected.mean - balance["heat"].mean
+        gains = total.moments.get("gains")
+        if gains is None or gains.count < total.count:  # an old checkpoint's samples have none
+            gains = total.moments["series"]
+        gaps = _law_gaps(t, energy.mean, law, np.hypot(self._series(gains)[0].stderr, its_stderr))
+        summary: Summary = {"trace": self._trace, "trace_stderr": self._trace_stderr, "law_gap": gaps}
+        if balance:
+            summary["balance"] = {
+                name: {"mean": one.mean[-1], "stderr": one.stderr[-1]} for name, one in balance.items()
+            }
+        return Findings({"t": t, "energy": energy, "law": law, "balance": balance}, summary)
+
+    def _series(self, moments: Moments) -> list[Series]:
+        """One for each column."""
+        return list(map(Series, moments.mean.T, moments.stderr(has_randomness(self.case)).T))
+
+    @staticmethod
+    def write(result: Recorded, folder: Path) -> None:
+        rows = np.column_stack([result.t, *result.energy, result.law])
+        write_csv(folder / "energy.csv", ["t", "mean", "stderr", "law"], rows)
+        if result.balance:
+            write_series(folder / "balance.csv", {"t": result.t}, result.balance)
+
+    @staticmethod
+    def read(result: Recorded, folder: Path) -> dict[str, Any]:
+        t, mean, stderr, law = read_columns(folder / "energy.csv")
+        if t[-1] != result.summary["case"]["time"]["end"]:
+            raise ValueError("energy.csv is cut short")
+        parts: dict[str, Any] = {"t": t, "energy": Series(mean, stderr), "law": law}
+        if "balance" in result.summary:
+            parts["balance"] = read_series(folder / "balance.csv", dict.fromkeys(BALANCE, ()), len(t))
+        return parts
+
+    @staticmethod
+    def lines(result: Recorded) -> list[str]:
+        return _lines(result.summary, *(column[-1] for column in (result.t, *result.energy, result.law)))
+
+    @staticmethod
+    def charts(result: Recorded) -> list[Chart]:
+        def energy(axes: Any) -> None:
+            mean, law = result.energy.mean, result.law
+            draw_over_time(axes, result.t, mean, uncertainty.of_mean(*result.energy), result.summary["samples"])
+            axes.plot(result.t, law, "k--", lw=1, label="law" if result.balance else "trace formula")
+            if np.ptp(mean) < 1e-6 * (size := abs(law[0])):  # it is constant, so do not magnify its rounding
+                axes.set_ylim(law[0] - 0.1 * size, law[0] + 0.1 * size)
+            axes.set_ylabel("energy $J$")
+            legend(axes)
+
+        def balance(axes: Any) -> None:
+            labels = {"work": "work", "kicks": "input from the noise", "heat": "heat lost"}
+            for (name, series), style in zip(result.balance.items(), ("-", "--", "-."), strict=True):
+                if series.mean.any():
+                    axes.plot(result.t, series.mean, style, label=labels[name])
+            axes.set(xlabel="$t$", ylabel="mean since $t = 0$")
+            legend(axes)
+
+        return [Chart("energy", [energy, balance] if result.balance else [energy])]
+
+
+def _law_gaps(t: Array, mean: Array, law: Array, stderr: Array) -> dict[str, dict[str, Any]]:
+    """The mean energy less its law, at the end and where it is largest. `stderr` is that of the difference."""
+    gaps = mean - law
+
+    def at(step: int) -> dict[str, Any]:
+        gap, size = gaps[step], abs(law[step])
+        sampled = stderr[step] > ROUNDING * size
+        return {
+            "t": t[step],
+            "gap": gap,
+            "relative": gap / size if size else None,
+            "standard_errors": gap / stderr[step] if sampled else None,
+        }
+
+    return {"end": at(-1), "worst": at(int(np.abs(gaps).argmax()))}
+
+
+def _lines(summary: Summary, end: float, mean: float, stderr: float, law: float) -> list[str]:
+    scheme, defect = summary["case"]["time"]["scheme"], summary["energy_defect"]
+    exact, one_path = SCHEMES[scheme].exact_energy, summary["samples"] == 1
+    if one_path:
+        lines = [f"Energy at t = {end:g}: {mean:.10g}."]
+    else:
+        away = summary["law_gap"]["end"]["standard_errors"] if "law_gap" in summary else None
+        distance = f" ({abs(away):.1f} standard errors away)" if exact and away is not None else ""
+        rule = f"The trace formula gives {law:.6g}"
+        if "balance" in summary:  # then the law is itself a mean over the samples
+            rule = f"Its law gives {with_error(law, abs((mean - law) / away) if away else None)}"
+        lines = [f"Mean energy at t = {end:g}: {with_error(mean, stderr)}. {rule}{distance}."]
+    if "balance" in summary:
+        work, kicks, heat = (with_error(part["mean"], part["stderr"]) for part in summary["balance"].values())
+        lines.append(f"Balance: work {work}, energy from the kicks {kicks}, heat {heat}.")
+    if exact:
+        return [*lines, f"Worst energy defect of any path and step: {defect:.1e}."]
+    lines.append(
+        f"{scheme} has no exact energy law: one step moved a path's energy off its balance by up to {_percent(defect)}."
+    )
+    one_noisy_path = one_path and summary["trace"] > 0  # the law says nothing of it
+    if (gaps := summary.get("law_gap")) and not one_noisy_path:
+        subject, worst = "The energy" if one_path else "The mean energy", gaps["worst"]
+        lines.append(f"{subject} ends {_gap(gaps['end'])}. At worst, at t = {worst['t']:g}, it is {_gap(worst)}.")
+    return lines
+
+
+def _percent(share: float) -> str:
+    return f"{100 * abs(share):.3g} %"
+
+
+def _gap(entry: Summary) -> str:
+    size = f"{abs(entry['gap']):.3g}" if entry["relative"] is None else _percent(entry["relative"])
+    side = "below" if entry["gap"] < 0 else "above"
+    if entry["standard_errors"] is None:
+        return f"{size} {side} the law"
+    return f"{size} {side} the law ({abs(entry['standard_errors']):.1f} standard errors)"

@@ -1,0 +1,78 @@
+"""The fields u and v at the frames' times: their mean and variance, and the paths that are kept."""
+
+from __future__ import annotations
+
+from bisect import bisect_left
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from swe_fenicsx.arrays import Array
+from swe_fenicsx.formats.paraview import Frames
+from swe_fenicsx.observers.observer import Findings, Recorded, RunObserver
+from swe_fenicsx.problem.case import has_random_start
+from swe_fenicsx.sampling.accumulator import Accumulator
+from swe_fenicsx.sampling.moments import Moments
+
+if TYPE_CHECKING:
+    from swe_fenicsx.sampling.paths import Paths
+
+MANY = 6
+"""From this many samples per unknown, it is quicker to take moments of the coefficients than of the nodes."""
+
+
+class FieldFrames(RunObserver):
+    order = 30
+    files = (r"fields\.(pvd|png)", r"fields/frame_\d+\.vtu", r"path\.gif")
+
+    def next_step(self, step: int) -> int:
+        return self.run.next_frame(step)
+
+    def update(self, paths: Paths) -> None:
+        space, arrays, count = self.level.model.space, paths.memory["frames"], len(paths.samples)
+        if paths.step == 0:
+            shape = self.run.frames + 1, 2, len(space.points)
+            arrays["mean"], arrays["squares"] = np.zeros((2, *shape))
+            arrays["paths"] = np.zeros((min(count, max(0, self.run.kept_paths - paths.samples[0])), *shape))
+        moments, kept = Moments(count, arrays["mean"], arrays["squares"]), arrays["paths"]
+        frame = bisect_left(self.run.frame_steps, paths.step)
+        alike = paths.step == 0 and not has_random_start(self.case)  # then one sample stands for all
+        for k, name in enumerate("uv"):
+            coefficients = paths.unpadded(getattr(paths.levels[0], name))[:, : 1 if alike else None]
+            if coefficients.shape[1] >= MANY * len(coefficients):
+                moments.mean[frame, k], moments.squares[frame, k] = self._moments_at_nodes(name, coefficients)
+                if len(kept):
+                    kept[:, frame, k] = space.field(name, np.ascontiguousarray(coefficients[:, : len(kept)])).T
+            else:
+                values = space.field(name, np.ascontiguousarray(coefficients))
+                moments.record((frame, k), values)
+                kept[:, frame, k] = values[:, : len(kept)].T
+
+    def _moments_at_nodes(self, name: str, coefficients: Array) -> tuple[Array, Array]:
+        """The summed squares are the diagonal of B S Bᵀ, with the coefficients' S and the basis B at the nodes."""
+        space, joint = self.level.model.space, Moments.of(coefficients, joint=True)
+        squares = np.vecdot(space.nodal(joint.squares), space.nodal(np.eye(len(coefficients))))
+        return space.field(name, joint.mean[:, None])[:, 0], np.maximum(squares, 0)
+
+    def accumulate(self, paths: Paths) -> Accumulator:
+        arrays = paths.memory["frames"]
+        rows = {"paths": [(paths.samples[0], arrays["paths"])]} if len(arrays["paths"]) else {}
+        return Accumulator(
+            moments={"fields": Moments(len(paths.samples), arrays["mean"], arrays["squares"])}, rows=rows
+        )
+
+    def findings(self, total: Accumulator) -> Findings:
+        moments, kept = total.moments["fields"], total.table("paths") if "paths" in total.rows else np.empty(0)
+        kinds = {"mean": moments.mean, "variance": moments.variance} | {f"path{k}": path for k, path in enumerate(kept)}
+        arrays = {f"{name}_{kind}": values[:, k] for kind, values in kinds.items() for k, name in enumerate("uv")}
+        space, times = self.level.model.space, self.run.times(self.run.frame_steps)
+        return Findings({"_frames": Frames(space.points, space.cells, times, arrays)}, {})
+
+    @staticmethod
+    def write(result: Recorded, folder: Path) -> None:
+        result._frames.write(folder)
+
+    @staticmethod
+    def read(result: Recorded, folder: Path) -> dict[str, Any]:
+        return {"_frames": Frames.read(folder)}

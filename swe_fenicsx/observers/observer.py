@@ -1,0 +1,152 @@
+"""An observer follows the paths at the steps that it asks for, and reduces each batch to an `Accumulator`."""
+
+from __future__ import annotations
+
+import inspect
+from abc import ABC, abstractmethod
+from bisect import bisect_right
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cache, cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from swe_fenicsx.arrays import Array, Indices
+from swe_fenicsx.formats.charts import Chart
+from swe_fenicsx.formats.dataset import Dataset, Layout
+from swe_fenicsx.formats.tables import Summary
+from swe_fenicsx.sampling.accumulator import Accumulator
+from swe_fenicsx.sampling.uncertainty import Interval
+from swe_fenicsx.system.discovery import modules_of
+
+if TYPE_CHECKING:
+    from swe_fenicsx.dynamics.level import Level
+    from swe_fenicsx.sampling.paths import Paths
+    from swe_fenicsx.system.communicator import Communicator
+
+NEVER = 2**62
+"""The next step of an observer that needs no more."""
+
+
+class Observer(ABC):
+    """It keeps nothing of a batch itself. That goes in `paths.memory`, so that a checkpoint can stop anywhere."""
+
+    def next_step(self, step: int) -> int:
+        """The first step after this one at which it needs the paths, counted on the finest level."""
+        return NEVER
+
+    def update(self, paths: Paths) -> None:  # noqa: B027 (some need only the finished paths)
+        """Called at t = 0, and at each step that `next_step` has named."""
+
+    @abstractmethod
+    def accumulate(self, paths: Paths) -> Accumulator:
+        """The statistics of a finished batch, under names of its own. They are merged over batches and ranks."""
+
+
+@dataclass(frozen=True)
+class Run:
+    """What the observers of a run or a replay are built from."""
+
+    level: Level
+    samples: range
+    frames: int
+    """How many times after t = 0 the fields are saved."""
+    kept_paths: int
+    """Samples with a lower index keep their fields."""
+    in_blocks: bool
+    """Whether time averages are also kept in blocks, because the samples are too few to give an error bar."""
+    communicator: Communicator
+    open_dataset: Callable[[Layout], Dataset | None]
+
+    @cached_property
+    def row_steps(self) -> Indices:
+        """The steps at which the time series have a row."""
+        return np.append(np.arange(0, self.level.steps, self.level.model.case.output.every), self.level.steps)
+
+    def next_row(self, step: int) -> int:
+        every = self.level.model.case.output.every
+        return min(step - step % every + every, self.level.steps)
+
+    @cached_property
+    def frame_steps(self) -> list[int]:
+        """Step 0, and the steps nearest to the ends of `frames` equal parts of the run."""
+        steps, frames = self.level.steps, self.frames
+        return [0, *((2 * k * steps + frames) // (2 * frames) for k in range(1, frames + 1))]
+
+    def next_frame(self, step: int) -> int:
+        return self.frame_steps[bisect_right(self.frame_steps, step)] if step < self.frame_steps[-1] else NEVER
+
+    def times(self, steps: Any) -> Array:
+        return self.level.model.case.time.end * (np.asarray(steps) / self.level.steps)
+
+
+class Findings(NamedTuple):
+    parts: dict[str, Any]
+    """Attributes of the result."""
+    summary: Summary
+    """Entries of summary.json."""
+
+
+class Recorded:
+    """A run's result as its observers see it: the summary, and an attribute for each of their parts."""
+
+    summary: Summary
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any: ...
+
+
+class RunObserver(Observer):
+    """An observer that also owns a part of a run's result, with its files, its lines of text and its charts.
+
+    Every subclass in this package takes part in every run. One that the case does not ask for records nothing.
+    """
+
+    order: ClassVar[int] = 100
+    """Lower ones come first, in the loop and in the findings."""
+    files: ClassVar[tuple[str, ...]] = ()
+    """Regular expressions for the files that it writes and draws. No others are ever replaced in a folder."""
+    defaults: ClassVar[tuple[str, ...]] = ()
+    """Parts that are an empty dict where a result does not have them."""
+
+    def __init__(self, run: Run) -> None:
+        """Collective."""
+        self.run, self.level, self.case = run, run.level, run.level.model.case
+
+    def findings(self, total: Accumulator) -> Findings:
+        """From the statistics of all samples. It warns of what cannot be trusted."""
+        return Findings({}, {})
+
+    @staticmethod
+    def write(result: Recorded, folder: Path) -> None:
+        return None
+
+    @staticmethod
+    def read(result: Recorded, folder: Path) -> dict[str, Any]:
+        """Its parts again, from its files. `result` has the summary, and the parts of the observers before it."""
+        return {}
+
+    @staticmethod
+    def interval(result: Recorded, name: str) -> Interval | None:
+        """The 95 % interval of an observable, if that is one of its own."""
+        return None
+
+    @staticmethod
+    def lines(result: Recorded) -> Iterable[str]:
+        return ()
+
+    @staticmethod
+    def charts(result: Recorded) -> Iterable[Chart]:
+        """One without panels is not drawn."""
+        return ()
+
+
+@cache
+def run_observers() -> list[type[RunObserver]]:
+    members = [member for module in modules_of(__package__) for member in vars(module).values()]
+    classes = dict.fromkeys(member for member in members if inspect.isclass(member))
+    concrete = [one for one in classes if issubclass(one, RunObserver) and not inspect.isabstract(one)]
+    return sorted(concrete, key=lambda one: one.order)

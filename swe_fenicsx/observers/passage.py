@@ -1,0 +1,129 @@
+"""The survival curve and the decay rate of each first passage.
+
+A sample that has not yet passed is at risk in each step. The chance p per step is the passages over the steps at risk,
+to which the samples that never pass add theirs, and the rate is −ln(1 − p)/τ. Steps before `after` are left out.
+"""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.special import bdtr
+
+from swe_fenicsx.arrays import Array
+from swe_fenicsx.errors import Diagnostic
+from swe_fenicsx.formats.charts import Chart, band, label_plainly, panel_for_each
+from swe_fenicsx.formats.series import Survival
+from swe_fenicsx.formats.tables import write_csv
+from swe_fenicsx.formats.text import with_bounds
+from swe_fenicsx.observers.observer import Findings, Recorded, Run, RunObserver
+from swe_fenicsx.observers.readings import Readings
+from swe_fenicsx.observers.window import Window
+from swe_fenicsx.problem.case import has_randomness
+from swe_fenicsx.problem.observable import per_sample
+from swe_fenicsx.sampling import uncertainty
+from swe_fenicsx.sampling.accumulator import Accumulator
+from swe_fenicsx.sampling.moments import Moments
+
+if TYPE_CHECKING:
+    from swe_fenicsx.sampling.paths import Paths
+
+CHANCE = 1e-4
+"""A difference between the early and the late rate counts if it is less likely than this."""
+ALIKE = 1.05
+"""And if the late rate is off the whole one by more than this factor."""
+
+
+class FirstPassages(RunObserver):
+    """The `TimeSeries` follows the observables. This needs only the steps at which the samples passed."""
+
+    order = 20
+    files = (r"survival\.(csv|png)",)
+
+    def __init__(self, run: Run) -> None:
+        super().__init__(run)
+        names, observables = per_sample(self.case.observables), self.case.observables
+        self._keys = {name: f"passage{k}" for k, name in enumerate(names) if observables[name].running == "first"}
+        self._readings = Readings(self.level, 0, self._keys)
+
+    def accumulate(self, paths: Paths) -> Accumulator:
+        total, steps = Accumulator(), self._readings.passage_steps(paths)
+        for name, key in self._keys.items():
+            window = Window.of(self.case.observables[name], self.case.time.end, self.level.steps)
+            total.moments[key] = _at_risk(window, steps[name])
+        return total
+
+    def findings(self, total: Accumulator) -> Findings:
+        """It warns only if `after` is given, which shows that the user wants the rate and not just the times."""
+        entries = {}
+        for name, key in self._keys.items():
+            after = self.case.observables[name].after
+            decay = _decay(total.moments[key], self.level.tau, has_randomness(self.case)) | {"after": after or 0.0}
+            if not decay["steady"] and after is not None:
+                Diagnostic(
+                    "unsteady-decay",
+                    f"observables.{name}: the decay rate changes with time, so its value is only an average",
+                    "Raise after past the transient, and check that the case has a steady state",
+                ).warn()
+            entries[name] = {"decay": decay}
+        return Findings({}, {"observables": entries})
+
+    @staticmethod
+    def write(result: Recorded, folder: Path) -> None:
+        if curves := result.survival:
+            header = [f"{name}_{part}" for name in curves for part in Survival._fields]
+            columns = [column for curve in curves.values() for column in curve]
+            write_csv(folder / "survival.csv", ["t", *header], np.column_stack([result.t, *columns]))
+
+    @staticmethod
+    def charts(result: Recorded) -> list[Chart]:
+        def draw(axes: Any, name: str) -> None:
+            curve, decay = result.survival[name], result.decay[name]
+            axes.step(result.t, curve.mean, where="post", label="not yet passed")
+            band(axes, result.t, curve.low, curve.high, step="post")
+            if decay["rate"]:
+                after = result.t >= decay["after"]
+                t = result.t[after]
+                fitted = curve.mean[after][0] * np.exp(-decay["rate"] * (t - t[0]))
+                caveat = "" if decay["steady"] else ", not steady"
+                axes.plot(t, fitted, "k--", lw=1, label=f"rate {with_bounds(decay, 'rate', '.3g')}{caveat}")
+            lowest = max(curve.low.min(), 0.5 / result.summary["samples"])
+            axes.set(xlabel="$t$", ylabel="survival", yscale="log", ylim=(0.95 * lowest, 1.05))
+            label_plainly(axes.yaxis)
+
+        return [Chart("survival", panel_for_each(result.decay, draw, legend_columns=1))]
+
+
+def _at_risk(window: Window, passage_steps: Array) -> Moments:
+    """The passages and the steps at risk, up to each of some ever later times."""
+    times = 1 + 2 * math.ceil(math.log2(window.points))
+    ends = np.rint(np.geomspace(window.points, 1, times))[::-1, None]
+    waited = passage_steps - (window.first - 1)
+    return Moments.of(np.array([(waited > 0) & (waited <= ends), np.clip(waited, 0, ends)]))
+
+
+def _decay(moments: Moments, tau: float, random: bool) -> dict[str, Any]:
+    """The rate with its 95 % interval, and whether it is the same early and late. `moments` come from `_at_risk`."""
+    passages, at_risk = np.rint(moments.mean * moments.count)
+    chances = np.full(3, np.nan)
+    if at_risk[-1] and random:
+        share = passages[-1] / at_risk[-1]
+        chances[:] = share, *uncertainty.of_probability(share, int(at_risk[-1]))
+    rates = dict(zip(("rate", "low", "high"), np.abs(np.log1p(-chances)) / tau, strict=True))
+    return rates | {"passages": int(passages[-1]), "steady": not random or _steady(passages, at_risk)}
+
+
+def _steady(passages: Array, at_risk: Array) -> bool:
+    """At a steady rate, the passages divide between early and late as the steps at risk do."""
+    total = int(passages[-1])
+    for early, risk in zip(passages.astype(int), at_risk, strict=True):
+        if total and 0 < risk < at_risk[-1]:
+            share = risk / at_risk[-1]
+            tail = min(bdtr(early, total, share), bdtr(total - early, total, 1 - share))
+            late_rate, rate = (total - early) / (1 - share), total
+            if tail < CHANCE / len(passages) and not rate / ALIKE < late_rate < rate * ALIKE:
+                return False
+    return True

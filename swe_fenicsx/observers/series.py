@@ -1,0 +1,212 @@
+"""The energy and the observables at each row of the time series, and each sample's values at the end."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from swe_fenicsx.arrays import Array, Shapes
+from swe_fenicsx.errors import Diagnostic
+from swe_fenicsx.formats.charts import Chart, band, draw_over_time, panel_for_each
+from swe_fenicsx.formats.series import Series, read_series, unstacked, write_finals, write_series
+from swe_fenicsx.formats.tables import Summary, read_columns
+from swe_fenicsx.formats.text import bounds, counted, with_error
+from swe_fenicsx.observers.error_bars import error_bar
+from swe_fenicsx.observers.observer import Findings, Recorded, Run, RunObserver
+from swe_fenicsx.observers.readings import Readings
+from swe_fenicsx.observers.window import Window
+from swe_fenicsx.problem.case import has_randomness
+from swe_fenicsx.problem.observable import Observable, per_sample
+from swe_fenicsx.sampling import uncertainty
+from swe_fenicsx.sampling.accumulator import Accumulator
+from swe_fenicsx.sampling.moments import SeriesMoments
+from swe_fenicsx.sampling.uncertainty import Interval
+
+if TYPE_CHECKING:
+    from swe_fenicsx.sampling.paths import Paths
+
+
+class TimeSeries(RunObserver):
+    """In its moments, "series", the energy is the first column, and each entry of an observable has another."""
+
+    order = 10
+    files = (r"(observables|finals)\.(csv|png)",)
+
+    def __init__(self, run: Run) -> None:
+        super().__init__(run)
+        self._names = per_sample(self.case.observables)
+        self._readings = Readings(self.level, 0, self._names, run.in_blocks)
+
+    def next_step(self, step: int) -> int:
+        return step + 1 if self._readings.needs_every_step else self.run.next_row(step)
+
+    def update(self, paths: Paths) -> None:
+        self._readings.update(paths)
+        if paths.step % self.case.output.every and not paths.finished:
+            return
+        row = [paths.unpadded(paths.levels[0].energy), *(self._readings.read(paths, name) for name in self._names)]
+        if paths.step == 0:  # This row waits for the next, as an observable may not have shown its shape yet.
+            paths.memory["first row"] = {str(k): values.copy() for k, values in enumerate(row)}
+            return
+        sizes = [1, *map(math.prod, self._shapes(self._readings.shapes(paths)).values())]
+        if waiting := paths.memory.pop("first row", None):
+            SeriesMoments.allocate(paths.memory["series"], len(paths.samples), len(self.run.row_steps), sum(sizes))
+            _add_row(paths, sizes, waiting.values())
+        _add_row(paths, sizes, row)
+        if paths.finished:
+            paths.memory["last row"] = dict(zip(self._names, row[1:], strict=True))
+
+    def accumulate(self, paths: Paths) -> Accumulator:
+        moments, first = SeriesMoments(paths.memory["series"]).moments(), paths.samples[0]
+        total = Accumulator(moments={"series": moments}, shapes=self._readings.shapes(paths))
+        for k, name in enumerate(self._names):
+            if self.case.observables[name].running == "mean" and self.run.in_blocks:
+                sums = self._readings.average(paths, name).block_sums()
+                total.rows[f"blocks{k}"] = [(first, np.moveaxis(sums, -1, 0))]
+        if self._names and self.case.output.finals:
+            passages = {name: self.run.times(steps) for name, steps in self._readings.passage_steps(paths).items()}
+            finals = (paths.memory["last row"] | passages).values()
+            total.rows["finals"] = [(first, np.vstack([x.reshape(-1, x.shape[-1]) for x in finals]).T.copy())]
+        return total
+
+    def findings(self, total: Accumulator) -> Findings:
+        moments, shapes = total.moments["series"], self._shapes(total.shapes)
+        tables = moments.mean, moments.stderr(has_randomness(self.case))
+        means, stderrs = (unstacked(table[:, 1:], shapes) for table in tables)
+        series = {name: Series(means[name], stderrs[name]) for name in shapes}
+        finals = unstacked(total.table("finals"), shapes) if "finals" in total.rows else {}
+        entries = {name: self._entry(total, name, series[name]) for name in shapes}
+        return Findings({"observables": series, "finals": finals}, {"observables": entries})
+
+    def _shapes(self, known: Shapes) -> Shapes:
+        return {name: known.get(name, ()) for name in self._names}
+
+    def _entry(self, total: Accumulator, name: str, series: Series) -> Summary:
+        one, (mean, stderr) = self.case.observables[name], series
+        more: Summary = {"shape": mean.shape[1:]} if mean.ndim > 1 else {}
+        if one.above is not None:
+            exact = Interval(mean[-1], mean[-1])
+            more |= (
+                uncertainty.of_probability(mean[-1], total.count) if has_randomness(self.case) else exact
+            )._asdict()
+        elif one.running == "mean":
+            more |= self._time_average(total, name, series)
+        elif self.case.noise.active and total.count > 1 and _may_be_an_event(one, series):
+            Diagnostic(
+                "undeclared-event",
+                f"observables.{name} is {mean[-1]:g} in every sample, so its error bar of 0 says nothing of rare ones",
+                "If it is an event, give it `above`, which brings an honest interval",
+            ).warn()
+        return {"mean": mean[-1], "stderr": stderr[-1], **more}
+
+    def _time_average(self, total: Accumulator, name: str, series: Series) -> Summary:
+        """An error bar from along the paths replaces that of `series`. At earlier rows it grows as one over √time."""
+        (mean, stderr), key, rows = series, f"blocks{self._names.index(name)}", self.run.row_steps
+        bar = error_bar(self.case, name, total.count, stderr[-1], total.table(key) if self.run.in_blocks else None)
+        if bar.freedom >= total.count:
+            window = Window.of(self.case.observables[name], self.case.time.end, self.level.steps)
+            inside = rows >= window.first
+            stderr[inside] = np.multiply.outer(np.sqrt(window.length / (rows[inside] - window.start)), bar.stderr)
+        return uncertainty.of_average(mean[-1], stderr[-1], bar.freedom)._asdict() | {"freedom": bar.freedom}
+
+    @staticmethod
+    def write(result: Recorded, folder: Path) -> None:
+        write_series(folder / "observables.csv", {"t": result.t}, result.observables)
+        if result.finals:
+            write_finals(folder / "finals.csv", result.finals, result.summary.get("sample", 0))
+
+    @staticmethod
+    def read(result: Recorded, folder: Path) -> dict[str, Any]:
+        shapes = {name: tuple(entry.get("shape", ())) for name, entry in result.summary["observables"].items()}
+        kept = shapes and result.summary["case"]["output"]["finals"]
+        finals = unstacked(read_columns(folder / "finals.csv")[1:].T, shapes) if kept else {}
+        return {"observables": read_series(folder / "observables.csv", shapes, len(result.t)), "finals": finals}
+
+    @staticmethod
+    def interval(result: Recorded, name: str) -> Interval | None:
+        if name not in result.observables:
+            return None
+        (mean, stderr), end = result.observables[name], result.summary["observables"][name]
+        if "freedom" in end:
+            return uncertainty.of_average(mean, stderr, end["freedom"])
+        if "low" in end and end["low"] != end["high"]:
+            return uncertainty.of_probability(mean, result.summary["samples"])
+        return uncertainty.of_mean(mean, stderr)
+
+    @staticmethod
+    def lines(result: Recorded) -> Iterator[str]:
+        for name, entry in result.summary["observables"].items():
+            yield from _observable(name, entry, result.t[-1], result.summary["samples"])
+
+    @staticmethod
+    def charts(result: Recorded) -> Iterator[Chart]:
+        yield Chart("observables", panel_for_each(result.observables, partial(_draw_series, result)))
+        yield Chart("finals", panel_for_each(result.finals, partial(_draw_finals, result)))
+
+
+def _add_row(paths: Paths, sizes: list[int], readings: Iterable[Array]) -> None:
+    row, at = SeriesMoments(paths.memory["series"]).next_row(), 0
+    for size, values in zip(sizes, readings, strict=True):
+        row[at : at + size] = values.reshape(-1, values.shape[-1])
+        at += size
+
+
+def _may_be_an_event(one: Observable, series: Series) -> bool:
+    """Whether it could be an indicator function, and has been 0 or 1 throughout and the same in all samples."""
+    formula = one.integral or one.max
+    if series.mean.ndim > 1 or not (one.function is not None or (formula is not None and formula.degree == math.inf)):
+        return False
+    return bool(np.isin(series.mean[1:], (0, 1)).all() and not series.stderr[1:].any())
+
+
+def _observable(name: str, entry: Summary, end: float, samples: int) -> list[str]:
+    if "shape" in entry:
+        return [f"{name}: an array of the shape {tuple(entry['shape'])} per sample."]
+    if "freedom" in entry:
+        return [f"{name}, averaged up to t = {end:g}: {with_error(entry['mean'], entry['stderr'])}{bounds(entry)}"]
+    if (decay := entry.get("decay")) is None:
+        return [f"{name} at t = {end:g}: {_observed(entry, samples)}"]
+    lines = [f"{name}, passed by t = {end:g}: {_observed(entry, samples)}"]
+    if decay["rate"] is not None and decay["high"] is not None:
+        basis = f"{counted(decay['passages'], 'passage')} after t = {decay['after']:g}"
+        caveat = "" if decay["steady"] else ". It is NOT steady: leave out a transient with `after`"
+        lines.append(f"{name}, decay rate from {basis}: {decay['rate']:.4g}{bounds(decay)}{caveat}")
+    return lines
+
+
+def _observed(entry: Summary, samples: int) -> str:
+    value, interval = with_error(entry["mean"], entry["stderr"]), bounds(entry)
+    if not interval or samples == 1:
+        return value
+    return f"{value} ({round(entry['mean'] * samples):,} of {counted(samples, 'sample')}){interval}"
+
+
+def _draw_series(result: Recorded, axes: Any, name: str) -> None:
+    """An array is shown at the end, entry by entry."""
+    mean, interval = result.observables[name].mean, result.interval(name)
+    if mean.ndim == 1:
+        draw_over_time(axes, result.t, mean, interval, result.summary["samples"])
+        return
+    last, low, high = (values[-1].ravel() for values in (mean, *interval))
+    axes.plot(last, ".-", label=f"mean at $t$ = {result.t[-1]:g}")
+    band(axes, np.arange(len(last), dtype=float), low, high)
+    axes.set_xlabel("entry")
+
+
+def _draw_finals(result: Recorded, axes: Any, name: str) -> None:
+    values = result.finals[name][np.isfinite(result.finals[name])]
+    spread = len(values) and np.ptp(values) > 1e-12 * np.abs(values).max()
+    axes.hist(values, bins=min(60, 2 + math.isqrt(len(values))) if spread else 1)
+    if not len(values):
+        axes.set_ylim(0, 1)
+    if name in result.decay:
+        never = len(result.finals[name]) - len(values)
+        axes.set(xlabel=f"time of first passage ({never:,} never passed)", ylabel="samples")
+    else:
+        ylabel = "samples" if result.finals[name].ndim == 1 else "entries of all samples"
+        axes.set(xlabel=f"value at $t$ = {result.t[-1]:g}", ylabel=ylabel)

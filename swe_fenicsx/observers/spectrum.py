@@ -1,0 +1,129 @@
+"""Spectra: E (u, e_j)² for the eigenfunctions e_j of Λ_h. Those of one eigenvalue share their mean."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from swe_fenicsx.arrays import Array
+from swe_fenicsx.formats.charts import Chart, band, label_plainly, panel_for_each
+from swe_fenicsx.formats.series import Series, Spectrum, write_series
+from swe_fenicsx.formats.tables import read_columns
+from swe_fenicsx.formats.text import counted
+from swe_fenicsx.observers.observer import Findings, Recorded, Run
+from swe_fenicsx.observers.stationary import StationaryMean
+from swe_fenicsx.sampling import uncertainty
+from swe_fenicsx.sampling.accumulator import Accumulator
+from swe_fenicsx.sampling.uncertainty import Interval
+
+if TYPE_CHECKING:
+    from swe_fenicsx.sampling.level_state import LevelState
+
+DEFAULT_MODES = 256
+"""How many are computed, where the back end has no eigenbasis."""
+SPARE_MODES = 16
+"""So many more are computed, so that the last one wanted has all the copies of its eigenvalue."""
+
+
+class _Modes:
+    """The lowest modes of one spectrum, in the order of their eigenvalues. Making it is collective."""
+
+    def __init__(self, run: Run, count: int | None) -> None:
+        from swe_fenicsx.spaces.modes.eigenfunctions import MULTIPLE
+
+        operators = run.level.model.operators
+        self._count = count or (DEFAULT_MODES if operators.eigenvalues is None else len(operators.eigenvalues))
+        eigenvalues, self.amplitudes = operators.eigenmodes(self._count + SPARE_MODES, run.communicator)
+        self._order = np.argsort(eigenvalues, kind="stable")
+        rising = eigenvalues[self._order]
+        self._firsts = np.flatnonzero(np.diff(rising, prepend=-np.inf) > MULTIPLE * rising)
+        self._copies = np.diff(self._firsts, append=len(rising))
+        self.frequencies = np.sqrt(rising[: self._count])
+
+    def averaged_over_copies(self, squares: Array) -> Array:
+        """No basis of a multiple eigenvalue's eigenspace is special, so only the mean over it has a meaning."""
+        shared = np.add.reduceat(squares[self._order], self._firsts) / self._copies[:, None]
+        return np.repeat(shared, self._copies, axis=0)[: self._count]
+
+
+class Spectra(StationaryMean):
+    order = 50
+    files = (r"spectrum\.(csv|png)",)
+    defaults = ("spectra",)
+
+    def __init__(self, run: Run) -> None:
+        observables = run.level.model.case.observables
+        self._modes = {name: _Modes(run, one.modes) for name, one in observables.items() if one.spectrum}
+        super().__init__(run, self._modes)
+
+    def _now(self, name: str, state: LevelState) -> Array:
+        field = state.state.u if self.case.observables[name].spectrum == "u" else state.state.v
+        return self._modes[name].amplitudes(field) ** 2
+
+    def _finished(self, name: str, summed: Array) -> Array:
+        return self._modes[name].averaged_over_copies(summed)
+
+    def findings(self, total: Accumulator) -> Findings:
+        spectra, entries = {}, {}
+        for name, key in self.keys.items():
+            moments = total.moments[key]
+            bar = self.error_bar(name, moments, self.block_sums(total, name))
+            spectra[name] = Spectrum(self._modes[name].frequencies, moments.mean, bar.stderr)
+            entries[name] = {"modes": len(moments.mean), "freedom": bar.freedom}
+        return Findings({"spectra": spectra}, {"spectra": entries} if entries else {})
+
+    @staticmethod
+    def write(result: Recorded, folder: Path) -> None:
+        """A spectrum that has fewer modes than another ends in NaN."""
+        if not result.spectra:
+            return
+        frequency = max((one.frequency for one in result.spectra.values()), key=len)
+
+        def padded(values: Array) -> Array:
+            return np.pad(values, (0, len(frequency) - len(values)), constant_values=np.nan)
+
+        series = {name: Series(padded(one.mean), padded(one.stderr)) for name, one in result.spectra.items()}
+        write_series(folder / "spectrum.csv", {"frequency": frequency}, series)
+
+    @staticmethod
+    def read(result: Recorded, folder: Path) -> dict[str, Any]:
+        modes = {name: entry["modes"] for name, entry in result.summary.get("spectra", {}).items()}
+        if not modes:
+            return {}
+        columns = read_columns(folder / "spectrum.csv")
+        pairs = columns[1:].reshape(len(modes), 2, max(modes.values()))
+        named = zip(modes.items(), pairs, strict=True)
+        return {"spectra": {name: Spectrum(columns[0, :count], *pair[:, :count]) for (name, count), pair in named}}
+
+    @staticmethod
+    def interval(result: Recorded, name: str) -> Interval | None:
+        if (one := result.spectra.get(name)) is None:
+            return None
+        return uncertainty.of_mean_square(one.mean, one.stderr, result.summary["spectra"][name]["freedom"])
+
+    @staticmethod
+    def lines(result: Recorded) -> Iterator[str]:
+        for name, one in result.spectra.items():
+            yield f"{name}: a spectrum of the lowest {counted(len(one.mean), 'mode')}."
+
+    @staticmethod
+    def charts(result: Recorded) -> list[Chart]:
+        def draw(axes: Any, name: str) -> None:
+            frequency, mean, _ = result.spectra[name]
+            axes.plot(frequency, mean, ".-", ms=3, lw=1, label="mean")
+            band(axes, frequency, *result.interval(name))
+            axes.set(xlabel=r"$\sqrt{\lambda}$", ylabel="mean square of the mode", yscale="log")
+            if frequency[0] > 0:
+                axes.set_xscale("log")
+                label_plainly(axes.xaxis)
+            elif frequency[-1] > 0:  # a logarithmic axis has no place for the constant mode
+                lowest = frequency[frequency > 0][0]
+                axes.set_xscale("symlog", linthresh=lowest, linscale=0.3)
+                ticks = np.unique([0, *np.geomspace(lowest, frequency[-1], 4)])
+                axes.set_xticks(ticks, [f"{tick:.3g}" for tick in ticks])
+                axes.set_xlim(-0.2 * lowest, 1.1 * frequency[-1])
+
+        return [Chart("spectrum", panel_for_each(result.spectra, draw))]

@@ -1,0 +1,68 @@
+"""What spectra and correlations share: a mean over the samples, at the end or over the times after a burn-in."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from swe_fenicsx.arrays import Array
+from swe_fenicsx.observers.error_bars import ErrorBar, error_bar
+from swe_fenicsx.observers.observer import NEVER, Run, RunObserver
+from swe_fenicsx.observers.window import Average, Window
+from swe_fenicsx.problem.case import has_randomness
+from swe_fenicsx.sampling.accumulator import Accumulator
+from swe_fenicsx.sampling.moments import Moments
+
+if TYPE_CHECKING:
+    from swe_fenicsx.sampling.level_state import LevelState
+    from swe_fenicsx.sampling.paths import Paths
+
+
+class StationaryMean(RunObserver):
+    """The steps only sum up `_now`. Linear work on that sum waits for the end of the batch, in `_finished`."""
+
+    def __init__(self, run: Run, names: Iterable[str]) -> None:
+        super().__init__(run)
+        observables = self.case.observables
+        self.windows = {name: Window.of(observables[name], self.case.time.end, self.level.steps) for name in names}
+        self.keys = {name: f"profile{list(observables).index(name)}" for name in self.windows}
+
+    @abstractmethod
+    def _now(self, name: str, state: LevelState) -> Array: ...
+
+    @abstractmethod
+    def _finished(self, name: str, summed: Array) -> Array: ...
+
+    def next_step(self, step: int) -> int:
+        return max(step + 1, min((window.first for window in self.windows.values()), default=NEVER))
+
+    def update(self, paths: Paths) -> None:
+        for name, window in self.windows.items():
+            if paths.step >= window.first:
+                self._average(paths, name).add(paths.step, paths.unpadded(self._now(name, paths.levels[0])))
+
+    def accumulate(self, paths: Paths) -> Accumulator:
+        total = Accumulator()
+        for name, key in self.keys.items():
+            average = self._average(paths, name)
+            values = self._finished(name, average.until(paths.step))
+            total.moments[key] = Moments.of(values, joint=values.ndim == 3)
+            if self._in_blocks(name):
+                sums = np.array([self._finished(name, block) for block in average.block_sums()])
+                total.rows[key] = [(paths.samples[0], np.moveaxis(sums, -1, 0))]
+        return total
+
+    def block_sums(self, total: Accumulator, name: str) -> Array | None:
+        return total.table(self.keys[name]) if self._in_blocks(name) else None
+
+    def error_bar(self, name: str, moments: Moments, sums: Array | None) -> ErrorBar:
+        return error_bar(self.case, name, moments.count, moments.stderr(has_randomness(self.case)), sums)
+
+    def _in_blocks(self, name: str) -> bool:
+        return self.run.in_blocks and self.windows[name].points > 1
+
+    def _average(self, paths: Paths, name: str) -> Average:
+        return Average(paths.memory[self.keys[name]], self.windows[name], self._in_blocks(name))

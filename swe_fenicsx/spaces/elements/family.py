@@ -1,0 +1,57 @@
+"""The Lagrange spaces of a case. Each refinement halves every edge of the mesh."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+from swe_fenicsx.errors import InputError
+from swe_fenicsx.problem.case import Case
+from swe_fenicsx.problem.walls import all_fixed
+from swe_fenicsx.spaces.family import Footprint, Resolution, SpaceFamily
+from swe_fenicsx.system.machine import FENICS_RESERVES
+
+if TYPE_CHECKING:
+    from swe_fenicsx.spaces.elements.space import LagrangeSpace
+
+
+class ElementFamily(SpaceFamily):
+    spectral = False
+
+    def space(self, resolution: Resolution) -> LagrangeSpace:
+        """One rank of each node builds it, and the others map its arrays."""
+        assert isinstance(resolution, int)
+        common = [self.mesh, self.case.equation.speed, self.case.walls, *self.case.walls.values()]
+        return self.communicator.shared(lambda: self.private_space(resolution), common)
+
+    def private_space(self, refine: int) -> LagrangeSpace:
+        """Built by this rank alone. It is not collective."""
+        from swe_fenicsx.spaces.elements.space import LagrangeSpace  # imports DOLFINx, which a box does without
+
+        case, mesh, grid = self.case, self.mesh, None
+        if case.noise.kind == "sine" and not all_fixed(case.walls):
+            raise InputError(
+                "noise.kind: free and periodic walls cannot take 'sine' noise, whose modes are those of fixed walls. "
+                "Take 'laplacian' noise, which follows the walls"
+            )
+        if mesh is None:
+            grid = case.domain.refined(refine).grid
+            mesh = grid.mesh()
+        else:
+            for _ in range(refine):
+                mesh = mesh.refined()
+        return LagrangeSpace(mesh, case.space.degree, grid, case.walls, case.equation.speed, self.subdivide)
+
+    @staticmethod
+    def footprint(case: Case, nodes: float) -> Footprint:
+        planar = case.domain.dimension == 2
+        solves_for_modes = planar and case.noise.kind == "laplacian" and case.noise.modes
+        return Footprint(
+            own=nodes * (2400 if solves_for_modes else 400),
+            sample=nodes * 256,
+            further_level=nodes * 64,
+            shared=nodes * (1000 if planar else 400),
+            sparse_factor=nodes * (250 * max(1, math.log2(nodes) / 14) ** 0.7 if planar else 65),
+            set_up=nodes * 2000,
+            reserved=FENICS_RESERVES,
+        )

@@ -1,0 +1,76 @@
+"""Integrals of a formula in u, v and position. Its weights in position may be narrower than a cell, or jump."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from swe_fenicsx.arrays import Array
+from swe_fenicsx.errors import InputError
+from swe_fenicsx.problem.algebra.expression import Expression
+from swe_fenicsx.problem.algebra.weights import spatial_features, weights_of_powers
+from swe_fenicsx.problem.data import Profile
+from swe_fenicsx.spaces.integration.fitting import extended, fit
+from swe_fenicsx.spaces.integration.quadrature import Quadrature
+from swe_fenicsx.spaces.integration.subdivision import Effort
+from swe_fenicsx.spaces.space import Functional, Snapshot
+
+type Integrand = Callable[..., Array]
+"""Takes the values of u and v at a rule's points, as keywords."""
+
+EFFORT = Effort(cut_from=2**8)
+"""Less than for data, because the subdivided cells of an observable are visited at every step."""
+
+
+def integral(formula: Expression, key: str, rules: Callable[[float], Quadrature]) -> Functional:
+    """`rules` gives the space's rule of a degree."""
+    if formula.variables <= {"u", "v"}:
+        rule, corrected = rules(formula.degree), None
+    else:
+        rule, corrected = _fitted(rules(math.inf), formula, key)
+    integrand = corrected or at_points(formula, rule.points, key)
+    return lambda snapshot: integrate(rule, integrand, fields_in(formula, snapshot))
+
+
+def integrate(rule: Quadrature, integrand: Integrand, fields: dict[str, Array]) -> Array:
+    """`fields` are coefficients. A few samples go at a time, as a rule has far more points than there are unknowns."""
+    width, share = next(iter(fields.values())).shape[1], max(4, 2**18 // len(rule.weights))
+    parts = []
+    for at in range(0, width, share):
+        values = {name: rule.values(np.ascontiguousarray(x[:, at : at + share])) for name, x in fields.items()}
+        if "u" in values and isinstance(rule.lift, np.ndarray):
+            values["u"] = values["u"] + rule.lift
+        parts.append(rule.weights @ np.broadcast_to(integrand(**values), next(iter(values.values())).shape))
+    return np.concatenate(parts)
+
+
+def fields_in(formula: Expression, snapshot: Snapshot) -> dict[str, Array]:
+    """The coefficients of the fields that the formula uses. One that uses none gets u, for the number of samples."""
+    return {name: getattr(snapshot, name) for name in formula.variables & {"u", "v"} or ["u"]}
+
+
+def at_points(formula: Expression, points: Array, key: str) -> Integrand:
+    def values(**fields: Array) -> Array:
+        shape = next(iter(fields.values())).shape
+        return np.broadcast_to(formula.at(points[:, None], None, **fields), shape)
+
+    if not formula.variables & {"u", "v"} and not np.isfinite(values(u=points[:, :1])).all():
+        raise InputError(f"{key} is not finite on the domain")
+    return values
+
+
+def _fitted(rule: Quadrature, formula: Expression, key: str) -> tuple[Quadrature, Integrand | None]:
+    """A rule for the formula, and an integrand with corrected weights if its own values would not do on that rule."""
+    weights = weights_of_powers(formula)
+    if weights is None:
+        pieces = fit(rule, Profile(spatial_features(formula), key), EFFORT).pieces
+        return extended(rule, pieces), None
+    fits = {powers: fit(rule, Profile(weight, key)) for powers, weight in weights.items()}
+    if all(one.smooth for one in fits.values()):
+        return rule, None
+
+    def integrand(u: Any = 1.0, v: Any = 1.0) -> Any:
+        return sum(one.values[:, None] * u**i * v**j for (i, j), one in fits.items())
+
+    return rule, integrand

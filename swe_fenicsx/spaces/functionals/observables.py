@@ -1,0 +1,65 @@
+"""The observables of a case as functionals on one space."""
+
+import math
+from collections.abc import Callable, Mapping
+from functools import cache
+
+import numpy as np
+
+from swe_fenicsx.arrays import Array
+from swe_fenicsx.errors import InputError
+from swe_fenicsx.problem.algebra.expression import Expression
+from swe_fenicsx.problem.algebra.weights import spatial_features
+from swe_fenicsx.problem.data import Profile
+from swe_fenicsx.problem.observable import Observable
+from swe_fenicsx.spaces.functionals.integrals import EFFORT, at_points, fields_in, integral
+from swe_fenicsx.spaces.functionals.python_observable import PythonObservable
+from swe_fenicsx.spaces.integration.fitting import fit
+from swe_fenicsx.spaces.integration.pieces import sampled
+from swe_fenicsx.spaces.space import Functional, Snapshot, Space
+
+
+class Functionals(dict[str, Callable[[Snapshot], Array | None]]):
+    """By the observable's name. Making this checks them. That of a correlation is the field at its point."""
+
+    def __init__(self, observables: Mapping[str, Observable], space: Space) -> None:
+        self._space, self._rules = space, cache(space.quadrature)
+        self.unseen: dict[str, float] = {}
+        """For each `max` with a weight in position, the share of the weight's range that the nodes miss, by its key."""
+        for name, one in observables.items():
+            key = f"observables.{name}"
+            if one.point is not None:
+                self[name] = self._point_value(one.of or one.correlation or "u", one.point, f"{key}.point")
+            elif one.integral is not None:
+                arguments = one.integral, f"{key}.integral", self._rules
+                self[name] = space.integral_by_modes(*arguments) or integral(*arguments)
+            elif one.max is not None:
+                self[name] = self._maximum(one.max, f"{key}.max")
+            elif one.function is not None:
+                self[name] = PythonObservable(one.function, key, space, self._rules)
+
+    def _point_value(self, field: str, coordinates: tuple[float, ...], key: str) -> Functional:
+        space, point = self._space, np.array([coordinates])
+        if space.mesh.locate(point)[0] < 0:
+            raise InputError(f"{key}: {list(coordinates)} lies outside the domain")
+        row = space.at(point)
+        lift = space.lift.at(point)[0] if field == "u" and space.lift is not None else 0.0
+        return lambda snapshot: (row @ getattr(snapshot, field))[0] + lift
+
+    def _maximum(self, formula: Expression, key: str) -> Functional:
+        """Over the nodes."""
+        values = at_points(formula, self._space.points, key)
+        if formula.variables - {"u", "v"}:
+            self.unseen[key] = self._missed_by_nodes(Profile(spatial_features(formula), key))
+
+        def maximum(snapshot: Snapshot) -> Array:
+            fields = {name: self._space.field(name, x) for name, x in fields_in(formula, snapshot).items()}
+            return np.max(values(**fields), axis=0)
+
+        return maximum
+
+    def _missed_by_nodes(self, weight: Profile) -> float:
+        if (pieces := fit(self._rules(math.inf), weight, EFFORT).pieces) is None:
+            return 0.0
+        seen = weight.probe(self._space.points)
+        return float(1 - np.ptp(seen) / np.ptp(np.append(seen, sampled(weight.probe, pieces.points))))

@@ -1,0 +1,13 @@
+"""The kinds of space. This is the only place that tells them apart."""
+
+from swe_fenicsx.problem.case import Case
+from swe_fenicsx.spaces.box.family import BoxFamily
+from swe_fenicsx.spaces.elements.family import ElementFamily
+from swe_fenicsx.spaces.family import SpaceFamily
+from swe_fenicsx.spaces.modes.family import ModeFamily
+
+
+def family_of(case: Case) -> type[SpaceFamily]:
+    if case.space.element != "spectral":
+        return ElementFamily
+    return ModeFamily if case.space.modes else BoxFamily

@@ -1,1 +1,0 @@
-"""What `run` keeps of its paths, with the error bars of each."""

@@ -1,0 +1,35 @@
+"""The way of one batch: its normals, its paths through the time loop, and its observers' statistics."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from swe_fenicsx.arrays import NamedArrays
+from swe_fenicsx.noise.normals import SeededNormals
+from swe_fenicsx.observers.observer import Observer
+from swe_fenicsx.sampling.accumulator import Accumulator
+from swe_fenicsx.sampling.loop import AfterStep, TimeLoop
+from swe_fenicsx.sampling.paths import Paths, columns_for
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """The levels to advance, the observers that follow them, and how many samples go in a batch."""
+
+    loop: TimeLoop
+    observers: Sequence[Observer]
+    batch: int
+    family: int = 0
+    """Of the random streams. Each family has its own accumulator in the checkpoint."""
+
+    def run_batch(self, seed: int, samples: range, saved: NamedArrays | None, after_step: AfterStep) -> Accumulator:
+        """One batch, from its `saved` paths or else from the start."""
+        normals = SeededNormals(seed, columns_for(samples), self.family)
+        if saved is None:
+            paths = self.loop.start(samples, normals)
+        else:
+            paths = Paths.restored(samples, normals, self.loop.levels, saved)
+        self.loop.run(paths, self.observers, after_step)
+        total = Accumulator(defect=paths.defect)
+        for observer in self.observers:
+            total.merge(observer.accumulate(paths))
+        return total
