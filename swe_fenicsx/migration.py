@@ -13,6 +13,8 @@ from typing import Any
 
 from swe_fenicsx.errors import Diagnostic, switch
 
+type Table = Mapping[str, Any]
+
 _LATER_KEYS = {"time": {"stages": 1}, "output": {"every": 1, "dataset": False}}
 """Keys of a case that older checkpoints lack, with the values that were then built in. None needs no entry."""
 
@@ -44,7 +46,7 @@ def complete_checkpoint(header: dict[str, Any]) -> None:
         entry.setdefault("unfinished", [])
 
 
-def first_release_noise(stored: Mapping[str, Any], current: Mapping[str, Any], given: Mapping[str, Any]) -> Any:
+def first_release_noise(stored: Table, current: Table, given: Table) -> Table:
     """The changes to a case that give it the `stored` noise again, as keywords of `Case.replace`.
 
     `stored` and `current` are the [noise] tables that the first release and this one make of the `given` keys.
@@ -56,7 +58,7 @@ def first_release_noise(stored: Mapping[str, Any], current: Mapping[str, Any], g
     return {}
 
 
-def warn_of_noise(changes: Mapping[str, Any]) -> None:
+def warn_of_noise(changes: Table) -> None:
     """`changes` are those of `first_release_noise`, for a checkpoint."""
     if (noise := changes["noise"]) is None:
         _warn("took an empty [noise] table for no noise")
@@ -84,9 +86,14 @@ def result_parts(state: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in state.items() if name not in ("summary", "_function_space")}
 
 
-def case_tables(state: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any], Any]:
-    """From an old pickle of a case: the tables as they were given, its [noise], and its mesh's absolute path."""
-    return state["_given"], vars(state["noise"]), state["domain"].path
+def given_tables(state: dict[str, Any]) -> tuple[dict[str, Any], Any]:
+    """From an old pickle of a case, which held its attributes: the tables as given, and the mesh's absolute path."""
+    return state["_given"], state["domain"].path
+
+
+def noise_of_pickle(state: dict[str, Any], current: Table, given: Table) -> Table:
+    """The changes that give a case the noise that it had when it was pickled. Only an old pickle says what that was."""
+    return first_release_noise(vars(state["noise"]), current, given) if "noise" in state else {}
 
 
 def former_names(module: str) -> Callable[[str], Any]:

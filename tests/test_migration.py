@@ -1,24 +1,145 @@
-"""Studies that commit 2257864 began with rules that have since been mended. It gave the values in cases.json."""
+"""What earlier releases stored still opens and resumes.
 
+Commit 2257864 wrote format_1/ and first_release/, and commit 89316bd second_release/.
+"""
+
+import io
 import json
+import pickle
 import shutil
 
+import h5py
+import numpy as np
 import pytest
-from support import CHECKOUT, run, warns
+from support import CHECKOUT, assert_same_run, python, run, warns
 
 import swe_fenicsx as swe
 
-STORED = CHECKOUT / "tests/first_release"
+FIRST, SECOND = CHECKOUT / "tests/first_release", CHECKOUT / "tests/second_release"
+COMMANDS = ["run", "converge", "estimate"]
 
 
 @pytest.mark.parametrize(
     ("name", "habit"), [("rough", "too coarsely"), ("sine", "at 64 modes"), ("empty", "empty .noise. table")]
 )
-def test_they_end_as_they_began(name, habit, tmp_path):
-    stored = json.loads((STORED / "cases.json").read_text())[name]
-    shutil.copy(STORED / f"{name}.npz", tmp_path / "checkpoint.npz")
+def test_a_study_ends_by_the_rules_with_which_it_began(name, habit, tmp_path):
+    """The first release gave the values in cases.json."""
+    stored = json.loads((FIRST / "cases.json").read_text())[name]
+    shutil.copy(FIRST / f"{name}.npz", tmp_path / "checkpoint.npz")
     for samples in (3, 5):
         with warns("old-checkpoint", habit):
             result = run(swe.Case(**stored["case"], ensemble={"samples": samples}), tmp_path, resume=True)
     assert result.energy.mean[-1] == pytest.approx(stored["energy"], rel=1e-9)
     assert {key: one.mean[-1] for key, one in result.observables.items()} == pytest.approx(stored["observables"])
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_files_of_format_1_open_and_resume(command, tmp_path):
+    folder = shutil.copytree(CHECKOUT / "tests/format_1" / command, tmp_path / command)
+    stored = swe.load(folder)
+    case = swe.Case(**stored.summary["case"]).replace(ensemble={"samples": 9})
+    resumed, fresh = (getattr(swe, command)(case, place, resume=bool(place), quiet=True) for place in (folder, None))
+    if command == "run":
+        assert_same_run(resumed, fresh)
+        np.testing.assert_allclose(stored.fields["v_path0"], fresh.fields["v_path0"], atol=1e-9)
+    elif command == "converge":
+        assert resumed.rates["u_L2"] == pytest.approx(fresh.rates["u_L2"], rel=1e-9)
+    else:
+        assert stored.value == resumed.value == pytest.approx(fresh.value, rel=1e-9)
+
+
+def numbers(summary):
+    """Every float that does not depend on the machine's speed or rounding, by its keys."""
+    if isinstance(summary, list):
+        summary = dict(enumerate(summary))
+    if not isinstance(summary, dict):
+        return {(): summary} if isinstance(summary, float) else {}
+    kept = {key: value for key, value in summary.items() if key not in ("seconds", "energy_defect")}
+    return {(key, *keys): number for key, value in kept.items() for keys, number in numbers(value).items()}
+
+
+def assert_same_result(result, stored):
+    assert numbers(result.summary) == pytest.approx(numbers(stored.summary), rel=1e-6, abs=1e-12)
+    if stored.summary["command"] != "run":
+        return
+    assert result.finals["exit"].tolist() == stored.finals["exit"].tolist()
+    for one in (result, stored):
+        del one.finals["exit"]  # it has infinities
+    assert_same_run(result, stored)
+    for part in ("balance", "spectra", "correlations", "survival"):
+        for name, arrays in getattr(stored, part).items():
+            np.testing.assert_allclose(getattr(result, part)[name], arrays, atol=1e-9)
+
+
+def paths_in(folder):
+    with h5py.File(folder / "paths.h5") as file:
+        return np.array([file[name][:] for name in ("u", "v", "dW")])
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_a_study_that_was_stopped_in_mid_path_ends_as_the_second_release_ended_it(command, tmp_path):
+    folder = shutil.copytree(SECOND / f"{command}-stopped", tmp_path / command)
+    case = pickle.loads((SECOND / "case.pickle").read_bytes())
+    assert_same_result(getattr(swe, command)(case, folder, resume=True, quiet=True), swe.load(SECOND / command))
+    if command == "run":
+        np.testing.assert_allclose(paths_in(folder), paths_in(SECOND / "run"), atol=1e-9)
+
+
+def test_a_finished_run_and_its_data_set_take_more_samples(tmp_path):
+    folder = shutil.copytree(SECOND / "run", tmp_path / "old")
+    case = swe.Case.read(folder / "summary.json").replace(ensemble={"samples": 7})
+    assert_same_result(run(case, folder, resume=True), run(case, tmp_path / "new"))
+    np.testing.assert_allclose(paths_in(folder), paths_in(tmp_path / "new"), atol=1e-9)
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_the_second_releases_pickles_are_its_results(command):
+    result, stored = pickle.loads((SECOND / "results.pickle").read_bytes())[command], swe.load(SECOND / command)
+    assert str(result) == str(stored)
+    assert_same_result(result, stored)
+
+
+def test_the_first_releases_pickles_open():
+    stored = pickle.loads((FIRST / "objects.pickle").read_bytes())
+    assert_same_run(run(stored["case"]), stored["run"])
+    assert stored["run"].balance == stored["run"].spectra == stored["run"].correlations == {}
+    assert all("<img" in stored[command]._repr_html_() for command in COMMANDS)
+    assert (stored["empty noise"].noise.kind, stored["sine noise"].noise.modes) == ("none", 64)
+
+
+@pytest.mark.parametrize("name", ["problem.sections.Observable", "output.series.Series", "output.results.Series"])
+def test_a_class_is_found_under_its_former_name_before_anything_is_imported(name):
+    module, _, cls = name.rpartition(".")
+    done = python("-c", f"import pickle; print(pickle.loads(b'cswe_fenicsx.{module}\\n{cls}\\n.').__name__)")
+    assert done.stdout.strip() == cls, done.stderr
+
+
+def names_in(thing):
+    """The classes and functions of the package that its pickle names."""
+    names = set()
+
+    class Reader(pickle.Unpickler):
+        def find_class(self, module, name):
+            names.update([name] * module.startswith("swe_fenicsx"))
+            return super().find_class(module, name)
+
+    Reader(io.BytesIO(pickle.dumps(thing))).load()
+    return names
+
+
+def test_a_new_pickle_names_only_the_class_of_the_thing_itself():
+    case = pickle.loads((SECOND / "case.pickle").read_bytes())
+    borrowed = {"u0": case.equation.u0, "damping": case.equation.damping}
+    assert names_in(case.replace(equation=borrowed, noise={"kind": "none"})) == {"Case"}
+    for command in COMMANDS:
+        result = swe.load(SECOND / command)
+        assert names_in(result) == {type(result).__name__}
+        assert_same_result(pickle.loads(pickle.dumps(result)), result)
+
+
+def test_a_pickled_case_keeps_its_mesh_and_its_switched_off_noise(tmp_path, monkeypatch):
+    monkeypatch.chdir(CHECKOUT / "meshes")
+    case = swe.Case(domain={"shape": "file", "path": "triangle.msh"}, time={"end": 1, "steps": 8}, noise={"s": 2})
+    pickled = pickle.dumps(case.replace(noise={"kind": "none"}))
+    monkeypatch.chdir(tmp_path)
+    assert swe.check(pickle.loads(pickled))["diagnostics"] == []

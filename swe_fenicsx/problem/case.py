@@ -120,18 +120,13 @@ class Case:
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickle holds the tables as they were given, and none of the package's classes."""
-        switched_off = isinstance(given_noise(self).get("kind"), SwitchedOff)
-        return {"tables": _public(_with_path(self._given, self.domain.path)), "noise_switched_off": switched_off}
+        return _pickled(self._given, self.domain.path)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "tables" in state:
-            case = Case(**state["tables"])
-            changes = {"noise": {"kind": "none"}} if state["noise_switched_off"] else {}
-        else:
-            given, noise, path = migration.case_tables(state)
-            case = Case(**_with_path(given, path))
-            changes = migration.first_release_noise(noise, vars(case.noise), given_noise(case))
-        vars(self).update(vars(case.replace(**changes) if changes else case))
+        case = _unpickled(state if "tables" in state else _pickled(*migration.given_tables(state)))
+        if changes := migration.noise_of_pickle(state, vars(case.noise), given_noise(case)):
+            case = case.replace(**changes)
+        vars(self).update(vars(case))
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError("a Case cannot be changed: use case.replace(...)")
@@ -195,9 +190,16 @@ def table_values(case: Case) -> Iterator[tuple[tuple[str, ...], Any]]:
             yield (*keys, field.name), getattr(table, field.name)
 
 
-def _with_path(tables: dict[str, Any], path: Path | None) -> dict[str, Any]:
+def _pickled(given: dict[str, Any], mesh: Path | None) -> dict[str, Any]:
     """With the mesh's absolute path, which still holds in another working directory."""
-    return tables if path is None else merged(tables, {"domain": {"path": str(path)}})
+    tables = given if mesh is None else merged(given, {"domain": {"path": str(mesh)}})
+    switched_off = any(isinstance(value, SwitchedOff) for value in given.get("noise", {}).values())
+    return {"tables": _public(tables), "noise_switched_off": switched_off}
+
+
+def _unpickled(state: dict[str, Any]) -> Case:
+    case = Case(**state["tables"])
+    return case.replace(noise={"kind": "none"}) if state["noise_switched_off"] else case
 
 
 def _public(value: Any) -> Any:

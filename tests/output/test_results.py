@@ -149,16 +149,8 @@ def test_a_folder_in_use_or_unwritable_is_refused(tmp_path):
         run(square(), tmp_path / "file/results")
 
 
-@pytest.mark.parametrize("command", ["run", "converge", "estimate"])
-def test_files_of_format_1_open_and_resume(command, tmp_path):
-    folder = shutil.copytree(CHECKOUT / "tests/format_1" / command, tmp_path / command)
-    stored = swe.load(folder)
-    case = swe.Case(**stored.summary["case"]).replace(ensemble={"samples": 9})
-    resumed, fresh = (getattr(swe, command)(case, place, resume=bool(place), quiet=True) for place in (folder, None))
-    if command == "run":
-        assert_same_run(resumed, fresh)
-        np.testing.assert_allclose(stored.fields["v_path0"], fresh.fields["v_path0"], atol=1e-9)
-    elif command == "converge":
-        assert resumed.rates["u_L2"] == pytest.approx(fresh.rates["u_L2"], rel=1e-9)
-    else:
-        assert stored.value == resumed.value == pytest.approx(fresh.value, rel=1e-9)
+def test_reading_a_result_starts_neither_mpi_nor_petsc():
+    script = "import sys, swe_fenicsx as swe; print(swe.load(sys.argv[1])); print(*sys.modules)"
+    done = python("-c", script, CHECKOUT / "tests/second_release/run")
+    assert "Mean energy" in done.stdout, done.stderr
+    assert not {"mpi4py.MPI", "petsc4py", "dolfinx", "matplotlib"} & set(done.stdout.split())

@@ -100,7 +100,7 @@ def test_a_damaged_file_is_read_or_refused(tmp_path, at, cut, extra):
 
 WORDS = st.sampled_from(["u", "x", "sine", "interval", "polygon", "file", "mesh", "steps", "max", "a", ""])
 VALUES = st.recursive(
-    st.booleans() | st.integers() | st.has_constant_mode() | WORDS | st.dates(),
+    st.booleans() | st.integers() | st.floats() | WORDS | st.dates(),
     lambda inner: st.lists(inner, max_size=3) | st.dictionaries(WORDS, inner, max_size=2),
 )
 FULL = swe.Case.read(CHECKOUT / "demos/threshold.toml").replace(
