@@ -40,7 +40,7 @@ WAITS = {5: 100, 6: 150, 7: 250, 8: 400}  # for each 1/T, how long we watch: a c
 def ring(T, end):
     # We keep the modes with up to K waves round the ring. As in heat_bath.py, f takes the mean effect of the others.
     tail = float(2 * T / L * (L / (2 * np.pi)) ** 2 * polygamma(1, K + 1))
-    # At |u| = 2.5 there is no way back. `stop` holds a sample there, before it blows up. The rate leaves out the time
+    # At |u| = 2.5 there is no way back. `stop` freezes a sample there, before it blows up. The rate leaves out the time
     # up to `after`, in which the field settles in its well.
     escape = {"max": "abs(u)", "running": "first", "above": 2.5, "stop": True, "after": 10.0}
     return swe.Case(
