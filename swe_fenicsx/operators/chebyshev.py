@@ -17,7 +17,7 @@ from swe_fenicsx.operators.powers import SINGLE_ROUNDING, Power, Resolvent, Reso
 from swe_fenicsx.spaces.eigen.spectrum import eigenpairs, eigenvalues, lower_bound, naming_the_grading, upper_bound
 from swe_fenicsx.spaces.elements.space import LagrangeSpace
 from swe_fenicsx.spaces.modes.eigenfunctions import lowest_modes
-from swe_fenicsx.spaces.space import Space
+from swe_fenicsx.spaces.space import pairing
 from swe_fenicsx.system.communicator import Communicator
 
 DENSE_SPECTRUM = 1500
@@ -35,9 +35,7 @@ class Chebyshev:
     eigenvalues = None
 
     def __init__(self, space: LagrangeSpace, communicator: Communicator, powers: Sequence[Power] = ()) -> None:
-        self.space: Space = space
-        self._elements = space
-        self._unit = space.mass_unit
+        self.space, self._unit = space, space.mass_unit
         fractional = any(power.fractional for power in powers)
         jobs: list[Any] = [lambda: upper_bound(space), lambda: space.mass_factors]
         jobs.append(lambda: lower_bound(space) if fractional else None)
@@ -62,11 +60,11 @@ class Chebyshev:
         return [arranged(scaled, factor) for factor in space.mass_factors], triangles
 
     def eigenmodes(self, count: int, communicator: Communicator) -> tuple[Array, Map]:
-        basis = lowest_modes(self._elements, min(count, self.space.dofs), communicator)
+        basis = lowest_modes(self.space, min(count, self.space.dofs), communicator)
         return basis.eigenvalues, lambda x: basis.shapes.T @ (self.space.mass @ x)
 
     def inner(self, x: Array, y: Array) -> Array:
-        return np.einsum("is,is->s", x, self.space.mass @ y)
+        return pairing(x, self.space.mass @ y)
 
     def coefficients(self, x: Array, accuracy: float = 0.0) -> Array:
         return x

@@ -7,7 +7,7 @@ import numpy as np
 from swe_fenicsx.arrays import Array, Map
 from swe_fenicsx.kernels import diagonal
 from swe_fenicsx.operators.operators import Function
-from swe_fenicsx.spaces.space import Space
+from swe_fenicsx.spaces.space import Space, pairing
 from swe_fenicsx.system.communicator import Communicator
 
 
@@ -24,7 +24,7 @@ class Modal:
         return self.eigenvalues, lambda x: x
 
     def inner(self, x: Array, y: Array) -> Array:
-        return np.einsum("is,is->s", x, y)
+        return pairing(x, y)
 
     def coefficients(self, x: Array, accuracy: float = 0.0) -> Array:
         return x

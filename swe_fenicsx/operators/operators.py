@@ -32,9 +32,11 @@ class Pair(Protocol):
 
 class Operators(Protocol):
     name: str
-    space: Space
     highest: float
     """An upper bound on the spectrum."""
+
+    @property
+    def space(self) -> Space: ...
 
     @property
     def eigenvalues(self) -> Array | None:

@@ -3,9 +3,8 @@
 from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
-from swe_fenicsx.arrays import Array
+from swe_fenicsx.arrays import Array, Mask
 from swe_fenicsx.kernels import diagonal
 from swe_fenicsx.kernels.collocation import Collocation, Substep
 from swe_fenicsx.operators.operators import Operators
@@ -54,7 +53,7 @@ class StepEquation:
         self._g: Array | None = None
 
     @property
-    def settled(self) -> NDArray[np.bool_]:
+    def settled(self) -> Mask:
         return self._aim * self.errors <= 1
 
     def residual(self, g: Array, out: Array) -> None:

@@ -12,6 +12,7 @@ from swe_fenicsx.arrays import Array
 from swe_fenicsx.schemes.rotation import rotation
 from swe_fenicsx.schemes.scheme import Scheme, SchemeSetup, SubstepInput
 from swe_fenicsx.schemes.state import State
+from swe_fenicsx.spaces.space import pairing
 
 
 class Sav(Scheme):
@@ -30,7 +31,7 @@ class Sav(Scheme):
         b = self.force.load(field, field) / np.sqrt(self.force.potential(field) + self._c)
 
         def along_b(x: Array) -> Array:
-            return np.einsum("is,is->s", b, self.operators.coefficients(x))
+            return pairing(self.operators.coefficients(x), b)
 
         u, v = self._flow(state.u, state.v, given.net(b * rho))
         psi_b, sigma_b = self._flow.response.each_of_load(b)

@@ -63,7 +63,7 @@ class Scheme(ABC):
     """Takes (U, V) to (U⁺, V̄) over a substep of length `tau`. `earlier` are the three before it, the latest first."""
 
     def __init__(self, setup: SchemeSetup, tau: float, earlier: list[float]) -> None:
-        self.setup, self.tau, self.earlier = setup, tau, earlier
+        self.setup, self.tau = setup, tau
         self.operators, self.force = setup.operators, setup.force
         # A relative error in a function of λ can count τω/2 times as much in the energy norm.
         self.amplification = max(1.0, tau * math.sqrt(self.operators.highest) / 2)

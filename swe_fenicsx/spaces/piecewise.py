@@ -1,6 +1,5 @@
 """A function that is a polynomial on each cell of a mesh of its own."""
 
-import itertools
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +9,7 @@ from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.geometry.mesh import Mesh
 from swe_fenicsx.problem.messages import place
+from swe_fenicsx.spaces.integration.reference import exponents
 
 SLACK = 0.1
 """How far outside its cells it is continued, as a share of a cell: two meshes of one curved domain differ so."""
@@ -17,7 +17,7 @@ SLACK = 0.1
 
 def lattice(dimension: int, degree: int) -> Array:
     """Points inside the reference cell at which values fix a polynomial of this degree."""
-    return np.asarray(_powers(dimension, degree) + 0.25, float) / (degree + 0.25 * (dimension + 1))
+    return np.asarray(exponents(dimension, degree) + 0.25, float) / (degree + 0.25 * (dimension + 1))
 
 
 class Piecewise:
@@ -46,7 +46,7 @@ class Piecewise:
         return np.array_equal(ours, theirs)
 
     def _monomials(self, local: Array) -> Array:
-        powers = _powers(local.shape[1], self._degree)
+        powers = exponents(local.shape[1], self._degree)
         tables = [np.vander(2 * x - 0.75, self._degree + 1, increasing=True) for x in local.T]
         return np.prod([table[:, power] for table, power in zip(tables, powers.T, strict=True)], axis=0)
 
@@ -78,7 +78,3 @@ class Piecewise:
         depth = np.minimum(local.min(axis=2), 1 - local.sum(axis=2))
         best = np.arange(len(points)), depth.argmax(axis=1)
         return near[best], depth[best]
-
-
-def _powers(dimension: int, degree: int) -> Indices:
-    return np.array([k for k in itertools.product(range(degree + 1), repeat=dimension) if sum(k) <= degree])

@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping
 from types import MappingProxyType
 from typing import Protocol, Self
 
+import numpy as np
 import scipy.sparse as sp
 
 from swe_fenicsx.arrays import Array, Indices, Map
@@ -45,6 +46,11 @@ class Snapshot(Protocol):
 
 type Functional = Callable[[Snapshot], Array]
 """Gives one value for each sample."""
+
+
+def pairing(coefficients: Array, load: Array) -> Array:
+    """The L² product of two functions, per sample, from the coefficients of one and the load of the other."""
+    return np.einsum("is,is->s", coefficients, load)
 
 
 class Space(ABC):
@@ -103,7 +109,7 @@ class Space(ABC):
     def force(self, f: Nonlinearity) -> Force: ...
 
     @abstractmethod
-    def multiplier(self, function: Callable[[Array], Array]) -> Map:
+    def multiplier(self, function: Profile) -> Map:
         """Coefficients of w ↦ the load of function·w."""
 
     @abstractmethod

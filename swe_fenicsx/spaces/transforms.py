@@ -2,14 +2,14 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property, reduce
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from swe_fenicsx.arrays import Array, Complex, Indices
+from swe_fenicsx.arrays import Array, Complex, Indices, Map
 
 DENSE_UP_TO = 400
 """Modes, or cells, up to which a matrix product beats the FFT."""
@@ -74,7 +74,7 @@ class Waves(Transform):
     """`height` times sin(jπx) or cos(jπx), for j = first, first + 1, ... The constant is divided by √2."""
 
     def __init__(
-        self, modes: int, cells: int, offsets: ArrayLike, wave: str = "sin", height: float = 1.0, first: int = 1
+        self, modes: int, cells: int, offsets: ArrayLike, wave: str, height: float = 1.0, first: int = 1
     ) -> None:
         super().__init__(modes, cells, offsets)
         self._j, self._bins = np.arange(first, first + modes), slice(first, first + modes)
@@ -102,7 +102,7 @@ class MidpointCosines(Waves):
 
     short_fft = True
 
-    def __init__(self, modes: int, cells: int, height: float = 1.0) -> None:
+    def __init__(self, modes: int, cells: int, height: float) -> None:
         super().__init__(modes, cells, [0.5], "cos", height, first=0)
         self._scale = height * math.sqrt(cells / 2)
 
@@ -118,7 +118,7 @@ class Circle(Transform):
 
     short_fft = True
 
-    def __init__(self, modes: int, cells: int, offsets: ArrayLike, height: float = 1.0) -> None:
+    def __init__(self, modes: int, cells: int, offsets: ArrayLike, height: float) -> None:
         super().__init__(modes, cells, offsets)
         self._phases = height * np.exp(2j * np.pi * np.outer(self._shifts, np.arange(modes // 2 + 1)) / cells)
         self._phases[:, 0] *= math.sqrt(0.5)
@@ -145,9 +145,9 @@ class Circle(Transform):
         return sums
 
 
-def along_each(maps: Sequence[Callable[[Array], Array]], x: Array) -> Array:
-    """One map along each direction of x, which is (n₁ × samples) or (n₁ × n₂ × samples). Returns a batch."""
-    samples = x.shape[-1]
-    first = maps[0](x.reshape(len(x), -1))
-    last = first if len(maps) == 1 else maps[1](first.reshape(len(first), -1, samples)).reshape(-1, samples)
-    return np.ascontiguousarray(last)  # an FFT may leave it in another order
+def along_each(maps: Sequence[Map], x: Array) -> Array:
+    """One map along each direction of x, which is (n₁ × ... × n_d × samples). Returns a batch."""
+    *sizes, samples = x.shape
+    for axis, apply in enumerate(maps):
+        x = apply(x.reshape(*x.shape[:axis], sizes[axis], -1))
+    return np.ascontiguousarray(x.reshape(-1, samples))  # an FFT may leave it in another order

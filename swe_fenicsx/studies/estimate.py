@@ -12,7 +12,7 @@ from swe_fenicsx.studies.multilevel.evidence import HANDFUL, Evidence
 from swe_fenicsx.studies.multilevel.hierarchy import NEW_LEVEL, Hierarchy
 from swe_fenicsx.studies.multilevel.statistics import BIAS_SHARE, LevelStatistics
 from swe_fenicsx.studies.multilevel.status import ConvergenceStatus
-from swe_fenicsx.studies.multilevel.trend import FEW
+from swe_fenicsx.studies.multilevel.trend import FEW, corrections_of
 from swe_fenicsx.studies.session import Place, Request, Session, opened
 
 PILOT = (256, 128, 64)
@@ -89,16 +89,11 @@ class Estimator:
 
     def _statistics(self) -> LevelStatistics:
         moments = [total.moments["values"] for total in self._session.checkpoint.accumulators]
-        variances = np.array([one.variance[0] for one in moments])
+        samples, means, variances = corrections_of(moments)
+        costs = np.array([self._levels.cost(level) for level in range(len(moments))])
         # A value that has never varied may be an event that is not declared as one.
         jumps = self._random and (self._probability or not variances.any())
-        return LevelStatistics(
-            np.array([float(one.count) for one in moments]),
-            np.array([one.mean[0] for one in moments]),
-            variances,
-            np.array([self._levels.cost(level) for level in range(len(moments))]),
-            jumps,
-        )
+        return LevelStatistics(samples, means, variances, costs, jumps)
 
     def next_plan(self, status: ConvergenceStatus) -> list[int]:
         """Raises an InputError that says why, if there is no way on."""

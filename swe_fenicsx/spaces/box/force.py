@@ -26,7 +26,7 @@ class DealiasedForce(ModalForce):
     Given `dealias`, the grid has that many points to a cell instead. The energy law holds on any grid.
     """
 
-    def __init__(self, axes: Sequence[Axis], f: Nonlinearity, dealias: float | None = None) -> None:
+    def __init__(self, axes: Sequence[Axis], f: Nonlinearity, dealias: float | None) -> None:
         sine_degree = 0 if f.odd else f.degree + 1 - f.degree % 2
         cells = [midpoints(axis, f.degree + 1, sine_degree) for axis in axes]
         if dealias is not None:

@@ -18,6 +18,11 @@ def tensor(factors: Iterable[Array]) -> Array:
     return reduce(lambda a, b: np.outer(a, b).ravel(), factors)
 
 
+def tensor_points(lines: Sequence[Array]) -> Array:
+    """(points × d): the grid with these coordinates along each direction, in the order of `tensor`."""
+    return np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, len(lines))
+
+
 class GridTransform:
     """The modes of a box at the same offsets in each of `cells` equal parts per direction."""
 
@@ -27,8 +32,7 @@ class GridTransform:
 
     @property
     def points(self) -> Array:
-        lines = [one.points * axis.length for one, axis in zip(self._transforms, self._axes, strict=True)]
-        return np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, len(lines))
+        return tensor_points([one.points * axis.length for one, axis in zip(self._transforms, self._axes, strict=True)])
 
     def values(self, coefficients: Array) -> Array:
         return along_each([one.synthesise for one in self._transforms], coefficients.reshape(*self._modes, -1))

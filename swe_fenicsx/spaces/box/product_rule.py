@@ -9,8 +9,9 @@ from scipy.special import roots_legendre
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.spaces.box.axes import Axis
-from swe_fenicsx.spaces.box.grids import tensor
+from swe_fenicsx.spaces.box.grids import tensor, tensor_points
 from swe_fenicsx.spaces.integration.quadrature import Quadrature
+from swe_fenicsx.spaces.integration.reference import gauss_rule
 from swe_fenicsx.spaces.transforms import along_each
 
 
@@ -21,7 +22,7 @@ def global_gauss_rule(axes: Sequence[Axis], degree: float) -> Quadrature:
     to_points = [partial(np.matmul, table) for table in tables]
     to_loads = [partial(np.matmul, table.T * weight) for table, weight in zip(tables, weights, strict=True)]
     return Quadrature(
-        np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, len(lines)),
+        tensor_points(lines),
         tensor(weights),
         lambda coefficients: along_each(to_points, coefficients.reshape(*modes, -1)),
         lambda values: along_each(to_loads, values.reshape(*map(len, lines), -1)),
@@ -34,6 +35,6 @@ def _gauss(axis: Axis, degree: float) -> tuple[Array, Array, Array]:
     It resolves a wave with π/4 points per half wave. The margin takes the error to about 1e-11.
     """
     needed = np.pi / 4 * degree * axis.half_waves[-1]
-    nodes, weights = roots_legendre(math.ceil(needed + 3.5 * needed ** (1 / 3) + degree / 2))
-    points = axis.length * (nodes + 1) / 2
-    return points, axis.length * weights / 2, np.array([axis.at(point) for point in points])
+    nodes, weights = gauss_rule(math.ceil(needed + 3.5 * needed ** (1 / 3) + degree / 2), roots_legendre)
+    points = axis.length * nodes
+    return points, axis.length * weights, np.array([axis.at(point) for point in points])

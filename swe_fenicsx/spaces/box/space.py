@@ -8,7 +8,6 @@ from functools import reduce
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.polynomial.legendre import leggauss
 
 from swe_fenicsx.arrays import Array, Map
 from swe_fenicsx.errors import InputError
@@ -24,6 +23,7 @@ from swe_fenicsx.spaces.box.grids import GridTransform, tensor, to_vertices
 from swe_fenicsx.spaces.box.product_rule import global_gauss_rule
 from swe_fenicsx.spaces.integration.fitting import fit
 from swe_fenicsx.spaces.integration.quadrature import Quadrature
+from swe_fenicsx.spaces.integration.reference import gauss_rule
 from swe_fenicsx.spaces.integration.tiling import Boxes
 from swe_fenicsx.spaces.piecewise import Piecewise
 from swe_fenicsx.spaces.product import Product, product_degree
@@ -96,11 +96,11 @@ class BoxSpace(Space):
 
     def _gauss(self, count: int) -> Quadrature:
         """`count` points in each cell: 10 resolve a product of four modes, and smooth data, to rounding."""
-        offsets, weights = leggauss(count)
+        offsets, weights = gauss_rule(count)
         cells = [max(n, 4) for n in self.grid.cells]
-        transform = GridTransform(self.axes, cells, (offsets + 1) / 2)
-        product = tensor([np.tile(weights, n) * size / (2 * n) for n, size in zip(cells, self.grid.size, strict=True)])
-        tiling = Boxes(Grid(self.grid.size, tuple(cells)), (offsets + 1) / 2, weights / 2)
+        transform = GridTransform(self.axes, cells, offsets)
+        product = tensor([np.tile(weights, n) * size / n for n, size in zip(cells, self.grid.size, strict=True)])
+        tiling = Boxes(Grid(self.grid.size, tuple(cells)), offsets, weights)
         return Quadrature(
             transform.points,
             product,
@@ -113,7 +113,7 @@ class BoxSpace(Space):
     def force(self, f: Nonlinearity) -> DealiasedForce:
         return DealiasedForce(self.axes, f, self._dealias)
 
-    def multiplier(self, function: Callable[[Array], Array]) -> Map:
+    def multiplier(self, function: Profile) -> Map:
         rule = self.quadrature(math.inf)
         fitted = fit(rule, function)
         if fitted.smooth:  # fewer points will do

@@ -31,10 +31,10 @@ class Nodes:
         return np.column_stack([facets, mesh.midpoints_of(facets)])
 
     def _images(self, axis: int) -> Indices:
-        along, across = self._points[:, axis], self._points[:, -1 - axis]
+        along = self._points[:, axis]
         first, last = (np.flatnonzero(along == end) for end in (along.min(), along.max()))
         images = np.arange(len(along))
-        images[last[np.argsort(across[last])]] = first[np.argsort(across[first])]
+        images[last[np.lexsort(self._points[last].T)]] = first[np.lexsort(self._points[first].T)]
         return images
 
     def values(self) -> Array:

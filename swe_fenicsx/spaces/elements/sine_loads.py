@@ -14,12 +14,12 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss, legvander
-from numpy.typing import NDArray
 from scipy.special import roots_legendre, spherical_jn
 
-from swe_fenicsx.arrays import Array
+from swe_fenicsx.arrays import Array, Complex
 from swe_fenicsx.geometry.grid import Grid
 from swe_fenicsx.spaces import fenics
+from swe_fenicsx.spaces.integration.reference import gauss_rule
 from swe_fenicsx.spaces.transforms import Waves, along_each
 
 _CORNERS = {1: np.array([[0], [1]]), 2: np.array([[0, 0], [1, 0], [1, 1]])}  # a grid's lower triangle
@@ -67,8 +67,7 @@ def _triangle_transform(degree: int, nodes: Array, members: list[int], a: Array)
     """b ↦ φ̂(a, b). The upper triangles mirror the lower ones, and add the complex conjugate."""
 
     def transform(b: Array) -> Array:
-        x, weights = roots_legendre(int(0.3 * (a[-1] + np.abs(b[-1]))) + 30)
-        x, weights = (x + 1) / 2, weights / 2
+        x, weights = gauss_rule(int(0.3 * (a[-1] + np.abs(b[-1]))) + 30, roots_legendre)
         fractions, inner = _oscillatory_rule(degree, np.outer(x, b))  # over 0 < y < x
         y = np.outer(x, fractions)
         table = fenics.basis(degree, np.column_stack([(x[:, None] - y).ravel(), y.ravel()])).reshape(*y.shape, -1)
@@ -81,7 +80,7 @@ def _triangle_transform(degree: int, nodes: Array, members: list[int], a: Array)
     return transform
 
 
-def _oscillatory_rule(degree: int, t: Array) -> tuple[Array, NDArray[np.complex128]]:
+def _oscillatory_rule(degree: int, t: Array) -> tuple[Array, Complex]:
     """Points y_q and weights w_q(t) with Σ w_q p(y_q) = ∫₀¹ p(y) exp(ity) dy for polynomials up to `degree`.
 
     It follows from ∫₋₁¹ P_k(y) exp(ity) dy = 2 iᵏ j_k(t), with Legendre's P_k and the spherical Bessel j_k.

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from functools import cache, cached_property, partial
 
 import numpy as np
@@ -18,6 +17,7 @@ from swe_fenicsx.kernels.elements import ElementForce
 from swe_fenicsx.kernels.sparse import Matrix, Root
 from swe_fenicsx.problem.algebra.expression import Expression
 from swe_fenicsx.problem.boundary import Boundary
+from swe_fenicsx.problem.data import Profile
 from swe_fenicsx.problem.nonlinearity import Nonlinearity
 from swe_fenicsx.problem.sections import Coefficient
 from swe_fenicsx.problem.walls import Walls, fixed_at_zero
@@ -185,7 +185,7 @@ class LagrangeSpace(Space):
         whole = _Force(f, rows[self.cells[order]], volumes, self.degree, table, weights)
         return LiftedForce(whole, self.lift.nodal[np.append(self._unknown, held)], self.dofs, self.lift.energy)
 
-    def multiplier(self, function: Callable[[Array], Array]) -> Map:
+    def multiplier(self, function: Profile) -> Map:
         rule, values = self.quadrature(math.inf), self._tabulated(self._tiling(math.inf))
         factor = fit(rule, function).values
         return Matrix(values.T @ sp.diags_array(rule.weights * factor) @ values).__matmul__

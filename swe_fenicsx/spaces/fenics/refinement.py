@@ -5,9 +5,8 @@ but the children of each cell follow one another in a fixed pattern, which is th
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
-from swe_fenicsx.arrays import Array, Indices
+from swe_fenicsx.arrays import Array, Indices, Mask
 
 # A word is a child. The parent's corners are a, b and c; p, q and m halve the sides that face them.
 _QUARTERS = (
@@ -60,6 +59,6 @@ def _halved_intervals(points: Array, cells: Indices) -> bool:
     return bool(len(apart)) and 4 * int((steps == 1).sum()) >= len(steps)
 
 
-def _halfway(points: Array, a: Indices, m: Indices, b: Indices) -> NDArray[np.bool_]:
+def _halfway(points: Array, a: Indices, m: Indices, b: Indices) -> Mask:
     miss = np.linalg.norm(points[a] + points[b] - 2 * points[m], axis=1)
     return miss <= _ROUNDING * np.linalg.norm(points[b] - points[a], axis=1)

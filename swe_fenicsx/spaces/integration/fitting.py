@@ -6,7 +6,6 @@ In a cell where the rule cannot follow g, its values are replaced by those of g'
 that the rule can. That keeps ∫ g φ and ∫ g φ ψ, so the rule stays as it is, and so does the cost of a step.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,16 +36,15 @@ class Fit:
         return self.pieces is None
 
 
-def fit(rule: Quadrature, function: Callable[[Array], Array], effort: Effort = THOROUGH) -> Fit:
-    """`function` maps (points × d) to values. As a `Profile` of a formula, none of its features can be overlooked."""
-    profile = function if isinstance(function, Profile) else _profile(function, rule.points.shape[1])
+def fit(rule: Quadrature, profile: Profile, effort: Effort = THOROUGH) -> Fit:
+    """No feature of a formula is overlooked. A callable can only be sampled, as finely as `effort` says."""
     points, tiling = rule.points, rule.tiling
     if tiling is None or not profile.is_pointwise(points[:: len(points) // 1024 + 1]):
-        return Fit(function(points))
+        return Fit(profile(points))
     values, mass = np.empty(len(points)), 0.0
     for start in range(0, len(points), BLOCK):
         block = slice(start, start + BLOCK)
-        values[block] = function(points[block])
+        values[block] = profile(points[block])
         mass += float(rule.weights[block] @ np.abs(values[block]))
     squares = np.empty(0) if profile.has_bounds else tiling.sums(rule.weights * values**2)
     pieces = subdivided(profile, tiling.pieces(), squares, mass, tiling.splits, effort)
@@ -54,13 +52,13 @@ def fit(rule: Quadrature, function: Callable[[Array], Array], effort: Effort = T
         return Fit(values)
     places = tiling.indices(np.unique(pieces.cells))
     weights = rule.weights[places]
-    errors = _moments(tiling, pieces, function, _linear) - (weights * values[places]) @ _linear(tiling.local)
+    errors = _moments(tiling, pieces, profile, _linear) - (weights * values[places]) @ _linear(tiling.local)
     error = np.abs(errors).max(axis=1).sum()
     if not rule.subdivide and error > TRUSTED * mass:
         migration.warn_of_unfitted(profile.name)
     if not rule.subdivide or error <= SMOOTH * mass:
         return Fit(values)
-    values[places] = _moments(tiling, pieces, function, tiling.polynomials) @ tiling.recovery / weights
+    values[places] = _moments(tiling, pieces, profile, tiling.polynomials) @ tiling.recovery / weights
     return Fit(values, pieces)
 
 
@@ -94,10 +92,6 @@ def extended(rule: Quadrature, pieces: Pieces | None) -> Quadrature:
         lambda g: rule.load(spread.T @ (weights[:, None] * g) / rule.weights[:, None]),
         lift=spread @ rule.lift if np.ndim(rule.lift) else rule.lift,
     )
-
-
-def _profile(function: Callable[[Array], Array], dimension: int) -> Profile:
-    return Profile(lambda x: function(x[:dimension].T), "a function of position")
 
 
 def _linear(local: Array) -> Array:

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, reduce
 from typing import Any
 
 import numpy as np
-from numpy.polynomial.legendre import leggauss
 
 from swe_fenicsx.arrays import Array, Indices, Mask
+from swe_fenicsx.spaces.integration.reference import exponents, gauss_rule
 
 INSET = 1e-9
 """The share of a piece that is left out at its rim, so that a jump along the rim is none in the piece."""
@@ -83,8 +82,8 @@ class Pieces:
 
     def touching(self, chosen: Mask) -> Mask:
         """Which pieces share a corner with a chosen one."""
-        names = self.corners[..., 0] + np.pi * self.corners[..., -1]
-        return np.asarray(np.isin(names, names[chosen]).any(axis=1))
+        hashes = reduce(lambda total, x: x + np.pi * total, np.moveaxis(self.corners, -1, 0)[::-1])
+        return np.asarray(np.isin(hashes, hashes[chosen]).any(axis=1))
 
     def halved(self, times: int = 1) -> Pieces:
         if times <= 0:
@@ -122,8 +121,7 @@ def sampled(function: Callable[[Array], Array], points: Array) -> Array:
 @cache
 def _rule(dimension: int) -> tuple[Array, Array]:
     """Barycentric points, and weights that sum to 1. A triangle is a square with one side collapsed."""
-    x, weights = leggauss(8 if dimension == 1 else 5)
-    x, weights = (x + 1) / 2, weights / 2
+    x, weights = gauss_rule(8 if dimension == 1 else 5)
     if dimension == 1:
         return np.column_stack([1 - x, x]), weights
     s, t = np.repeat(x, len(x)), np.tile(x, len(x))
@@ -135,10 +133,11 @@ def _null_rules(dimension: int) -> tuple[Array, Array]:
     """Barycentric points, and orthonormal rows of weights for them that give 0 for polynomials of low degree."""
     parts, degree = (9, 6) if dimension == 1 else (4, 3)
 
-    def lattice(total: int) -> Array:
-        return np.array([k for k in itertools.product(range(total + 1), repeat=dimension + 1) if sum(k) == total])
+    def barycentric(total: int) -> Array:
+        leading = exponents(dimension, total)
+        return np.column_stack([leading, total - leading.sum(axis=1)])
 
-    places = lattice(parts) ** np.linspace(0.75, 1.35, dimension + 1)  # uneven, so that no two line up with an axis
+    places = barycentric(parts) ** np.linspace(0.75, 1.35, dimension + 1)  # uneven, so that no two line up with an axis
     places = (1 - INSET) * places / places.sum(axis=1, keepdims=True) + INSET / (dimension + 1)
-    polynomials = (places[:, None] ** lattice(degree)).prod(axis=2)
+    polynomials = (places[:, None] ** barycentric(degree)).prod(axis=2)
     return places, np.linalg.svd(polynomials)[0][:, polynomials.shape[1] :].T

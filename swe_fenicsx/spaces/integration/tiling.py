@@ -2,7 +2,7 @@
 
 import itertools
 from abc import ABC, abstractmethod
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
@@ -111,5 +111,5 @@ class Boxes(Tiling):
 
 
 def _legendre_products(local: Array, degree: int) -> Array:
-    first, *others = (legvander(2 * x - 1, degree) for x in np.moveaxis(local, -1, 0))
-    return (first[..., None] * others[0][..., None, :]).reshape(*local.shape[:-1], -1) if others else first
+    tables = (legvander(2 * x - 1, degree) for x in np.moveaxis(local, -1, 0))
+    return reduce(lambda a, b: (a[..., None] * b[..., None, :]).reshape(*local.shape[:-1], -1), tables)

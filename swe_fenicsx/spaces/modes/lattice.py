@@ -39,8 +39,8 @@ def _whole_points(mesh: Mesh) -> Indices:
     counts = extent.prod(axis=1)
     cells = np.repeat(np.arange(len(corners)), counts)
     place = np.arange(len(cells)) - (np.cumsum(counts) - counts)[cells]
-    offsets = np.column_stack(np.divmod(place, extent[cells, -1]))[:, -mesh.dimension :]
-    candidates = first[cells] + offsets
+    strides = extent[cells].cumprod(axis=1) // extent[cells]
+    candidates = first[cells] + place[:, None] // strides % extent[cells]
     local = mesh.local_coordinates(candidates, cells)
     depth = np.minimum(local.min(axis=1), 1 - local.sum(axis=1))
     return np.unique(candidates[depth > -1e-10], axis=0)

@@ -14,7 +14,7 @@ from swe_fenicsx.problem.algebra.weights import weights_of_powers
 from swe_fenicsx.problem.data import Profile
 from swe_fenicsx.spaces.integration.fitting import fit
 from swe_fenicsx.spaces.integration.quadrature import Quadrature
-from swe_fenicsx.spaces.space import Functional, Snapshot
+from swe_fenicsx.spaces.space import Functional, Snapshot, pairing
 
 BLOCK = 32
 
@@ -43,7 +43,7 @@ def quadratic_form(rule: Quadrature, formula: Expression, name: str, dofs: int) 
         for (i, j), form in forms.items():
             match [u] * i + [v] * j:
                 case [first, second]:
-                    total += np.einsum("is,is->s", first, form @ second)
+                    total += pairing(first, form @ second)
                 case [only]:
                     total += (form @ only)[0]
                 case _:

@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 from swe_fenicsx.arrays import Array, Map, identity_blocks
 from swe_fenicsx.problem.algebra.expression import Expression
+from swe_fenicsx.problem.data import Profile
 from swe_fenicsx.problem.nonlinearity import Nonlinearity
 from swe_fenicsx.spaces.collocation import CollocatedForce
 from swe_fenicsx.spaces.force import Force
@@ -70,7 +71,7 @@ class ModeSpace(Space):
         at_rest = fine.potential(fine.sample(np.zeros((self._elements.dofs, 1))))
         return LiftedForce(whole, lift, self.dofs, float((at_rest - whole.potential(whole.sample(lift)))[0]))
 
-    def multiplier(self, function: Callable[[Array], Array]) -> Map:
+    def multiplier(self, function: Profile) -> Map:
         times = self._elements.multiplier(function)
         blocks = (self._shapes[:, at : at + BLOCK] for at in range(0, self.dofs, BLOCK))
         return np.hstack([self._shapes.T @ times(np.ascontiguousarray(block)) for block in blocks]).__matmul__

@@ -12,7 +12,7 @@ from swe_fenicsx.sampling.accumulator import Accumulator
 from swe_fenicsx.sampling.loop import TimeLoop
 from swe_fenicsx.sampling.moments import Moments
 from swe_fenicsx.studies.multilevel.resolution import NoiseTail, given_data
-from swe_fenicsx.studies.multilevel.trend import Trend, remainder
+from swe_fenicsx.studies.multilevel.trend import Trend, corrections_of, remainder
 
 ALIKE = 0.4
 CLOSE = 0.1
@@ -54,11 +54,7 @@ class Evidence:
         self._underlying = all("underlying" in total.moments for total in totals[-2:])
         moments = _trailing(totals[1:], "underlying" if self._underlying else "values")
         self._finest = moments[-1]
-        self.trend = Trend(
-            np.array([float(one.count) for one in moments]),
-            np.array([one.mean[0] for one in moments]),
-            np.array([one.variance[0] for one in moments]),
-        )
+        self.trend = Trend(*corrections_of(moments))
         fields = totals[-1].moments.get("fields")
         squared_gap, u_size, v_size = np.full(3, math.nan) if fields is None else fields.mean
         self._rarity = (
@@ -126,10 +122,8 @@ def _rarity(totals: list[Accumulator], tolerance: float) -> Inconclusive | None:
     if not all("hits" in total.moments for total in totals):
         return None
     hits = [round(total.moments["hits"].mean[0] * total.moments["hits"].count) for total in totals]
-    counts, value = (
-        [total.count for total in totals],
-        sum(total.moments["values"].mean[0] for total in totals),
-    )
+    counts = [total.count for total in totals]
+    value = sum(total.moments["values"].mean[0] for total in totals)
     pooled = min(sum(hits), HANDFUL)
     harmless = pooled >= 3 and abs(value) < tolerance / 3 * pooled / HANDFUL
     if harmless or hits[-1] >= min(HANDFUL, counts[-1] / 2):

@@ -10,6 +10,7 @@ from swe_fenicsx.sampling.accumulator import Accumulator
 from swe_fenicsx.sampling.loop import TimeLoop
 from swe_fenicsx.sampling.moments import Moments
 from swe_fenicsx.sampling.paths import Paths
+from swe_fenicsx.spaces.space import pairing
 
 
 class Corrections(Observer):
@@ -44,7 +45,7 @@ class Corrections(Observer):
     def _norms(self, paths: Paths) -> Array:
         (fine, coarse), model = paths.levels, self._pair.finest.model
         gap = fine.u - self._pair.prolongations[coarse.level.model] @ coarse.u
-        squared_gap = np.einsum("is,is->s", gap, model.space.mass @ gap)
+        squared_gap = pairing(gap, model.space.mass @ gap)
         return np.array([squared_gap, *map(model.operators.norm_squared, (fine.state.u, fine.state.v))])
 
     def accumulate(self, paths: Paths) -> Accumulator:

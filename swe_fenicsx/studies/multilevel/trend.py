@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from swe_fenicsx.arrays import Array
+from swe_fenicsx.arrays import Array, Mask
+from swe_fenicsx.sampling.moments import Moments
 
 SLOWEST = 0.25
 """The lowest order that counts as a fall."""
@@ -40,7 +40,7 @@ class Trend:
         return np.sqrt(self.variances + self.means**2)
 
     @cached_property
-    def clear(self) -> NDArray[np.bool_]:
+    def clear(self) -> Mask:
         return np.abs(self.means) > CLEAR * self.errors
 
     @property
@@ -95,6 +95,12 @@ class Trend:
         twice = min(falls[-2:]) if len(falls) > 1 else 0.0
         shared = _halvings(self.variances[-2], self.variances[-1]) / 2
         return max(0.0, twice, min(shared, falls[-1]) if self.clear[-1] else shared)
+
+
+def corrections_of(moments: list[Moments]) -> tuple[Array, Array, Array]:
+    """The count, mean and variance of each level's correction, which is the first row of its moments."""
+    counts = np.array([float(one.count) for one in moments])
+    return counts, np.array([one.mean[0] for one in moments]), np.array([one.variance[0] for one in moments])
 
 
 def _halvings(before: float, after: float) -> float:

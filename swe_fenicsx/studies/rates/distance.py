@@ -9,7 +9,7 @@ from swe_fenicsx.arrays import Array
 from swe_fenicsx.dynamics.level import Model
 from swe_fenicsx.problem.constant_mode import has_constant_mode
 from swe_fenicsx.sampling.level_state import LevelState
-from swe_fenicsx.spaces.space import Space
+from swe_fenicsx.spaces.space import Space, pairing
 
 
 class Distance:
@@ -28,7 +28,7 @@ class Distance:
         du, dv = u - reference.u, v - reference.v
         u_load, v_load = operators.space.mass @ du, operators.space.mass @ dv
         pairs = (du, u_load), (operators.coefficients(self._inverse(v_load)), v_load), (dv, v_load)
-        squares = np.array([np.einsum("is,is->s", x, load) for x, load in pairs])
+        squares = np.array([pairing(x, load) for x, load in pairs])
         if (gap := self._lift_gaps.get(model)) is not None:
             load, square = gap
             squares[0] += 2 * load @ du + square
