@@ -1,4 +1,4 @@
-"""The law of a case's noise."""
+"""Chooses the law of a case's noise."""
 
 from swe_fenicsx.noise.laplacian import LaplacianNoise
 from swe_fenicsx.noise.law import Law
@@ -17,7 +17,7 @@ def law_of(case: Case, operators: Operators) -> Law | None:
 
 
 def powers(case: Case, dofs: float) -> list[Power]:
-    """The powers of the whole of Λ_h that the noise and the thermal start will apply."""
+    """The powers of Λ_h that the noise and the thermal start will apply, unless only to the lowest modes."""
     noise, thermal, found = case.noise, case.equation.thermal, []
     if noise.active and noise.kind == "laplacian" and (noise.modes or dofs) >= dofs:
         found.append(Power(noise.shift, noise.s / 2))

@@ -11,7 +11,10 @@ from swe_fenicsx.problem.sections import Noise
 
 
 class LaplacianNoise(Law):
-    """White noise is the load Hz with HHᵀ = M. A normal per eigenvector would tie the path to LAPACK's signs."""
+    """White noise is the load Hz, for standard normals z and HHᵀ = M.
+
+    One normal per eigenvector would make the path depend on the signs that LAPACK gives the eigenvectors.
+    """
 
     def __init__(self, settings: Noise, operators: Operators) -> None:
         super().__init__(settings, operators)
@@ -30,11 +33,11 @@ class LaplacianNoise(Law):
     def summable(self) -> bool:
         return self.drivers <= 1500
 
-    def leading(self, count: int, rng: np.random.Generator) -> Array:
+    def leading_directions(self, count: int, rng: np.random.Generator) -> Array:
         """One step of subspace iteration with the map from normals to increments, and its adjoint."""
         space, coefficients = self.operators.space, self.operators.coefficients
         increments = self.increment(self.white(rng.standard_normal((self.drivers, count))), 1.0)
-        back = coefficients(self.colour(space.mass @ coefficients(self.shaped(increments))))
+        back = coefficients(self.colour(space.mass @ coefficients(self.modulated(increments))))
         return np.linalg.qr(space.mass_root.T @ back)[0]
 
     def trace(self) -> tuple[float, float]:

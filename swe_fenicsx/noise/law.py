@@ -26,23 +26,23 @@ class Law(ABC):
     def __init__(self, settings: Noise, operators: Operators) -> None:
         self.settings, self.operators = settings, operators
         amplitude = settings.amplitude
-        self._level = amplitude if isinstance(amplitude, float) else 1.0
-        self._profile: Map | None = None
+        self._amplitude = amplitude if isinstance(amplitude, float) else 1.0
+        self._multiplier: Map | None = None
         if not isinstance(amplitude, float):
-            self._profile = operators.space.multiplier(Profile(amplitude, "noise.amplitude"))
+            self._multiplier = operators.space.multiplier(Profile(amplitude, "noise.amplitude"))
 
     @abstractmethod
     def white(self, normals: Array) -> Array: ...
 
     @abstractmethod
     def restriction(self, prolongation: sp.csr_array) -> Map:
-        """A finer space's white noise ↦ this one's."""
+        """The map from a finer space's white noise to this space's."""
 
     @abstractmethod
     def colour(self, white: Array) -> Array: ...
 
     @abstractmethod
-    def leading(self, count: int, rng: np.random.Generator) -> Array:
+    def leading_directions(self, count: int, rng: np.random.Generator) -> Array:
         """Orthonormal columns of normals that account for most of the trace."""
 
     @abstractmethod
@@ -51,23 +51,25 @@ class Law(ABC):
 
     def increment(self, white: Array, tau: float) -> Array:
         """P_h δW for the white noise of a step τ, or for the sum of several such."""
-        return self._level * math.sqrt(tau) * self.shaped(self.colour(white))
+        return self._amplitude * math.sqrt(tau) * self.modulated(self.colour(white))
 
-    def shaped(self, x: Array) -> Array:
+    def modulated(self, x: Array) -> Array:
         """P_h(amplitude·x), if the amplitude varies in space."""
-        return x if self._profile is None else self.operators.project(self._profile(self.operators.coefficients(x)))
+        return (
+            x if self._multiplier is None else self.operators.project(self._multiplier(self.operators.coefficients(x)))
+        )
 
     def trace(self) -> tuple[float, float]:
         """Tr(P_h Q P_h) = E‖P_h δW‖²/τ, and its standard error.
 
-        Past the size where it can be summed, it is summed over the leading directions and probed in the others.
-        The probes have a stream of their own, which no path uses.
+        With too many normals for the full sum, the leading directions are summed and the rest is estimated from
+        random signs (Hutchinson's estimator). The signs have a stream of their own, which no path uses.
         """
         if self.summable():
             blocks = identity_blocks(self.drivers, PROBES)
             return float(sum(self._squares(block).sum() for block in blocks)), 0.0
         rng = np.random.default_rng(0)
-        leading = self.leading(min(PROBES, self.drivers), rng)
+        leading = self.leading_directions(min(PROBES, self.drivers), rng)
         head, rest = self._squares(leading).sum(), np.empty(0)
         while True:
             probes = rng.choice([-1.0, 1.0], (self.drivers, PROBES))

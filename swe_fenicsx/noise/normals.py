@@ -1,4 +1,4 @@
-"""Where the random numbers of some samples come from. A path is a function of these alone."""
+"""The source of the samples' random numbers. A path is a function of these numbers alone."""
 
 from abc import ABC, abstractmethod
 
@@ -9,7 +9,7 @@ from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.kernels import normals
 
 PURPOSES = ("noise", "equation.u0", "equation.v0", "equation.thermal")
-"""Each has a stream of its own. The place in this list is part of every seed's paths."""
+"""Each purpose has its own stream, keyed by its index here. Reordering the list would change every seed's paths."""
 
 
 class Normals(ABC):

@@ -31,7 +31,7 @@ class SineNoise(Law):
     def summable(self) -> bool:
         return self.drivers * (self.drivers + self.operators.space.dofs) <= 1e8
 
-    def leading(self, count: int, rng: np.random.Generator) -> Array:
+    def leading_directions(self, count: int, rng: np.random.Generator) -> Array:
         columns = np.zeros((self.drivers, count))
         columns[np.argsort(-self._deviations, kind="stable")[:count], np.arange(count)] = 1
         return columns

@@ -7,14 +7,14 @@ from scipy.special import ellipj, ellipkm1
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import InputError, RunError
-from swe_fenicsx.operators.operators import Function
+from swe_fenicsx.operators.operators import SpectralFunction
 
 MAX_TERMS = 2**17
-NOISE = 1e-10
+ROUNDING_PLATEAU = 1e-10
 """The relative rounding error that a function's values may carry."""
 
 
-def chebyshev_series(functions: list[Function], highest: float) -> tuple[Array, Array]:
+def chebyshev_series(functions: list[SpectralFunction], highest: float) -> tuple[Array, Array]:
     """Coefficients (terms × functions) on [0, highest], and the relative error of stopping before each term."""
     points = 64
     while points <= 2 * MAX_TERMS:
@@ -26,8 +26,8 @@ def chebyshev_series(functions: list[Function], highest: float) -> tuple[Array, 
         if (rounding := sizes[points // 2 :].max()) < 1e-13:
             sizes[sizes < max(2 * sizes[-points // 4 :].max(), min(rounding, 1e-16))] = 0
             return np.ascontiguousarray(coefficients), np.cumsum(sizes[::-1])[::-1]
-        # Noise gives a plateau. The coefficients of a kink fall too, by 4 or more from a quarter to a half.
-        if rounding < NOISE and (plateau := sizes[points // 4 :].max()) < 3 * rounding:
+        # Rounding errors give a plateau. A kink does not: its coefficients fall by 4 or more as the index doubles.
+        if rounding < ROUNDING_PLATEAU and (plateau := sizes[points // 4 :].max()) < 3 * rounding:
             sizes[sizes < 2 * plateau] = 0
             return np.ascontiguousarray(coefficients), np.cumsum(sizes[::-1])[::-1]
         points *= 2
@@ -41,7 +41,7 @@ def partial_fractions(exponent: float, low: float, high: float, accuracy: float)
     """Positive p and w with Σ w/(x + p) = x^(−exponent) on [low, high] to a relative accuracy, for 0 < exponent < 1.
 
     The fraction interpolates at Zolotarev's points. For such a power that is close to optimal, and puts every pole
-    on the negative axis, so that each term is one Cholesky factor. Unlike a greedy fit it has no ties to break.
+    on the negative axis, so that each term is one Cholesky factor. Unlike a greedy fit, it is reproducible.
     """
     ratio = min(low / high, 0.01)
     check = np.geomspace(ratio, 1, 1000)

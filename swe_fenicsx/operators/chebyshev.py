@@ -12,9 +12,9 @@ from swe_fenicsx.kernels.cholesky import CholeskyFactor
 from swe_fenicsx.kernels.series import ChebyshevSeries, Recurrence, arranged
 from swe_fenicsx.kernels.sparse import Matrix, QuadraticForm, Solves, folded
 from swe_fenicsx.operators.approximation import chebyshev_series
-from swe_fenicsx.operators.operators import Function
-from swe_fenicsx.operators.powers import SINGLE_ROUNDING, Power, Resolvent, ResolventSum
-from swe_fenicsx.spaces.eigen.spectrum import eigenpairs, eigenvalues, lower_bound, naming_the_grading, upper_bound
+from swe_fenicsx.operators.operators import SpectralFunction
+from swe_fenicsx.operators.powers import OPERATION_ROUNDING, Power, Resolvent, ResolventSum
+from swe_fenicsx.spaces.eigen.spectrum import blaming_graded_mesh, eigenpairs, eigenvalues, lower_bound, upper_bound
 from swe_fenicsx.spaces.elements.space import LagrangeSpace
 from swe_fenicsx.spaces.modes.eigenfunctions import lowest_modes
 from swe_fenicsx.spaces.space import pairing
@@ -27,8 +27,8 @@ DENSE_SPECTRUM = 1500
 class Chebyshev:
     """Coordinates are the space's coefficients. Inside, M is in units of its mean diagonal entry.
 
-    Making it is collective. The ranks of a node share out the work, and hold the matrices and factors once: those of
-    the step, and those of the `powers` that are known to be needed.
+    The constructor is collective. The ranks of a node divide the work, and share one copy of the matrices and of the
+    Cholesky factors, both for the step and for the `powers`.
     """
 
     name = "chebyshev"
@@ -41,8 +41,8 @@ class Chebyshev:
         jobs.append(lambda: lower_bound(space) if fractional else None)
         self.highest, space.mass_factors, self._lowest = communicator.shared_out(jobs)
         with communicator.together():
-            self._planned = {power: self._stages(power) for power in powers}
-        wanted = dict.fromkeys(one for stages in self._planned.values() for stage in stages for one, _ in stage)
+            self._planned = {power: self._resolvent_sums(power) for power in powers}
+        wanted = dict.fromkeys(one for sums in self._planned.values() for terms in sums for one, _ in terms)
         jobs = [partial(self._matrices, space), *(partial(resolvent.factor, space) for resolvent in wanted)]
         (scaled, triangles), *factors = communicator.shared_out(jobs)
         self._factors: dict[Resolvent, CholeskyFactor] = dict(zip(wanted, factors, strict=True))
@@ -73,7 +73,7 @@ class Chebyshev:
         return self._project(load)
 
     def restoring(self, u: Array, load: Array | None) -> Array:
-        total = self._stiffness @ self._levelled(u)
+        total = self._stiffness @ self._without_constants(u)
         if load is not None:
             total += load
         return self._project(total)
@@ -82,14 +82,14 @@ class Chebyshev:
         return self._norm(x)
 
     def gradient_squared(self, x: Array) -> Array:
-        return self._gradient(self._levelled(x))
+        return self._gradient(self._without_constants(x))
 
-    def _levelled(self, x: Array) -> Array:
-        """x less a constant on each part that no wall holds. K would leave that constant's rounding error."""
+    def _without_constants(self, x: Array) -> Array:
+        """x less a constant on each part without a Dirichlet boundary. K maps a constant to 0 only up to rounding."""
         return x if self._anchors is None else x - self._anchors @ x
 
-    def pair(self, g: Function, h: Function, accuracy: float) -> "SeriesPair":
-        with naming_the_grading(self.space):
+    def pair(self, g: SpectralFunction, h: SpectralFunction, accuracy: float) -> "SeriesPair":
+        with blaming_graded_mesh(self.space):
             return SeriesPair(self._recurrence, self._unit, *chebyshev_series([g, h], self.highest), accuracy)
 
     def power(self, shift: float, exponent: float, modes: int | None = None) -> Map:
@@ -98,13 +98,13 @@ class Chebyshev:
             factors = (shift + values[:, None]) ** -exponent
             return lambda load: vectors.T @ (factors * (vectors @ load))
         power = Power(shift, exponent)
-        stages = self._planned.get(power) or self._stages(power)
-        first, *rest = [self._solves(stage) for stage in stages] or [self._project]
+        sums = self._planned.get(power) or self._resolvent_sums(power)
+        first, *rest = [self._solves(terms) for terms in sums] or [self._project]
 
         def apply(load: Array) -> Array:
             x = first(load)
-            for stage in rest:
-                x = stage(self._mass @ x)
+            for solve in rest:
+                x = solve(self._mass @ x)
             return x
 
         return apply
@@ -117,23 +117,23 @@ class Chebyshev:
             return None
         return eigenvalues(space)
 
-    def _stages(self, power: Power) -> list[ResolventSum]:
-        stages = power.whole_stages(self.highest, self._unit)
+    def _resolvent_sums(self, power: Power) -> list[ResolventSum]:
+        sums = power.whole_sums(self.highest, self._unit)
         if not power.fractional:
-            return stages
+            return sums
         if self._lowest is None:
             self._lowest = lower_bound(self.space)
-        with naming_the_grading(self.space):
-            return [power.fractional_stage(self._lowest, self.highest, self._unit), *stages]
+        with blaming_graded_mesh(self.space):
+            return [power.fractional_sum(self._lowest, self.highest, self._unit), *sums]
 
-    def _solves(self, stage: ResolventSum) -> Solves:
-        resolvents, weights = zip(*stage, strict=True)
+    def _solves(self, terms: ResolventSum) -> Solves:
+        resolvents, weights = zip(*terms, strict=True)
         self._factors |= {one: one.factor(self.space) for one in resolvents if one not in self._factors}
         return Solves([self._factors[one] for one in resolvents], weights, self._unit**-0.5)
 
 
 def _anchors(floating: Indices) -> Matrix | None:
-    """Gives each dof of a floating part the value at that part's first dof."""
+    """The matrix that gives each dof of a floating part the value at that part's first dof."""
     if not len(rows := np.flatnonzero(floating >= 0)):
         return None
     firsts = rows[np.unique(floating[rows], return_index=True)[1]]
@@ -141,7 +141,7 @@ def _anchors(floating: Indices) -> Matrix | None:
 
 
 class SeriesPair:
-    """`errors` are those of stopping before each term."""
+    """A `Pair` as two Chebyshev series. `errors[k]` is the relative error of keeping only k terms."""
 
     def __init__(
         self, recurrence: Recurrence, unit: float, coefficients: Array, errors: Array, accuracy: float
@@ -149,16 +149,16 @@ class SeriesPair:
         self._recurrence, self._unit = recurrence, unit
         self._all, self._errors, self._accuracy = coefficients, errors, accuracy
         terms = self._terms(accuracy)
-        exact = self._exact_terms(accuracy, terms)
-        self._full = ChebyshevSeries(coefficients[:terms] if exact else _exact_at_zero(coefficients, terms), exact)
+        double = self._double_terms(accuracy, terms)
+        self._full = ChebyshevSeries(coefficients[:terms] if double else _exact_at_zero(coefficients, terms), double)
         self._of_loads: dict[tuple[int, int, float], ChebyshevSeries] = {}
 
     def _terms(self, accuracy: float) -> int:
         return max(2, int(np.count_nonzero(self._errors > accuracy)))
 
-    def _exact_terms(self, accuracy: float, terms: int) -> int:
-        """Those that are so large that their rounding in single precision would show."""
-        rounding = SINGLE_ROUNDING * max(2, terms / 16) ** 2
+    def _double_terms(self, accuracy: float, terms: int) -> int:
+        """The number of leading terms that need double precision to meet the accuracy."""
+        rounding = OPERATION_ROUNDING * max(2, terms / 16) ** 2
         return 0 if rounding < accuracy else self._terms(accuracy / rounding)
 
     def combine(self, x: Array, y: Array) -> Array:
@@ -177,13 +177,13 @@ class SeriesPair:
     def _for_loads(self, accuracy: float, sign: float) -> ChebyshevSeries:
         # Errors of truncation have one sign and add up over the steps, so they get a tenth of what is allowed.
         terms = self._terms(max(accuracy / 10, self._accuracy))
-        exact = self._exact_terms(max(accuracy, self._accuracy), terms)
-        if (terms, exact, sign) not in self._of_loads:
-            self._of_loads[terms, exact, sign] = ChebyshevSeries(sign / self._unit * self._all[:terms], exact)
-        return self._of_loads[terms, exact, sign]
+        double = self._double_terms(max(accuracy, self._accuracy), terms)
+        if (terms, double, sign) not in self._of_loads:
+            self._of_loads[terms, double, sign] = ChebyshevSeries(sign / self._unit * self._all[:terms], double)
+        return self._of_loads[terms, double, sign]
 
 
 def _exact_at_zero(coefficients: Array, terms: int) -> Array:
-    """The first terms, of which the last makes up for the others at λ = 0. Most of a solution lies near there."""
+    """The first terms, with the last one adjusted so that the sum is exact at λ = 0. Low modes carry most of u."""
     kept, rest = coefficients[: terms - 1], coefficients[terms - 1 :]
     return np.vstack([kept, (-1.0) ** np.arange(len(rest)) @ rest])

@@ -1,4 +1,4 @@
-"""Which back end, and how many samples at a time: from a model of cost and memory, never from a timing.
+"""Chooses the back end and the batch size, from a model of cost and memory and never from a timing.
 
 The constants are nanoseconds on one AVX2 core. Only their ratios matter.
 """
@@ -20,7 +20,7 @@ from swe_fenicsx.system.communicator import Communicator
 from swe_fenicsx.system.machine import format_bytes, process_memory
 
 EXPLICIT_SHARE = 0.5
-"""Of an implicit substep's products and series, those that remain without a solve."""
+"""The cost of an explicit substep's products and series, as a share of an implicit one's."""
 
 
 def eigenbasis_memory(dofs: float) -> float:
@@ -45,7 +45,8 @@ def require_eigenbasis(dofs: float) -> None:
 def choose(space: Space, wanted: str, work: list[tuple[float, float, str]], stages: int = 1) -> str:
     """The cheaper back end for `work`, a list of: a step length, its number of sample-steps, and its scheme.
 
-    Ranks and batches play no part: the back ends' noise differs in the sixth digit, and a seed must not feel them.
+    The back ends' noise differs in the sixth digit. So the choice ignores ranks and batches, which must not change
+    a seed's paths.
     """
     if space.eigenvalues is not None:
         return "spectral"
@@ -79,7 +80,7 @@ def build(name: str, space: Space, communicator: Communicator, powers: Sequence[
 
 
 def batch_size(name: str, rows: int) -> int:
-    """Wide enough to hide Python and to feed the matrix products; narrow enough to stay in cache."""
+    """Wide enough for efficient matrix products and little Python overhead, and narrow enough to stay in cache."""
     if name == "eigenbasis":
         least, most, entries = 128, 512, 2**16
     elif name == "spectral":

@@ -14,7 +14,7 @@ SINGLE_ROUNDING = 3e-7
 
 
 class Eigenbasis(Modal):
-    """The full eigenbasis of a Lagrange space, computed once and held once per node. Making it is collective.
+    """The full eigenbasis of a Lagrange space, computed once and stored once per node. The constructor is collective.
 
     Row j of `modes` holds eigenfunction j's coefficients. A copy in single precision serves small corrections.
     """

@@ -1,4 +1,4 @@
-"""What schemes and noise ask of Λ_h.
+"""The interface of a back end: the operations with Λ_h that the schemes and the noise need.
 
 Each back end keeps members of V_h in *coordinates* of its own choosing: modal ones, or the space's coefficients.
 """
@@ -10,7 +10,7 @@ from swe_fenicsx.arrays import Array, Map
 from swe_fenicsx.spaces.space import Space
 from swe_fenicsx.system.communicator import Communicator
 
-type Function = Callable[[Array], Array]
+type SpectralFunction = Callable[[Array], Array]
 """A function of λ, smooth on λ ≥ 0."""
 
 
@@ -24,7 +24,7 @@ class Pair(Protocol):
         """g(Λ_h) x and h(Λ_h) x."""
 
     def each_of_load(self, load: Array, accuracy: float = 0.0) -> tuple[Array, Array]:
-        """`each` of the projected load. A relative `accuracy` that suffices saves work."""
+        """`each` of the projected load. A looser relative `accuracy` may save work."""
 
     def correct(self, u: Array, v: Array, coefficients: Array, load: Array, accuracy: float) -> Array:
         """Subtracts `each_of_load` from u and v, in place. Returns u's new coefficients, given the old ones."""
@@ -52,7 +52,7 @@ class Operators(Protocol):
         """The L² product, per sample."""
 
     def coefficients(self, x: Array, accuracy: float = 0.0) -> Array:
-        """A relative `accuracy` that suffices may save work."""
+        """From coordinates to the space's coefficients. A looser relative `accuracy` may save work."""
 
     def project(self, load: Array) -> Array:
         """The member of V_h with this load: P_h."""
@@ -66,11 +66,11 @@ class Operators(Protocol):
     def gradient_squared(self, x: Array) -> Array:
         """‖∇x‖², per sample."""
 
-    def pair(self, g: Function, h: Function, accuracy: float) -> Pair:
-        """Each function is met to `accuracy` times its largest value."""
+    def pair(self, g: SpectralFunction, h: SpectralFunction, accuracy: float) -> Pair:
+        """Each function is approximated to `accuracy` times its largest value."""
 
     def power(self, shift: float, exponent: float, modes: int | None = None) -> Map:
         """load ↦ (shift + Λ_h)^(−exponent) project(load), on the lowest `modes` modes if that is given."""
 
     def spectrum(self, modes: int | None = None) -> Array | None:
-        """The lowest `modes` eigenvalues, or all of them. None where they are out of reach."""
+        """The lowest `modes` eigenvalues, or all of them. None if they would cost too much."""

@@ -11,7 +11,7 @@ from swe_fenicsx.spaces.space import Space
 
 POWER_ACCURACY = 2e-6
 """Relative error of a fractional power, and so of each mode of the noise."""
-SINGLE_ROUNDING = 3e-8
+OPERATION_ROUNDING = 3e-8
 """The typical relative error of one operation in single precision."""
 
 
@@ -46,18 +46,18 @@ class Power:
     def fractional(self) -> bool:
         return self.exponent - self.whole > 1e-8
 
-    def whole_stages(self, highest: float, mass_unit: float) -> list[ResolventSum]:
+    def whole_sums(self, highest: float, mass_unit: float) -> list[ResolventSum]:
         unit = (self.shift + highest) * mass_unit
         return self.whole * [[(Resolvent(self.shift, unit, np.float64), 1 / unit)]]
 
-    def fractional_stage(self, lowest: float, highest: float, mass_unit: float) -> ResolventSum:
-        """In single precision where that is as good as the fraction."""
+    def fractional_sum(self, lowest: float, highest: float, mass_unit: float) -> ResolventSum:
+        """The partial fractions of the fractional part. A term is in single precision if that meets POWER_ACCURACY."""
         ends = self.shift + lowest, self.shift + highest
         poles, weights = partial_fractions(self.exponent - self.whole, *ends, POWER_ACCURACY)
-        stage = []
+        terms = []
         for shift, weight in zip(self.shift + poles, weights, strict=True):
             unit = (shift + highest) * mass_unit
-            rounding = SINGLE_ROUNDING * math.sqrt((shift + highest) / (shift + lowest))
+            rounding = OPERATION_ROUNDING * math.sqrt((shift + highest) / (shift + lowest))
             real: Real = np.float32 if rounding < POWER_ACCURACY else np.float64
-            stage.append((Resolvent(shift, unit, real), weight / unit))
-        return stage
+            terms.append((Resolvent(shift, unit, real), weight / unit))
+        return terms

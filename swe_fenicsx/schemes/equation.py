@@ -1,4 +1,4 @@
-"""The equation of one implicit substep, in the form that SNES is given: g = load(U, U⁺(g))."""
+"""The equation of one implicit substep, as SNES solves it: g = load(U, U⁺(g))."""
 
 from typing import Protocol
 
@@ -15,7 +15,7 @@ from swe_fenicsx.spaces.force import Force
 
 
 class Implicit(Protocol):
-    """What the equation needs of its scheme. `ImplicitScheme` explains each."""
+    """The attributes of `ImplicitScheme` that the equation uses."""
 
     setup: SchemeSetup
     operators: Operators
@@ -23,8 +23,8 @@ class Implicit(Protocol):
     flow: Flow
     tau: float
     amplification: float
-    loosest: float
-    dual: Array
+    loosest_accuracy: float
+    inverse_mass: Array
 
     def load(self, old: Array, new: Array) -> Array: ...
 
@@ -37,60 +37,60 @@ class StepEquation:
     """One substep of one batch. `u`, `v`, `coefficients`, `field`, `load` and `errors` belong to the last g tried.
 
     The energy defect is ⟨G − G_used, U⁺ − U⟩, so it is the error in G that must be small, not the one in U⁺.
-    A sample has settled when τ‖G − G_used‖ is below the scheme's tolerance times the root of its energy.
+    A sample has converged when τ‖G − G_used‖ is below the scheme's tolerance times the root of its energy.
     """
 
     u: Array
     v: Array
     errors: Array
-    """Per sample, in units of what is aimed for."""
+    """The residual of each sample, in units of `aim` times the tolerance."""
 
-    def __init__(self, scheme: Implicit, start: State, given: SubstepInput, aim: float = 1.0) -> None:
-        self._scheme, self.start, self.given, self._aim = scheme, start, given, aim
-        self.tolerated = scheme.setup.tolerance / scheme.tau * np.sqrt(given.scale)
-        if given.drive is not None:  # it may move a batch that is at rest
-            self.tolerated += scheme.setup.tolerance * scheme.norm(given.drive)
+    def __init__(self, scheme: Implicit, start: State, inputs: SubstepInput, aim: float = 1.0) -> None:
+        self._scheme, self.start, self.inputs, self._aim = scheme, start, inputs, aim
+        self.tolerated = scheme.setup.tolerance / scheme.tau * np.sqrt(inputs.scale)
+        if inputs.drive is not None:  # a batch at rest has no energy, but the drive moves it
+            self.tolerated += scheme.setup.tolerance * scheme.norm(inputs.drive)
         self._g: Array | None = None
 
     @property
-    def settled(self) -> Mask:
+    def converged(self) -> Mask:
         return self._aim * self.errors <= 1
 
     def residual(self, g: Array, out: Array) -> None:
         self.move_to(g)
-        self.errors = np.sqrt(diagonal.subtract(self._scheme.dual, g, self.load, out)) / self._allowed
+        self.errors = np.sqrt(diagonal.subtract(self._scheme.inverse_mass, g, self.load, out)) / self._allowed
 
     def move_to(self, g: Array) -> None:
-        self._fly(g)
+        self._apply_flow(g)
         self.field = self._scheme.force.sample(self.coefficients)
         self.load = self._scheme.load(self.start.displacement.field, self.field)
 
-    def _allow_for(self, size: Array) -> None:
-        """No more is asked than the rounding of a g of this size can give."""
+    def _set_allowed(self, size: Array) -> None:
+        """The allowed residual is never below the rounding error of a g of this size."""
         self._allowed = self._aim * (self.tolerated + 1e-13 * size) + 1e-300
 
-    def _fly(self, g: Array) -> None:
+    def _apply_flow(self, g: Array) -> None:
         scheme = self._scheme
         if self._g is None or not self._correct(g, self._g):
-            self.u, self.v = scheme.flow(self.start.u, self.start.v, self.given.net(g))
+            self.u, self.v = scheme.flow(self.start.u, self.start.v, self.inputs.net(g))
             self.coefficients = scheme.operators.coefficients(self.u)
-            self._allow_for(self._scheme.norm(g))
-            self._g, self._travelled = np.empty_like(g), 0.0
+            self._set_allowed(self._scheme.norm(g))
+            self._g, self._total_change = np.empty_like(g), 0.0
         self._g[:] = g
 
     def _correct(self, g: Array, last: Array) -> bool:
-        """Update U⁺ and V̄ from those for the `last` g, unless the changes have been so large that their rounding shows.
+        """Update U⁺ and V̄ from those for the `last` g. Returns False if the updates' summed rounding would show.
 
         A small change needs few digits, hence few terms, and often only single precision. `last` is overwritten.
         """
         scheme, change = self._scheme, last
-        sizes = np.sqrt(diagonal.subtract(scheme.dual, g, last, change))
+        sizes = np.sqrt(diagonal.subtract(scheme.inverse_mass, g, last, change))
         distance = (sizes / self._allowed).max()
-        self._travelled += distance
-        if not self._travelled < 1e12:
+        self._total_change += distance
+        if not self._total_change < 1e12:
             return False
         if distance > 0:
-            accuracy = min(scheme.loosest, 1 / (distance * scheme.amplification))
+            accuracy = min(scheme.loosest_accuracy, 1 / (distance * scheme.amplification))
             self.coefficients = scheme.flow.response.correct(self.u, self.v, self.coefficients, change, accuracy)
         return True
 
@@ -104,20 +104,20 @@ class StepEquation:
 
 
 class ModalEquation(StepEquation):
-    """Where loads are coordinates, a whole flight costs less than a correction."""
+    """For a spectral space, where the whole flow costs less than a correction."""
 
-    def _fly(self, g: Array) -> None:
-        self.u, self.v = self._scheme.flow(self.start.u, self.start.v, self.given.net(g))
+    def _apply_flow(self, g: Array) -> None:
+        self.u, self.v = self._scheme.flow(self.start.u, self.start.v, self.inputs.net(g))
         self.coefficients = self.u
-        self._allow_for(self._scheme.norm(g))
+        self._set_allowed(self._scheme.norm(g))
 
 
 class FusedEquation(ModalEquation):
     """The AVF equation with the rotation, the transform and the force in one kernel. `load` is left to `move_to`."""
 
-    def __init__(self, scheme: Implicit, start: State, given: SubstepInput, kernel: Collocation, table: Array) -> None:
-        super().__init__(scheme, start, given)
-        drive = None if given.drive is None else np.ascontiguousarray(given.drive)
+    def __init__(self, scheme: Implicit, start: State, inputs: SubstepInput, kernel: Collocation, table: Array) -> None:
+        super().__init__(scheme, start, inputs)
+        drive = None if inputs.drive is None else np.ascontiguousarray(inputs.drive)
         self._substep = Substep(kernel, table, drive, (start.u, start.v, start.displacement.field))
 
     def first_guess(self) -> Array:
@@ -127,5 +127,5 @@ class FusedEquation(ModalEquation):
         substep = self._substep
         gap, size = substep.residual(g, out)
         self.u, self.coefficients, self.v, self.field = substep.u, substep.u, substep.v, substep.field
-        self._allow_for(size)
+        self._set_allowed(size)
         self.errors = gap / self._allowed

@@ -28,7 +28,7 @@ class ExpAvf(ImplicitScheme):
     def load(self, old: Array, new: Array) -> Array:
         return self.force.load(old, new)
 
-    def fused(self, state: State, given: SubstepInput) -> FusedEquation | None:
+    def fused(self, state: State, inputs: SubstepInput) -> FusedEquation | None:
         if self.flow.table is None or (kernel := self.force.fused_kernel(state.u)) is None:
             return None
-        return FusedEquation(self, state, given, kernel, self.flow.table)
+        return FusedEquation(self, state, inputs, kernel, self.flow.table)

@@ -15,7 +15,7 @@ from swe_fenicsx.schemes.scheme import Scheme, SchemeSetup, SubstepInput
 from swe_fenicsx.schemes.state import Displacement, State
 
 NEWTON_AIM = 0.02
-"""Newton aims this far inside the tolerance: stiff steps magnify what the batch does to the last digits."""
+"""The share of the tolerance that Newton aims for. Its error depends on the batch, and stiff steps magnify it."""
 
 
 class ImplicitScheme(Scheme):
@@ -23,10 +23,10 @@ class ImplicitScheme(Scheme):
         super().__init__(setup, tau, earlier)
         self.flow = self.linear_flow()
         # The diagonal of M gives the L² norm of a projected load to within a factor of 2.
-        self.dual = 1 / self.operators.space.mass.diagonal()
+        self.inverse_mass = 1 / self.operators.space.mass.diagonal()
         self._solver = setup.solver
         # The loosest relative accuracy of a correction. A user who tightens the tolerance gets every digit.
-        self.loosest = 0.0 if self._solver.tightened else 1e-2
+        self.loosest_accuracy = 0.0 if self._solver.tightened else 1e-2
         self._linear = setup.f.polynomial is not None and not setup.f.polynomial.coef.any()
         self._equation = StepEquation if self.operators.space.eigenvalues is None else ModalEquation
         self._extrapolation = [_extrapolation(tau, earlier[:count]) for count in range(4)]
@@ -39,21 +39,21 @@ class ImplicitScheme(Scheme):
         """The load of G, from the fields of U and U⁺."""
 
     def norm(self, load: Array) -> Array:
-        return np.sqrt(diagonal.squares(self.dual, load))
+        return np.sqrt(diagonal.squares(self.inverse_mass, load))
 
     def field(self, u: Array, accuracy: float = 0.0) -> Array:
         return self.force.sample(self.operators.coefficients(u, accuracy))
 
-    def advance(self, state: State, given: SubstepInput) -> State:
+    def advance(self, state: State, inputs: SubstepInput) -> State:
         if self._linear:
-            u, v = self.flow(state.u, state.v, given.net(None))
+            u, v = self.flow(state.u, state.v, inputs.net(None))
             return State(state.displacement.moved_to(u), v)
-        if (fused := self.fused(state, given)) is not None:
+        if (fused := self.fused(state, inputs)) is not None:
             return State(*self._solve(fused, fused.first_guess()))
-        step = self._equation(self, state, given)
+        step = self._equation(self, state, inputs)
         flight = self.flow.free.combine(state.u, state.v)
-        if given.drive is not None:
-            flight += self.flow.response.each_of_load(given.drive)[0]
+        if inputs.drive is not None:
+            flight += self.flow.response.each_of_load(inputs.drive)[0]
         # Free flight, plus what the force added to free flight in the last substeps.
         weights = self._extrapolation[len(state.memory)]
         guess = self.load(state.displacement.field, self.field(extrapolated(flight, weights, state.memory), ROUGH))
@@ -61,30 +61,30 @@ class ImplicitScheme(Scheme):
         added = np.subtract(displacement.u, flight, out=flight)
         return State(displacement, v, (added, *state.memory[:2]))
 
-    def fused(self, state: State, given: SubstepInput) -> FusedEquation | None:
+    def fused(self, state: State, inputs: SubstepInput) -> FusedEquation | None:
         """The equation as one kernel, if the scheme and the space have one for this batch."""
         return None
 
     def _solve(self, step: StepEquation, guess: Array) -> tuple[Displacement, Array]:
         self._solver.iterate(step, guess)
-        if len(stalled := np.flatnonzero(~step.settled)):
+        if len(stalled := np.flatnonzero(~step.converged)):
             self._newton(step, stalled)
             return step.start.displacement.moved_to(step.u), step.v
         return step.start.displacement.moved_to(step.u, coefficients=step.coefficients, field=step.field), step.v
 
     def _newton(self, step: StepEquation, columns: Indices) -> None:
-        """From free flight: for all these samples at once, then one by one for those that the others held back."""
-        part = self._equation(self, step.start.select(columns), step.given.select(columns), NEWTON_AIM)
+        """Newton's method from g = 0: on these samples together, then on each one alone that has not converged."""
+        part = self._equation(self, step.start.select(columns), step.inputs.select(columns), NEWTON_AIM)
         reason = self._solver.newton(part, np.zeros(part.start.u.shape))
         step.u[:, columns], step.v[:, columns] = part.u, part.v
-        for column in columns[~part.settled]:
+        for column in columns[~part.converged]:
             if len(columns) == 1:
                 raise StepFailure(int(column), f"the step did not converge (SNES: {reason})")
             self._newton(step, np.array([column]))
 
 
 def _extrapolation(tau: float, earlier: list[float]) -> list[float]:
-    """Weights that foretell what the force adds to U in a substep, from what it added in the `earlier` ones.
+    """Weights that predict what the force adds to U in a substep, from what it added in the `earlier` ones.
 
     That is about −τ²G/2, with G extrapolated from the middles of those substeps. Equal ones get 3, −3 and 1.
     """

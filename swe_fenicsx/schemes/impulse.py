@@ -16,6 +16,6 @@ class Impulse(Scheme):
     def flow(self) -> Flow:
         return rotation(self, lambda z: z)
 
-    def advance(self, state: State, given: SubstepInput) -> State:
-        u, v = self.flow(state.u, state.v, given.net(None))
+    def advance(self, state: State, inputs: SubstepInput) -> State:
+        u, v = self.flow(state.u, state.v, inputs.net(None))
         return State(state.displacement.moved_to(u), v)

@@ -26,14 +26,14 @@ class Sav(Scheme):
         displacement = super().start(u, v).displacement
         return State(displacement, v, (np.sqrt(displacement.potential + self._c),))
 
-    def advance(self, state: State, given: SubstepInput) -> State:
+    def advance(self, state: State, inputs: SubstepInput) -> State:
         (rho,), field = state.memory, state.displacement.field
         b = self.force.load(field, field) / np.sqrt(self.force.potential(field) + self._c)
 
         def along_b(x: Array) -> Array:
             return pairing(self.operators.coefficients(x), b)
 
-        u, v = self._flow(state.u, state.v, given.net(b * rho))
+        u, v = self._flow(state.u, state.v, inputs.net(b * rho))
         psi_b, sigma_b = self._flow.response.each_of_load(b)
         change = along_b(u - state.u) / (2 + along_b(psi_b) / 2)  # ρ⁺ − ρ
         potential = state.displacement.potential + change * (2 * rho + change)  # ρ⁺² − C, without cancellation

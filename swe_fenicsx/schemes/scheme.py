@@ -1,4 +1,4 @@
-"""A scheme supplies the flow: the way from one kick to the next, without noise."""
+"""A scheme supplies the flow: the deterministic map from one kick to the next."""
 
 import math
 from abc import ABC, abstractmethod
@@ -38,14 +38,14 @@ class SchemeSetup:
 
 @dataclass(frozen=True)
 class SubstepInput:
-    """What the step tells a substep."""
+    """The data of one substep, other than the state."""
 
     t: float
-    """When it starts."""
+    """The time at which it starts."""
     scale: Array
-    """The size of each sample's energy, by which errors are judged."""
+    """The size of each sample's energy. Errors are measured relative to it."""
     drive: Array | None = None
-    """The load of the source and the fluxes, in one column."""
+    """The load of the source and the Neumann data, in one column."""
     noise: Array | None = None
     """For a user's scheme, which adds it to V itself."""
 
@@ -60,7 +60,7 @@ class SubstepInput:
 
 
 class Scheme(ABC):
-    """Takes (U, V) to (U⁺, V̄) over a substep of length `tau`. `earlier` are the three before it, the latest first."""
+    """Takes (U, V) to (U⁺, V̄) in a substep of length `tau`. `earlier` has the last three lengths, latest first."""
 
     def __init__(self, setup: SchemeSetup, tau: float, earlier: list[float]) -> None:
         self.setup, self.tau = setup, tau
@@ -70,7 +70,7 @@ class Scheme(ABC):
         self.accuracy = setup.tolerance / (4 * self.amplification)
 
     @abstractmethod
-    def advance(self, state: State, given: SubstepInput) -> State: ...
+    def advance(self, state: State, inputs: SubstepInput) -> State: ...
 
     def start(self, u: Array, v: Array) -> State:
         return State(Displacement(self.operators, self.force, u), v)

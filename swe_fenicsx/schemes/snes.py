@@ -34,36 +34,36 @@ class NonlinearSystem(Protocol):
 
 
 class SnesSolver:
-    """Cheap iterations, and Newton for when they stall. The user's options reach both; `snes_type` only the first."""
+    """Fixed-point iteration, then Newton if that stalls. The user's options apply to both, `snes_type` to the first."""
 
     def __init__(self, options: dict[str, Any]) -> None:
-        self._given, theirs = options, options.get("snes_type", "nrichardson") != "nrichardson"
-        first = {"snes_max_it": FIXED_POINT["snes_max_it"]} if theirs else FIXED_POINT
+        self._given, other_type = options, options.get("snes_type", "nrichardson") != "nrichardson"
+        first = {"snes_max_it": FIXED_POINT["snes_max_it"]} if other_type else FIXED_POINT
         self._options = COMMON | first | options, COMMON | NEWTON | options | {"snes_type": "newtonls"}
         self.tightened = any(_tolerances(options))
-        self._stages: dict[tuple[int, tuple[int, ...]], Snes] = {}
+        self._solvers: dict[tuple[int, tuple[int, ...]], Snes] = {}
 
     def check(self) -> None:
         """Refuse options that PETSc rejects, and warn of those that it does not read."""
         if not self._given:
             return
-        for name in sorted(set(self._given).intersection(*(self._stage(kind, (2, 1)).unused for kind in (0, 1)))):
+        for name in sorted(set(self._given).intersection(*(self._solver(kind, (2, 1)).unused for kind in (0, 1)))):
             Diagnostic("unused-petsc-option", f"solver.petsc_options: PETSc did not use {name!r}").warn()
 
     def iterate(self, equation: NonlinearSystem, guess: Array) -> None:
-        self._stage(0, guess.shape).solve(equation, guess)
+        self._solver(0, guess.shape).solve(equation, guess)
 
     def newton(self, equation: NonlinearSystem, guess: Array) -> str:
         """Returns why it stopped."""
-        reason = self._stage(1, guess.shape).solve(equation, guess)
+        reason = self._solver(1, guess.shape).solve(equation, guess)
         return next((name for name, code in vars(Reason).items() if code == reason and "_" in name), str(reason))
 
-    def _stage(self, kind: int, shape: tuple[int, ...]) -> "Snes":
-        if (kind, shape) not in self._stages:
-            if len(self._stages) > 8:  # Newton meets many widths
-                self._stages.clear()
-            self._stages[kind, shape] = Snes(self._options[kind], shape)
-        return self._stages[kind, shape]
+    def _solver(self, kind: int, shape: tuple[int, ...]) -> "Snes":
+        if (kind, shape) not in self._solvers:
+            if len(self._solvers) > 8:  # Newton is called on batches of many widths
+                self._solvers.clear()
+            self._solvers[kind, shape] = Snes(self._options[kind], shape)
+        return self._solvers[kind, shape]
 
 
 class Snes:
@@ -81,11 +81,11 @@ class Snes:
         snes.setJacobian(lambda _, x, *__: this.equation.move_to(this.batch(x)), jacobian.setUp())
         snes.setSolution(self._x)
         self.unused = _configure(snes, options)
-        snes.setConvergenceTest(lambda *progress: this._judge(*progress))
+        snes.setConvergenceTest(lambda *progress: this._convergence_test(*progress))
         self._tighter = _tolerances(options)
         search = {name: value for name, value in options.items() if name.startswith("snes_linesearch")}
-        self._watch = snes.getType() == "nrichardson" and search == {"snes_linesearch_type": "basic"}
-        self._freeze = (self._watch or snes.getType() == "newtonls") and not any(self._tighter)
+        self._detects_stalls = snes.getType() == "nrichardson" and search == {"snes_linesearch_type": "basic"}
+        self._freezes_converged = (self._detects_stalls or snes.getType() == "newtonls") and not any(self._tighter)
 
     def solve(self, equation: NonlinearSystem, guess: Array) -> int:
         self.equation, self._stalled = equation, np.zeros(self._shape[1], bool)
@@ -100,19 +100,19 @@ class Snes:
         return np.asarray(vector.array_r).reshape(self._shape)
 
     def _residual(self, x: Any, f: Any) -> None:
-        """A sample that has settled or stalled gets a zero residual, and so ends where it would if it were alone."""
+        """A sample that has converged or stalled gets a zero residual, and so ends where it would if it were alone."""
         out = f.array.reshape(self._shape)
         self.equation.residual(self.batch(x), out)
         errors = self.equation.errors
-        if self._watch:
+        if self._detects_stalls:
             self._stalled |= ~(errors <= np.maximum(1, STALLED * self._previous))
             self._previous = errors
         self._done = self._stalled | (errors <= 1)
-        waiting = self._done if self._freeze else self._stalled
+        waiting = self._done if self._freezes_converged else self._stalled
         if waiting.any():
             np.copyto(out, 0, where=waiting)
 
-    def _judge(self, snes: Any, iteration: int, norms: tuple[float, float, float]) -> int:
+    def _convergence_test(self, snes: Any, iteration: int, norms: tuple[float, float, float]) -> int:
         if iteration == 0:
             self._first = norms[2]
         atol, rtol = self._tighter
@@ -125,10 +125,10 @@ class Snes:
 
 @dataclass(frozen=True)
 class _Jacobian:
-    stage: Snes
+    solver: Snes
 
     def mult(self, _: Any, x: Any, y: Any) -> None:
-        y.array[:] = self.stage.equation.derivative(self.stage.batch(x)).ravel()
+        y.array[:] = self.solver.equation.derivative(self.solver.batch(x)).ravel()
 
 
 def _tolerances(options: dict[str, Any]) -> list[float]:

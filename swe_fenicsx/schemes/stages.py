@@ -1,4 +1,4 @@
-"""When a step is kicked: at the times of Radau's rule.
+"""The times of the kicks within a step, which are the points of the Radau quadrature rule.
 
 Kick i is K_i = ∫ ℓ_i(s) dW(s) over the step, where ℓ_i is the Lagrange polynomial of those times. The rule integrates
 ℓ_i ℓ_j exactly, so the kicks are independent, have the covariance b_i τ Q, and sum to δW.

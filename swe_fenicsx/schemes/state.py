@@ -13,7 +13,7 @@ from swe_fenicsx.spaces.force import Force
 
 
 class Displacement:
-    """U, and what follows from it alone. A kick leaves all of this as it is. `known` saves computing a property."""
+    """U and the quantities that depend on U alone, which a kick leaves unchanged. `known` presets cached properties."""
 
     def __init__(self, operators: Operators, force: Force, u: Array, **known: Array) -> None:
         self.operators, self.force, self.u = operators, force, u
@@ -72,7 +72,7 @@ class State:
         return self.displacement.elastic + self.kinetic + np.abs(self.displacement.potential)
 
     def with_velocity(self, v: Array, **known: Array) -> State:
-        """`known` saves computing a property."""
+        """`known` presets cached properties."""
         state = State(self.displacement, v, self.memory)
         vars(state).update(known)
         return state

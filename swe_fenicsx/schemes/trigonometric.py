@@ -9,6 +9,6 @@ from swe_fenicsx.schemes.state import State
 
 
 class Trigonometric(Impulse):
-    def advance(self, state: State, given: SubstepInput) -> State:
+    def advance(self, state: State, inputs: SubstepInput) -> State:
         pushed = state.with_velocity(state.v - self.tau * self.pull(state.displacement))
-        return super().advance(pushed, given)
+        return super().advance(pushed, inputs)

@@ -7,7 +7,7 @@ import numpy as np
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import InputError, RunError
-from swe_fenicsx.operators.operators import Function
+from swe_fenicsx.operators.operators import SpectralFunction
 from swe_fenicsx.problem.schemes import Method
 from swe_fenicsx.schemes.any_function import AnyFunction
 from swe_fenicsx.schemes.scheme import Scheme, SchemeSetup, SubstepInput
@@ -15,21 +15,21 @@ from swe_fenicsx.schemes.state import Displacement, State
 
 
 class StepTools:
-    """What the function gets as `step`. Its names without an underscore are public, and frozen."""
+    """What the function gets as `step`. Its names without an underscore are public API, and must not change."""
 
-    def __init__(self, scheme: "UserScheme", start: Displacement, given: SubstepInput) -> None:
-        self.tau, self.t = scheme.tau, given.t
-        self._scheme, self._start, self._given = scheme, start, given
+    def __init__(self, scheme: "UserScheme", start: Displacement, inputs: SubstepInput) -> None:
+        self.tau, self.t = scheme.tau, inputs.t
+        self._scheme, self._start, self._inputs = scheme, start, inputs
 
-    def apply(self, g: Function, x: Array) -> Array:
+    def apply(self, g: SpectralFunction, x: Array) -> Array:
         """g(Λ_h) x"""
         return self._scheme.functions.apply(g, self._batch(x))
 
     def force(self, u: Array, w: Array | None = None) -> Array:
-        """P_h f(u), or the mean of f from u to w. The source and the fluxes are taken off."""
+        """P_h f(u), or the mean of f from u to w. The source and the Neumann data are subtracted."""
         old = self._field(u)
         load = self._scheme.force.load(old, old if w is None else self._field(w))
-        return self._scheme.operators.project(load if self._given.drive is None else load - self._given.drive)
+        return self._scheme.operators.project(load if self._inputs.drive is None else load - self._inputs.drive)
 
     def inner(self, x: Array, y: Array) -> Array:
         """The L² product, per sample."""
@@ -51,12 +51,12 @@ class UserScheme(Scheme):
         self._name, self._function = method.name, method.function
         self.functions = AnyFunction(self.operators, tau, self.accuracy)
 
-    def advance(self, state: State, given: SubstepInput) -> State:
+    def advance(self, state: State, inputs: SubstepInput) -> State:
         """The function gets copies, which it may change."""
-        noise = np.zeros_like(state.v) if given.noise is None else given.noise.copy()
+        noise = np.zeros_like(state.v) if inputs.noise is None else inputs.noise.copy()
         self.functions.begin_step()
         u, v = self._checked(
-            self._called(StepTools(self, state.displacement, given), state.u.copy(), state.v.copy(), noise), noise
+            self._called(StepTools(self, state.displacement, inputs), state.u.copy(), state.v.copy(), noise), noise
         )
         return State(state.displacement.moved_to(u), v)
 

@@ -1,4 +1,4 @@
-"""f and F for a basis of modes, by a rule of points. Any positive weights keep the energy law."""
+"""f and F for a basis of modes, by a quadrature rule. Any positive weights keep the energy law."""
 
 from collections.abc import Sequence
 from functools import cached_property

@@ -1,4 +1,4 @@
-"""What schemes ask of f on a space."""
+"""The interface through which schemes evaluate the nonlinearity f on a space."""
 
 from typing import Protocol
 
@@ -7,7 +7,7 @@ from swe_fenicsx.kernels.collocation import Collocation
 
 
 class Force(Protocol):
-    """f and F on a space, with one rule for both, so that ⟨load(a, b), b − a⟩ = potential(b) − potential(a)."""
+    """f and F on a space, by the same quadrature rule, so that ⟨load(a, b), b − a⟩ = potential(b) − potential(a)."""
 
     def sample(self, coefficients: Array) -> Array:
         """The *field*: the form of a batch that the other two methods take."""

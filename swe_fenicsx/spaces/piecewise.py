@@ -12,16 +12,16 @@ from swe_fenicsx.problem.messages import place
 from swe_fenicsx.spaces.integration.reference import exponents
 
 SLACK = 0.1
-"""How far outside its cells it is continued, as a share of a cell: two meshes of one curved domain differ so."""
+"""How far the function is extrapolated, as a share of a cell. Two meshes of one curved domain differ by about this."""
 
 
-def lattice(dimension: int, degree: int) -> Array:
+def interpolation_points(dimension: int, degree: int) -> Array:
     """Points inside the reference cell at which values fix a polynomial of this degree."""
     return np.asarray(exponents(dimension, degree) + 0.25, float) / (degree + 0.25 * (dimension + 1))
 
 
 class Piecewise:
-    """`corners` is (cells × d + 1 × d), and `values` holds each cell's values at the `lattice`."""
+    """`corners` is (cells × d + 1 × d), and `values` holds each cell's values at the `interpolation_points`."""
 
     def __init__(self, corners: Array, degree: int, values: Array) -> None:
         count, _, dimension = corners.shape
@@ -29,10 +29,10 @@ class Piecewise:
         self._origins, self._inverses = corners[:, 0], np.linalg.inv(self._mesh.jacobians)
         self._centres, self._degree = corners.mean(axis=1), degree
         self.smallest_cell = float(self._mesh.volumes.min())
-        self._coefficients = np.linalg.solve(self._monomials(lattice(dimension, degree)), values.T).T
+        self._coefficients = np.linalg.solve(self._monomials(interpolation_points(dimension, degree)), values.T).T
 
     def __call__(self, x: Array) -> Array:
-        """At x of shape (3, points)."""
+        """The values at x, which has the shape (3, points)."""
         points = x[: self._mesh.dimension].T
         cells = self._locate(points)
         return np.einsum("pk,pk->p", self._monomials(self._local(points, cells)), self._coefficients[cells])

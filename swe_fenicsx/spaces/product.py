@@ -32,14 +32,14 @@ class Product:
 
     def __init__(self, factor: Expression, key: str, space: Space, rule: Quadrature, sparse: bool) -> None:
         self._factor, self._key, self._parts = factor, key, separated(factor, "u")
-        self._rule, shapes = self._fitted(space, rule)
+        self._rule, spatial = self._fitted(space, rule)
         rule, self._table = self._rule, None
         if sparse:
             self._table = space.at(rule.points)
             self._table.indptr = self._table.indptr.astype(np.intc)
             self._table.indices = self._table.indices.astype(np.intc)
         weights = rule.weights if sparse else np.ones(len(rule.weights))
-        self._kernel = PointFactor(self._parts, rule.points, weights, rule.lift, shapes)
+        self._kernel = PointFactor(self._parts, rule.points, weights, rule.lift, spatial)
 
     def __call__(self, u: Array, w: Array) -> Array:
         rule = self._rule
@@ -57,9 +57,9 @@ class Product:
 
         Where the given rule does not resolve b, the space's rule for data replaces it.
         """
-        for shape, _ in self._parts.products:
-            evaluate(shape, self._key, space.points, nodes=True)
-        profiles = [Profile(shape, self._key) for shape, _ in self._parts.products]
+        for a, _ in self._parts.products:
+            evaluate(a, self._key, space.points, nodes=True)
+        profiles = [Profile(a, self._key) for a, _ in self._parts.products]
         plain = [profile(rule.points) for profile in profiles]
         if self._factor.degree <= EXACT_UP_TO or self._factor.variables <= {"u"}:
             return rule, plain
@@ -67,8 +67,8 @@ class Product:
         fitted = [fit(fine, profile).values for profile in profiles]
         if self._parts.rest:
             return fine, fitted
-        rough, right = rule.load(np.column_stack(plain)), fine.load(np.column_stack(fitted))
-        agreed = np.abs(rough - right).max(axis=0) <= AGREED * np.abs(right).max(axis=0)
+        coarse, accurate = rule.load(np.column_stack(plain)), fine.load(np.column_stack(fitted))
+        agreed = np.abs(coarse - accurate).max(axis=0) <= AGREED * np.abs(accurate).max(axis=0)
         return (rule, plain) if agreed.all() else (fine, fitted)
 
     def _failure(self, u: Array, column: int) -> StepFailure:

@@ -56,7 +56,7 @@ def pairing(coefficients: Array, load: Array) -> Array:
 class Space(ABC):
     mesh: Mesh
     degree: int
-    """Of the cells in which fields are written."""
+    """The polynomial degree of the cells in which fields are written."""
     points: Array
     """The nodes at which fields are written, boundary included, as (nodes × d)."""
     cells: Indices
@@ -99,7 +99,7 @@ class Space(ABC):
 
     @abstractmethod
     def quadrature(self, degree: float) -> Quadrature:
-        """A rule for polynomials of this degree in members of V_h. An infinite degree gives the rule for data."""
+        """A quadrature rule for polynomials of this degree in members of V_h. math.inf gives the rule for data."""
 
     def load(self, function: Profile, rule: Quadrature) -> Array:
         """The load of an initial value, in one column. `rule` is the rule for data."""

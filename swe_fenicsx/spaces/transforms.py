@@ -18,7 +18,7 @@ SHORT_FFT_FROM = 160
 
 
 class Transform(ABC):
-    """Between the weights of some waves, and their sum at x = (cell + offset)/cells.
+    """Maps between the weights of some waves and their sum at x = (cell + offset)/cells.
 
     The offsets run fastest. Both directions act on the last axis but one.
     """

@@ -8,11 +8,11 @@ from swe_fenicsx.errors import InputError
 from swe_fenicsx.output.results import EstimateResult
 from swe_fenicsx.problem.case import Case, has_randomness
 from swe_fenicsx.problem.schemes import SCHEMES
-from swe_fenicsx.studies.multilevel.evidence import HANDFUL, Evidence
+from swe_fenicsx.studies.multilevel.evidence import FEW_HITS, Evidence
 from swe_fenicsx.studies.multilevel.hierarchy import NEW_LEVEL, Hierarchy
 from swe_fenicsx.studies.multilevel.statistics import BIAS_SHARE, LevelStatistics
 from swe_fenicsx.studies.multilevel.status import ConvergenceStatus
-from swe_fenicsx.studies.multilevel.trend import FEW, corrections_of
+from swe_fenicsx.studies.multilevel.trend import FEW_SAMPLES, corrections_of
 from swe_fenicsx.studies.session import Place, Request, Session, opened
 
 PILOT = (256, 128, 64)
@@ -60,7 +60,7 @@ class Estimator:
         self._levels.require_room(len(PILOT))
         spaces, data = session.builder.spaces, session.builder.data(case.domain.refine)
         session.diagnose(MeshedCase(case, data.space.mesh, case.time.steps))
-        if spaces.shares_mesh:  # otherwise finer levels see what this one does not
+        if spaces.shares_mesh:  # otherwise finer levels resolve what this mesh misses
             session.diagnose(data)
         self._mesh_error = spaces.mesh_error()
 
@@ -68,27 +68,27 @@ class Estimator:
         return list(PILOT) if self._random else [1] * len(PILOT)
 
     def run_round(self, plan: list[int]) -> ConvergenceStatus:
-        levels, totals = self._levels, self._session.checkpoint.accumulators
-        if not totals and (work := levels.work(plan)) > self._settings.budget:
+        levels, accumulators = self._levels, self._session.checkpoint.accumulators
+        if not accumulators and (work := levels.work(plan)) > self._settings.budget:
             raise InputError(
                 f"estimate.budget: the first three levels alone need {work:.2g}. Raise it, or start from a coarser case"
             )
         levels.sample(plan)
         statistics = self._statistics()
-        evidence = Evidence(self._case, self._settings, totals, levels.pairs[-1], levels.unresolved())
+        evidence = Evidence(self._case, self._settings, accumulators, levels.pairs[-1], levels.unresolved())
         order, crossing = statistics.order(evidence.trend, self._order_limit), 0.0
-        if self._probability and statistics.jumps[:, -1].sum() < HANDFUL:
-            unanimous = totals[-1].moments["values"].variance[1] == 0
+        if self._probability and statistics.jumps[:, -1].sum() < FEW_HITS:
+            unanimous = accumulators[-1].moments["values"].variance[1] == 0
             crossing = evidence.crossing(order, margin=2 if unanimous else 1)
         falling = statistics.variances_fall(evidence.trend)
-        finest = totals[-1].moments["values"]
-        floor = self._mesh_error * float(np.sqrt(finest.mean[1] ** 2 + finest.variance[1]))
+        finest = accumulators[-1].moments["values"]
+        mesh_bias = self._mesh_error * float(np.sqrt(finest.mean[1] ** 2 + finest.variance[1]))
         return ConvergenceStatus(
-            statistics, evidence.inconclusive, order, crossing, falling, self._settings.tolerance, floor
+            statistics, evidence.inconclusive, order, crossing, falling, self._settings.tolerance, mesh_bias
         )
 
     def _statistics(self) -> LevelStatistics:
-        moments = [total.moments["values"] for total in self._session.checkpoint.accumulators]
+        moments = [one.moments["values"] for one in self._session.checkpoint.accumulators]
         samples, means, variances = corrections_of(moments)
         costs = np.array([self._levels.cost(level) for level in range(len(moments))])
         # A value that has never varied may be an event that is not declared as one.
@@ -96,24 +96,25 @@ class Estimator:
         return LevelStatistics(samples, means, variances, costs, jumps)
 
     def next_plan(self, status: ConvergenceStatus) -> list[int]:
-        """Raises an InputError that says why, if there is no way on."""
+        """The samples of each level for the next round. Raises an InputError if the tolerance cannot be reached."""
         inconclusive, plan = status.inconclusive, [int(count) for count in status.statistics.samples]
-        if status.floor > BIAS_SHARE * status.tolerance:
+        if status.mesh_bias > BIAS_SHARE * status.tolerance:
             raise InputError(
-                f"the mesh under the modes may leave an error of {status.floor:.1g}, however many they are. Refine it"
+                f"the mesh under the modes may leave an error of {status.mesh_bias:.1g}, however many they are. "
+                "Refine it"
             )
-        if inconclusive and inconclusive.lasting:
+        if inconclusive and inconclusive.permanent:
             raise InputError("finer levels would not help")
         if inconclusive and inconclusive.plan:
             return self._within_budget(inconclusive.plan)
         if (inconclusive and inconclusive.too_coarse) or status.crossing > 0.5:
             return self._finer(plan)
-        if not status.sampled:
+        if not status.enough_samples:
             return self._more_samples(status.statistics)
         # The bias, or the lack of a fall, may be sampling noise. More samples cost less than a finer level.
-        if self._random and inconclusive and plan[-1] < 2 * FEW:
+        if self._random and inconclusive and plan[-1] < 2 * FEW_SAMPLES:
             return self._within_budget([*plan[:-2], max(plan[-2], 4 * plan[-1]), 2 * plan[-1]])
-        if self._random and plan[-1] < FEW and status.bias(margin=2) < BIAS_SHARE * status.tolerance:
+        if self._random and plan[-1] < FEW_SAMPLES and status.bias(margin=2) < BIAS_SHARE * status.tolerance:
             return self._within_budget([*plan[:-1], 2 * plan[-1]])
         return self._finer(plan)
 
@@ -130,10 +131,10 @@ class Estimator:
     def _more_samples(self, statistics: LevelStatistics) -> list[int]:
         """Early variances are rough, so approach the target in rounds, and give up only if the best case fails."""
         levels, tolerance = self._levels, self._settings.tolerance
-        levels.require_budget(list(statistics.fewest(tolerance)), "the fewest samples that might do")
-        # Where nothing has varied, the variances are bounds that fall with every sample, and fine levels are dear.
-        growth = 30 if statistics.observed.any() or len(statistics.samples) == len(PILOT) else 4
-        plan = np.minimum(statistics.wanted(tolerance), growth * statistics.samples)
+        levels.require_budget(list(statistics.fewest_samples(tolerance)), "the fewest samples that might do")
+        # Where nothing has varied, the variances are bounds that fall with every sample, and fine levels cost most.
+        growth = 30 if statistics.sample_variances.any() or len(statistics.samples) == len(PILOT) else 4
+        plan = np.minimum(statistics.optimal_samples(tolerance), growth * statistics.samples)
         spent, extra = levels.work(list(statistics.samples)), plan - statistics.samples
         room, cost = self._settings.budget - spent, levels.work(list(extra))
         if cost > room > 0.05 * spent:
@@ -141,26 +142,26 @@ class Estimator:
         return self._within_budget([int(count) for count in plan])
 
     def result(self, status: ConvergenceStatus, obstacle: str | None = None) -> EstimateResult:
-        statistics, totals = status.statistics, self._session.checkpoint.accumulators
+        statistics, accumulators = status.statistics, self._session.checkpoint.accumulators
         if diagnostic := status.diagnostic(obstacle):
             diagnostic.warn()
-        plain = [float(total.moments["values"].variance[1]) for total in totals]
+        plain = [float(one.moments["values"].variance[1]) for one in accumulators]
         levels = [
             {
-                "samples": total.count,
+                "samples": accumulator.count,
                 "mean": statistics.means[k],
-                "variance": statistics.observed[k],
-                "seconds": total.seconds,
+                "variance": statistics.sample_variances[k],
+                "seconds": accumulator.seconds,
                 "cost": statistics.costs[k],
                 "plain_variance": plain[k],
                 "dofs": pair.finest.model.space.dofs,
                 "steps": pair.finest.steps,
                 "operators": pair.finest.model.operators.name,
             }
-            for k, (total, pair) in enumerate(zip(totals, self._levels.pairs, strict=True))
+            for k, (accumulator, pair) in enumerate(zip(accumulators, self._levels.pairs, strict=True))
         ]
         # Var(observable) hardly depends on the level, so take it from the finest one that has enough samples.
-        variance = [v for k, v in enumerate(plain) if k == 0 or totals[k].count >= 200][-1]
+        variance = [v for k, v in enumerate(plain) if k == 0 or accumulators[k].count >= 200][-1]
         plain_samples = 1.0
         if statistics.stderr:  # n samples of a probability that all agree have the error 1/n
             plain_samples = max(1.0, variance / statistics.stderr**2, statistics.probability / statistics.stderr)

@@ -1,4 +1,4 @@
-"""The eigensolver's answers are checked, and mended on graded meshes."""
+"""The eigensolver's answers are checked, and refined on graded meshes."""
 
 import numpy as np
 import pytest

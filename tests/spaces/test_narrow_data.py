@@ -1,4 +1,4 @@
-"""Data, sensors and amplitudes that are narrower than a cell or have jumps, against closed forms."""
+"""Data, weights of observables and amplitudes that are narrower than a cell or have jumps, against closed forms."""
 
 import math
 
@@ -61,7 +61,7 @@ def test_a_narrow_peak_acts_as_a_point_mass(element, coefficient, place, mass):
         ("P1", lambda x: np.exp(-((x[0] - 0.47) ** 2 + (x[1] - 0.3) ** 2) / 1e-7), 1e-7 * math.pi),
     ],
 )
-def test_so_does_one_in_the_plane(element, coefficient, mass):
+def test_a_narrow_peak_in_the_plane_acts_as_a_point_mass(element, coefficient, mass):
     assert_point_mass(space_of(element, 4, 4), coefficient, [0.47, 0.3], mass)
 
 
@@ -89,7 +89,7 @@ def test_jumps_and_ridges_in_the_plane(coefficient, integral):
 
 @pytest.mark.parametrize("element", ELEMENTS)
 @pytest.mark.parametrize("coefficient", ["sin(3*pi*x)*exp(y)", "x > 0.5", lambda x: np.sin(9 * x[0] * x[1])])
-def test_data_that_the_rule_follows_keep_their_values(element, coefficient):
+def test_data_that_the_rule_resolves_keep_their_values(element, coefficient):
     rule = space_of(element, 8, 8).quadrature(math.inf)
     np.testing.assert_array_equal(fit(rule, profile(coefficient)).values, profile(coefficient)(rule.points))
 
@@ -135,7 +135,7 @@ def test_a_hammer_blow_keeps_its_momentum(blow):
 
 
 @pytest.mark.parametrize("element", ELEMENTS)
-def test_narrow_sensors_read_the_value_at_their_place(element):
+def test_narrow_weights_give_the_value_at_their_place(element):
     def moving(f):
         return f.integral(lambda u, v, x: u * (abs(x[0] - 0.26 - f.t) < 0.001))
 
@@ -167,7 +167,7 @@ def test_a_narrow_amplitude_multiplies_by_its_mass(element):
         ({"noise": {"amplitude": lambda x: np.random.default_rng().random(x.shape[1])}}, "Draw it once"),
     ],
 )
-def test_a_callable_that_is_random_in_secret_is_refused(tables, advice):
+def test_a_callable_with_its_own_generator_is_refused(tables, advice):
     with pytest.raises(swe.InputError, match=f"the callable is random.*{advice}"):
         run(**tables)
 
@@ -202,11 +202,11 @@ def test_a_narrow_flux_brings_its_momentum(flux, element):
     assert result.observables["p"].mean[-1] == pytest.approx(1, rel=1e-4)
 
 
-def test_a_sensor_that_is_switched_on_later_is_found():
-    def sensor(fields):
+def test_a_weight_that_is_switched_on_later_is_found():
+    def observable(fields):
         return fields.integral(lambda u, v, x: u * (abs(x[0] - 0.51) < 0.001) * (fields.t > 0.1))
 
-    result = run("spectral", equation={"f": 0, "u0": "sin(pi*x)"}, observables={"m": sensor})
+    result = run("spectral", equation={"f": 0, "u0": "sin(pi*x)"}, observables={"m": observable})
     assert result.observables["m"].mean[-1] == pytest.approx(0.002 * np.sin(0.51 * np.pi) / np.sqrt(2), rel=1e-4)
 
 

@@ -95,7 +95,7 @@ def test_data_that_the_first_levels_cannot_see_over_twenty_seeds():
 
 
 @pytest.mark.parametrize("observable", [{"point": 0.7, "running": "max", "above": 0.4}, {"max": "u > 0.4"}])
-def test_a_pulse_that_never_counts_on_the_first_levels_is_certain(observable):
+def test_an_event_that_the_first_levels_miss_has_probability_one(observable):
     """It splits into two of height 1/2, and one passes x = 0.7."""
     pulse = {"u0": "exp(-((x-0.3)/0.025)^2)"}
     result = estimate(asking(observable, 0.1, equation=pulse, noise={"amplitude": 0.1}, time={"end": 0.6}))
@@ -177,7 +177,7 @@ def test_stages_count_as_work_and_their_order_is_used():
         ([0.01, 0.02, 0.001], 1, False, 0),
     ],
 )
-def test_a_fall_and_its_order_take_evidence(means, variance, falls, order):
+def test_a_fall_and_its_order_must_be_significant(means, variance, falls, order):
     trend = Trend(np.full(3, 100.0), np.array(means, float), np.full(3, float(variance)))
     assert trend.falls == falls
     assert trend.lowest_order == pytest.approx(order, abs=0.05)

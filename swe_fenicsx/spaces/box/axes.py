@@ -1,4 +1,4 @@
-"""The modes along one direction of a box, for each condition that its two walls can share."""
+"""The modes along one direction of a box, for Dirichlet ("fixed"), Neumann ("free") or periodic conditions."""
 
 import math
 from dataclasses import dataclass
@@ -41,7 +41,7 @@ class Axis:
 
     @property
     def gap(self) -> float:
-        """From the lowest eigenvalue to the lowest that is left out."""
+        """The lowest eigenvalue that is left out, less the lowest of all."""
         left_out = self.cells + self.cells % 2 if self.condition == "periodic" else self.cells
         return float((left_out**2 - self.half_waves[0] ** 2) * (np.pi / self.length) ** 2)
 

@@ -24,7 +24,7 @@ class BoxFamily(SpaceFamily):
 
 
 def _separable(case: Case) -> tuple[list[str], float]:
-    """The boundary condition along each axis, and the speed. Refuses a case whose modes are no products of waves."""
+    """The boundary condition along each axis, and the speed. Refuses a case whose modes do not separate."""
     advice = "Set space.modes to compute the eigenfunctions, or use P1 or P2"
     for name, wall in case.walls.items():
         for part in ("where", "value", "flux"):

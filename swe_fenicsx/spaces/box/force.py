@@ -19,9 +19,9 @@ from swe_fenicsx.spaces.transforms import DENSE_UP_TO, SHORT_FFT_FROM
 class DealiasedForce(ModalForce):
     """f and F at the midpoints of a grid so fine that, for a polynomial f, their integrals are exact.
 
-    Equal weights do that for cosines and on a circle. Between fixed walls, the even part of F(u) is a sum of cosines.
-    Its odd part is a sum of sines, and needs weights of its own. In all, ∫F(u) = Σ plus·F(u) + minus·F(−u), and minus
-    vanishes for an odd f, or without fixed walls.
+    Equal weights do that for cosines and Fourier modes. With Dirichlet conditions, the even part of F(u) is a sum of
+    cosines, but its odd part is a sum of sines and needs other weights. In all, ∫F(u) = Σ plus·F(u) + minus·F(−u).
+    The weights `minus` vanish for an odd f, and without Dirichlet conditions.
 
     Given `dealias`, the grid has that many points to a cell instead. The energy law holds on any grid.
     """
@@ -43,7 +43,7 @@ class DealiasedForce(ModalForce):
 
 
 def midpoints(axis: Axis, degree: int, sine_degree: int = 0) -> int:
-    """The fewest that integrate products of `degree` modes, and sums of sines from products of `sine_degree`.
+    """The fewest midpoints that integrate products of `degree` modes, and the sines in products of `sine_degree`.
 
     Equal weights at n midpoints integrate the cosines, and the Fourier modes, with fewer than 2n half waves. For the
     FFT, n is rounded up to a length that suits it.
@@ -57,7 +57,7 @@ def midpoints(axis: Axis, degree: int, sine_degree: int = 0) -> int:
 
 
 def _fused_up_to(axes: Sequence[Axis]) -> int:
-    """Modes per direction. In 2D the kernel wins for longer, as it keeps a line of the grid in cache."""
+    """The modes per direction up to which the fused kernel beats the FFT. In 2D it gains by keeping a line in cache."""
     return SHORT_FFT_FROM if len(axes) == 1 and axes[0].condition != "fixed" else DENSE_UP_TO
 
 

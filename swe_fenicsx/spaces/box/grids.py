@@ -24,7 +24,7 @@ def tensor_points(lines: Sequence[Array]) -> Array:
 
 
 class GridTransform:
-    """The modes of a box at the same offsets in each of `cells` equal parts per direction."""
+    """Evaluates the modes of a box on a grid: `cells` equal parts per direction, with the same `offsets` in each."""
 
     def __init__(self, axes: Sequence[Axis], cells: Sequence[int], offsets: ArrayLike) -> None:
         self._axes, self._modes = axes, [axis.modes for axis in axes]
@@ -44,7 +44,7 @@ class GridTransform:
 
 
 def to_vertices(axis: Axis) -> Map:
-    """Along the last axis but one: from the modes to the vertices, both walls included."""
+    """Along the last axis but one: from the modes to the vertices, both ends included."""
     transform, end = axis.transform(axis.cells, [0.0]), axis.at_end()[None]
 
     def values(weights: Array) -> Array:

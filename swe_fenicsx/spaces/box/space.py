@@ -33,7 +33,7 @@ from swe_fenicsx.spaces.transforms import DENSE_UP_TO, along_each
 
 def box_eigenvalues(size: Sequence[float], modes: Sequence[int]) -> Array:
     """λ_j of Π √(2/L) sin(jπx/L), with the last direction running fastest."""
-    return _sums([Axis(length, count + 1).eigenvalues for length, count in zip(size, modes, strict=True)])
+    return _tensor_sum([Axis(length, count + 1).eigenvalues for length, count in zip(size, modes, strict=True)])
 
 
 class BoxSpace(Space):
@@ -59,7 +59,7 @@ class BoxSpace(Space):
         self.points, self.cells, self.dofs = self.mesh.points, self.mesh.cells, math.prod(self.modes)
         if not self.dofs:
             raise InputError("domain.cells: a spectral space has no unknown with fewer than 2 cells per direction")
-        squares = _sums([axis.eigenvalues for axis in self.axes])
+        squares = _tensor_sum([axis.eigenvalues for axis in self.axes])
         self.eigenvalues = speed**2 * squares
         self.mass = sp.eye_array(self.dofs, format="csr")
         self.stiffness = sp.diags_array(self.eigenvalues, format="csr")
@@ -122,7 +122,7 @@ class BoxSpace(Space):
         return lambda coefficients: rule.load(factor * rule.values(coefficients))
 
     def product(self, factor: Expression, key: str) -> Product:
-        """On the rule with the fewest points, as it is applied at every step."""
+        """Takes the quadrature rule with the fewest points, as the product is formed at every step."""
         degree = product_degree(factor)
         if factor.variables <= {"u"} and all(axis.condition != "fixed" for axis in self.axes):
             rule = self.quadrature(degree)
@@ -149,8 +149,8 @@ class BoxSpace(Space):
         return _selection(self.modes, coarse.modes)
 
 
-def _sums(terms: Sequence[Array]) -> Array:
-    """Of one term per direction, in the order of the modes."""
+def _tensor_sum(terms: Sequence[Array]) -> Array:
+    """All sums of one term per direction, in the order of the modes."""
     return np.asarray(reduce(np.add.outer, terms), float).ravel()
 
 

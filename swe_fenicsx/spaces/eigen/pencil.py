@@ -18,7 +18,7 @@ from swe_fenicsx.spaces.space import Space
 MAX_DENSE = 32_766
 """Unknowns up to which the dense solve's workspace, 2n² + 6n + 1, fits a 32-bit integer."""
 SLICE = 20
-"""Eigenvalues to a shift."""
+"""The number of eigenvalues that spectrum slicing computes at each shift."""
 
 
 class Pencil:
@@ -40,7 +40,7 @@ class Pencil:
         return scaled
 
     def count_below(self, bound: float) -> int:
-        """By Sylvester's law: the negative pivots of K − bound·M."""
+        """The number of eigenvalues below `bound`: by Sylvester's law of inertia, K − bound·M's negative pivots."""
         return int(np.count_nonzero(Decomposition(self.stiffness - bound * self.mass).pivots < 0))
 
     def dense(self) -> tuple[Array, Array]:
@@ -61,7 +61,7 @@ class Pencil:
             return self._solution(eps, count)
 
     def sliced(self, count: int, tolerance: float) -> tuple[Array, Array]:
-        """At least `count`, by a shift for every few. The pivots at each shift show that none is missed."""
+        """At least `count` eigenpairs, by spectrum slicing. The inertia at each shift shows that none is missed."""
         bound = self._bound_above(count)
         with self._solver("cholesky") as eps:
             eps.getST().setType(SLEPc.ST.Type.SINVERT)
@@ -134,7 +134,7 @@ class Pencil:
 
 
 class _Inverse:
-    """Of a positive definite matrix, as a preconditioner. PETSc's own factors take ten times as long to make."""
+    """The inverse of a positive definite matrix, as a preconditioner. PETSc's own factorisation is ten times slower."""
 
     def __init__(self, matrix: sp.sparray) -> None:
         self._solve = Solves([Decomposition(matrix).factor()], [1.0])

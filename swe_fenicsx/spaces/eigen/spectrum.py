@@ -13,10 +13,10 @@ from swe_fenicsx.errors import InputError, RunError
 from swe_fenicsx.spaces.eigen.pencil import MAX_DENSE, SLICE, Pencil
 from swe_fenicsx.spaces.space import Space
 
-GOOD = 1e-7
-"""A relative residual that needs no mending."""
-BEARABLE = 1e-5
-"""One that is accepted when mending can do no better."""
+GOOD_RESIDUAL = 1e-7
+"""A relative residual that needs no refinement."""
+MAX_RESIDUAL = 1e-5
+"""The largest relative residual that is accepted after refinement."""
 LAYER = 1e-4
 """Eigenvalues down to this share of the largest come out of one dense solve with twelve digits."""
 GRADED = 100
@@ -27,7 +27,7 @@ def eigenpairs(space: Space, count: int) -> tuple[Array, Array]:
     """The lowest eigenvalues, and a row of coefficients for each. The eigenfunctions are orthonormal in L²."""
     pencil, count = Pencil(space), min(count, space.dofs)
     few = pencil.size >= 100 and pencil.size**2 > 2000 * count and 2 * count < pencil.size
-    with naming_the_grading(space):
+    with blaming_graded_mesh(space):
         values, vectors = _sparse(pencil, count) if few or pencil.size > MAX_DENSE else _dense(pencil)
     values[: space.constant_modes] = 0  # solvers find these only to rounding, and with either sign
     modes = vectors.T[:count]
@@ -36,7 +36,7 @@ def eigenpairs(space: Space, count: int) -> tuple[Array, Array]:
 
 
 def eigenvalues(space: Space) -> Array:
-    """All of them. Without the eigenfunctions that is quicker, but it suits only a spectrum of moderate range."""
+    """All eigenvalues. The quick solve without eigenfunctions is used if the spectrum spans less than 1e8."""
     values = scipy.linalg.eigh(space.stiffness.toarray(), space.mass.toarray(), eigvals_only=True)
     zeros = space.constant_modes
     values[:zeros] = 0
@@ -49,16 +49,16 @@ def lowest_eigenvalues(space: Space, count: int) -> Array:
 
 def _dense(pencil: Pencil) -> tuple[Array, Array]:
     values, vectors = pencil.dense()
-    if not _residual(pencil, values, vectors) < GOOD:
-        _mend_by_layers(pencil, values, vectors)
+    if not _residual(pencil, values, vectors) < GOOD_RESIDUAL:
+        _refine_by_layers(pencil, values, vectors)
         _require_accuracy(pencil, values, vectors)
     return values, vectors
 
 
-def _mend_by_layers(pencil: Pencil, values: Array, vectors: Array) -> None:
-    """A dense solve errs by ε·λ_max, which on a graded mesh drowns the low eigenvalues.
+def _refine_by_layers(pencil: Pencil, values: Array, vectors: Array) -> None:
+    """A dense solve errs by ε·λ_max, which on a graded mesh swamps the low eigenvalues.
 
-    So keep only the top layer, clear the rest of it in the product of K, and solve again on that rest.
+    So keep only the top layer of the spectrum, make the other vectors K-orthogonal to it, and solve again on those.
     """
     end = len(values)
     while start := int(np.searchsorted(values[:end] + 1, LAYER * values[end - 1])):
@@ -80,9 +80,9 @@ def _sparse(pencil: Pencil, count: int) -> tuple[Array, Array]:
         # Shifts inside the spectrum are factored without pivoting, which can go wrong.
         with suppress(RunError, np.linalg.LinAlgError):
             values, vectors = _rayleigh_ritz(pencil, pencil.sliced(count, 1e-12)[1])
-            if _residual(pencil, values, vectors) < GOOD:
+            if _residual(pencil, values, vectors) < GOOD_RESIDUAL:
                 return values, vectors
-    # Lanczos meets the copies of a multiple eigenvalue late, so it has to go on past the last one wanted.
+    # Lanczos finds the copies of a multiple eigenvalue late, so it has to go on past the last one wanted.
     for spare in (6, 24, 96, 384):
         values, vectors = pencil.lowest(min(count + spare, pencil.size), 1e-13)
         values, vectors = values[:count], vectors[:, :count]
@@ -100,7 +100,7 @@ def _residual(pencil: Pencil, values: Array, vectors: Array) -> float:
         lam, block = values[at : at + 256], np.ascontiguousarray(vectors[:, at : at + 256])
         residuals = pencil.stiffness @ block - lam * (pencil.mass @ block)
         sizes = np.linalg.norm(residuals, axis=0) / (np.abs(lam) + 1)
-        if not sizes.max() < GOOD:
+        if not sizes.max() < GOOD_RESIDUAL:
             solve = solve or splu((pencil.stiffness + pencil.mass).tocsc()).solve
             dual = np.abs(np.sum(residuals * solve(residuals), axis=0))
             sizes = np.minimum(sizes, np.sqrt(dual / (np.abs(lam) + 1)))
@@ -109,16 +109,16 @@ def _residual(pencil: Pencil, values: Array, vectors: Array) -> float:
 
 
 def _require_accuracy(pencil: Pencil, values: Array, vectors: Array) -> None:
-    if not (residual := _residual(pencil, values, vectors)) < BEARABLE:
+    if not (residual := _residual(pencil, values, vectors)) < MAX_RESIDUAL:
         raise RunError(f"the eigenfunctions have a relative residual of {residual:.1e}")
 
 
 class _GradedMesh(InputError):
-    """The refusal of `naming_the_grading`, which an enclosing block passes on as it is."""
+    """The refusal of `blaming_graded_mesh`, which an enclosing block passes on as it is."""
 
 
 @contextmanager
-def naming_the_grading(space: Space) -> Iterator[None]:
+def blaming_graded_mesh(space: Space) -> Iterator[None]:
     """On a strongly graded mesh, a failure of the linear algebra becomes a refusal that says so."""
     try:
         yield
@@ -134,11 +134,11 @@ def naming_the_grading(space: Space) -> Iterator[None]:
 
 
 def lower_bound(space: Space) -> float:
-    """0, or a number just under λ_min. Bounds lie on a ladder, so that rounding errors do not move them."""
+    """0, or a number just under λ_min. Both bounds are rounded to powers of a root of 2, so that they reproduce."""
     if space.constant_modes:
         return 0.0
     pencil = Pencil(space)
-    with naming_the_grading(space):
+    with blaming_graded_mesh(space):
         values, _ = _dense(pencil) if pencil.size < 100 else pencil.lowest(1, 1e-3)
     return 2 ** (math.floor(8 * math.log2(0.99 * values[0] * pencil.unit)) / 8)
 
@@ -146,7 +146,7 @@ def lower_bound(space: Space) -> float:
 def upper_bound(space: Space) -> float:
     """A number just over λ_max, proven to be so by Sylvester's law."""
     pencil = Pencil(space)
-    with naming_the_grading(space):
+    with blaming_graded_mesh(space):
         bound = 2 ** (math.ceil(32 * math.log2(1.01 * pencil.highest() * pencil.unit)) / 32)
         while pencil.count_below(bound / pencil.unit) < pencil.size:
             bound *= 2 ** (1 / 8)

@@ -19,7 +19,7 @@ class ElementFamily(SpaceFamily):
     spectral = False
 
     def space(self, resolution: Resolution) -> LagrangeSpace:
-        """One rank of each node builds it, and the others map its arrays."""
+        """One rank of each node builds it, and the others share its arrays in memory."""
         assert isinstance(resolution, int)
         common = [self.mesh, self.case.equation.speed, self.case.walls, *self.case.walls.values()]
         return self.communicator.shared(lambda: self.private_space(resolution), common)

@@ -1,4 +1,4 @@
-"""What the walls make of the nodes of Lagrange elements: which are joined, which are held, and what loads them."""
+"""Boundary conditions at the nodes of Lagrange elements: periodic pairs, Dirichlet values and Neumann loads."""
 
 from functools import partial
 
@@ -11,17 +11,20 @@ from swe_fenicsx.spaces.integration.facets import AlongFacets
 
 
 class Nodes:
-    """`twin` is the node that stands for each: itself, or its image on the first of two periodic sides."""
+    """`constrained` marks the Dirichlet nodes.
+
+    `master` is the node whose value each node takes: itself, or its image on the first of two periodic sides.
+    """
 
     def __init__(self, boundary: Boundary, degree: int, points: Array) -> None:
         self._boundary, self._degree, self._points = boundary, degree, points
-        self.twin: Indices = np.arange(len(points))
+        self.master: Indices = np.arange(len(points))
         for axis in boundary.periodic_axes:
-            self.twin = self._images(axis)[self.twin]
-        self.held = np.zeros(len(points), bool)
+            self.master = self._images(axis)[self.master]
+        self.constrained = np.zeros(len(points), bool)
         for piece in boundary.having("fixed"):
-            self.held[self.twin[self._on(piece.facets)]] = True
-        self.held = self.held[self.twin]
+            self.constrained[self.master[self._on(piece.facets)]] = True
+        self.constrained = self.constrained[self.master]
 
     def _on(self, facets: Indices) -> Indices:
         """The nodes of each facet, in the order of an interval's basis."""
@@ -38,16 +41,16 @@ class Nodes:
         return images
 
     def values(self) -> Array:
-        """u at the held nodes, and 0 elsewhere. Where walls with different values meet, it is their mean."""
+        """The Dirichlet values, and 0 at the other nodes. A node where different values meet takes their mean."""
         total, count = np.zeros((2, len(self._points)))
         for piece in self._boundary.having("fixed"):
             nodes = np.unique(self._on(piece.facets))
-            np.add.at(total, self.twin[nodes], piece.given("value", self._points[nodes]))
-            np.add.at(count, self.twin[nodes], 1)
-        return (total / np.maximum(count, 1))[self.twin]
+            np.add.at(total, self.master[nodes], piece.given("value", self._points[nodes]))
+            np.add.at(count, self.master[nodes], 1)
+        return (total / np.maximum(count, 1))[self.master]
 
     def unseen(self) -> dict[str, float]:
-        """For each wall whose value varies, the share of its integral that the nodes miss where it is not smooth."""
+        """For each varying Dirichlet value, the share of its integral that interpolation misses on its rough facets."""
         shares = {}
         for piece in self._boundary.having("fixed"):
             if (profile := piece.profile("value")) and piece.facets.shape[1] == 2:

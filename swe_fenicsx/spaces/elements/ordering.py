@@ -22,7 +22,7 @@ def dissection(mesh: Mesh, cell_nodes: Indices) -> tuple[Indices, Indices]:
 
 
 def _bisect(corners: Array) -> Indices:
-    """Each cell's way down a tree of median cuts, one bit per cut."""
+    """Each cell's path down a tree of median cuts, one bit per cut."""
     leaf = np.zeros(len(corners), np.int64)
     order = np.arange(len(corners))
     for _ in range(len(corners).bit_length() + 1):

@@ -1,4 +1,4 @@
-"""Continuous piecewise polynomials of degree 1 or 2 that vanish on the fixed walls."""
+"""Continuous piecewise polynomials of degree 1 or 2 that vanish on the Dirichlet boundary."""
 
 from __future__ import annotations
 
@@ -40,9 +40,9 @@ class _Force(ElementForce, Force):
 
 
 class LagrangeSpace(Space):
-    """The dofs are the nodes that no wall holds, in nested-dissection order. `grid` is given if the mesh is one.
+    """The dofs are the unconstrained nodes, in nested-dissection order. `grid` is given if the mesh is one.
 
-    The two sides of a periodic pair share their dofs. Without `walls` all are fixed at 0, and without `speed` it is 1.
+    The two sides of a periodic pair share their dofs. The defaults are u = 0 on the whole boundary, and the speed 1.
     """
 
     def __init__(
@@ -58,15 +58,15 @@ class LagrangeSpace(Space):
         self.boundary, self.speed, self._subdivide = Boundary(walls or {}, mesh), speed, subdivide
         self.points, self.cells = mesh.with_midpoints() if degree == 2 else (mesh.points, mesh.cells)
         nodes = Nodes(self.boundary, degree, self.points)
-        order, self._cell_order = dissection(mesh, nodes.twin[self.cells])
-        self._unknown = order[~nodes.held[order] & (nodes.twin[order] == order)]
+        order, self._cell_order = dissection(mesh, nodes.master[self.cells])
+        self._unknown = order[~nodes.constrained[order] & (nodes.master[order] == order)]
         self.dofs = len(self._unknown)
-        dof_of_twin = np.full(len(self.points), -1, np.intc)
-        dof_of_twin[self._unknown] = np.arange(self.dofs)
-        self._dof_of_node = dof_of_twin[nodes.twin]
+        dof_of_master = np.full(len(self.points), -1, np.intc)
+        dof_of_master[self._unknown] = np.arange(self.dofs)
+        self._dof_of_node = dof_of_master[nodes.master]
         self._cell_dofs = self._dof_of_node[self.cells]
         self.floating = self._floating()
-        """For each dof, the number of its connected part if no wall holds that part, and otherwise −1."""
+        """For each dof, the number of its connected part if that part has no Dirichlet boundary, and otherwise −1."""
         self.constant_modes = int(self.floating.max(initial=-1)) + 1
         if self.dofs <= self.constant_modes:
             remedy = "refine it, or use P2" if degree == 1 else "refine it"
@@ -85,7 +85,7 @@ class LagrangeSpace(Space):
         return of_node[self._unknown]
 
     def _assemble(self, nodes: Nodes) -> None:
-        """Over all nodes first, as the lift needs the held ones and periodic sides are summed."""
+        """Assembles over all nodes first: the lift needs the constrained ones, and periodic sides must be summed."""
         mass, stiffness = fenics.FunctionSpace.on(self.mesh, self.degree).matrices(np.arange(len(self.points)))
         if isinstance(self.speed, float):
             stiffness *= self.speed**2
@@ -140,7 +140,7 @@ class LagrangeSpace(Space):
         return self._rows(fenics.basis(self.degree, self.mesh.local_coordinates(points, cells)), self._cell_dofs[cells])
 
     def _rows(self, values: Array, dofs: Indices) -> sp.csr_array:
-        """The matrix with `values` in the columns `dofs`, row by row, leaving out the held nodes."""
+        """The matrix with `values` in the columns `dofs`, row by row, leaving out the constrained nodes."""
         inside = dofs >= 0
         starts = np.append(0, np.cumsum(inside.sum(axis=1)))
         return sp.csr_array((values[inside], dofs[inside], starts), shape=(len(dofs), self.dofs))
@@ -156,7 +156,7 @@ class LagrangeSpace(Space):
 
     @cached_property
     def _assembly(self) -> sp.csc_array:
-        """Sums what each cell gives to each of its nodes."""
+        """The matrix that sums the cells' local loads into the global one."""
         dofs = self._cell_dofs.reshape(-1, 1)
         return self._rows(np.ones(dofs.shape), dofs).T
 
@@ -180,10 +180,10 @@ class LagrangeSpace(Space):
         volumes = self.mesh.volumes[order]
         if self.lift is None:
             return _Force(f, self._cell_dofs[order], volumes, self.degree, table, weights)
-        rows, held = self._dof_of_node.copy(), np.flatnonzero(self._dof_of_node < 0)
-        rows[held] = self.dofs + np.arange(len(held))
+        rows, constrained = self._dof_of_node.copy(), np.flatnonzero(self._dof_of_node < 0)
+        rows[constrained] = self.dofs + np.arange(len(constrained))
         whole = _Force(f, rows[self.cells[order]], volumes, self.degree, table, weights)
-        return LiftedForce(whole, self.lift.nodal[np.append(self._unknown, held)], self.dofs, self.lift.energy)
+        return LiftedForce(whole, self.lift.nodal[np.append(self._unknown, constrained)], self.dofs, self.lift.energy)
 
     def multiplier(self, function: Profile) -> Map:
         rule, values = self.quadrature(math.inf), self._tabulated(self._tiling(math.inf))

@@ -19,7 +19,7 @@ KEY = "equation.speed"
 
 
 class Speed:
-    """On the cells of `rule`, which is a space's for smooth data. Making this checks it."""
+    """`rule` is the space's quadrature rule for data. The constructor checks that c is positive and not random."""
 
     def __init__(self, speed: Coefficient, mesh: Mesh, rule: Quadrature) -> None:
         if is_random(speed):
@@ -32,22 +32,22 @@ class Speed:
             sampled(self._positive_at, self._pieces.points)
         self._terms = (rule.weights * fit(rule, Profile(_squared(speed), KEY)).values).reshape(len(mesh.cells), -1)
 
-    def unseen(self, idle: Indices) -> float:
+    def unseen(self, without_flux: Indices) -> float:
         """The share of ∫c⁻² that rough cells miss. A wave crosses a layer by the mean of c⁻², but K has that of c².
 
-        Nothing crosses the cells at the `idle` vertices, so these do not count.
+        Cells at the `without_flux` vertices do not count, as no wave crosses the boundary there.
         """
         if (pieces := self._pieces) is None:
             return 0.0
         mesh, cells = self._mesh, np.unique(pieces.cells)
-        cells = cells[~np.isin(mesh.cells[cells], idle).any(axis=1)]
+        cells = cells[~np.isin(mesh.cells[cells], without_flux).any(axis=1)]
         true = np.bincount(pieces.cells, np.sum(pieces.weights / sampled(self._profile, pieces.points) ** 2, axis=1))
         seen = mesh.volumes**2 / self._terms.sum(axis=1)
         missed = np.sum(true[cells] - seen[cells])
         return float(missed / (seen.sum() + missed))
 
     def stiffness(self, degree: int, cell_nodes: Indices) -> sp.csr_array:
-        """With a row and a column for each node."""
+        """K, with a row and a column for each node."""
         mesh, rule, weights = self._mesh, self._rule, self._terms
         assert rule.tiling is not None
         slopes = fenics.gradients(degree, rule.tiling.local)

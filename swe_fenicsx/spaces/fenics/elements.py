@@ -1,4 +1,4 @@
-"""Basix's rules and basis functions on the reference cell."""
+"""Basix's quadrature rules and basis functions on the reference cell."""
 
 import basix
 import basix.ufl

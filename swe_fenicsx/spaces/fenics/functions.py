@@ -1,4 +1,4 @@
-"""A user's DOLFINx Function or UFL expression, as a plain callable g(x) that every rank holds whole."""
+"""A user's DOLFINx Function or UFL expression, as a plain callable g(x) that every rank can evaluate anywhere."""
 
 import operator
 import tempfile
@@ -17,11 +17,11 @@ from ufl.domain import extract_domains
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.spaces.fenics.meshes import geometry_dofmap
-from swe_fenicsx.spaces.piecewise import Piecewise, lattice
+from swe_fenicsx.spaces.piecewise import Piecewise, interpolation_points
 
 type Plain = Callable[[Array], Any]
 
-MAX_DEGREE = 10
+MAX_CELL_DEGREE = 10
 _SIMPLICES = {"interval": [[0, 1]], "triangle": [[0, 1, 2]], "quadrilateral": [[0, 1, 3], [0, 2, 3]]}
 _CORNERS = np.array([[0.0, 0], [1, 0], [0, 1], [1, 1]])
 _OPERATIONS: dict[str, Callable[..., Any]] = {
@@ -39,8 +39,8 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
 def plain_callable(expression: Any, dimension: int) -> Plain:
     """Collective on the expression's mesh.
 
-    Scalar operations are done by NumPy at the very points asked for, so a narrow peak stays one on any mesh.
-    What they act on, such as a Function or its derivative, is kept as a polynomial on each cell.
+    Scalar operations are done by NumPy at the points asked for, so the mesh does not smear a narrow peak.
+    Their operands, such as a Function or its derivative, are kept as a polynomial on each cell.
     """
     if not isinstance(expression, ufl.core.expr.Expr) or ufl.algorithms.extract_arguments(expression):
         raise InputError("expected a Function or a UFL expression, not a form, a test function or a trial function")
@@ -73,8 +73,8 @@ def _gathered(node: Any, dimension: int) -> Piecewise:
     domain = _mesh(node, dimension)
     kind, cells = domain.topology.cell_type.name, np.arange(domain.topology.index_map(dimension).size_local)
     simplices = np.array(_SIMPLICES[kind])
-    degree = min(MAX_DEGREE, max(1, int(estimate_total_polynomial_degree(node))) * len(simplices))
-    local = lattice(dimension, degree)
+    degree = min(MAX_CELL_DEGREE, max(1, int(estimate_total_polynomial_degree(node))) * len(simplices))
+    local = interpolation_points(dimension, degree)
     barycentric = np.column_stack([1 - local.sum(axis=1), local])
     corners = domain.geometry.x[geometry_dofmap(domain)[cells][:, simplices]]
     for function in ufl.algorithms.extract_coefficients(node):
@@ -89,7 +89,7 @@ def _gathered(node: Any, dimension: int) -> Piecewise:
         values = _compiled_values(node, domain, reference.reshape(-1, dimension), cells)
     mine = corners.reshape(-1, dimension + 1, 3).astype(float), values.reshape(-1, len(local))
     corners, values = map(np.concatenate, zip(*domain.comm.allgather(mine), strict=True))
-    order = np.lexsort(corners.mean(axis=1).T)  # one that no partition changes
+    order = np.lexsort(corners.mean(axis=1).T)  # independent of the partition
     return Piecewise(corners[order, :, :dimension], degree, _real(values[order]))
 
 
@@ -104,7 +104,7 @@ def _mesh(node: Any, dimension: int) -> Any:
 
 
 def _compiled_values(node: Any, domain: Any, reference: Array, cells: Any) -> Array:
-    """In a folder of its own, as DOLFINx's cache makes ranks race."""
+    """Compiles in a temporary folder, because ranks would race in DOLFINx's cache."""
     with tempfile.TemporaryDirectory(prefix="swe_fenicsx-") as folder:
         try:
             compiled = dolfinx.fem.Expression(node, reference, MPI.COMM_SELF, jit_options={"cache_dir": folder})

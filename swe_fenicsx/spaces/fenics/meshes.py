@@ -12,34 +12,34 @@ from swe_fenicsx.spaces.fenics.refinement import made_by_refining
 
 
 def whole_mesh(domain: Any, tags: Any = None, as_given: bool = False) -> Mesh:
-    """The same on any partition. Facet MeshTags become parts, named by their number. Collective on the mesh.
+    """The gathered mesh, the same on any partition. Facet MeshTags become parts, named by number. Collective.
 
     `as_given` keeps the order of the vertices even for a refined mesh, where it depends on the partition.
     """
     kind = domain.topology.cell_type.name
     if kind not in ("interval", "triangle"):
         raise InputError(f"the cells must be intervals or triangles, not of type {kind}")
-    names, points, cells, cell_numbers = _gathered(domain)
+    numbers, points, cells, cell_numbers = _gathered(domain)
     refined = len(cell_numbers) == len(cells) and made_by_refining(points, cells[np.argsort(cell_numbers)])
     order = _by_place(points, cells) if refined and not as_given else np.arange(len(points))
     position = np.argsort(order)
     cells = np.sort(position[cells], axis=1)
     cells = cells[np.lexsort(cells.T[::-1])]
     tagged = {} if tags is None else _tagged_facets(domain, tags)
-    parts = {name: position[np.searchsorted(names, facets)] for name, facets in tagged.items()}
+    parts = {name: position[np.searchsorted(numbers, facets)] for name, facets in tagged.items()}
     build = triangle_mesh if kind == "triangle" else Mesh.of_segments
     return build(points[order], cells, parts)
 
 
 def _gathered(domain: Any) -> tuple[Indices, Array, Indices, Indices]:
-    """The input numbers of all vertices, sorted, and their points; all cells, and such input numbers as they have."""
+    """The vertices' sorted input numbers, their points, the cells, and the cells' input numbers if they have any."""
     topology = domain.topology
     owned = topology.index_map(topology.dim).size_local
     corners = geometry_dofmap(domain)[:owned, : topology.dim + 1]
     mine = _input_numbers(domain, corners), domain.geometry.x[corners], _cell_numbers(topology)[:owned]
     listed, places, cell_numbers = _from_all(domain, *mine)
-    names, first, cells = np.unique(listed, return_index=True, return_inverse=True)
-    return names, places.reshape(-1, 3)[first].astype(float), cells.reshape(listed.shape), cell_numbers
+    numbers, first, cells = np.unique(listed, return_index=True, return_inverse=True)
+    return numbers, places.reshape(-1, 3)[first].astype(float), cells.reshape(listed.shape), cell_numbers
 
 
 def _cell_numbers(topology: Any) -> Indices:
@@ -80,7 +80,7 @@ def _input_numbers(domain: Any, nodes: Indices) -> Indices:
 
 
 def _from_all(domain: Any, *arrays: Any) -> list[Any]:
-    """Each array joined with its likes on the other ranks."""
+    """Each array, concatenated over all ranks."""
     return [np.concatenate(pieces) for pieces in zip(*domain.comm.allgather(arrays), strict=True)]
 
 

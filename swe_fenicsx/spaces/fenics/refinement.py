@@ -39,7 +39,7 @@ def _families(cells: Indices, pattern: str) -> dict[str, Indices]:
 
 
 def _bisected(points: Array, cells: Indices) -> bool:
-    """A few cells can look like a family by chance. So all the cells round some midpoint have to."""
+    """A few cells can match a pattern by chance, so all the cells around some midpoint must match."""
     in_families = np.zeros(len(points), dtype=np.int64)
     for pattern in _BISECTIONS:
         family = _families(cells, pattern)
@@ -49,7 +49,7 @@ def _bisected(points: Array, cells: Indices) -> bool:
 
 
 def _halved_intervals(points: Array, cells: Indices) -> bool:
-    """Any uniform mesh looks halved. But new vertices are numbered apart from their neighbours, and in a row."""
+    """Any uniform mesh looks halved. In a refined one, the midpoints also have consecutive numbers of their own."""
     family = _families(cells, "am mb")
     a, m, b = family["a"], family["m"], family["b"]
     numbered_apart = (m > np.minimum(a, b)) & (np.abs(m - a) > 1) & (np.abs(m - b) > 1)

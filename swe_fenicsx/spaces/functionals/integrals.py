@@ -20,11 +20,11 @@ type Integrand = Callable[..., Array]
 """Takes the values of u and v at a rule's points, as keywords."""
 
 EFFORT = Effort(cut_from=2**8)
-"""Less than for data, because the subdivided cells of an observable are visited at every step."""
+"""Less subdivision than for data, because the subdivided cells of an observable are visited at every step."""
 
 
 def integral(formula: Expression, key: str, rules: Callable[[float], Quadrature]) -> Functional:
-    """`rules` gives the space's rule of a degree."""
+    """`rules` gives the space's quadrature rule of a degree."""
     if formula.variables <= {"u", "v"}:
         rule, corrected = rules(formula.degree), None
     else:
@@ -61,7 +61,7 @@ def at_points(formula: Expression, points: Array, key: str) -> Integrand:
 
 
 def _fitted(rule: Quadrature, formula: Expression, key: str) -> tuple[Quadrature, Integrand | None]:
-    """A rule for the formula, and an integrand with corrected weights if its own values would not do on that rule."""
+    """A quadrature rule for the formula, and an integrand with fitted weights if the rule cannot resolve its own."""
     weights = weights_of_powers(formula)
     if weights is None:
         pieces = fit(rule, Profile(spatial_features(formula), key), EFFORT).pieces

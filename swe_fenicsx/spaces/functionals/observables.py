@@ -20,7 +20,7 @@ from swe_fenicsx.spaces.space import Functional, Snapshot, Space
 
 
 class Functionals(dict[str, Callable[[Snapshot], Array | None]]):
-    """By the observable's name. Making this checks them. That of a correlation is the field at its point."""
+    """The functionals by name, checked on construction. A correlation's functional is the field at its point."""
 
     def __init__(self, observables: Mapping[str, Observable], space: Space) -> None:
         self._space, self._rules = space, cache(space.quadrature)
@@ -47,7 +47,7 @@ class Functionals(dict[str, Callable[[Snapshot], Array | None]]):
         return lambda snapshot: (row @ getattr(snapshot, field))[0] + lift
 
     def _maximum(self, formula: Expression, key: str) -> Functional:
-        """Over the nodes."""
+        """The maximum over the nodes."""
         values = at_points(formula, self._space.points, key)
         if formula.variables - {"u", "v"}:
             self.unseen[key] = self._missed_by_nodes(Profile(spatial_features(formula), key))

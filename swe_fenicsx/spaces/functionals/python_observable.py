@@ -114,9 +114,8 @@ class _AdaptiveRule:
                 self._rule = extended(self._plain, pieces)
                 self._last_values = profile(self._rule.points)
                 self._smooth = never_rough and bool(self._last_values.any())
-        except (
-            InputError
-        ):  # The integrand may accept only the rule's own shapes. A real error will recur at evaluation.
+        except InputError:
+            # The integrand may accept only the rule's own shapes. A real error will recur at evaluation.
             self._smooth, self._rule = True, self._plain
         return self._rule
 

@@ -1,4 +1,4 @@
-"""Integrals along the edges of a wall, of a function that may be narrow or jump."""
+"""Integrals along boundary edges, of a function that may be narrow or jump."""
 
 from dataclasses import dataclass
 

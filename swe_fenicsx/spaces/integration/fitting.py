@@ -2,8 +2,8 @@
 
     load = rule.load(fit(rule, g).values[:, None]),    with rule = space.quadrature(math.inf)
 
-In a cell where the rule cannot follow g, its values are replaced by those of g's L² projection on the polynomials
-that the rule can. That keeps ∫ g φ and ∫ g φ ψ, so the rule stays as it is, and so does the cost of a step.
+In a cell where the quadrature rule does not resolve g, g is replaced by its L² projection on the polynomials that
+the rule does resolve. That keeps ∫ g φ and ∫ g φ ψ. The quadrature points stay fixed, and so does the cost of a step.
 """
 
 from dataclasses import dataclass
@@ -20,16 +20,16 @@ from swe_fenicsx.spaces.integration.subdivision import THOROUGH, TRUSTED, Effort
 from swe_fenicsx.spaces.integration.tiling import Tiling
 
 SMOOTH = 1e-6
-"""The share of ∫|g| up to which the rule's own error is left alone."""
+"""The share of ∫|g| up to which a quadrature error is left uncorrected."""
 BLOCK = 2**16
 
 
 @dataclass(frozen=True)
 class Fit:
     values: Array
-    """What stands for g at the rule's points."""
+    """g at the quadrature points, or its projection in the cells that were subdivided."""
     pieces: Pieces | None = None
-    """They fill the cells where these are not g's own values."""
+    """The pieces of those cells, or None if there are none."""
 
     @property
     def smooth(self) -> bool:

@@ -13,7 +13,7 @@ from swe_fenicsx.arrays import Array, Indices, Mask
 from swe_fenicsx.spaces.integration.reference import exponents, gauss_rule
 
 INSET = 1e-9
-"""The share of a piece that is left out at its rim, so that a jump along the rim is none in the piece."""
+"""The share of a piece that is left out at its boundary, so that a jump along the boundary does not count as inside."""
 _CHILDREN = {
     1: [[(0, 0), (0, 1)], [(0, 1), (1, 1)]],
     2: [[(0, 0), (0, 1), (0, 2)], [(0, 1), (1, 1), (1, 2)], [(0, 2), (1, 2), (2, 2)], [(1, 2), (0, 2), (0, 1)]],
@@ -69,15 +69,15 @@ class Pieces:
     def roughness(self, function: Callable[[Array], Array]) -> Array:
         """How far the function is from a cubic, or in 1D a sextic, on each piece, up to its very corners.
 
-        Where that is little of its variation, it counts for less still, as the Gauss rule's degree is far higher.
+        A distance that is small beside the function's variation is scaled down, as the Gauss rule's degree is higher.
         """
         places, residual = _null_rules(self.dimension)
         values = np.ascontiguousarray(sampled(function, places @ self.corners).T)
         distance, variation = np.abs(residual @ values).max(axis=0), np.ptp(values, axis=0)
         return distance * np.clip(10 * distance / np.where(variation > 0, variation, np.inf), 1e-3, 1)
 
-    def without_specks(self) -> Pieces:
-        """Those whose points rounding can tell from their corners, where a function may be 0/0."""
+    def without_degenerate(self) -> Pieces:
+        """Drops pieces so small that their Gauss points round to their corners, where a function may be 0/0."""
         return self[np.ptp(self.corners, axis=1).max(axis=1) > 1e-14 * np.abs(self.corners).max(axis=(1, 2))]
 
     def touching(self, chosen: Mask) -> Mask:

@@ -16,7 +16,7 @@ class Quadrature:
     load: Map
     """Values of g at the points ↦ ∫ g φ_i."""
     tiling: Tiling | None = None
-    """The cells in which the points lie. Without them, `fit` cannot subdivide."""
+    """The cells in which the points lie. Without a tiling, `fit` cannot subdivide."""
     lift: Array | float = 0.0
     """The lift of the Dirichlet values at the points, as one column. It adds to u, and `values` leaves it out."""
     subdivide: bool = True

@@ -1,7 +1,7 @@
-"""Cells are halved, and halved again, until a Gauss rule on each piece integrates a given function.
+"""Adaptive quadrature: cells are halved repeatedly, until a Gauss rule on each piece integrates a given function.
 
 Interval arithmetic says where a formula needs that, even if no point hits its peak. A callable can only be sampled:
-it is searched at a resolution that does not depend on the mesh. What is still open in the end is cut along its jump.
+it is searched at a resolution that does not depend on the mesh. Pieces that stay unresolved are cut along the jump.
 """
 
 from dataclasses import dataclass
@@ -15,9 +15,9 @@ from swe_fenicsx.problem.messages import place
 from swe_fenicsx.spaces.integration.pieces import Pieces, sampled
 
 NEGLIGIBLE = 1e-9
-"""The share of ∫|g| that a piece may leave in doubt."""
+"""The error that one piece may have, as a share of ∫|g|."""
 AGREED, TRUSTED = 1e-4, 3e-3
-"""The change from one halving to the next, as a share of ∫|g|, that ends the work; and that needs no warning."""
+"""Changes between two halvings, as shares of ∫|g|. Subdivision ends below the first, and warns above the second."""
 DEEPEST = 30
 MOST_SEARCHED = 2**18
 
@@ -25,11 +25,11 @@ MOST_SEARCHED = 2**18
 @dataclass(frozen=True)
 class Effort:
     cut_from: int = 2**11
-    """The number of open pieces from which on cutting them is tried."""
+    """With more unresolved pieces than this, they are cut along the jump."""
     searched: tuple[int, int] = (2**11, 2**12)
     """The least number of pieces in which a callable is sampled, in 1D and in 2D."""
     rechecks: int = 2
-    """How often a callable that is not smooth is searched again, twice as finely, until its integral stays."""
+    """How often a callable that is not smooth is searched again, twice as finely, until its integral converges."""
 
 
 THOROUGH = Effort()
@@ -43,7 +43,7 @@ def subdivided(profile: Profile, cells: Pieces, squares: Array, mass: float, spl
     """
     if not profile.has_bounds:
         return _searched(profile, cells, squares, mass, splits, effort)
-    rough = cells.cells[_doubtful(profile, cells, mass)]
+    rough = cells.cells[_unresolved(profile, cells, mass)]
     if not len(rough):
         return cells[:0]
     return _refined(profile, cells.within(rough).halved(splits), mass, effort.cut_from)
@@ -52,9 +52,9 @@ def subdivided(profile: Profile, cells: Pieces, squares: Array, mass: float, spl
 def _searched(profile: Profile, cells: Pieces, squares: Array, mass: float, splits: int, effort: Effort) -> Pieces:
     def search(depth: int) -> Pieces:
         searched = cells.halved(depth)
-        rough = searched.cells[_doubtful(profile, searched, mass)]
+        rough = searched.cells[_unresolved(profile, searched, mass)]
         if depth:
-            rough = np.append(rough, _misjudged(profile, searched, squares))
+            rough = np.append(rough, _misintegrated(profile, searched, squares))
         return _refined(profile, searched.within(rough).halved(splits - depth), mass, effort.cut_from)
 
     children, depth = 2**cells.dimension, 0
@@ -64,7 +64,7 @@ def _searched(profile: Profile, cells: Pieces, squares: Array, mass: float, spli
     while len(cells) * children**depth < wanted:
         depth += 1
     pieces, change = search(depth), 0.0
-    # What had to be followed far below the search's own scale may have slipped through it elsewhere.
+    # A feature far narrower than the search's resolution suggests that the search has missed others.
     scale = cells.volumes.max() / children**depth
     narrow = len(pieces) and not profile.smallest_cell and pieces.volumes.min() < scale / children**3
     for finer in range(depth + 1, depth + 1 + effort.rechecks) if narrow else ():
@@ -85,7 +85,7 @@ def _searched(profile: Profile, cells: Pieces, squares: Array, mass: float, spli
     return pieces
 
 
-def _misjudged(profile: Profile, pieces: Pieces, squares: Array) -> Indices:
+def _misintegrated(profile: Profile, pieces: Pieces, squares: Array) -> Indices:
     """The cells whose own rule disagrees with their pieces."""
     parts = [(block.weights * sampled(profile.probe, block.points) ** 2).sum(axis=1) for block in pieces.blocks()]
     finer = np.bincount(pieces.cells, np.concatenate(parts))
@@ -107,10 +107,10 @@ def _refined(profile: Profile, pieces: Pieces, mass: float, cut_from: int) -> Pi
     most, settled, previous = 16 * max(cut_from, len(pieces) // 4), [], None
     found = np.zeros(2)  # ∫g and ∫|g| over the settled pieces
     for depth in range(DEEPEST + 1):
-        doubtful = _doubtful(profile, pieces, max(found[1], mass / 2**depth))
-        settled.append(pieces[~doubtful])
+        unresolved = _unresolved(profile, pieces, max(found[1], mass / 2**depth))
+        settled.append(pieces[~unresolved])
         found += _integrals(profile, settled[-1])
-        pieces = pieces[doubtful]
+        pieces = pieces[unresolved]
         if not len(pieces):
             return Pieces.joined(settled)
         if len(pieces) > cut_from or depth >= DEEPEST - 1:
@@ -124,18 +124,18 @@ def _refined(profile: Profile, pieces: Pieces, mass: float, cut_from: int) -> Pi
         pieces = pieces.halved()
     if error > TRUSTED * max(size, mass):
         _warn(profile, pieces)
-    return Pieces.joined([*settled, cut.without_specks()])
+    return Pieces.joined([*settled, cut.without_degenerate()])
 
 
-def _doubtful(profile: Profile, pieces: Pieces, mass: float) -> Mask:
+def _unresolved(profile: Profile, pieces: Pieces, mass: float) -> Mask:
     if profile.has_bounds:
         unseen = np.concatenate([profile.unseen(*block.boxes()) for block in pieces.blocks(2**14)])
         return unseen * pieces.volumes > NEGLIGIBLE * mass
     roughness = np.concatenate([block.roughness(profile.probe) for block in pieces.blocks()])
-    doubt = roughness * pieces.volumes
-    doubtful = doubt > NEGLIGIBLE * max(mass, doubt.sum())
+    errors = roughness * pieces.volumes
+    unresolved = errors > NEGLIGIBLE * max(mass, errors.sum())
     # A thin ridge that was hit in one piece may pass between the points of the next.
-    return pieces.touching(doubtful) if doubtful.any() else doubtful
+    return pieces.touching(unresolved) if unresolved.any() else unresolved
 
 
 def _integrals(profile: Profile, pieces: Pieces) -> Array:
@@ -148,7 +148,7 @@ def _integrals(profile: Profile, pieces: Pieces) -> Array:
 
 
 def _missed(profile: Profile, pieces: Pieces) -> float:
-    """A bound on the integral of what the formula holds in these pieces, if their corners show next to none of it."""
+    """A bound on the integral of the formula's variation in these pieces, if their corners show little of it."""
     if not profile.has_bounds:
         return 0.0
     unseen = profile.unseen(*pieces.boxes())

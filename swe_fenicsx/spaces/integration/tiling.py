@@ -17,7 +17,7 @@ class Tiling(ABC):
     local: Array
     """(points × d), in the reference cell."""
     weights: Array
-    """They sum to 1."""
+    """The quadrature weights of the reference cell. They sum to 1."""
     splits: int
     """How often a cell is halved before the rule of `Pieces` resolves products of two members of the space."""
 
@@ -27,18 +27,18 @@ class Tiling(ABC):
 
     @abstractmethod
     def indices(self, cells: Indices) -> Indices:
-        """(cells × points): where the points of these cells stand in the rule."""
+        """(cells × points): the indices of these cells' points in the rule."""
 
     @abstractmethod
     def local_coordinates(self, points: Array, cells: Indices) -> Array:
-        """Of `points` (cells × n × d), each row in its own cell."""
+        """The reference coordinates of `points` (cells × n × d), each row in its own cell."""
 
     @abstractmethod
     def polynomials(self, local: Array) -> Array:
         """A basis, along the last axis, of the polynomials whose products the rule integrates exactly."""
 
     def sums(self, terms: Array) -> Array:
-        """Of one term per point, over each cell."""
+        """The sum over each cell, of one term per point."""
         return terms[self.indices(np.arange(len(terms) // len(self.local)))].sum(axis=1)
 
     @cached_property

@@ -1,1 +1,1 @@
-"""Spectral Galerkin on any domain: computed eigenfunctions, and coarse rules for integrals of them."""
+"""Spectral Galerkin on any domain: computed eigenfunctions, and coarse quadrature rules for them."""

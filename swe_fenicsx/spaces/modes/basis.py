@@ -46,13 +46,13 @@ class Basis:
 
     @property
     def wave_number(self) -> float:
-        """The largest that the modes hold."""
+        """The largest wave number in the modes."""
         return math.sqrt(self.left_out) / self.slowest
 
     def statically_corrected(self) -> Basis:
-        """With the fluxes' static response in the modes left out as a part of the lift.
+        """The same basis, with the omitted modes' static response to the Neumann data added to the lift.
 
-        Every mode has ∂u/∂n = 0 on a free wall, so without it their sum would converge slowly there.
+        Every mode has ∂u/∂n = 0 on the Neumann boundary, so without this their sum would converge slowly there.
         """
         if (flux := self.elements.flux) is None:
             return self
@@ -69,7 +69,7 @@ class Basis:
     def top_error(self) -> float:
         """Roughly, the relative error of the highest eigenvalues.
 
-        It grows like (kh)⁴, as does the mean square of the bulge of a mode's midpoints over the ends of their edges.
+        It grows like (kh)⁴. So does a mode's mean square *bulge*: its value at an edge's midpoint, less the ends' mean.
         """
         mesh, nodal = self.elements.mesh, self.elements.nodal(self.shapes[:, -4:])
         pairs, of_cell = mesh.edges

@@ -24,14 +24,14 @@ SPARE = 4
 
 
 def lowest_modes(elements: LagrangeSpace, count: int, communicator: Communicator) -> Basis:
-    """Computed once, and held once per node. Collective."""
+    """Computed once, and stored once per node. Collective."""
     columns = min(count + 1, elements.dofs)
     table = communicator.once_per_node((1 + elements.dofs, columns), np.float64, lambda: _table(elements, columns))
     return Basis(elements, table[0, :count], table[1:, :count], float(table[0, -1]))
 
 
 def _table(elements: LagrangeSpace, count: int) -> Array:
-    """The eigenvalues, above their eigenfunctions. A multiple eigenvalue that `count` cuts is first fixed whole."""
+    """A row of eigenvalues above their eigenfunctions. An eigenspace that `count` splits is first computed whole."""
     spare = SPARE
     while True:
         values, modes = spectrum.eigenpairs(elements, count + spare)

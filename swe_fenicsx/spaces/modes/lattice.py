@@ -9,21 +9,21 @@ from swe_fenicsx.geometry.mesh import Mesh
 
 _HEXAGONAL = np.array([[1, 0], [0.5, math.sqrt(0.75)]])
 _OFFSET = np.array([0.2137, 0.3719])
-"""Of no meaning: it keeps the points off the edges of regular meshes."""
+"""Arbitrary numbers that keep the points off the edges of regular meshes."""
 
 
 def lattice(mesh: Mesh, wave_number: float) -> tuple[Array, float]:
-    """Points, and the volume that each stands for. The first wave that they mistake for a constant has this number."""
+    """Points, and the volume per point. `wave_number` is the lowest that the lattice aliases to a constant."""
     low, size = mesh.points.min(axis=0), np.ptp(mesh.points, axis=0)
     wavelength = 2 * math.pi / wave_number
     if mesh.dimension == 1 or fills_its_box(mesh):
-        # The midpoint rule is exact for the waves of a box, walls included.
+        # The midpoint rule is exact for the modes of a box, whatever its boundary conditions.
         steps = np.diag(size / np.ceil(size / wavelength - 1e-6))
         origin = low + steps.sum(axis=0) / 2
     else:
         steps = _HEXAGONAL * wavelength / _HEXAGONAL[1, 1]
         origin = low + _OFFSET @ steps
-    inside = _whole_points(Mesh((mesh.points - origin) @ np.linalg.inv(steps), mesh.cells))
+    inside = _integer_points(Mesh((mesh.points - origin) @ np.linalg.inv(steps), mesh.cells))
     return origin + inside @ steps, abs(float(np.linalg.det(steps)))
 
 
@@ -31,7 +31,7 @@ def fills_its_box(mesh: Mesh) -> bool:
     return math.isclose(mesh.measure, np.ptp(mesh.points, axis=0).prod())
 
 
-def _whole_points(mesh: Mesh) -> Indices:
+def _integer_points(mesh: Mesh) -> Indices:
     """The points of the domain whose coordinates are integers. Each cell tries those of its bounding box."""
     corners = mesh.points[mesh.cells]
     first = np.ceil(corners.min(axis=1) - 1e-10).astype(int)

@@ -1,4 +1,4 @@
-"""Rules of a few points per mode. The mesh's own rule has about a hundred."""
+"""Quadrature rules of a few points per mode. The mesh's own rule has about a hundred."""
 
 import math
 from dataclasses import dataclass
@@ -22,18 +22,18 @@ class Rule:
     table: Array
     weights: Array
     lift: Array | float = 0.0
-    """At the points, in one column."""
+    """The lift at the points, in one column."""
 
 
 def lattice_rule(basis: Basis, reach: float) -> Rule | None:
-    """None if the points cannot tell the modes apart.
+    """A lattice for `reach` times the modes' wave number. None if the modes are nearly dependent on its points.
 
     The table is made orthonormal under the rule, from the lowest mode up, so the linear part of f is exact.
     """
     points, volume = lattice(basis.elements.mesh, reach * basis.wave_number)
     if len(points) < len(basis.eigenvalues):
         return None
-    if not _vanishes_on_the_walls(basis):
+    if not _homogeneous_dirichlet(basis):
         volume = basis.elements.mesh.measure / len(points)
     table = basis.elements.at(points) @ basis.shapes
     try:
@@ -47,7 +47,7 @@ def lattice_rule(basis: Basis, reach: float) -> Rule | None:
 
 
 def _lift_at(basis: Basis, points: Array, table: Array, volume: float) -> Array | float:
-    """Mended so that the rule gives its products with the modes exactly, as it does theirs with one another."""
+    """The lift at the points, corrected so that the rule gives its L² products with the modes exactly."""
     if basis.elements.lift is None:
         return 0.0
     fine, values = basis.elements.quadrature(2), basis.elements.lift.at(points)
@@ -55,16 +55,19 @@ def _lift_at(basis: Basis, points: Array, table: Array, volume: float) -> Array 
     return values + table @ (products - volume * table.T @ values)
 
 
-def _vanishes_on_the_walls(basis: Basis) -> bool:
+def _homogeneous_dirichlet(basis: Basis) -> bool:
     boundary = basis.elements.boundary
     return basis.elements.lift is None and len(boundary.having("fixed")) == len(boundary.pieces)
 
 
 def suits_a_lattice(basis: Basis) -> bool:
-    """Whether one can be trusted untried. It fits the walls only on a box, and knows of no kinks from the speed."""
+    """Whether a lattice is accurate without a test.
+
+    The speed must be constant, or the modes may have kinks. Except on a box, they must also vanish on the boundary.
+    """
     speed, mesh = basis.elements.speed, basis.elements.mesh
     uniform = speed is None or isinstance(speed, float)
-    return uniform and (_vanishes_on_the_walls(basis) or fills_its_box(mesh))
+    return uniform and (_homogeneous_dirichlet(basis) or fills_its_box(mesh))
 
 
 def mesh_rule(basis: Basis) -> Rule:
@@ -76,7 +79,7 @@ def polynomial_quadrature(basis: Basis, degree: float) -> Quadrature:
     """A rule for polynomials in u and v, exact up to degree 2.
 
     The coordinates are dummies, so integrands must not use x.
-    An orthonormal table gets the quadratic terms right. Three more points mend the linear and the constant term.
+    An orthonormal table gets the quadratic terms right. Three more points correct the linear and the constant term.
     """
     mesh, count = basis.elements.mesh, len(basis.eigenvalues)
     values, sums, weights = _orthonormal(basis, degree)

@@ -66,7 +66,7 @@ class ModeSpace(Space):
             return CollocatedForce(f, rule.table, rule.weights)
         whole = CollocatedForce(f, np.hstack([rule.table, rule.lift]), rule.weights)
         lift = np.eye(self.dofs + 1, 1, -self.dofs)
-        # The rule errs most on what does not vanish at the walls, so the elements give the energy of the lift alone.
+        # The rule is poor for functions that do not vanish on the boundary, so the elements integrate F of the lift.
         fine = self._elements.force(f)
         at_rest = fine.potential(fine.sample(np.zeros((self._elements.dofs, 1))))
         return LiftedForce(whole, lift, self.dofs, float((at_rest - whole.potential(whole.sample(lift)))[0]))

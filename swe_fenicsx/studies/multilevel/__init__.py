@@ -1,1 +1,1 @@
-"""The levels of `estimate`, their sums, and the evidence that they have converged."""
+"""Multilevel Monte Carlo for `estimate`: the levels, their statistics, and the tests of convergence."""

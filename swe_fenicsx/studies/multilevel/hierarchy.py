@@ -1,4 +1,4 @@
-"""The levels of an estimate: what they cost, whether they fit, and their samples."""
+"""The levels of an estimate: what they cost, whether they fit in memory, and their samples."""
 
 from collections.abc import Sequence
 

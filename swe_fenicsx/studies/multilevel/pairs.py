@@ -14,7 +14,7 @@ from swe_fenicsx.spaces.space import pairing
 
 
 class Corrections(Observer):
-    """The moments of the observable `name`. Level 0 is alone, and has only the first two.
+    """The moments of the observable `name`. Level 0 has no coarser partner, and so only the first two.
 
     values:      the correction, and the fine level's value
     hits:        whether the fine level's value is not 0

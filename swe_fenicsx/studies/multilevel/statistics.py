@@ -1,4 +1,4 @@
-"""The sums of multilevel Monte Carlo (Giles, 2008). They read sample moments and counted work, never a clock."""
+"""The formulas of multilevel Monte Carlo (Giles, 2008). They use sample moments and counted work, never timings."""
 
 import math
 from dataclasses import dataclass
@@ -8,11 +8,11 @@ import numpy as np
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.sampling.uncertainty import of_probability
-from swe_fenicsx.studies.multilevel.trend import FALL, SLOWEST, Trend, remainder
+from swe_fenicsx.studies.multilevel.trend import FALL, SLOWEST_ORDER, Trend, remainder
 
 SAMPLING_SHARE = 0.63
 BIAS_SHARE = 0.6
-"""Of the tolerance. Their squares sum to 3/4, which leaves room for both being estimates."""
+"""The shares of the tolerance for the standard error and the bias. Their squares sum to 3/4, as both are estimates."""
 
 
 @dataclass(frozen=True)
@@ -21,15 +21,15 @@ class LevelStatistics:
 
     samples: Array
     means: Array
-    observed: Array
+    sample_variances: Array
     costs: Array
     probability: bool
-    """Whether the corrections are random jumps by 1."""
+    """Whether the observable is an indicator, so that each correction is 0 or ±1."""
 
     @cached_property
     def variances(self) -> Array:
-        """The observed ones, guarded against few samples having missed a rare large correction."""
-        guarded = np.maximum(self.observed, self.probability / (self.samples + 1))
+        """The sample variances, raised where few samples may have missed a rare large correction."""
+        guarded = np.maximum(self.sample_variances, self.probability / (self.samples + 1))
         for level in range(2, len(guarded)):
             if self.samples[level] < 100:
                 steepest_fall = 2 ** (1 + np.clip(self.variance_order, 0.5, 4))
@@ -38,11 +38,11 @@ class LevelStatistics:
 
     @property
     def variance_order(self) -> float:
-        return _order(self.observed)
+        return _order(self.sample_variances)
 
     def variances_fall(self, trend: Trend) -> bool:
-        """Over all the levels, or at last: they may rise until the levels see the solution."""
-        overall = not self.observed[1:].any() or self.variance_order > SLOWEST
+        """Whether they fall over all levels, or over the last two. They may rise until the solution is resolved."""
+        overall = not self.sample_variances[1:].any() or self.variance_order > SLOWEST_ORDER
         return bool(overall or trend.variances[-1] < FALL * trend.variances[-2])
 
     @property
@@ -51,39 +51,39 @@ class LevelStatistics:
 
     @cached_property
     def jumps(self) -> Array:
-        """Of a probability: how many samples of each level have a correction of +1 (first row), and of −1."""
-        either = self.observed * (self.samples - 1) + self.samples * self.means**2
+        """For a probability: how many samples of each level have a correction of +1 (first row), and of −1."""
+        either = self.sample_variances * (self.samples - 1) + self.samples * self.means**2
         net = self.samples * self.means
         return np.round([(either + net) / 2, (either - net) / 2])
 
     def order(self, trend: Trend, limit: int) -> float:
         """The order at which the corrections are taken to go on falling. `limit` is the scheme's order in time.
 
-        A fitted order serves between ½ and 1, and gives way where the last levels show another. It never passes the
-        limit: a faster fall on coarse levels does not last.
+        The fitted order is clipped to [½, 1], and overruled if the last levels show another. The result never exceeds
+        the limit, because a faster fall on coarse levels does not last.
         """
         fitted = float(np.clip(_order(np.abs(self.means)), 0.5, 1))
         if limit > 1 and trend.lowest_order > 1:
             return min(trend.lowest_order, float(limit))
-        return max(SLOWEST, min(fitted, trend.highest_order))
+        return max(SLOWEST_ORDER, min(fitted, trend.highest_order))
 
     def bias(self, order: float, margin: float = 0.0) -> float:
         """With `margin`, the last correction is taken to be that many standard errors smaller than it seems."""
         last = abs(self.means[-1]) - margin * math.sqrt(self.variances[-1] / self.samples[-1])
         return remainder(abs(self.means[-2]), last, order)
 
-    def wanted(self, tolerance: float) -> Array:
+    def optimal_samples(self, tolerance: float) -> Array:
         """The samples that bring the standard error down to its share for the least work."""
         # A little more than needed, so that the next estimate of the variances does not ask for another round.
         return np.maximum(self.samples, np.ceil(1.05 * self._allotted(self.variances, tolerance)))
 
-    def fewest(self, tolerance: float) -> Array:
-        """The same, if every variance is as small as the samples so far allow. Few jumps allow nearly any."""
+    def fewest_samples(self, tolerance: float) -> Array:
+        """The same, if every variance is as small as the samples so far allow. Few jumps bound it only weakly."""
         if not self.probability:
-            hopeful = self.observed * np.exp(-2 * np.sqrt(2 / self.samples))
+            hopeful = self.sample_variances * np.exp(-2 * np.sqrt(2 / self.samples))
             return np.maximum(self.samples, self._allotted(hopeful, tolerance))
         rate = self._limits(self.jumps.sum(axis=0))[0]
-        hopeful = np.fmin(self.observed, rate * (1 - rate))
+        hopeful = np.fmin(self.sample_variances, rate * (1 - rate))
         without_jumps = 1 / (SAMPLING_SHARE * tolerance)
         return np.maximum(self.samples, np.maximum(self._allotted(hopeful, tolerance), without_jumps))
 
@@ -91,14 +91,14 @@ class LevelStatistics:
         total = np.sqrt(variances * self.costs).sum()
         return np.sqrt(variances / self.costs) * total / (SAMPLING_SHARE * tolerance) ** 2
 
-    def reach(self) -> tuple[float, float]:
+    def interval(self) -> tuple[float, float]:
         """How far a probability's 95 % interval for its sampling error goes down, and up.
 
         Each count of jumps has its exact binomial limits, and their distances add in squares.
         """
         shares, (low, high) = self.jumps / self.samples, self._limits(self.jumps)
         less, more = shares - low, high - shares
-        down = math.hypot(*less[0], *more[1, 1:])  # level 0 has nothing to jump down from
+        down = math.hypot(*less[0], *more[1, 1:])  # a correction on level 0 is never −1
         return down, math.hypot(*more[0], *less[1])
 
     def _limits(self, counts: Array) -> Array:
@@ -108,6 +108,6 @@ class LevelStatistics:
 
 
 def _order(values: Array) -> float:
-    """How many times the corrections' values halve from one level to the next."""
+    """The fitted order at which the values fall from level 1 on: the slope of −log₂ against the level."""
     levels = np.flatnonzero(values[1:] > 0)
     return -float(np.polyfit(levels, np.log2(values[1:][levels]), 1)[0]) if len(levels) > 1 else 1.0

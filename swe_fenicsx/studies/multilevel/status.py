@@ -1,4 +1,4 @@
-"""Where an estimate stands after a round of samples, and what the user is told of it."""
+"""The convergence status of an estimate after a round of samples, and its warning."""
 
 from dataclasses import dataclass
 
@@ -8,7 +8,7 @@ from swe_fenicsx.errors import Diagnostic
 from swe_fenicsx.studies.multilevel.evidence import Inconclusive
 from swe_fenicsx.studies.multilevel.statistics import BIAS_SHARE, SAMPLING_SHARE, LevelStatistics
 
-_ROUGH = Diagnostic(
+_NOT_FALLING = Diagnostic(
     "variances-not-falling",
     "the levels' variances do not fall, so multilevel sampling gains nothing and the bias is uncertain",
     "The coarsest level may be too coarse, or the observable too rough for this noise",
@@ -21,37 +21,37 @@ class ConvergenceStatus:
     inconclusive: Inconclusive | None
     order: float
     crossing: float
-    """A probability's bias as its underlying value shows it."""
+    """For a probability, the bias that its underlying value suggests. See `Evidence.crossing`."""
     variances_fall: bool
     tolerance: float
-    floor: float = 0.0
+    mesh_bias: float = 0.0
     """The part of the bias that no level removes: that of the mesh under computed modes."""
 
     @property
-    def sampled(self) -> bool:
+    def enough_samples(self) -> bool:
         return self.statistics.stderr <= SAMPLING_SHARE * self.tolerance
 
     def bias(self, margin: float = 0.0) -> float:
-        return max(self.statistics.bias(self.order, margin), self.crossing) + self.floor
+        return max(self.statistics.bias(self.order, margin), self.crossing) + self.mesh_bias
 
     @property
     def reached(self) -> bool:
-        return self.inconclusive is None and self.sampled and self.bias() <= BIAS_SHARE * self.tolerance
+        return self.inconclusive is None and self.enough_samples and self.bias() <= BIAS_SHARE * self.tolerance
 
     def probability(self) -> dict[str, float]:
         """The value with its 95 % interval, which has room for the bias. Inconclusive levels give no bound."""
         value = float(np.clip(self.statistics.means.sum(), 0, 1))
-        down, up = self.statistics.reach() if self.statistics.probability else (0.0, 0.0)
+        down, up = self.statistics.interval() if self.statistics.probability else (0.0, 0.0)
         bias = 1.0 if self.inconclusive else self.bias()
         return {"value": value, "low": max(0.0, value - down - bias), "high": min(1.0, value + up + bias)}
 
     def diagnostic(self, obstacle: str | None) -> Diagnostic | None:
         """None if all is well. `obstacle` is what ended the estimate short of its tolerance."""
         if not obstacle:
-            return None if self.variances_fall else _ROUGH
+            return None if self.variances_fall else _NOT_FALLING
         remarks = [f"the tolerance {self.tolerance:g} cannot be reached: {obstacle}"]
         if self.inconclusive:
             remarks.append(f"the error may be far above the stated bias, as {self.inconclusive.reason}")
         if not self.variances_fall:
-            remarks.append(_ROUGH.message)
+            remarks.append(_NOT_FALLING.message)
         return Diagnostic("tolerance-not-reached", ". Also, ".join(remarks))

@@ -52,7 +52,7 @@ class LevelErrors(Observer):
         return Accumulator(moments={"errors": Moments.of(values, joint=True)}, shapes=self._readings[0].shapes(paths))
 
     def _numbers(self, readings: Readings, paths: Paths) -> Array:
-        """(observables × samples). An array counts as 0, and is left out of the result."""
+        """(observables × samples). An array-valued one counts as 0, and is left out of the result."""
         rows = np.zeros((len(self._names), len(paths.samples)))
         for row, name in zip(rows, self._names, strict=True):
             if (values := readings.read(paths, name)).ndim == 1:

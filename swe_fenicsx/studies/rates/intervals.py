@@ -19,29 +19,31 @@ class Intervals:
     def __init__(self, sizes: Array, samples: int, random: bool) -> None:
         centred = np.log(sizes) - np.log(sizes).mean()
         self._slope = centred / (centred @ centred)  # least squares: rate = slope · log(errors)
-        self._reach = stdtrit(samples - 1, 0.975) / np.sqrt(samples) if random else 0.0
-        self._unseen = -np.log(0.025) / samples if random else 0.0
+        self._half_width = stdtrit(samples - 1, 0.975) / np.sqrt(samples) if random else 0.0
+        self._zero_count_bound = -np.log(0.025) / samples if random else 0.0
 
     def strong(self, mean: Array, covariance: Array, p: float) -> tuple[list[Entry], Entry]:
-        """Of (E‖error‖^p)^(1/p). The interval is symmetric in the logarithm, which suits a skewed positive mean."""
+        """(E‖error‖^p)^(1/p) and its rate. Intervals are symmetric in the logarithm, which suits a skewed mean."""
         errors = mean ** (1 / p)
-        factors = np.exp(self._reach * np.sqrt(np.diag(covariance)) / (p * np.where(mean > 0, mean, 1)))
+        factors = np.exp(self._half_width * np.sqrt(np.diag(covariance)) / (p * np.where(mean > 0, mean, 1)))
         return _entries(errors, errors / factors, errors * factors), self._rate(mean, covariance, p)
 
     def weak(self, mean: Array, covariance: Array, probability: bool) -> tuple[list[Entry], Entry]:
-        """Of a signed mean difference. There is a rate only if every level's is clear of zero, on the same side.
+        """The signed mean differences. They have a rate only if all are significant, and have the same sign.
 
-        A probability's differences are rare jumps, so its interval has room for those that no sample happened to make.
+        A probability's differences are rare jumps, so its interval is at least the binomial bound for a count of 0.
         """
-        half = np.maximum(self._reach * np.sqrt(np.diag(covariance)), self._unseen if probability else 0.0)
-        clear = (mean > half).all() or (mean < -half).all()
-        return _entries(mean, mean - half, mean + half), self._rate(np.abs(mean) * clear, covariance, 1)
+        half = np.maximum(
+            self._half_width * np.sqrt(np.diag(covariance)), self._zero_count_bound if probability else 0.0
+        )
+        significant = (mean > half).all() or (mean < -half).all()
+        return _entries(mean, mean - half, mean + half), self._rate(np.abs(mean) * significant, covariance, 1)
 
     def _rate(self, mean: Array, covariance: Array, p: float) -> Entry:
         if not (mean > 0).all():
             return dict.fromkeys(("rate", "low", "high"), np.nan)
         rate, gradient = self._slope @ np.log(mean) / p, self._slope / (p * mean)
-        half = self._reach * np.sqrt(abs(gradient @ covariance @ gradient))
+        half = self._half_width * np.sqrt(abs(gradient @ covariance @ gradient))
         return {"rate": rate, "low": rate - half, "high": rate + half}
 
 
