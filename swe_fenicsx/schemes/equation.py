@@ -28,10 +28,6 @@ class Implicit(Protocol):
 
     def load(self, old: Array, new: Array) -> Array: ...
 
-    def norm(self, load: Array) -> Array: ...
-
-    def field(self, u: Array) -> Array: ...
-
 
 class StepEquation:
     """One substep of one batch. `u`, `v`, `coefficients`, `field`, `load` and `errors` belong to the last g tried.
@@ -49,7 +45,7 @@ class StepEquation:
         self._scheme, self.start, self.inputs, self._aim = scheme, start, inputs, aim
         self.tolerated = scheme.setup.tolerance / scheme.tau * np.sqrt(inputs.scale)
         if inputs.drive is not None:  # a batch at rest has no energy, but the drive moves it
-            self.tolerated += scheme.setup.tolerance * scheme.norm(inputs.drive)
+            self.tolerated += scheme.setup.tolerance * self._norm(inputs.drive)
         self._g: Array | None = None
 
     @property
@@ -65,6 +61,9 @@ class StepEquation:
         self.field = self._scheme.force.sample(self.coefficients)
         self.load = self._scheme.load(self.start.displacement.field, self.field)
 
+    def _norm(self, load: Array) -> Array:
+        return np.sqrt(diagonal.squares(self._scheme.inverse_mass, load))
+
     def _set_allowed(self, size: Array) -> None:
         """The allowed residual is never below the rounding error of a g of this size."""
         self._allowed = self._aim * (self.tolerated + 1e-13 * size) + 1e-300
@@ -74,7 +73,9 @@ class StepEquation:
         if self._g is None or not self._correct(g, self._g):
             self.u, self.v = scheme.flow(self.start.u, self.start.v, self.inputs.net(g))
             self.coefficients = scheme.operators.coefficients(self.u)
-            self._set_allowed(self._scheme.norm(g))
+            self._set_allowed(self._norm(g))
+            if scheme.operators.space.eigenvalues is not None:
+                return  # on a spectral space, the whole flow costs less than a correction
             self._g, self._total_change = np.empty_like(g), 0.0
         self._g[:] = g
 
@@ -100,19 +101,11 @@ class StepEquation:
         du = scheme.flow.response.each_of_load(direction, 1e-6 / scheme.amplification)[0]
         reach, size = np.abs(du).max(axis=0), np.abs(self.u).max(axis=0)
         h = 1e-7 * np.where(size > 0, size, 1) / np.where(reach > 0, reach, 1)
-        return direction - (scheme.load(self.start.displacement.field, scheme.field(self.u - h * du)) - self.load) / h
+        shifted = self.start.displacement.moved_to(self.u - h * du)
+        return direction - (scheme.load(self.start.displacement.field, shifted.field) - self.load) / h
 
 
-class ModalEquation(StepEquation):
-    """For a spectral space, where the whole flow costs less than a correction."""
-
-    def _apply_flow(self, g: Array) -> None:
-        self.u, self.v = self._scheme.flow(self.start.u, self.start.v, self.inputs.net(g))
-        self.coefficients = self.u
-        self._set_allowed(self._scheme.norm(g))
-
-
-class FusedEquation(ModalEquation):
+class FusedEquation(StepEquation):
     """The AVF equation with the rotation, the transform and the force in one kernel. `load` is left to `move_to`."""
 
     def __init__(self, scheme: Implicit, start: State, inputs: SubstepInput, kernel: Collocation, table: Array) -> None:

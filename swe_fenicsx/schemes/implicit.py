@@ -7,9 +7,8 @@ import numpy as np
 
 from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.errors import StepFailure
-from swe_fenicsx.kernels import diagonal
 from swe_fenicsx.kernels.extrapolation import extrapolated
-from swe_fenicsx.schemes.equation import FusedEquation, ModalEquation, StepEquation
+from swe_fenicsx.schemes.equation import FusedEquation, StepEquation
 from swe_fenicsx.schemes.rotation import ROUGH, Flow
 from swe_fenicsx.schemes.scheme import Scheme, SchemeSetup, SubstepInput
 from swe_fenicsx.schemes.state import Displacement, State
@@ -28,7 +27,6 @@ class ImplicitScheme(Scheme):
         # The loosest relative accuracy of a correction. A user who tightens the tolerance gets every digit.
         self.loosest_accuracy = 0.0 if self._solver.tightened else 1e-2
         self._linear = setup.f.polynomial is not None and not setup.f.polynomial.coef.any()
-        self._equation = StepEquation if self.operators.space.eigenvalues is None else ModalEquation
         self._extrapolation = [_extrapolation(tau, earlier[:count]) for count in range(4)]
 
     @abstractmethod
@@ -38,25 +36,20 @@ class ImplicitScheme(Scheme):
     def load(self, old: Array, new: Array) -> Array:
         """The load of G, from the fields of U and U⁺."""
 
-    def norm(self, load: Array) -> Array:
-        return np.sqrt(diagonal.squares(self.inverse_mass, load))
-
-    def field(self, u: Array, accuracy: float = 0.0) -> Array:
-        return self.force.sample(self.operators.coefficients(u, accuracy))
-
     def advance(self, state: State, inputs: SubstepInput) -> State:
         if self._linear:
             u, v = self.flow(state.u, state.v, inputs.net(None))
             return State(state.displacement.moved_to(u), v)
         if (fused := self.fused(state, inputs)) is not None:
             return State(*self._solve(fused, fused.first_guess()))
-        step = self._equation(self, state, inputs)
+        step = StepEquation(self, state, inputs)
         flight = self.flow.free.combine(state.u, state.v)
         if inputs.drive is not None:
             flight += self.flow.response.each_of_load(inputs.drive)[0]
         # Free flight, plus what the force added to free flight in the last substeps.
         weights = self._extrapolation[len(state.memory)]
-        guess = self.load(state.displacement.field, self.field(extrapolated(flight, weights, state.memory), ROUGH))
+        predicted = self.operators.coefficients(extrapolated(flight, weights, state.memory), ROUGH)
+        guess = self.load(state.displacement.field, self.force.sample(predicted))
         displacement, v = self._solve(step, guess)
         added = np.subtract(displacement.u, flight, out=flight)
         return State(displacement, v, (added, *state.memory[:2]))
@@ -74,7 +67,7 @@ class ImplicitScheme(Scheme):
 
     def _newton(self, step: StepEquation, columns: Indices) -> None:
         """Newton's method from g = 0: on these samples together, then on each one alone that has not converged."""
-        part = self._equation(self, step.start.select(columns), step.inputs.select(columns), NEWTON_AIM)
+        part = StepEquation(self, step.start.select(columns), step.inputs.select(columns), NEWTON_AIM)
         reason = self._solver.newton(part, np.zeros(part.start.u.shape))
         step.u[:, columns], step.v[:, columns] = part.u, part.v
         for column in columns[~part.converged]:

@@ -55,9 +55,7 @@ class ModalForce(Force):
         return total if self._minus is None else total + self._minus @ self._pointwise.potentials(-field)
 
 
-class CollocatedForce(ModalForce):
+def tabulated_force(f: Nonlinearity, table: Array, weights: Array) -> ModalForce:
     """For any modes, whose values at the points are the columns of `table`."""
-
-    def __init__(self, f: Nonlinearity, table: Array, weights: Array) -> None:
-        table = np.ascontiguousarray(table)
-        super().__init__(f, table.__matmul__, table.T.__matmul__, [table], weights, None)
+    table = np.ascontiguousarray(table)
+    return ModalForce(f, table.__matmul__, table.T.__matmul__, [table], weights, None)

@@ -106,32 +106,27 @@ class Estimator:
         if inconclusive and inconclusive.permanent:
             raise InputError("finer levels would not help")
         if inconclusive and inconclusive.plan:
-            return self._within_budget(inconclusive.plan)
+            return self._levels.within_budget(inconclusive.plan)
         if (inconclusive and inconclusive.too_coarse) or status.crossing > 0.5:
             return self._finer(plan)
         if not status.enough_samples:
             return self._more_samples(status.statistics)
         # The bias, or the lack of a fall, may be sampling noise. More samples cost less than a finer level.
         if self._random and inconclusive and plan[-1] < 2 * FEW_SAMPLES:
-            return self._within_budget([*plan[:-2], max(plan[-2], 4 * plan[-1]), 2 * plan[-1]])
+            return self._levels.within_budget([*plan[:-2], max(plan[-2], 4 * plan[-1]), 2 * plan[-1]])
         if self._random and plan[-1] < FEW_SAMPLES and status.bias(margin=2) < BIAS_SHARE * status.tolerance:
-            return self._within_budget([*plan[:-1], 2 * plan[-1]])
+            return self._levels.within_budget([*plan[:-1], 2 * plan[-1]])
         return self._finer(plan)
-
-    def _within_budget(self, plan: list[int]) -> list[int]:
-        self._levels.require_budget(plan, "more samples")
-        return plan
 
     def _finer(self, plan: list[int]) -> list[int]:
         longer = [*plan, NEW_LEVEL if self._random else 1]
         self._levels.require_room(len(longer))
-        self._levels.require_budget(longer, "a finer level")
-        return longer
+        return self._levels.within_budget(longer, "a finer level")
 
     def _more_samples(self, statistics: LevelStatistics) -> list[int]:
         """Early variances are rough, so approach the target in rounds, and give up only if the best case fails."""
         levels, tolerance = self._levels, self._settings.tolerance
-        levels.require_budget(list(statistics.fewest_samples(tolerance)), "the fewest samples that might do")
+        levels.within_budget(list(statistics.fewest_samples(tolerance)), "the fewest samples that might do")
         # Where nothing has varied, the variances are bounds that fall with every sample, and fine levels cost most.
         growth = 30 if statistics.sample_variances.any() or len(statistics.samples) == len(PILOT) else 4
         plan = np.minimum(statistics.optimal_samples(tolerance), growth * statistics.samples)
@@ -139,7 +134,7 @@ class Estimator:
         room, cost = self._settings.budget - spent, levels.work(list(extra))
         if cost > room > 0.05 * spent:
             plan = statistics.samples + np.ceil(extra * room / (2 * cost))
-        return self._within_budget([int(count) for count in plan])
+        return self._levels.within_budget([int(count) for count in plan])
 
     def result(self, status: ConvergenceStatus, obstacle: str | None = None) -> EstimateResult:
         statistics, accumulators = status.statistics, self._session.checkpoint.accumulators

@@ -23,9 +23,8 @@ class MovingSource:
 
     def __init__(self, profiles: Callable[[float], Profile], rule: Quadrature, end: float) -> None:
         self._profiles, self._rule = profiles, rule
-        self.pilots = pilots = [
-            profiles(float(t)) for t in end * (np.arange(PILOTS) + golden_sequence(PILOTS)) / PILOTS
-        ]
+        times = end * (np.arange(PILOTS) + golden_sequence(PILOTS)) / PILOTS
+        self.pilots = pilots = [profiles(float(t)) for t in times]
         few = rule.points[:: len(rule.points) // 256 + 1]
         for pilot in pilots:
             pilot.require_repeatable(few)

@@ -13,7 +13,7 @@ from swe_fenicsx.arrays import Array, Map, identity_blocks
 from swe_fenicsx.problem.algebra.expression import Expression
 from swe_fenicsx.problem.data import Profile
 from swe_fenicsx.problem.nonlinearity import Nonlinearity
-from swe_fenicsx.spaces.collocation import CollocatedForce
+from swe_fenicsx.spaces.collocation import tabulated_force
 from swe_fenicsx.spaces.force import Force
 from swe_fenicsx.spaces.integration.quadrature import Quadrature
 from swe_fenicsx.spaces.lift import LiftedForce
@@ -63,8 +63,8 @@ class ModeSpace(Space):
     def force(self, f: Nonlinearity) -> Force:
         rule = self.rule
         if self.lift is None:
-            return CollocatedForce(f, rule.table, rule.weights)
-        whole = CollocatedForce(f, np.hstack([rule.table, rule.lift]), rule.weights)
+            return tabulated_force(f, rule.table, rule.weights)
+        whole = tabulated_force(f, np.hstack([rule.table, rule.lift]), rule.weights)
         lift = np.eye(self.dofs + 1, 1, -self.dofs)
         # The rule is poor for functions that do not vanish on the boundary, so the elements integrate F of the lift.
         fine = self._elements.force(f)

@@ -43,12 +43,13 @@ class Hierarchy:
             self._unresolved[level] = self._session.communicator.from_root(lambda: unresolved(pair, observable))
         return self._unresolved[level]
 
-    def require_budget(self, plan: Plan, reason: str) -> None:
+    def within_budget[P: Plan](self, plan: P, reason: str = "more samples") -> P:
         work, budget = self.work(plan), self._settings.budget
         if work > budget:
             raise InputError(f"with {reason} the work would be {work:.2g}, and estimate.budget is {budget:.2g}")
         if max(plan) > MAX_SAMPLES:
             raise InputError(f"it needs {max(plan):.2g} samples on one level; the limit is {MAX_SAMPLES:,}")
+        return plan
 
     def require_room(self, levels: int) -> int:
         """The largest batch with so many levels. Refuses if they cannot be built."""
