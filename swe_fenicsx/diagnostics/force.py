@@ -8,6 +8,7 @@ import numpy as np
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.diagnostics.checks import MeshedCase, check_of
 from swe_fenicsx.diagnostics.guards import guarded_height
+from swe_fenicsx.diagnostics.linear_model.model import LinearModel
 from swe_fenicsx.diagnostics.reach import linear_reach, lowest_eigenvalue
 from swe_fenicsx.errors import Diagnostic
 from swe_fenicsx.geometry.mesh import Mesh
@@ -44,8 +45,10 @@ def check_force(subject: MeshedCase) -> list[Diagnostic]:
         if f.confining and (end / steps) ** 2 * f.softening < 4:
             return []
     with np.errstate(all="ignore"):
-        reach = linear_reach(case, mesh)
-        sides = [_side(f, sign * (reach or 1.0), lowest_eigenvalue(case, mesh), guards[sign]) for sign in guards]
+        model = LinearModel(case, mesh)
+        lowest = lowest_eigenvalue(model)
+        reach = linear_reach(model, lowest)
+        sides = [_side(f, sign * (reach or 1.0), lowest, guards[sign]) for sign in guards]
         if any(side.escapes for side in sides):
             return [_NOT_CONFINING]
         if reach and (found := _not_finite(f, sides)):

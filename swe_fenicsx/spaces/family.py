@@ -2,10 +2,11 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar, NamedTuple
 
+from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.geometry.mesh import Mesh
 from swe_fenicsx.problem.case import Case
@@ -45,6 +46,21 @@ class Footprint:
     """Address space that the libraries reserve and do not use."""
 
 
+class Forecast(NamedTuple):
+    """What is expected of a case's solution in a basis of computed modes."""
+
+    states: Array
+    """The coefficients of a few typical states of u, a column each."""
+    tail: float
+    """The typical norm of the part of u that the modes miss."""
+    response: Array
+    """For each mode, the error in u that a unit error in its load causes."""
+
+
+type Forecaster = Callable[[Case, Any], Forecast]
+"""It takes a `modes.basis.Basis`. The builder supplies it, because a forecast needs the equation's terms."""
+
+
 class SpaceFamily(ABC):
     """`mesh` is the case's before refinement, or None on a box. Methods that build anything are collective."""
 
@@ -53,8 +69,11 @@ class SpaceFamily(ABC):
     shares_mesh: ClassVar[bool] = False
     """Whether every resolution lives on the case's own mesh, so that none removes that mesh's error."""
 
-    def __init__(self, case: Case, mesh: Mesh | None, communicator: Communicator, subdivide: bool = True) -> None:
-        self.case, self.mesh, self.communicator, self.subdivide = case, mesh, communicator, subdivide
+    def __init__(
+        self, case: Case, mesh: Mesh | None, communicator: Communicator, forecaster: Forecaster, subdivide: bool = True
+    ) -> None:
+        self.case, self.mesh, self.communicator = case, mesh, communicator
+        self.forecaster, self.subdivide = forecaster, subdivide
 
     @abstractmethod
     def space(self, resolution: Resolution) -> Space: ...
@@ -62,7 +81,7 @@ class SpaceFamily(ABC):
     @staticmethod
     @abstractmethod
     def footprint(case: Case, nodes: float) -> Footprint:
-        """Of a space with so many `nodes`."""
+        """The memory that a space with so many `nodes` takes."""
 
     def nodes(self, resolution: Resolution) -> float:
         """Roughly, the length of a field on the mesh, which sets the memory. Refuses a mesh beyond the limit."""
@@ -70,7 +89,7 @@ class SpaceFamily(ABC):
         return node_count(self.case, self.case.domain.refined(resolution).cell_count(self.mesh))
 
     def unknowns(self, resolution: Resolution) -> float:
-        """Roughly, and building as little as it can. It sets the work of a step."""
+        """Roughly the number of unknowns, which sets the work of a step. It builds as little as it can."""
         return self.nodes(resolution)
 
     def require_possible(self, resolutions: Sequence[Resolution]) -> None:  # noqa: B027 (most kinds have no more limits)

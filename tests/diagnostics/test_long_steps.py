@@ -1,11 +1,12 @@
-"""A step that harms the solution gets a warning, and a long one that does not gets none."""
+"""A step that causes a large error gets a warning, and a long one that does not gets none."""
 
 import numpy as np
 import pytest
 from scipy.linalg import expm
 from support import interval, run, square, warns
 
-from swe_fenicsx.diagnostics.long_steps.oscillators import Oscillators
+from swe_fenicsx.diagnostics.linear_model.oscillators import Oscillators
+from swe_fenicsx.diagnostics.long_steps.stepping import stepped
 from swe_fenicsx.problem.schemes import SCHEMES
 from swe_fenicsx.schemes.stages import RADAU
 
@@ -90,7 +91,7 @@ def test_the_oscillator_is_stepped_as_the_scheme_steps_it(scheme, stages):
     time = {"end": 2.1, "steps": 7, "scheme": scheme, "stages": stages}
     equation = {"f": "5*u", "u0": "sin(pi*x)", "v0": "2*sin(pi*x)"}
     case = interval(2, space={"element": "spectral"}, time=time, equation=equation, observables={"u": {"point": [0.5]}})
-    response = Oscillators(np.array([np.pi**2]), 5.0).stepped(SCHEMES[scheme], RADAU[stages], 0.3, 7)
+    response = stepped(Oscillators(np.array([np.pi**2]), 5.0, 0.0, end=2.1), SCHEMES[scheme], RADAU[stages], 7)
     path = run(case).observables["u"].mean
     np.testing.assert_allclose(path[[1, 3, 7]], (response.of_u + 2 * response.of_v)[:, 0], atol=1e-8)
     samples = 2000
@@ -143,13 +144,13 @@ def test_an_unstable_step_is_found_whatever_starts_the_motion(tables, space):
 def test_a_driven_oscillator_is_stepped_as_the_schemes_step_it():
     equation = {"f": "5*u", "source": "sin(pi*x)*(cos(2*t) + 3*sin(2*t))", "damping": 0.4}
     case = interval(2, 32, space={"element": "spectral"}, equation=equation, observables=MIDDLE)
-    oscillator = Oscillators(np.array([np.pi**2]), 5.0, 0.4, drive_frequency=2.0)
+    oscillator = Oscillators(np.array([np.pi**2]), 5.0, 0.4, end=1.0)
     for scheme in ("exp-avf", "impulse"):
-        stepped = oscillator.stepped(SCHEMES[scheme], RADAU[2], 1 / 32, 32, drive_in_kick=scheme == "impulse")
-        (drive,) = stepped.of_drive[-1]
+        response = stepped(oscillator, SCHEMES[scheme], RADAU[2], 32, frequency=2.0)
+        (drive,) = response.of_drive[-1]
         path = run(case.replace(time={"scheme": scheme, "stages": 2})).observables["u"].mean
         assert path[-1] == pytest.approx(drive.real + 3 * drive.imag, rel=1e-8)
-        np.testing.assert_allclose(stepped.of_drive, oscillator.exact(stepped.times).of_drive, atol=1e-3)
+        np.testing.assert_allclose(response.of_drive, oscillator.exact(response.times, 2.0).of_drive, atol=1e-3)
 
 
 def test_guessed_eigenvalues_know_the_speed():

@@ -124,7 +124,7 @@ def test_the_rule_for_f_errs_less_than_the_truncation(f, amplitude, points, monk
     space, ours = model_of(case).space, run(case)
     assert points[0] <= len(space.rule.weights) / 20 <= points[1]
     assert ours.summary["energy_defect"] < 1e-10
-    monkeypatch.setattr(family, "rule_for", lambda case, basis: mesh_rule(basis))
+    monkeypatch.setattr(family, "rule_for", lambda f, basis, forecast: mesh_rule(basis))
     exact = run(case)
     truncation = converge(case.replace(convergence=study)).summary["levels"][1]["u_L2"]["error"]
     gaps = [ours.fields[f"u_path{k}"][-1] - exact.fields[f"u_path{k}"][-1] for k in range(8)]

@@ -1,10 +1,13 @@
 """The terms of the equation that lie outside the schemes, a file each. `term` says what one provides."""
 
+from collections.abc import Sequence
+
 from swe_fenicsx.dynamics.terms.damping import Damping
 from swe_fenicsx.dynamics.terms.flux import Flux
 from swe_fenicsx.dynamics.terms.noise_factor import NoiseFactor
 from swe_fenicsx.dynamics.terms.source import Source
-from swe_fenicsx.dynamics.terms.term import Term
+from swe_fenicsx.dynamics.terms.term import Drive, Linearisation, Term
+from swe_fenicsx.geometry.mesh import Mesh
 from swe_fenicsx.problem.case import Case, has_stop
 from swe_fenicsx.spaces.space import Space
 
@@ -14,6 +17,14 @@ TERMS: tuple[type[Term], ...] = (Source, Flux, NoiseFactor, Damping)
 
 def terms_of(case: Case, space: Space) -> list[Term]:
     return [term(case, space) for term in TERMS if term.present(case)]
+
+
+def drives_among(terms: Sequence[Term]) -> list[Drive]:
+    return [term for term in terms if isinstance(term, Drive)]
+
+
+def linearisations(case: Case, mesh: Mesh) -> list[Linearisation]:
+    return [term.linearisation(case, mesh) for term in TERMS if term.present(case)]
 
 
 def has_balance(case: Case) -> bool:

@@ -9,7 +9,8 @@ import math
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.dynamics.balance import Balance
-from swe_fenicsx.dynamics.terms.term import KickTerm, Scaling
+from swe_fenicsx.dynamics.terms.term import KickTerm, Linearisation, Scaling
+from swe_fenicsx.geometry.mesh import Mesh
 from swe_fenicsx.problem.case import Case
 from swe_fenicsx.schemes.state import Displacement, State
 from swe_fenicsx.spaces.space import Space
@@ -19,6 +20,10 @@ class Damping(KickTerm):
     @staticmethod
     def present(case: Case) -> bool:
         return bool(case.equation.damping)
+
+    @staticmethod
+    def linearisation(case: Case, mesh: Mesh) -> Linearisation:
+        return Linearisation(damping=case.equation.damping or 0.0)
 
     def __init__(self, case: Case, space: Space) -> None:
         self.rate = case.equation.damping or 0.0

@@ -1,7 +1,8 @@
 """Multiplicative noise, b(u, x) dW: a kick K becomes P_h(b(U) K)."""
 
 from swe_fenicsx.arrays import Array
-from swe_fenicsx.dynamics.terms.term import KickTerm
+from swe_fenicsx.dynamics.terms.term import KickTerm, Linearisation
+from swe_fenicsx.geometry.mesh import Mesh
 from swe_fenicsx.problem.case import Case
 from swe_fenicsx.schemes.state import Displacement
 from swe_fenicsx.spaces.space import Space
@@ -11,6 +12,10 @@ class NoiseFactor(KickTerm):
     @staticmethod
     def present(case: Case) -> bool:
         return case.noise.active and case.noise.factor is not None
+
+    @staticmethod
+    def linearisation(case: Case, mesh: Mesh) -> Linearisation:
+        return Linearisation(noise_factor=case.noise.factor)
 
     def __init__(self, case: Case, space: Space) -> None:
         assert case.noise.factor is not None

@@ -1,13 +1,36 @@
 """What a term of dv = (−Λu − f(u) + ...) dt + dW provides. The step picks it up by its class, for every scheme."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from typing import ClassVar, NamedTuple
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.dynamics.balance import Balance
+from swe_fenicsx.geometry.mesh import Mesh
+from swe_fenicsx.problem.algebra.expression import Expression
 from swe_fenicsx.problem.case import Case
+from swe_fenicsx.problem.data import Profile
 from swe_fenicsx.schemes.state import Displacement, State
 from swe_fenicsx.spaces.space import Space
+
+type BodyForce = Profile | Callable[[float], Profile]
+"""g(x), or t ↦ g(·, t)."""
+
+STEADY = Expression.parse("1", ())
+"""The signal of a load that does not change."""
+
+
+class Linearisation(NamedTuple):
+    """A term's part of dv = (−(Λ + μ)u − ηv + g) dt + b dW, the linear model by which the solution is forecast."""
+
+    damping: float = 0.0
+    """η"""
+    body_force: BodyForce | None = None
+    """g, where it acts in the domain."""
+    boundary_force: float = 0.0
+    """∫|g|, where it acts on the boundary."""
+    noise_factor: Expression | None = None
+    """b(u, x)"""
 
 
 class Term(ABC):
@@ -18,11 +41,26 @@ class Term(ABC):
 
     @abstractmethod
     def __init__(self, case: Case, space: Space) -> None:
-        """This comes before any long work, so it should check the user's input."""
+        """A term is built before any long work, so it should check the user's input here."""
+
+    @staticmethod
+    def linearisation(case: Case, mesh: Mesh) -> Linearisation:
+        """The term's part of the linear model. It takes no space, as building one may need a forecast."""
+        return Linearisation()
 
     def fingerprint(self) -> dict[str, Array]:
         """For each key that may hold a Python function, numbers that change if that function does."""
         return {}
+
+
+class Remainder(NamedTuple):
+    """The part of a drive that is no product of a load and a signal."""
+
+    load: Callable[[float], Array]
+    strongest: Array
+    """The largest of its loads at a few times."""
+    peak_time: Callable[[Array], float]
+    """The one among some times at which it is largest. It is much cheaper than their loads."""
 
 
 class Drive(Term):
@@ -30,6 +68,11 @@ class Drive(Term):
 
     follows_force: ClassVar[bool] = False
     """Whether it acts in the kick instead, under a scheme that leaves f to the kick."""
+    products: Sequence[tuple[Array, Expression]] = ()
+    remainder: Remainder | None = None
+    """The load as Σ load·signal(t) + remainder(t), for the diagnostics. They ignore a drive that gives neither."""
+    profiles: Sequence[Profile] = ()
+    """The functions of position that a mesh must resolve, each named by its key."""
 
     @abstractmethod
     def load(self, t: float) -> Array:
@@ -51,12 +94,12 @@ class KickTerm(Term):
     """A term that changes V, or the noise on its way to V, while U stands still. `duration` is the kick's time."""
 
     def on_velocity(self, state: State, duration: float) -> tuple[State, Balance]:
-        """The state after it, and a balance whose entries account for the change of energy."""
+        """The state after the term has acted, and a balance whose entries account for the change of energy."""
         return state, Balance()
 
     def on_noise(self, noise: Array, displacement: Displacement, duration: float) -> Array:
         return noise
 
     def scaling(self, duration: float) -> Scaling | None:
-        """The same as two numbers, if that is all it does. The kick can then use its fused kernel."""
+        """The term's action, if it only scales V and the noise. The kick can then use its fused kernel."""
         return None

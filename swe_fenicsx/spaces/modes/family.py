@@ -29,18 +29,18 @@ if TYPE_CHECKING:
     from swe_fenicsx.spaces.elements.space import LagrangeSpace
 
 UNRESOLVED = 0.05
-"""The relative error of the highest eigenvalues at which the user is warned."""
+"""There is a warning above this relative error of the highest eigenvalues, or with over half of P2's unknowns."""
 
 
 class ModeFamily(SpaceFamily):
     spectral = True
     shares_mesh = True
     _longest: Basis | None = None
-    """A basis is fixed by its mesh alone, so a longer one that is computed later starts with this one."""
+    """The longest basis so far. A basis is fixed by its mesh alone, so any longer one starts with this one."""
 
     @cached_property
     def _p2(self) -> ElementFamily:
-        return ElementFamily(self.case, self.mesh, self.communicator, self.subdivide)
+        return ElementFamily(self.case, self.mesh, self.communicator, self.forecaster, self.subdivide)
 
     @cached_property
     def _elements(self) -> LagrangeSpace:
@@ -52,7 +52,9 @@ class ModeFamily(SpaceFamily):
             self._longest = lowest_modes(self._elements, count, self.communicator)
             self._warn_if_unresolved(self._longest)
         basis = self._longest.lowest(count).statically_corrected()
-        return ModeSpace(basis, self.communicator.from_root(lambda: rule_for(self.case, basis)))
+        f = self.case.equation.nonlinearity
+        rule = self.communicator.from_root(lambda: rule_for(f, basis, self.forecaster(self.case, basis)))
+        return ModeSpace(basis, rule)
 
     @staticmethod
     def footprint(case: Case, nodes: float) -> Footprint:
@@ -70,7 +72,7 @@ class ModeFamily(SpaceFamily):
         return super().nodes(self.case.domain.refine)
 
     def unknowns(self, resolution: Resolution) -> int:
-        """Refuses a number of modes that the mesh does not have."""
+        """The number of modes. Refuses one that the mesh does not have."""
         domain, elements = self.case.domain, self._elements
         if isinstance(resolution, Modes):
             count = resolution.count

@@ -5,6 +5,7 @@ from functools import partial
 
 from swe_fenicsx import migration
 from swe_fenicsx.diagnostics.checks import report
+from swe_fenicsx.diagnostics.typical_states import typical_states
 from swe_fenicsx.dynamics.level import Data, Level, Model
 from swe_fenicsx.geometry.mesh import Mesh
 from swe_fenicsx.noise.kinds import powers
@@ -31,7 +32,7 @@ class Builder:
         mesh = None if case.domain.box else self._base_mesh()
         if mesh is not None:
             resuming.check_mesh(metadata, mesh.digest())
-        self.spaces = family_of(case)(case, mesh, communicator, metadata.subdivides)
+        self.spaces = family_of(case)(case, mesh, communicator, typical_states, metadata.subdivides)
 
     def _base_mesh(self) -> Mesh:
         domain, digest = self._case.domain, self._metadata.mesh
@@ -61,7 +62,7 @@ class Builder:
         return min(communicator.comm.allgather(widest))
 
     def data(self, resolution: Resolution) -> Data:
-        """The first that is built is compared with the checkpoint's, and between the ranks."""
+        """The first data to be built are compared with the checkpoint's, and between the ranks."""
         if resolution not in self._data:
             space, first = self.spaces.space(resolution), not self._data
             with self._communicator.together():

@@ -1,0 +1,91 @@
+"""The linear model of a case: its terms, its eigenvalues by Weyl's law, its random input and its stiffness."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from swe_fenicsx.arrays import Array
+from swe_fenicsx.diagnostics.linear_model.oscillators import Excitation, Oscillators
+from swe_fenicsx.dynamics.terms import linearisations
+from swe_fenicsx.geometry.mesh import Mesh
+from swe_fenicsx.problem.case import Case, sine_drivers
+from swe_fenicsx.problem.data import evaluate
+from swe_fenicsx.problem.sections import Coefficient
+
+
+class LinearModel:
+    """It needs no space. The extremes of functions are taken at the `nodes`, by default the vertices and centroids."""
+
+    def __init__(self, case: Case, mesh: Mesh, nodes: Array | None = None) -> None:
+        self.case, self.mesh, self._nodes = case, mesh, nodes
+        self.terms = linearisations(case, mesh)
+        self.damping = float(sum(term.damping for term in self.terms))
+        self.forced_modes = sine_drivers(case) or case.noise.modes or math.inf
+        """How many of the lowest modes the noise acts on."""
+
+    def oscillators(self, eigenvalues: Array, stiffness: Array | float = 0.0) -> Oscillators:
+        return Oscillators(eigenvalues, stiffness, self.damping, self.case.time.end)
+
+    def weyl(self, count: ArrayLike, perimeter: float = 0.0) -> Array:
+        """The eigenvalue below which `count` modes lie, by Weyl's law.
+
+        With the speed c = 1, the modes below ω² number |D|ω/π on an interval, and (|D|ω² − perimeter·ω)/4π on a
+        plane. The `perimeter` is that of the Dirichlet boundary, and matters only for the lowest modes.
+        """
+        density = np.asarray(count) / self.mesh.measure
+        if self.mesh.dimension == 1:
+            return (self._mean_speed * np.pi * density) ** 2
+        rim = perimeter / (2 * self.mesh.measure)
+        return np.asarray((self._mean_speed * (rim + np.sqrt(rim**2 + 4 * np.pi * density))) ** 2)
+
+    def noise_spectrum(self, eigenvalues: Array) -> Array:
+        """The noise's variance per unit time in forced modes with these eigenvalues, at its largest amplitude."""
+        noise = self.case.noise
+        if noise.kind == "sine":  # its spectrum is that of the Laplacian without the speed
+            eigenvalues = eigenvalues / self.slowest_speed**2
+        return self._amplitude**2 * (noise.shift + eigenvalues) ** -noise.s
+
+    def noise(self, lowest: Array) -> Excitation:
+        """The additive noise, in the modes with these `lowest` eigenvalues."""
+        if not self.case.noise.active:
+            return Excitation(lowest)
+        return Excitation(lowest, q=self.noise_spectrum(lowest) * (np.arange(len(lowest)) < self.forced_modes))
+
+    def thermal(self, eigenvalues: Array) -> Excitation:
+        """The thermal start, in the modes with these eigenvalues."""
+        thermal = self.case.equation.thermal
+        if thermal is None or not thermal.temperature:
+            return Excitation(eigenvalues)
+        return Excitation(eigenvalues, u=thermal.temperature / (eigenvalues + thermal.mass**2), v=thermal.temperature)
+
+    @cached_property
+    def slowest_speed(self) -> float:
+        return float(self._at_nodes(self.case.equation.speed or 1.0, "equation.speed").min())
+
+    @cached_property
+    def _mean_speed(self) -> float:
+        """The constant speed that gives as many modes: their number grows with ∫c^(−d)."""
+        mesh, speed = self.mesh, self.case.equation.speed or 1.0
+        if isinstance(speed, float):
+            return speed
+        slowness = evaluate(speed, "equation.speed", mesh.centres) ** -mesh.dimension
+        return float((mesh.volumes @ slowness / mesh.measure) ** (-1 / mesh.dimension))
+
+    @cached_property
+    def _amplitude(self) -> float:
+        return float(np.abs(self._at_nodes(self.case.noise.amplitude, "noise.amplitude")).max())
+
+    def _at_nodes(self, function: float | Coefficient, key: str) -> Array:
+        if isinstance(function, float):
+            return np.array(function)
+        nodes = np.vstack([self.mesh.points, self.mesh.centres]) if self._nodes is None else self._nodes
+        return evaluate(function, key, nodes, nodes=True)
+
+
+def secant_stiffness(f: Callable[[Array], Array], u: Array, weights: Array | float = 1.0) -> Array:
+    """μ = ⟨u, f(u)⟩/⟨u, u⟩, for which μu fits f(u) best on the values `u`. Their last axis is summed over."""
+    with np.errstate(all="ignore"):
+        return np.asarray(np.sum(weights * u * f(u), axis=-1) / np.sum(weights * u**2, axis=-1))
