@@ -9,13 +9,17 @@ from swe_fenicsx.errors import Diagnostic
 
 @check_of(MeshedCase)
 def _convexity(subject: MeshedCase) -> Iterator[Diagnostic]:
+    """Holes, slits and separate parts count as not convex. Only the paper's equation has rates to lose."""
     if is_the_papers(subject.case) and not subject.mesh.convex:
         yield Diagnostic("non-convex-domain", "the domain is not convex, so the proven rates do not apply")
 
 
 @check_of(MeshedCase)
 def _roughness(subject: MeshedCase) -> Iterator[Diagnostic]:
-    """In a heat bath each mode has the energy T, so there an energy that grows with the mesh is expected."""
+    """Noise is too rough if s ≤ d/2, unless its modes are few or it is a heat bath's.
+
+    In a heat bath each mode has the energy T, so there the energy is expected to grow as the mesh is refined.
+    """
     case = subject.case
     noise, half, f = case.noise, case.domain.dimension / 2, case.equation.nonlinearity.polynomial
     rough = noise.active and noise.s <= half and not has_few_modes(case)

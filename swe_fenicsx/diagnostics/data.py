@@ -7,7 +7,7 @@ from swe_fenicsx.dynamics.level import Data
 from swe_fenicsx.errors import Diagnostic
 
 UNSEEN = 0.1
-"""The share of a function that may be lost between the nodes."""
+"""There is a warning if more than this share of a function is lost between the nodes."""
 
 
 @check_of(Data)

@@ -1,6 +1,11 @@
-"""Whether f is finite, confining and gentle enough for the step, on the range that the solution can reach."""
+"""Whether f is finite, confining and gentle enough for the step, on the range that the solution can reach.
+
+That range is the linear model's `reach`, and goes further for as long as f pushes outward. A polynomial is confining
+or not on all of ℝ: it is not if its potential falls faster than a quadratic on a side that no `stop` guards.
+"""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,8 +21,10 @@ from swe_fenicsx.problem.case import Case
 from swe_fenicsx.problem.data import evaluate
 from swe_fenicsx.problem.nonlinearity import Nonlinearity
 
-_OUTWARD = np.geomspace(1e-6, 1e3, 1000)  # in units of the linear reach
-_ESCAPE = 30  # in the same units: how far out a barrier still counts as one that a rare path may cross
+_OUTWARD = np.geomspace(1e-6, 1e3, 1000)
+"""The values of |u| that are tried, in units of the linear reach."""
+_ESCAPE = 30
+"""f is not confining if it overcomes the lowest mode's restoring force for good within so many linear reaches."""
 _NOT_CONFINING = Diagnostic(
     "f-not-confining", "f is not confining: its potential is unbounded below, and paths may blow up"
 )
@@ -35,34 +42,40 @@ class _Side:
 
 
 @check_of(MeshedCase)
-def check_force(subject: MeshedCase) -> list[Diagnostic]:
+def check_force(subject: MeshedCase) -> Iterator[Diagnostic]:
+    """At most one finding. An implicit step has a unique solution if τ²·max(−f′) < 4."""
     case, mesh, steps = subject.case, subject.mesh, subject.steps
     f, end = case.equation.nonlinearity, case.time.end
     guards = {sign: guarded_height(case, mesh, sign) for sign in (1, -1)}
     if f.polynomial is not None:  # known for every u, which mostly settles it at no cost
         if not f.confining and any(_falls(f.polynomial, sign) and guards[sign] == math.inf for sign in guards):
-            return [_NOT_CONFINING]
+            yield _NOT_CONFINING
+            return
         if f.confining and (end / steps) ** 2 * f.softening < 4:
-            return []
+            return
     with np.errstate(all="ignore"):
         model = LinearModel(case, mesh)
         lowest = lowest_eigenvalue(model)
         reach = linear_reach(model, lowest)
         sides = [_side(f, sign * (reach or 1.0), lowest, guards[sign]) for sign in guards]
         if any(side.escapes for side in sides):
-            return [_NOT_CONFINING]
-        if reach and (found := _not_finite(f, sides)):
-            return [] if _overflows_at_once(case, mesh) else found
-        softening = max(_softening(f, side.reached) for side in sides)
+            found: Diagnostic | None = _NOT_CONFINING
+        elif reach and (found := _not_finite(f, sides)):
+            found = None if _overflows_at_once(case, mesh) else found
+        else:
+            found = _not_unique(max(_softening(f, side.reached) for side in sides), end, steps)
+    if found:
+        yield found
+
+
+def _not_unique(softening: float, end: float, steps: int) -> Diagnostic | None:
     if (measure := (end / steps) ** 2 * softening) < 4:
-        return []
-    return [
-        Diagnostic(
-            "step-not-unique",
-            f"the step is too long for uniqueness: τ²·max(−f′) = {measure:.3g} is not below 4",
-            f"Take more than {math.floor(end * math.sqrt(softening) / 2):,} steps",
-        )
-    ]
+        return None
+    return Diagnostic(
+        "step-not-unique",
+        f"the step is too long for uniqueness: τ²·max(−f′) = {measure:.3g} is not below 4",
+        f"Take more than {math.floor(end * math.sqrt(softening) / 2):,} steps",
+    )
 
 
 def _falls(f: np.polynomial.Polynomial, sign: int) -> bool:
@@ -73,7 +86,7 @@ def _falls(f: np.polynomial.Polynomial, sign: int) -> bool:
 def _side(f: Nonlinearity, reach: float, lowest: float, guard: float) -> _Side:
     """The range goes on past the linear reach for as long as λ₁u²/2 + F(u) stays below its height up to there.
 
-    It ends at the `guard`, the |u| at which samples are held. One that escapes runs all the way to it.
+    It ends at the `guard`, the |u| at which samples are stopped. A path that escapes runs all the way to the guard.
     """
     u = np.append(0, reach * _OUTWARD)
     values = f(u)
@@ -92,7 +105,7 @@ def _side(f: Nonlinearity, reach: float, lowest: float, guard: float) -> _Side:
 
 
 def _escapes(distance: Array, push: Array, lowest: float) -> bool:
-    """Whether `push`, which is −f/u, beats λ₁ for good from within reach of a rare path, and keeps growing."""
+    """Whether `push`, which is −f/u, stays above λ₁ from the distance _ESCAPE on, and keeps growing."""
     if not len(push) or not (push[distance >= min(_ESCAPE, distance[-1])] > lowest).all():
         return False
     return bool(push[-1] > 1.5 * np.abs(push[distance >= distance[-1] / 100][:100]).max())
@@ -123,32 +136,27 @@ def _magnified(f: Nonlinearity, start: Array, end: Array) -> tuple[Array, Array]
     return start, heights[-1] > 30 * heights[-3]
 
 
-def _not_finite(f: Nonlinearity, sides: list[_Side]) -> list[Diagnostic]:
+def _not_finite(f: Nonlinearity, sides: list[_Side]) -> Diagnostic | None:
     for side in sides:
         if side.singular is not None:
-            return [
-                Diagnostic(
-                    "f-not-finite",
-                    f"f is not finite near u = {side.singular:.3g}, which the solution may reach",
-                    "Make the data or the noise smaller, or continue f past that value",
-                )
-            ]
+            return Diagnostic(
+                "f-not-finite",
+                f"f is not finite near u = {side.singular:.3g}, which the solution may reach",
+                "Make the data or the noise smaller, or continue f past that value",
+            )
         potential = 0.0 if f.potential is None else f.potential(u=side.reached)
         if len(lost := side.reached[~np.isfinite(potential + side.reached)]):
-            return [
-                Diagnostic(
-                    "potential-not-finite",
-                    f"equation.potential is not finite near u = {lost[0]:.3g}, which the solution may reach",
-                    "Write it in a form that is, or leave it out",
-                )
-            ]
-    return []
+            return Diagnostic(
+                "potential-not-finite",
+                f"equation.potential is not finite near u = {lost[0]:.3g}, which the solution may reach",
+                "Write it in a form that is, or leave it out",
+            )
+    return None
 
 
 def _overflows_at_once(case: Case, mesh: Mesh) -> bool:
     """Whether f(u0) is infinite. A run refuses such data, which needs no warning before it."""
-    centres = mesh.centres
-    u0 = evaluate(case.equation.u0, "equation.u0", centres, np.random.default_rng(0), nodes=True)
+    u0 = evaluate(case.equation.u0, "equation.u0", mesh.centres, np.random.default_rng(0), nodes=True)
     return bool(np.isinf(case.equation.nonlinearity(u0)).any())
 
 

@@ -1,4 +1,4 @@
-"""How far u can go before an observable with `stop` holds the sample."""
+"""How far u can go before an observable with `stop` stops the sample."""
 
 import math
 
@@ -12,15 +12,15 @@ _PLACES = 64
 
 
 def guarded_height(case: Case, mesh: Mesh, sign: int) -> float:
-    """The least |u| of this sign at which a level field at rest is stopped. Infinite if there is none.
+    """The least |u| of this sign at which a constant field at rest is stopped. Infinite if there is none.
 
     A value at one point guards nothing, as u can run away elsewhere. What a Python function guards is not known.
     """
     heights = [math.inf]
     for one in case.observables.values():
         if one.stop and one.above is not None and (formula := one.max or one.integral) is not None:
-            centres = mesh.points[mesh.cells[:: max(1, len(mesh.cells) // _PLACES)]].mean(axis=1)
-            values = formula(None, x=centres[:, :1], y=centres[:, -1:], u=sign * _HEIGHTS, v=0.0)
+            centres = mesh.centres[:: max(1, len(mesh.cells) // _PLACES)]
+            values = formula.at(centres[:, None], u=sign * _HEIGHTS, v=0.0)
             values = np.broadcast_to(values, (len(centres), len(_HEIGHTS)))
             least = values.min(axis=0) * (1.0 if one.max else mesh.measure)
             heights += _HEIGHTS[least > one.above][:1].tolist()

@@ -14,36 +14,20 @@ from swe_fenicsx.problem.noise_settings import MAX_SINE_MODES, NEGLIGIBLE, dropp
 
 
 @check_of(Case)
-def idle_settings(case: Case) -> list[Diagnostic]:
-    """Warnings for keys of [noise] that have no effect."""
+def _idle_settings(case: Case) -> Iterator[Diagnostic]:
+    """Keys of [noise] that have no effect."""
     noise, given = case.noise, given_noise(case)
     others = [f"noise.{name}" for name in given if name != "kind"]
     if noise.kind == "none" and others and not isinstance(given["kind"], SwitchedOff):
-        return [
-            Diagnostic(
-                "idle-noise-key",
-                f'there is no noise, in spite of {", ".join(others)}, as noise.kind is "none". '
-                'Set it to "laplacian" or "sine", or remove the other keys',
-            )
-        ]
-    if noise.factor and noise.kind != "none" and not noise.active:
+        cause = f'there is no noise, in spite of {", ".join(others)}, as noise.kind is "none"'
+        yield Diagnostic("idle-noise-key", cause, 'Set it to "laplacian" or "sine", or remove the other keys')
+    elif noise.factor and noise.kind != "none" and not noise.active:
         level = "amplitude" if noise.temperature is None else "temperature"
-        return [
-            Diagnostic(
-                "idle-noise-key",
-                f"noise.factor has no effect, as noise.{level} is 0",
-                "Raise that, or remove the factor",
-            )
-        ]
-    if noise.active and noise.correlation_length and noise.s == 0:
-        return [
-            Diagnostic(
-                "idle-noise-key",
-                "noise.correlation_length has no effect, as s = 0 makes the noise white",
-                "Raise s, or remove the length",
-            )
-        ]
-    return []
+        cause = f"noise.factor has no effect, as noise.{level} is 0"
+        yield Diagnostic("idle-noise-key", cause, "Raise that, or remove the factor")
+    elif noise.active and noise.correlation_length and noise.s == 0:
+        cause = "noise.correlation_length has no effect, as s = 0 makes the noise white"
+        yield Diagnostic("idle-noise-key", cause, "Raise s, or remove the length")
 
 
 @check_of(Model)
@@ -60,23 +44,21 @@ def _forced_modes(model: Model) -> Iterator[Diagnostic]:
             )
 
 
-def dropped_modes(case: Case, mesh: Mesh, unknowns: int) -> list[Diagnostic]:
-    """A warning if the default number of sine modes is too small for a space of the case on this mesh."""
+def dropped_modes(case: Case, mesh: Mesh, unknowns: int) -> Iterator[Diagnostic]:
+    """The default number of sine modes, or its limit, must not drop over 0.1 % of the trace that the space resolves."""
     noise, dimension = case.noise, case.domain.dimension
     limit = MAX_SINE_MODES[dimension]
     if "modes" in given_noise(case) and noise.modes != limit:
-        return []
+        return
     growth = len(mesh.cells) / case.domain.cell_count()
     domain = case.domain.refined(case.domain.refine + round(math.log2(growth) / dimension))
     space = replace(case.space, modes=unknowns) if case.space.modes else case.space
     if dropped_share(noise, domain, space) <= NEGLIGIBLE:
-        return []
+        return
     remedy = "Use" if noise.modes == limit else "Raise noise.modes to the finest mesh's nodes per direction, or use"
-    return [
-        Diagnostic(
-            "sine-noise-cut-off",
-            f"the sine noise ends at {noise.modes:,} modes per direction, which drops over {NEGLIGIBLE:.1%} of "
-            "the noise that the mesh resolves",
-            f'{remedy} kind = "laplacian", which has every mode',
-        )
-    ]
+    yield Diagnostic(
+        "sine-noise-cut-off",
+        f"the sine noise ends at {noise.modes:,} modes per direction, which drops over {NEGLIGIBLE:.1%} of "
+        "the noise that the mesh resolves",
+        f'{remedy} kind = "laplacian", which has every mode',
+    )

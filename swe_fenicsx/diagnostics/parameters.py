@@ -1,32 +1,41 @@
 """Parameters that change nothing. A sweep over a misspelt one would give the same numbers again and again."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import fields, is_dataclass
 from typing import Any
 
 from swe_fenicsx.diagnostics.checks import check_of
 from swe_fenicsx.errors import Diagnostic
-from swe_fenicsx.problem.case import Case
+from swe_fenicsx.problem.algebra.expression import Expression
+from swe_fenicsx.problem.case import SECTIONS, Case
 from swe_fenicsx.problem.messages import nearest
+from swe_fenicsx.problem.schemes import OwnScheme
 
 
 @check_of(Case)
-def idle_parameters(case: Case) -> list[Diagnostic]:
-    if not case.parameters:
-        return []
-    texts = " ".join(_texts(case.to_dict()))
-    if "<Python callable" in texts:  # it may read them from the case
-        return []
-    words = set(re.findall(r"[a-z]\w*", texts.lower()))
+def _idle_parameters(case: Case) -> Iterator[Diagnostic]:
+    """A case with a Python function is not judged, as the function may read the parameters."""
+    if not case.parameters or _has_function([getattr(case, name) for name in SECTIONS]):
+        return
+    words = set(re.findall(r"[a-z]\w*", " ".join(_texts(case.to_dict())).lower()))
     used = [name for name in case.parameters if name.lower() in words]
-    return [
-        Diagnostic(
-            "idle-parameter",
-            f"parameters.{name} has no effect, as no expression uses it" + (f": {nearest(name, used)}" if used else ""),
-        )
-        for name in case.parameters
-        if name not in used
-    ]
+    for name in case.parameters:
+        if name not in used:
+            hint = f": {nearest(name, used)}" if used else ""
+            yield Diagnostic("idle-parameter", f"parameters.{name} has no effect, as no expression uses it{hint}")
+
+
+def _has_function(value: Any) -> bool:
+    if isinstance(value, Expression) or hasattr(value, "ufl_shape"):  # these are callable, but hold no Python code
+        return False
+    if callable(value) or isinstance(value, OwnScheme):
+        return True
+    if is_dataclass(value):
+        value = [getattr(value, field.name) for field in fields(value)]
+    elif isinstance(value, Mapping):
+        value = list(value.values())
+    return isinstance(value, list | tuple) and any(map(_has_function, value))
 
 
 def _texts(value: Any) -> Iterator[str]:

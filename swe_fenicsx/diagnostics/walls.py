@@ -1,4 +1,7 @@
-"""Walls and initial data that do not fit together, so that the energy has no limit as the mesh is refined."""
+"""Boundary conditions and initial data that do not fit together, so that the energy has no limit under refinement."""
+
+from collections.abc import Iterator
+from itertools import chain, islice
 
 import numpy as np
 
@@ -13,65 +16,56 @@ from swe_fenicsx.problem.sections import is_zero
 from swe_fenicsx.problem.walls import SIDES, fixed_at_zero
 
 NEGLIGIBLE = 1e-3
-"""A jump, relative to the largest value."""
+"""A jump below this share of the largest value gets no warning."""
 _GROWS = "energy grows without bound as the mesh is refined"
 
 
 @check_of(MeshedCase)
-def _boundary_conditions(subject: MeshedCase) -> list[Diagnostic]:
+def _boundary_conditions(subject: MeshedCase) -> Iterator[Diagnostic]:
+    """Only the first misfit is reported."""
     case, mesh = subject.case, subject.mesh
     points = np.vstack([mesh.points, mesh.centres])
     rim = np.unique(mesh.boundary)
     wanted = np.append(rim, np.arange(len(mesh.points), len(points)))
     u0 = np.zeros(len(points))
     u0[wanted] = evaluate(case.equation.u0, "equation.u0", points[wanted], np.random.default_rng(0), nodes=True)
-    if fixed_at_zero(case.walls):
-        fits = np.abs(u0[rim]).max() <= NEGLIGIBLE * np.abs(u0).max()
-        return [] if fits else [Diagnostic("u0-off-boundary", f"u0 is not zero on the boundary, so its {_GROWS}")]
-    boundary = Boundary(case.walls, mesh)
-    return _against_values(case, boundary, u0) or _across_seams(boundary, u0)
+    if not fixed_at_zero(case.walls):
+        boundary = Boundary(case.walls, mesh)
+        yield from islice(chain(_dirichlet(case, boundary, u0), _periodic(boundary, u0)), 1)
+    elif np.abs(u0[rim]).max() > NEGLIGIBLE * np.abs(u0).max():
+        yield Diagnostic("u0-off-boundary", f"u0 is not zero on the boundary, so its {_GROWS}")
 
 
-def _against_values(case: Case, boundary: Boundary, u0: Array) -> list[Diagnostic]:
+def _dirichlet(case: Case, boundary: Boundary, u0: Array) -> Iterator[Diagnostic]:
     points, pieces = boundary.mesh.points, boundary.having("fixed")
     vertices = [np.unique(piece.facets) for piece in pieces]
     values = [piece.given("value", points[own]) for piece, own in zip(pieces, vertices, strict=True)]
     allowed = NEGLIGIBLE * max(np.abs(some).max() for some in (u0, *values))
-    held = np.full(len(points), np.nan)
+    imposed = np.full(len(points), np.nan)
     for piece, own, value in zip(pieces, vertices, values, strict=True):
-        if (jumps := np.abs(held[own] - value) > allowed).any():
-            return [
-                Diagnostic(
-                    "boundary-values-jump",
-                    f"walls.{piece.name} meets a wall of another value at {place(points[own[jumps.argmax()]])}, so the "
-                    f"{_GROWS}",
-                    "Make the values agree there, or leave a free piece between the walls",
-                )
-            ]
-        held[own] = value
+        if (jumps := np.abs(imposed[own] - value) > allowed).any():
+            yield Diagnostic(
+                "boundary-values-jump",
+                f"walls.{piece.name} meets a wall of another value at {place(points[own[jumps.argmax()]])}, so the "
+                f"{_GROWS}",
+                "Make the values agree there, or leave a free piece between the walls",
+            )
+        imposed[own] = value
     for piece, own, value in zip(pieces, vertices, values, strict=True):
         if (gaps := np.abs(u0[own] - value)).max() > allowed:
             worst = gaps.argmax()
             found = "0 unless it is given" if is_zero(case.equation.u0) else f"{u0[own[worst]]:.4g}"
-            return [
-                Diagnostic(
-                    "u0-off-boundary",
-                    f"u0 is {found}, but walls.{piece.name} holds u = {value[worst]:.4g} at "
-                    f"{place(points[own[worst]])}. So the run starts with a jump, whose {_GROWS}",
-                    "Give a u0 that takes the walls' values",
-                )
-            ]
-    return []
+            yield Diagnostic(
+                "u0-off-boundary",
+                f"u0 is {found}, but walls.{piece.name} holds u = {value[worst]:.4g} at "
+                f"{place(points[own[worst]])}. So the run starts with a jump, whose {_GROWS}",
+                "Give a u0 that takes the walls' values",
+            )
 
 
-def _across_seams(boundary: Boundary, u0: Array) -> list[Diagnostic]:
+def _periodic(boundary: Boundary, u0: Array) -> Iterator[Diagnostic]:
     for axis in boundary.periodic_axes:
         first, second = (u0[np.unique(boundary.mesh.parts[side])] for side in SIDES[axis])
         if np.abs(first - second).max() > NEGLIGIBLE * np.abs(u0).max():
-            return [
-                Diagnostic(
-                    "u0-not-periodic",
-                    f"u0 differs between the periodic walls {' and '.join(SIDES[axis])}, so its {_GROWS}",
-                )
-            ]
-    return []
+            walls = " and ".join(SIDES[axis])
+            yield Diagnostic("u0-not-periodic", f"u0 differs between the periodic walls {walls}, so its {_GROWS}")

@@ -9,7 +9,7 @@ from swe_fenicsx.diagnostics.force import check_force
 
 def diagnosed(f, size, coefficient="u0", **tables):
     case = interval(equation={"f": f, coefficient: f"{size}*sin(pi*x)"}).replace(**tables)
-    return check_force(MeshedCase(case, case.domain.grid.mesh(), case.time.steps))
+    return list(check_force(MeshedCase(case, case.domain.grid.mesh(), case.time.steps)))
 
 
 @pytest.mark.parametrize(
@@ -32,7 +32,7 @@ def diagnosed(f, size, coefficient="u0", **tables):
         ("u^5 - 1000*u^3", 1e-3),
     ],
 )
-def test_no_objection_to_what_lies_out_of_reach(f, size):
+def test_no_warning_of_what_lies_out_of_reach(f, size):
     assert diagnosed(f, size) == []
 
 
@@ -74,6 +74,6 @@ def test_a_potential_that_overflows_within_reach_is_named():
 @pytest.mark.parametrize(
     ("f", "temperature", "length", "end"), [("atanh(u)", 0.005, 20, 10), ("sinh(u)", 0.5, 1, 1000)]
 )
-def test_a_ring_in_a_bath_is_held_by_its_force(f, temperature, length, end):
+def test_a_ring_in_a_bath_is_confined_by_its_force(f, temperature, length, end):
     tables = {"domain": {"size": length}, "walls": {"all": "periodic"}, "time": {"end": end, "steps": 10 * end}}
     assert not diagnosed(f, 0, equation={"damping": 1}, noise={"temperature": temperature}, **tables)

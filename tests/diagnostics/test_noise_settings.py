@@ -7,7 +7,8 @@ import pytest
 from support import interval, run, square
 
 import swe_fenicsx as swe
-from swe_fenicsx.diagnostics.noise import dropped_modes, idle_settings
+from swe_fenicsx.diagnostics.checks import diagnose
+from swe_fenicsx.diagnostics.noise import dropped_modes
 from swe_fenicsx.problem.case_file import changed, override, read_tables
 from swe_fenicsx.studies.converge import with_modes_for_reference
 
@@ -26,19 +27,19 @@ def test_keys_set_on_a_stored_case_switch_its_noise_on(tmp_path):
     (tmp_path / "summary.json").write_text(json.dumps({"case": stored}))
     tables = read_tables(tmp_path / "summary.json")
     assert swe.Case(**tables).to_dict() == stored
-    assert not idle_settings(swe.Case(**stored))
+    assert not diagnose(swe.Case(**stored))
     wanted = interval(noise={"s": 1.5}).noise
     assert swe.Case(**stored).replace(noise={"s": 1.5}).noise == wanted
     assert swe.Case(**changed(tables, override("noise.s=1.5", tmp_path))).noise == wanted
 
 
 def test_idle_keys_are_named_unless_the_noise_was_switched_off_over_them():
-    assert "noise.s" in idle_settings(interval(noise={"kind": "none", "s": 2}))[0].message
-    assert "correlation_length" in idle_settings(interval(noise={"s": 0, "correlation_length": 1}))[0].message
+    assert "noise.s" in diagnose(interval(noise={"kind": "none", "s": 2}))[0].message
+    assert "correlation_length" in diagnose(interval(noise={"s": 0, "correlation_length": 1}))[0].message
     off = interval(noise={"s": 2}).replace(noise={"kind": "none"}).replace(time={"steps": 2})
-    assert not idle_settings(off)
+    assert not diagnose(off)
     assert off.replace(noise=SINE).noise.s == 2
-    assert "noise.amplitude" in idle_settings(off.replace(noise={"amplitude": 3}))[0].message
+    assert "noise.amplitude" in diagnose(off.replace(noise={"amplitude": 3}))[0].message
 
 
 @pytest.mark.parametrize(
@@ -77,6 +78,6 @@ def test_a_study_in_space_gets_the_modes_of_its_reference():
 def test_a_finer_level_than_the_default_serves_is_named():
     case = interval(512, noise=SINE)
     meshes = [case.domain.refined(refine).grid.mesh() for refine in (1, 2)]
-    assert not dropped_modes(case, meshes[0], 1023)
-    assert "noise.modes" in dropped_modes(case, meshes[1], 2047)[0].advice
-    assert not dropped_modes(case.replace(noise={"modes": 1024}), meshes[1], 2047)
+    assert not list(dropped_modes(case, meshes[0], 1023))
+    assert "noise.modes" in next(dropped_modes(case, meshes[1], 2047)).advice
+    assert not list(dropped_modes(case.replace(noise={"modes": 1024}), meshes[1], 2047))

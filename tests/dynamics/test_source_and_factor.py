@@ -7,7 +7,7 @@ import pytest
 from support import interval, model_of, run, square
 
 import swe_fenicsx as swe
-from swe_fenicsx.diagnostics.noise import idle_settings
+from swe_fenicsx.diagnostics.checks import diagnose
 from swe_fenicsx.problem.algebra.expression import Expression
 from swe_fenicsx.problem.algebra.separation import separated
 from swe_fenicsx.system.native import compiled
@@ -127,4 +127,4 @@ def test_a_factor_that_is_not_finite_says_where():
 
 @pytest.mark.parametrize("silent", [{"kind": "none"}, {"amplitude": 0}])
 def test_a_factor_without_noise_gets_a_warning(silent):
-    assert "noise.factor" in idle_settings(interval(noise={"factor": "u", **silent}))[0].message
+    assert "noise.factor" in diagnose(interval(noise={"factor": "u", **silent}))[0].message
