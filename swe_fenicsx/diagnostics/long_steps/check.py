@@ -101,7 +101,8 @@ def _stiffness(linear: LinearModel, modes: Excitation, candidates: Array) -> flo
     squares = linear.oscillators(modes.eigenvalues, candidates[:, None]).mean_squares(modes).sum(axis=1)
     if not np.all(squares):
         return 0.0
-    needed = secant_stiffness(restoring, np.sqrt(squares / linear.mesh.measure)[:, None] * _STANDING_WAVE)
+    waves = np.sqrt(squares / linear.mesh.measure)[:, None] * _STANDING_WAVE
+    needed = np.nan_to_num(secant_stiffness(restoring, waves), posinf=0)
     enough = np.flatnonzero(needed <= candidates)
     if not len(enough):
         return float(needed[-1])
