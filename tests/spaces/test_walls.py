@@ -311,7 +311,7 @@ def test_a_refined_mesh_resumes_in_the_order_of_the_first_release(tmp_path, monk
 def test_the_rule_for_f_on_modes_errs_less_than_the_truncation(tables, monkeypatch):
     case = line(48, space=MODES, time={"end": 0.5, "steps": 64}, ensemble={"samples": 1}, **tables)
     chosen = run(case, quiet=True).fields["u_mean"][-1]
-    monkeypatch.setattr(family, "rule_for", lambda case, basis: mesh_rule(basis))
+    monkeypatch.setattr(family, "rule_for", lambda f, basis, forecast: mesh_rule(basis))
     exact = run(case, quiet=True).fields["u_mean"][-1]
     study = converge(case.replace(convergence={"vary": "modes", "levels": [6, 12], "reference": 24}), quiet=True)
     assert np.sqrt(np.mean((chosen - exact) ** 2)) < study.levels[1]["u_L2"]["error"] / 2
