@@ -7,6 +7,7 @@ from swe_fenicsx.dynamics.terms import has_balance
 from swe_fenicsx.geometry.mesh import Mesh
 from swe_fenicsx.problem.case import Case
 from swe_fenicsx.problem.walls import fixed_at_zero
+from swe_fenicsx.spaces.kinds import family_of
 
 NORMS = ("u_L2", "v_Hm1", "v_L2")
 
@@ -32,7 +33,7 @@ def proven_rates(case: Case, mesh: Mesh, steps: int, scheme: str) -> dict[str, d
     gamma, r = _smoothness(case), case.space.degree
     for norm in NORMS if mesh.dimension == 1 else NORMS[:2]:
         g = gamma - (norm == "v_L2")
-        space = g if case.space.element == "spectral" else (r + 1) / (r + 2) * min(g, r + 2)
+        space = g if family_of(case).spectral else (r + 1) / (r + 2) * min(g, r + 2)
         if g > 0:
             rates["time"][norm] = min(g, 1.0) if case.time.stages == 1 else None  # the paper has one stage
             rates["space"][norm] = space if space < math.inf else None

@@ -72,7 +72,7 @@ class _Solution:
         self._loads = [self._pulses(term.body_force) for term in model.terms if term.body_force]
         if basis.elements.flux is not None:  # the lift holds the response of the modes left out
             self._loads.append(_Part(basis.shapes.T @ basis.elements.flux, 0.0))
-        beyond = basis.left_out * model.weyl(count + np.arange(BEYOND * count)) / model.weyl(count)
+        beyond = basis.next_eigenvalue * model.weyl(count + np.arange(BEYOND * count)) / model.weyl(count)
         self._eigenvalues = np.append(basis.eigenvalues, beyond)
 
     def __call__(self, stiffness: float) -> _Part:
@@ -118,7 +118,7 @@ class _Solution:
 
     def _flight(self, stiffness: float) -> _Part:
         of_u, of_v = replace(self.model.oscillators(self._basis.eigenvalues, stiffness), damping=0.0).free(self._times)
-        tail = math.hypot(self._u.tail, self._v.tail / math.sqrt(self._basis.left_out)) / math.sqrt(2)
+        tail = math.hypot(self._u.tail, self._v.tail / math.sqrt(self._basis.next_eigenvalue)) / math.sqrt(2)
         return _Part(of_u.T * self._u.inside + of_v.T * self._v.inside, tail)
 
     def _driven(self, load: _Part, stiffness: float) -> _Part:
@@ -127,7 +127,7 @@ class _Solution:
         starts = self._end * np.arange(jumps.shape[1]) / PULSES
         responses = (modes.step_response(np.maximum(t - starts, 0)) for t in self._times)
         states = np.column_stack([np.sum(jumps * response.T, axis=1) for response in responses])
-        return _Part(states, load.tail / self._basis.left_out)
+        return _Part(states, load.tail / self._basis.next_eigenvalue)
 
     def _thermal(self, stiffness: float) -> _Part:
         modes = replace(self.model.oscillators(self._eigenvalues, stiffness), damping=0.0)

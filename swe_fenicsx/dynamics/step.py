@@ -47,7 +47,7 @@ class Step:
             t += flow.tau
             if self._method.leaves_force:
                 state, kicked = kick.with_force(
-                    state, noise, flow.pull(state.displacement), _load(self._drives_in_kick, t)
+                    state, noise, flow.projected_force(state.displacement), _load(self._drives_in_kick, t)
                 )
             else:
                 state, kicked = kick(state, noise)

@@ -18,7 +18,7 @@ class LaplacianNoise(Law):
 
     def __init__(self, settings: Noise, operators: Operators) -> None:
         super().__init__(settings, operators)
-        self.drivers = operators.space.dofs
+        self.normal_count = operators.space.dofs
         self._colour = operators.power(settings.shift, settings.s / 2, settings.modes)
 
     def white(self, normals: Array) -> Array:
@@ -31,12 +31,12 @@ class LaplacianNoise(Law):
         return self._colour(white)
 
     def summable(self) -> bool:
-        return self.drivers <= 1500
+        return self.normal_count <= 1500
 
     def leading_directions(self, count: int, rng: np.random.Generator) -> Array:
         """One step of subspace iteration with the map from normals to increments, and its adjoint."""
         space, coefficients = self.operators.space, self.operators.coefficients
-        increments = self.increment(self.white(rng.standard_normal((self.drivers, count))), 1.0)
+        increments = self.increment(self.white(rng.standard_normal((self.normal_count, count))), 1.0)
         back = coefficients(self.colour(space.mass @ coefficients(self.modulated(increments))))
         return np.linalg.qr(space.mass_root.T @ back)[0]
 

@@ -20,7 +20,7 @@ TRACE_ERROR = 2.5e-3
 
 
 class Law(ABC):
-    drivers: int
+    normal_count: int
     """Standard normals per sample and step."""
 
     def __init__(self, settings: Noise, operators: Operators) -> None:
@@ -66,13 +66,13 @@ class Law(ABC):
         random signs (Hutchinson's estimator). The signs have a stream of their own, which no path uses.
         """
         if self.summable():
-            blocks = identity_blocks(self.drivers, PROBES)
+            blocks = identity_blocks(self.normal_count, PROBES)
             return float(sum(self._squares(block).sum() for block in blocks)), 0.0
         rng = np.random.default_rng(0)
-        leading = self.leading_directions(min(PROBES, self.drivers), rng)
+        leading = self.leading_directions(min(PROBES, self.normal_count), rng)
         head, rest = self._squares(leading).sum(), np.empty(0)
         while True:
-            probes = rng.choice([-1.0, 1.0], (self.drivers, PROBES))
+            probes = rng.choice([-1.0, 1.0], (self.normal_count, PROBES))
             rest = np.append(rest, self._squares(probes - leading @ (leading.T @ probes)))
             value, error = head + rest.mean(), rest.std(ddof=1) / math.sqrt(len(rest))
             if len(rest) >= 2 * PROBES and not error > TRACE_ERROR * value:

@@ -17,7 +17,7 @@ class SineNoise(Law):
         super().__init__(settings, operators)
         modes = settings.modes or 0
         self._deviations = (settings.shift + box_eigenvalues(size, [modes] * len(size))) ** (-settings.s / 2)
-        self._loads, self.drivers = operators.space.sine_loads(modes), len(self._deviations)
+        self._loads, self.normal_count = operators.space.sine_loads(modes), len(self._deviations)
 
     def white(self, normals: Array) -> Array:
         return normals
@@ -29,9 +29,9 @@ class SineNoise(Law):
         return self.operators.project(self._loads(self._deviations[:, None] * white))
 
     def summable(self) -> bool:
-        return self.drivers * (self.drivers + self.operators.space.dofs) <= 1e8
+        return self.normal_count * (self.normal_count + self.operators.space.dofs) <= 1e8
 
     def leading_directions(self, count: int, rng: np.random.Generator) -> Array:
-        columns = np.zeros((self.drivers, count))
+        columns = np.zeros((self.normal_count, count))
         columns[np.argsort(-self._deviations, kind="stable")[:count], np.arange(count)] = 1
         return columns

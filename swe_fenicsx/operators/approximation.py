@@ -7,14 +7,14 @@ from scipy.special import ellipj, ellipkm1
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import InputError, RunError
-from swe_fenicsx.operators.operators import Function
+from swe_fenicsx.operators.operators import SpectralFunction
 
 MAX_TERMS = 2**17
 ROUNDING_PLATEAU = 1e-10
 """The relative rounding error that a function's values may carry."""
 
 
-def chebyshev_series(functions: list[Function], highest: float) -> tuple[Array, Array]:
+def chebyshev_series(functions: list[SpectralFunction], highest: float) -> tuple[Array, Array]:
     """Coefficients (terms × functions) on [0, highest], and the relative error of stopping before each term."""
     points = 64
     while points <= 2 * MAX_TERMS:

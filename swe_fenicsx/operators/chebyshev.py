@@ -12,7 +12,7 @@ from swe_fenicsx.kernels.cholesky import CholeskyFactor
 from swe_fenicsx.kernels.series import ChebyshevSeries, Recurrence, arranged
 from swe_fenicsx.kernels.sparse import Matrix, QuadraticForm, Solves, folded
 from swe_fenicsx.operators.approximation import chebyshev_series
-from swe_fenicsx.operators.operators import Function
+from swe_fenicsx.operators.operators import SpectralFunction
 from swe_fenicsx.operators.powers import OPERATION_ROUNDING, Power, Resolvent, ResolventSum
 from swe_fenicsx.spaces.eigen.spectrum import blaming_graded_mesh, eigenpairs, eigenvalues, lower_bound, upper_bound
 from swe_fenicsx.spaces.elements.space import LagrangeSpace
@@ -88,7 +88,7 @@ class Chebyshev:
         """x less a constant on each part without a Dirichlet boundary. K maps a constant to 0 only up to rounding."""
         return x if self._anchors is None else x - self._anchors @ x
 
-    def pair(self, g: Function, h: Function, accuracy: float) -> "SeriesPair":
+    def pair(self, g: SpectralFunction, h: SpectralFunction, accuracy: float) -> "SeriesPair":
         with blaming_graded_mesh(self.space):
             return SeriesPair(self._recurrence, self._unit, *chebyshev_series([g, h], self.highest), accuracy)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from swe_fenicsx.arrays import Array, Map
 from swe_fenicsx.kernels import diagonal
-from swe_fenicsx.operators.operators import Function
+from swe_fenicsx.operators.operators import SpectralFunction
 from swe_fenicsx.spaces.space import Space, pairing
 from swe_fenicsx.system.communicator import Communicator
 
@@ -48,7 +48,7 @@ class Modal:
     def gradient_squared(self, x: Array) -> Array:
         return diagonal.squares(self.eigenvalues, x)
 
-    def pair(self, g: Function, h: Function, accuracy: float) -> "DiagonalPair":
+    def pair(self, g: SpectralFunction, h: SpectralFunction, accuracy: float) -> "DiagonalPair":
         return DiagonalPair(g(self.eigenvalues), h(self.eigenvalues), self)
 
     def power(self, shift: float, exponent: float, modes: int | None = None) -> Map:

@@ -10,7 +10,7 @@ from swe_fenicsx.arrays import Array, Map
 from swe_fenicsx.spaces.space import Space
 from swe_fenicsx.system.communicator import Communicator
 
-type Function = Callable[[Array], Array]
+type SpectralFunction = Callable[[Array], Array]
 """A function of λ, smooth on λ ≥ 0."""
 
 
@@ -66,7 +66,7 @@ class Operators(Protocol):
     def gradient_squared(self, x: Array) -> Array:
         """‖∇x‖², per sample."""
 
-    def pair(self, g: Function, h: Function, accuracy: float) -> Pair:
+    def pair(self, g: SpectralFunction, h: SpectralFunction, accuracy: float) -> Pair:
         """Each function is approximated to `accuracy` times its largest value."""
 
     def power(self, shift: float, exponent: float, modes: int | None = None) -> Map:

@@ -242,7 +242,7 @@ def has_stop(case: Case) -> bool:
     return any(one.stop for one in case.observables.values())
 
 
-def sine_drivers(case: Case) -> int:
+def sine_mode_count(case: Case) -> int:
     """How many Brownian motions `sine` noise takes, on any mesh. Other noise takes one per unknown."""
     return int((case.noise.modes or 0) ** case.domain.dimension) if case.noise.kind == "sine" else 0
 

@@ -42,7 +42,7 @@ class SharedNoise:
         law, steps, n = self._finest.model.noise, self._finest.steps, paths.step
         if law is None:
             return {}
-        fine = [law.white(paths.normals.draw("noise", law.drivers)) for _ in self._stages.times]
+        fine = [law.white(paths.normals.draw("noise", law.normal_count)) for _ in self._stages.times]
         ended = {steps: fine}
         for count in self._coarser:
             sums, parts = paths.memory["coarse noise"], self._parts(fine, n % (steps // count), steps // count)

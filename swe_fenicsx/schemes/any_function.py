@@ -6,7 +6,7 @@ import numpy as np
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.operators.operators import Function, Operators, Pair
+from swe_fenicsx.operators.operators import Operators, Pair, SpectralFunction
 
 MOST_KEPT = 64
 _PROBES = np.concatenate([np.geomspace(1e-7, 0.01, 12), np.linspace(0.15, 1, 52) ** 2])
@@ -15,7 +15,7 @@ _PROBES = np.concatenate([np.geomspace(1e-7, 0.01, 12), np.linspace(0.15, 1, 52)
 
 @dataclass(frozen=True)
 class _Call:
-    g: Function
+    g: SpectralFunction
     key: bytes
     x: Array
 
@@ -35,7 +35,7 @@ class AnyFunction:
         self._single: dict[int, _Call] = {}
         self._ready: dict[bytes, list[tuple[Array, Array]]] = {}
 
-    def apply(self, g: Function, x: Array) -> Array:
+    def apply(self, g: SpectralFunction, x: Array) -> Array:
         if self._operators.eigenvalues is not None:
             return self._values(g, self._operators.eigenvalues)[:, None] * x
         key, self._count = self._key(g), self._count + 1
@@ -60,7 +60,7 @@ class AnyFunction:
         if len(self._single) < MOST_KEPT // 8:
             self._single[self._count] = call
 
-    def _pair(self, g: Function, g_key: bytes, h: Function, h_key: bytes) -> Pair:
+    def _pair(self, g: SpectralFunction, g_key: bytes, h: SpectralFunction, h_key: bytes) -> Pair:
         if (g_key, h_key) not in self._pairs:
             if len(self._pairs) > MOST_KEPT:  # functions that change with t
                 self._pairs.clear()
@@ -77,10 +77,10 @@ class AnyFunction:
             self._pairs[g_key, h_key] = pair
         return self._pairs[g_key, h_key]
 
-    def _key(self, g: Function) -> bytes:
+    def _key(self, g: SpectralFunction) -> bytes:
         return self._values(g, self._operators.highest * _PROBES).tobytes()
 
-    def _values(self, g: Function, lam: Array) -> Array:
+    def _values(self, g: SpectralFunction, lam: Array) -> Array:
         """Where g is 0/0 at λ = 0, its limit is extrapolated from two values close by."""
         values = np.asarray(g(lam.copy())).astype(float, casting="same_kind") + np.zeros_like(lam)
         if (undefined := np.isnan(values) & (lam * self._tau**2 < 1e-9)).any():

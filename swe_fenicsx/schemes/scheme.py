@@ -75,6 +75,6 @@ class Scheme(ABC):
     def start(self, u: Array, v: Array) -> State:
         return State(Displacement(self.operators, self.force, u), v)
 
-    def pull(self, displacement: Displacement) -> Array:
+    def projected_force(self, displacement: Displacement) -> Array:
         """P_h f(U)"""
         return self.operators.project(self.force.load(displacement.field, displacement.field))

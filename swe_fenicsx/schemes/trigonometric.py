@@ -10,5 +10,5 @@ from swe_fenicsx.schemes.state import State
 
 class Trigonometric(Impulse):
     def advance(self, state: State, inputs: SubstepInput) -> State:
-        pushed = state.with_velocity(state.v - self.tau * self.pull(state.displacement))
+        pushed = state.with_velocity(state.v - self.tau * self.projected_force(state.displacement))
         return super().advance(pushed, inputs)

@@ -7,7 +7,7 @@ import numpy as np
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import InputError, RunError
-from swe_fenicsx.operators.operators import Function
+from swe_fenicsx.operators.operators import SpectralFunction
 from swe_fenicsx.problem.schemes import Method
 from swe_fenicsx.schemes.any_function import AnyFunction
 from swe_fenicsx.schemes.scheme import Scheme, SchemeSetup, SubstepInput
@@ -21,7 +21,7 @@ class StepTools:
         self.tau, self.t = scheme.tau, inputs.t
         self._scheme, self._start, self._inputs = scheme, start, inputs
 
-    def apply(self, g: Function, x: Array) -> Array:
+    def apply(self, g: SpectralFunction, x: Array) -> Array:
         """g(Λ_h) x"""
         return self._scheme.functions.apply(g, self._batch(x))
 

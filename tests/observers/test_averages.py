@@ -206,7 +206,7 @@ def test_keys_that_do_not_go_together_are_refused(keys, message):
         run(interval(observables={"a": keys}))
 
 
-def test_one_path_that_may_be_held_gets_no_error_bar():
+def test_one_path_that_may_be_stopped_gets_no_error_bar():
     observables = {"e": {"max": "abs(u)", "running": "first", "above": 0.5, "stop": True}}
     observables["a"] = {"point": 0.5, "running": "mean", "after": 20}
     tables = {"equation": {"f": "u", "damping": 1}, "noise": {"temperature": 1}, "ensemble": {"samples": 1}}

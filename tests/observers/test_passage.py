@@ -1,4 +1,4 @@
-"""First passages, held samples, and batches that are stopped half-way."""
+"""First passages, stopped samples, and batches that are interrupted half-way."""
 
 import h5py
 import numpy as np
@@ -54,11 +54,11 @@ def test_the_rate_counts_those_that_never_pass_and_leaves_out_a_transient():
         run(case.replace(observables={"early": {"after": 0.05}}))
 
 
-def test_the_mean_energy_of_held_samples_follows_its_law():
+def test_the_mean_energy_of_stopped_samples_follows_its_law():
     free = noisy(ensemble={"samples": 1000}, observables={"escape": ESCAPE | {"above": 0.12}})
-    held = run(free.replace(observables={"escape": {"stop": True}}))
-    assert abs(held.summary["law_gap"]["end"]["standard_errors"]) < 3
-    assert held.summary["trace"] / 2 - held.law[-1] > 6 * held.energy.stderr[-1]
+    stopped = run(free.replace(observables={"escape": {"stop": True}}))
+    assert abs(stopped.summary["law_gap"]["end"]["standard_errors"]) < 3
+    assert stopped.summary["trace"] / 2 - stopped.law[-1] > 6 * stopped.energy.stderr[-1]
 
 
 def vacuum(**keys):

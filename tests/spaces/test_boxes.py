@@ -122,8 +122,8 @@ def test_levels_are_nested(grid, conditions):
     coarse, fine = BoxSpace(grid, conditions), BoxSpace(Grid(grid.size, tuple(2 * n for n in grid.cells)), conditions)
     lift, points = fine.prolongation(coarse), np.random.default_rng(0).uniform(size=(9, len(grid.size))) * grid.size
     np.testing.assert_allclose((fine.at(points) @ lift).toarray(), coarse.at(points).toarray(), atol=1e-13)
-    left_out = fine.eigenvalues[lift.sum(axis=1) == 0]
-    assert coarse.h == pytest.approx(left_out.min() ** -0.5)
+    next_eigenvalue = fine.eigenvalues[lift.sum(axis=1) == 0]
+    assert coarse.h == pytest.approx(next_eigenvalue.min() ** -0.5)
 
 
 @pytest.mark.parametrize("cells", [32, 512])

@@ -11,7 +11,7 @@ from swe_fenicsx.arrays import Array
 from swe_fenicsx.diagnostics.linear_model.oscillators import Excitation, Oscillators
 from swe_fenicsx.dynamics.terms import linearisations
 from swe_fenicsx.geometry.mesh import Mesh
-from swe_fenicsx.problem.case import Case, sine_drivers
+from swe_fenicsx.problem.case import Case, sine_mode_count
 from swe_fenicsx.problem.data import evaluate
 from swe_fenicsx.problem.sections import Coefficient
 
@@ -23,7 +23,7 @@ class LinearModel:
         self.case, self.mesh, self._nodes = case, mesh, nodes
         self.terms = linearisations(case, mesh)
         self.damping = float(sum(term.damping for term in self.terms))
-        self.forced_modes = sine_drivers(case) or case.noise.modes or math.inf
+        self.forced_modes = sine_mode_count(case) or case.noise.modes or math.inf
         """How many of the lowest modes the noise acts on."""
 
     def oscillators(self, eigenvalues: Array, stiffness: Array | float = 0.0) -> Oscillators:

@@ -68,6 +68,6 @@ def from_noise(model: Model, density: SpectralDensity) -> Excitation:
     if isinstance(model.case.noise.amplitude, float):
         return density.linear.noise(density.eigenvalues(density.linear.forced_modes))
     # An amplitude that varies in space mixes the modes, so a few increments are drawn, from a stream of their own.
-    normals = np.random.default_rng(0).standard_normal((law.drivers, NOISE_PROBES))
+    normals = np.random.default_rng(0).standard_normal((law.normal_count, NOISE_PROBES))
     eigenvalues, q = density.spread(law.increment(law.white(normals), 1.0))
     return Excitation(eigenvalues, q=q)

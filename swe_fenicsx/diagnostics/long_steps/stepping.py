@@ -4,6 +4,7 @@ The real `Step` is taken once, on uncoupled modes with the force μu. It is then
 of its matrix. The operators here use NumPy alone, as a run may have no other need of the diagonal kernels.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any, cast
@@ -14,10 +15,12 @@ import scipy.sparse as sp
 from swe_fenicsx.arrays import Array, Complex
 from swe_fenicsx.diagnostics.linear_model.oscillators import Oscillators, Response
 from swe_fenicsx.dynamics.step import Step
-from swe_fenicsx.dynamics.terms.linear import linear_terms
+from swe_fenicsx.dynamics.terms.damping import Damping
+from swe_fenicsx.dynamics.terms.term import Drive, Term
 from swe_fenicsx.operators.modal import DiagonalPair
-from swe_fenicsx.operators.operators import Function
+from swe_fenicsx.operators.operators import SpectralFunction
 from swe_fenicsx.problem.algebra.expression import Expression
+from swe_fenicsx.problem.case import Case
 from swe_fenicsx.problem.nonlinearity import Nonlinearity
 from swe_fenicsx.problem.schemes import SCHEMES, Method
 from swe_fenicsx.schemes.equation import StepEquation
@@ -66,7 +69,7 @@ def _one_step(
     count, copies, stiffness = len(frequency), 4 + len(stages), min(float(modes.stiffness), STIFFEST / tau**2)
     u, v, cosine, sine, *noises = np.eye(copies).repeat(count, axis=1)[..., None]
     omega = np.tile(frequency, copies)[:, None]
-    terms = linear_terms(modes.damping, lambda t: cosine * np.cos(omega * t) + sine * np.sin(omega * t), kicked)
+    terms = _terms(modes.damping, lambda t: cosine * np.cos(omega * t) + sine * np.sin(omega * t), kicked)
     operators: Any = _UncoupledModes(np.tile(np.maximum(modes.eigenvalues, 0), copies))
     f = Nonlinearity(Expression.parse(f"{stiffness!r}*u", ("u",)))
     step = Step(method, _LinearSetup(operators, f, _Spring(stiffness), 1, {}), terms, tau, stages)
@@ -78,6 +81,28 @@ def _one_step(
     matrix[:, :2, :2], matrix[:, :2, 2] = results[..., :2], results[..., 2] + 1j * results[..., 3]
     matrix[:, 2, 2] = np.exp(1j * frequency * tau)
     return _Transition(matrix, of_noise @ of_noise.swapaxes(1, 2))
+
+
+def _terms(damping: float, load: Callable[[float], Array], kicked: bool) -> list[Term]:
+    """−ηv + g(t), in the form that a step takes. `kicked` is whether the load follows f into the kick."""
+
+    class GivenDamping(Damping):
+        def __init__(self) -> None:
+            self.rate = damping
+
+    class GivenLoad(Drive):
+        follows_force = kicked
+
+        @staticmethod
+        def present(case: Case) -> bool:
+            return False
+
+        def __init__(self) -> None: ...
+
+        def load(self, t: float) -> Array:
+            return load(t)
+
+    return [GivenLoad(), GivenDamping()]
 
 
 class _UncoupledModes:
@@ -104,7 +129,7 @@ class _UncoupledModes:
     def gradient_squared(self, x: Array) -> Array:
         return self._diagonal @ x**2
 
-    def pair(self, g: Function, h: Function, accuracy: float) -> DiagonalPair:
+    def pair(self, g: SpectralFunction, h: SpectralFunction, accuracy: float) -> DiagonalPair:
         return _Pair(g(self._diagonal), h(self._diagonal), cast(Any, self))
 
 

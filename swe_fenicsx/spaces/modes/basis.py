@@ -28,7 +28,7 @@ class Basis:
     elements: LagrangeSpace
     eigenvalues: Array
     shapes: Array
-    left_out: float
+    next_eigenvalue: float
     """The next eigenvalue, or the last one if the elements have no other."""
 
     def lowest(self, count: int) -> Basis:
@@ -47,7 +47,7 @@ class Basis:
     @property
     def wave_number(self) -> float:
         """The largest wave number in the modes."""
-        return math.sqrt(self.left_out) / self.slowest
+        return math.sqrt(self.next_eigenvalue) / self.slowest
 
     def statically_corrected(self) -> Basis:
         """The same basis, with the omitted modes' static response to the Neumann data added to the lift.

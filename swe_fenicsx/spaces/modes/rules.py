@@ -16,7 +16,7 @@ FEWEST_MODES = 64
 
 
 @dataclass(frozen=True)
-class Rule:
+class TabulatedRule:
     """Positive weights, and the basis at their points as (points × modes)."""
 
     table: Array
@@ -25,7 +25,7 @@ class Rule:
     """The lift at the points, in one column."""
 
 
-def lattice_rule(basis: Basis, reach: float) -> Rule | None:
+def lattice_rule(basis: Basis, reach: float) -> TabulatedRule | None:
     """A lattice for `reach` times the modes' wave number. None if the modes are nearly dependent on its points.
 
     The table is made orthonormal under the rule, from the lowest mode up, so the linear part of f is exact.
@@ -43,7 +43,7 @@ def lattice_rule(basis: Basis, reach: float) -> Rule | None:
     if factor.diagonal().min() < 0.3:
         return None
     table = scipy.linalg.solve_triangular(factor, table.T, lower=True).T
-    return Rule(table, np.full(len(points), volume), _lift_at(basis, points, table, volume))
+    return TabulatedRule(table, np.full(len(points), volume), _lift_at(basis, points, table, volume))
 
 
 def _lift_at(basis: Basis, points: Array, table: Array, volume: float) -> Array | float:
@@ -70,9 +70,9 @@ def suits_a_lattice(basis: Basis) -> bool:
     return uniform and (_homogeneous_dirichlet(basis) or fills_its_box(mesh))
 
 
-def mesh_rule(basis: Basis) -> Rule:
+def mesh_rule(basis: Basis) -> TabulatedRule:
     rule = basis.elements.quadrature(2)
-    return Rule(rule.values(basis.shapes), rule.weights, rule.lift)
+    return TabulatedRule(rule.values(basis.shapes), rule.weights, rule.lift)
 
 
 def polynomial_quadrature(basis: Basis, degree: float) -> Quadrature:

@@ -19,7 +19,7 @@ from swe_fenicsx.spaces.integration.quadrature import Quadrature
 from swe_fenicsx.spaces.lift import LiftedForce
 from swe_fenicsx.spaces.modes.basis import Basis
 from swe_fenicsx.spaces.modes.quadratic_form import quadratic_form
-from swe_fenicsx.spaces.modes.rules import Rule, polynomial_quadrature, suits_a_lattice
+from swe_fenicsx.spaces.modes.rules import TabulatedRule, polynomial_quadrature, suits_a_lattice
 from swe_fenicsx.spaces.space import Functional, Space
 
 BLOCK = 128
@@ -32,7 +32,7 @@ class ModeSpace(Space):
 
     eigenvalues: Array
 
-    def __init__(self, basis: Basis, rule: Rule) -> None:
+    def __init__(self, basis: Basis, rule: TabulatedRule) -> None:
         self.basis, self.rule = basis, rule
         self._elements, self._shapes = basis.elements, basis.shapes
         self.mesh, self.degree = self._elements.mesh, self._elements.degree
@@ -40,7 +40,7 @@ class ModeSpace(Space):
         self.eigenvalues, self.dofs = basis.eigenvalues, len(basis.eigenvalues)
         self.lift, self.unseen = self._elements.lift, self._elements.unseen
         self.flux = None if self._elements.flux is None else self._shapes.T @ self._elements.flux
-        self.h = float(basis.left_out**-0.5)
+        self.h = float(basis.next_eigenvalue**-0.5)
         self.mass = sp.eye_array(self.dofs, format="csr")
         self.stiffness = sp.diags_array(self.eigenvalues, format="csr")
 

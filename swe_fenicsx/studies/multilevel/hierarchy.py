@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.problem.case import has_randomness, sine_drivers
+from swe_fenicsx.problem.case import has_randomness, sine_mode_count
 from swe_fenicsx.problem.sections import MAX_SAMPLES, MAX_STEPS, Estimate
 from swe_fenicsx.sampling.loop import TimeLoop
 from swe_fenicsx.studies.multilevel.pairs import Corrections
@@ -70,7 +70,7 @@ class Hierarchy:
 
     def _path_cost(self, level: int) -> float:
         time = self._case.time
-        per_stage = self._builder.spaces.unknowns(self._resolution(level)) + sine_drivers(self._case) / 10
+        per_stage = self._builder.spaces.unknowns(self._resolution(level)) + sine_mode_count(self._case) / 10
         return per_stage * time.stages * (time.steps << level)
 
     def _add_level(self) -> None:

@@ -10,7 +10,7 @@ from swe_fenicsx.dynamics.level import Data, Level, Model
 from swe_fenicsx.geometry.mesh import Mesh
 from swe_fenicsx.noise.kinds import powers
 from swe_fenicsx.operators import choice
-from swe_fenicsx.problem.case import Case, sine_drivers
+from swe_fenicsx.problem.case import Case, sine_mode_count
 from swe_fenicsx.problem.schema import blaming
 from swe_fenicsx.sampling.checkpoint import Metadata
 from swe_fenicsx.spaces.family import Resolution, node_count
@@ -92,4 +92,6 @@ class Builder:
         return levels
 
     def batch(self, name: str, dofs: int, widest: int) -> int:
-        return self._case.solver.batch or min(widest, choice.batch_size(name, max(dofs, sine_drivers(self._case) // 2)))
+        return self._case.solver.batch or min(
+            widest, choice.batch_size(name, max(dofs, sine_mode_count(self._case) // 2))
+        )

@@ -4,7 +4,7 @@ import math
 
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.noise.kinds import powers
-from swe_fenicsx.problem.case import Case, sine_drivers
+from swe_fenicsx.problem.case import Case, sine_mode_count
 from swe_fenicsx.spaces.family import PROCESS
 from swe_fenicsx.spaces.kinds import family_of
 from swe_fenicsx.system.machine import format_bytes, node_memory, process_memory, ulimit_advice
@@ -15,7 +15,7 @@ WIDTHS = (1024, 512, 256, 128, 64, 32, 16, 8)
 def needed(case: Case, dofs: float, batch: int, states: int = 1, frames: int = 0, ranks: int = 1) -> float:
     """Bytes for each of a node's `ranks`, without an eigenbasis. `dofs` is as `SpaceFamily.nodes` counts."""
     space = family_of(case).footprint(case, dofs)
-    sample = space.sample + (states - 1) * space.further_level + 64 * sine_drivers(case)
+    sample = space.sample + (states - 1) * space.further_level + 64 * sine_mode_count(case)
     forced_modes = min(case.noise.modes or 0, dofs) if case.noise.kind == "laplacian" else 0
     own = space.own + 32 * dofs * forced_modes + 8 * _kept(case, dofs, frames) + max(batch * sample, space.set_up)
     return PROCESS + own + (space.shared + _factor_count(case, dofs) * space.sparse_factor) / ranks
