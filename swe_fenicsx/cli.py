@@ -28,7 +28,7 @@ KEYWORDS = ("sample", "resume", "overwrite", "quiet")
 
 
 def main(argv: list[str] | None = None) -> int:
-    """The exit status: 0 done, 1 failed run, 2 bad input."""
+    """The exit status: 0 done, 1 failed run or tolerance not reached, 2 bad input."""
     before = ON_COMMAND_LINE.set(True)
     try:
         return _status(argv)

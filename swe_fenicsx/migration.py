@@ -1,8 +1,10 @@
-"""All that is done to open the checkpoints and pickles of earlier releases. It works on plain data.
+"""How the checkpoints and pickles of earlier releases are brought up to date. It works on plain data.
 
 A study ends by the rules with which it began, so that all its samples solve one problem. The first release, commit
 2257864, had three rules that have since been corrected: it did not subdivide cells for rough data, it cut sine noise
 off early, and it took an empty [noise] table for no noise.
+
+Statistics that an older release did not record cannot be made up, so the code that reads them does without.
 """
 
 import importlib
@@ -38,8 +40,8 @@ def complete_checkpoint(header: dict[str, Any]) -> None:
     """Add what an older checkpoint's header lacks."""
     metadata = header["notes"]
     metadata.setdefault("subdivides", False)
-    for table, keys in _LATER_KEYS.items():
-        metadata["case"][table] = keys | metadata["case"][table]
+    for name, table in metadata["case"].items():
+        metadata["case"][name] = _LATER_KEYS.get(name, {}) | table
     for entry in header["tallies"]:
         entry.setdefault("counts", dict.fromkeys(entry["moments"], sum(stop - start for start, stop in entry["done"])))
         entry.setdefault("shapes", {})
@@ -79,11 +81,6 @@ def mesh_as_begun[M](build: Callable[[bool], M], matches: Callable[[M], bool]) -
     """A DOLFINx mesh in the order that `matches` the checkpoint. The first release kept the vertices as given."""
     mesh = build(False)
     return mesh if matches(mesh) else build(True)
-
-
-def result_parts(state: dict[str, Any]) -> dict[str, Any]:
-    """The parts of a run's result from an old pickle, which held its attributes as they were."""
-    return {name: value for name, value in state.items() if name not in ("summary", "_function_space")}
 
 
 def given_tables(state: dict[str, Any]) -> tuple[dict[str, Any], Any]:

@@ -3,6 +3,8 @@
 Commit 2257864 wrote format_1/ and first_release/, and commit 89316bd second_release/.
 """
 
+import copy
+import dataclasses
 import io
 import json
 import pickle
@@ -11,7 +13,7 @@ import shutil
 import h5py
 import numpy as np
 import pytest
-from support import CHECKOUT, assert_same_run, python, run, warns
+from support import CHECKOUT, assert_same_run, interval, python, run, warns
 
 import swe_fenicsx as swe
 
@@ -129,7 +131,7 @@ def names_in(thing):
 
 def test_a_new_pickle_names_only_the_class_of_the_thing_itself():
     case = pickle.loads((SECOND / "case.pickle").read_bytes())
-    borrowed = {"u0": case.equation.u0, "damping": case.equation.damping}
+    borrowed = {"damping": case.equation.damping}
     assert names_in(case.replace(equation=borrowed, noise={"kind": "none"})) == {"Case"}
     for command in COMMANDS:
         result = swe.load(SECOND / command)
@@ -143,3 +145,19 @@ def test_a_pickled_case_keeps_its_mesh_and_its_switched_off_noise(tmp_path, monk
     pickled = pickle.dumps(case.replace(noise={"kind": "none"}))
     monkeypatch.chdir(tmp_path)
     assert swe.check(pickle.loads(pickled))["diagnostics"] == []
+
+
+@pytest.mark.parametrize("again", [copy.copy, copy.deepcopy, lambda case: pickle.loads(pickle.dumps(case))])
+def test_a_copy_of_a_case_is_the_same_problem(again):
+    point, other = [0.25], interval(parameters={"a": 2}, equation={"u0": "a*x*(1 - x)"})
+    case = interval(equation={"u0": other.equation.u0}, observables={"p": {"point": point}})
+    point[0] = 0.75
+    assert again(case).to_dict() == case.to_dict()
+    assert again(case).equation.u0(x=0.5) == 0.5
+
+
+def test_a_runs_result_is_a_frozen_dataclass():
+    result = swe.load(SECOND / "run")
+    assert dataclasses.replace(result, law=2 * result.law).spectra is result.spectra
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        del result.law

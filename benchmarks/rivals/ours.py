@@ -77,7 +77,7 @@ class Ours(Contestant):
         loop = TimeLoop([level])
         paths = loop.start(range(normals.shape[-1]), GivenNormals(normals, level.steps * len(level.stages)))
         loop.run(paths)
-        return paths.levels[0].u
+        return paths.states[0].u
 
 
 class OnSquare(Ours):

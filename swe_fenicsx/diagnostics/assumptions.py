@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 
 from swe_fenicsx.diagnostics.checks import MeshedCase, check_of
-from swe_fenicsx.diagnostics.theory import has_few_modes, is_the_papers, starts_hot
+from swe_fenicsx.diagnostics.theory import has_few_modes, is_the_papers
 from swe_fenicsx.errors import Diagnostic
+from swe_fenicsx.problem.case import has_thermal_start
 
 
 @check_of(MeshedCase)
@@ -29,7 +30,7 @@ def _roughness(subject: MeshedCase) -> Iterator[Diagnostic]:
             f"the noise is too rough: s = {noise.s:g} is not above {half:g}, so its trace and the energy "
             "grow without bound as the mesh is refined",
         )
-    elif (rough or starts_hot(case)) and case.domain.dimension == 2 and (f is None or f.degree() > 1):
+    elif (rough or has_thermal_start(case)) and case.domain.dimension == 2 and (f is None or f.degree() > 1):
         yield Diagnostic(
             "no-thermal-limit",
             "in 2D a thermal field's variance grows like log(1/h), so with a nonlinear f its averages have no limit "

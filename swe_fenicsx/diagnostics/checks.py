@@ -6,7 +6,10 @@ A check is a function in this package that takes one subject and yields a `Diagn
     def _idle_parameters(case: Case) -> Iterator[Diagnostic]: ...
 
 The subjects, in the order in which a study builds them, are a `Case`, a `MeshedCase`, its `Data`, a `Model` and a
-`Level`. Take the earliest that will do. Checks run on rank 0 alone, so they make no collective call.
+`Level`. Take the earliest that will do, with two caveats. A finding on a `MeshedCase` removes the proven rates. And
+`converge` and `estimate` do not report on a `Level`, as their coarse steps are deliberate.
+
+Checks run on rank 0 alone, so they make no collective call.
 """
 
 from collections import defaultdict

@@ -5,7 +5,7 @@ import math
 from swe_fenicsx.diagnostics.checks import MeshedCase, diagnose
 from swe_fenicsx.dynamics.terms import has_balance
 from swe_fenicsx.geometry.mesh import Mesh
-from swe_fenicsx.problem.case import Case
+from swe_fenicsx.problem.case import Case, has_thermal_start
 from swe_fenicsx.problem.walls import fixed_at_zero
 from swe_fenicsx.spaces.kinds import family_of
 
@@ -16,11 +16,7 @@ def is_the_papers(case: Case) -> bool:
     """Whether the equation has only the theorem's terms and walls. A constant speed is a change of units."""
     equation = case.equation
     uniform = equation.speed is None or isinstance(equation.speed, float)
-    return uniform and fixed_at_zero(case.walls) and not (has_balance(case) or starts_hot(case))
-
-
-def starts_hot(case: Case) -> bool:
-    return case.equation.thermal is not None and case.equation.thermal.temperature > 0
+    return uniform and fixed_at_zero(case.walls) and not (has_balance(case) or has_thermal_start(case))
 
 
 def proven_rates(case: Case, mesh: Mesh, steps: int, scheme: str) -> dict[str, dict[str, float | None]]:

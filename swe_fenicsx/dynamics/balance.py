@@ -20,7 +20,7 @@ class Balance:
     expected: Array | float = 0.0
     """Σ ½‖kick‖², which has the mean of `kicks`. It is kept only for noise that is not additive."""
     missed: Array | float = 0.0
-    """The exposure to additive noise that a sample has missed since it was stopped."""
+    """The time of additive noise that a stopped sample did not receive. Times ½ Tr(P_h Q P_h), it is an energy."""
 
     def __add__(self, other: Balance) -> Balance:
         return Balance(*map(_sum, vars(self).values(), vars(other).values()))

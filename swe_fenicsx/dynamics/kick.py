@@ -37,7 +37,7 @@ class Kick:
         if self._fused and noise is not None:
             return self._in_one_pass(state, noise, None)
         state, balance = self.without_noise(state)
-        after, brought = self.added(state, self.felt(state.displacement, noise))
+        after, brought = self.added(state, self.scaled_noise(state.displacement, noise))
         return after, balance + brought
 
     def without_noise(self, state: State) -> tuple[State, Balance]:
@@ -48,18 +48,18 @@ class Kick:
             balance += booked
         return state, balance
 
-    def felt(self, displacement: Displacement, noise: Array | None) -> Array | None:
+    def scaled_noise(self, displacement: Displacement, noise: Array | None) -> Array | None:
         """What the terms make of P_h K."""
         if noise is not None:
             for term in self._terms:
                 noise = term.on_noise(noise, displacement, self._duration)
         return noise
 
-    def added(self, state: State, felt: Array | None) -> tuple[State, Balance]:
-        if felt is None:
+    def added(self, state: State, increment: Array | None) -> tuple[State, Balance]:
+        if increment is None:
             return state, Balance()
-        after = state.with_velocity(state.v + felt)
-        expected = 0.0 if self._additive else self._operators.norm_squared(felt) / 2
+        after = state.with_velocity(state.v + increment)
+        expected = 0.0 if self._additive else self._operators.norm_squared(increment) / 2
         return after, Balance(kicks=after.kinetic - state.kinetic, expected=expected)
 
     def with_force(self, state: State, noise: Array | None, force: Array, drive: Array | None) -> tuple[State, Balance]:

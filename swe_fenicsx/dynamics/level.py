@@ -5,7 +5,7 @@ import numpy as np
 from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.dynamics.initial import InitialData
 from swe_fenicsx.dynamics.step import Step
-from swe_fenicsx.dynamics.terms import terms_of
+from swe_fenicsx.dynamics.terms import has_balance, terms_of
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.noise.kinds import law_of
 from swe_fenicsx.noise.normals import Normals
@@ -31,7 +31,7 @@ class Data:
         """By key: the share that the mesh misses of each function for which finer quadrature does not help."""
         require_finite_draws(case, space.mesh)
         self.initial = InitialData(case, space)
-        self.terms = terms_of(case, space)
+        self.terms, self.has_balance = terms_of(case, space), has_balance(case)
 
 
 class Model:

@@ -38,32 +38,32 @@ class Step:
         if self._method.function:
             return self._by_user(state, t, noises[0])
         if self._method.noise_first:
-            before, kicked = self._kicks[0](state, noises[0])
-            after, flown = self._fly(self._flows[0], before, t, before.scale)
-            return after, kicked + flown, _defect(before, after, flown)
+            before, of_kick = self._kicks[0](state, noises[0])
+            after, of_flow = self._advance(self._flows[0], before, t, before.scale)
+            return after, of_kick + of_flow, _defect(before, after, of_flow)
         before, balance = state, Balance()
         for flow, kick, noise in zip(self._flows, self._kicks, noises, strict=True):
-            state, flown = self._fly(flow, state, t, before.scale + np.abs(balance.net))
+            state, of_flow = self._advance(flow, state, t, before.scale + np.abs(balance.net))
             t += flow.tau
             if self._method.leaves_force:
-                state, kicked = kick.with_force(
+                state, of_kick = kick.with_force(
                     state, noise, flow.projected_force(state.displacement), _load(self._drives_in_kick, t)
                 )
             else:
-                state, kicked = kick(state, noise)
-            balance += flown + kicked
+                state, of_kick = kick(state, noise)
+            balance += of_flow + of_kick
         return state, balance, _defect(before, state, balance)
 
     def _by_user(self, state: State, t: float, noise: Array | None) -> tuple[State, Balance, Array]:
         """The terms act on V, and the user's scheme adds the noise. The balance books it as if it were added first."""
         kick = self._kicks[0]
         quiet, booked = kick.without_noise(state)
-        felt = kick.felt(state.displacement, noise)
-        before, brought = kick.added(quiet, felt)
-        after, flown = self._fly(self._flows[0], quiet, t, before.scale, felt)
-        return after, booked + brought + flown, _defect(before, after, flown)
+        increment = kick.scaled_noise(state.displacement, noise)
+        before, brought = kick.added(quiet, increment)
+        after, of_flow = self._advance(self._flows[0], quiet, t, before.scale, increment)
+        return after, booked + brought + of_flow, _defect(before, after, of_flow)
 
-    def _fly(
+    def _advance(
         self, flow: Scheme, state: State, t: float, scale: Array, noise: Array | None = None
     ) -> tuple[State, Balance]:
         """One flow, under the drives as they are in the middle of the substep. Their work is ⟨load, U⁺ − U⟩."""

@@ -29,14 +29,14 @@ class Normals(ABC):
 
 
 class SeededNormals(Normals):
-    """Streams that are fixed by the seed, the family and each sample's index, and so not by ranks or batches.
+    """Streams that depend only on the seed, the ensemble's number and each sample's index.
 
-    Families are independent of each other. A multilevel estimate has one for each level.
+    Ensembles are independent of each other. A multilevel estimate has one for each level.
     """
 
-    def __init__(self, seed: int, samples: Indices, family: int = 0) -> None:
+    def __init__(self, seed: int, samples: Indices, ensemble: int = 0) -> None:
         super().__init__()
-        self._seed, self._samples, self._family = seed, samples, family
+        self._seed, self._samples, self._ensemble = seed, samples, ensemble
 
     def draw(self, purpose: str, rows: int) -> Array:
         if purpose not in self.state:
@@ -49,4 +49,4 @@ class SeededNormals(Normals):
         return [np.random.Generator(np.random.SFC64(sequence)) for sequence in sequences]
 
     def _key(self, purpose: str) -> tuple[int, int]:
-        return self._family, PURPOSES.index(purpose)
+        return self._ensemble, PURPOSES.index(purpose)

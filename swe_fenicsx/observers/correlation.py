@@ -12,8 +12,8 @@ from swe_fenicsx.arrays import Array, Shapes
 from swe_fenicsx.errors import Diagnostic
 from swe_fenicsx.formats.charts import Chart, band, draw_field, panel_for_each
 from swe_fenicsx.formats.series import Series, read_series, write_series
-from swe_fenicsx.observers.observer import Findings, Recorded, Run
-from swe_fenicsx.observers.stationary import StationaryMean
+from swe_fenicsx.observers.observer import Contribution, Recorded, RunSetup
+from swe_fenicsx.observers.window_mean import WindowMean
 from swe_fenicsx.problem.case import has_randomness
 from swe_fenicsx.sampling import uncertainty
 from swe_fenicsx.sampling.accumulator import Accumulator
@@ -27,12 +27,12 @@ LOST = 1e-13
 """A covariance below this share of the product of the means has under two right digits."""
 
 
-class Correlations(StationaryMean):
+class Correlations(WindowMean):
     order = 60
     files = (r"correlation\.(csv|vtu|png)",)
     defaults = ("correlations",)
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: RunSetup) -> None:
         super().__init__(run, [name for name, one in run.level.model.case.observables.items() if one.correlation])
 
     def _now(self, name: str, state: LevelState) -> Array:
@@ -46,7 +46,7 @@ class Correlations(StationaryMean):
         product, field = (self.level.model.space.nodal(np.ascontiguousarray(x)) for x in np.split(summed[:-1], 2))
         return np.stack([product, field, np.broadcast_to(summed[-1], field.shape)], axis=1)
 
-    def findings(self, total: Accumulator) -> Findings:
+    def contribution(self, total: Accumulator) -> Contribution:
         correlations, entries = {}, {}
         for name, key in self.keys.items():
             moments, sums = total.moments[key], self.block_sums(total, name)
@@ -65,7 +65,7 @@ class Correlations(StationaryMean):
                     "the correlation",
                     "Raise the noise and scale the result, as the response is linear at this size",
                 ).warn()
-        return Findings({"correlations": correlations}, {"correlations": entries} if entries else {})
+        return Contribution({"correlations": correlations}, {"correlations": entries} if entries else {})
 
     @staticmethod
     def write(result: Recorded, folder: Path) -> None:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from swe_fenicsx.formats.dataset import VARIABLES, Layout
-from swe_fenicsx.observers.observer import NEVER, Run, RunObserver
+from swe_fenicsx.observers.observer import NEVER, RunObserver, RunSetup
 from swe_fenicsx.sampling.accumulator import Accumulator
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ class DatasetWriter(RunObserver):
     order = 40
     files = (r"paths\.h5",)
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: RunSetup) -> None:
         super().__init__(run)
         self._dataset = None
         if self.case.output.dataset:
@@ -31,20 +31,20 @@ class DatasetWriter(RunObserver):
             self._dataset = run.open_dataset(Layout(run.samples, times, space.points, space.cells, case))
 
     def next_step(self, step: int) -> int:
-        """It sums the noise of every step."""
+        """Every step, because dW sums all the increments between two frames."""
         return NEVER if self._dataset is None else step + 1
 
     def update(self, paths: Paths) -> None:
         if (dataset := self._dataset) is None:
             return
-        model, state, arrays = self.level.model, paths.levels[0], paths.memory["dataset"]
+        model, state, arrays = self.level.model, paths.states[0], paths.memory["dataset"]
         _, frames, nodes = dataset.shape
         if paths.step == 0:
             waiting = min(frames, max(1, BUFFERED // (len(VARIABLES) * len(paths.samples) * nodes)))
             arrays["buffer"] = np.zeros((len(VARIABLES), len(paths.samples), waiting, nodes))
             arrays["noise"] = np.zeros((model.space.dofs, len(state.samples)))
-        if paths.kicks:
-            arrays["noise"] += model.operators.coefficients(np.sum(paths.kicks, axis=0))
+        if paths.increments:
+            arrays["noise"] += model.operators.coefficients(np.sum(paths.increments, axis=0))
         if self.run.next_frame(paths.step - 1) != paths.step:
             return
         buffer, frame = arrays["buffer"], bisect_left(self.run.frame_steps, paths.step)

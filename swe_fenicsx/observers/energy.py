@@ -16,8 +16,8 @@ from swe_fenicsx.formats.charts import Chart, draw_over_time, legend
 from swe_fenicsx.formats.series import Series, read_series, write_series
 from swe_fenicsx.formats.tables import Summary, read_columns, write_csv
 from swe_fenicsx.formats.text import with_error
-from swe_fenicsx.observers.observer import NEVER, Findings, Recorded, Run, RunObserver
-from swe_fenicsx.problem.case import has_random_start, has_randomness, has_stop
+from swe_fenicsx.observers.observer import NEVER, Contribution, Recorded, RunObserver, RunSetup
+from swe_fenicsx.problem.case import has_random_start, has_randomness
 from swe_fenicsx.problem.schemes import SCHEMES
 from swe_fenicsx.sampling import uncertainty
 from swe_fenicsx.sampling.accumulator import Accumulator
@@ -33,20 +33,19 @@ BALANCE = ("work", "kicks", "heat")
 class Energy(RunObserver):
     """It accumulates the "balance" and the "gains". The energy itself is the first column of the `TimeSeries`.
 
-    A gain is the change of energy, plus heat, less work and the noise's expected input. It varies as the gap from
-    the law does.
+    A gain is J(t) − J(0) + heat − work − the noise's expected input. Its standard error is that of the law's gap.
     """
 
     order = 0
     files = (r"energy\.(csv|png)", r"balance\.csv")
     defaults = ("balance",)
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: RunSetup) -> None:
         super().__init__(run)
         noise = self.level.model.noise
         self._trace, self._trace_stderr = run.communicator.from_root(lambda: noise.trace() if noise else (0.0, 0.0))
         self._columns: dict[str, int] = {}
-        if self.level.model.data.terms or has_stop(self.case):
+        if self.level.model.data.has_balance:
             self._columns = {"gains": 1, "balance": len(BALANCE) + 1}
         elif has_random_start(self.case):  # otherwise the gains vary just as the energy does
             self._columns = {"gains": 1}
@@ -57,7 +56,7 @@ class Energy(RunObserver):
     def update(self, paths: Paths) -> None:
         if not self._columns:
             return
-        state, memory = paths.levels[0], paths.memory
+        state, memory = paths.states[0], paths.memory
         if paths.step == 0:
             memory["recorder"]["first energy"] = state.energy
             for name, columns in self._columns.items():
@@ -73,7 +72,7 @@ class Energy(RunObserver):
     def accumulate(self, paths: Paths) -> Accumulator:
         return Accumulator(moments={name: SeriesMoments(paths.memory[name]).moments() for name in self._columns})
 
-    def findings(self, total: Accumulator) -> Findings:
+    def contribution(self, total: Accumulator) -> Contribution:
         t, energy = self.run.times(self.run.row_steps), self._series(total.moments["series"])[0]
         exposure = self.level.step.exposure / self.level.tau
         brought, its_stderr = (value * exposure * t / 2 for value in (self._trace, self._trace_stderr))
@@ -91,7 +90,7 @@ class Energy(RunObserver):
             summary["balance"] = {
                 name: {"mean": one.mean[-1], "stderr": one.stderr[-1]} for name, one in balance.items()
             }
-        return Findings({"t": t, "energy": energy, "law": law, "balance": balance}, summary)
+        return Contribution({"t": t, "energy": energy, "law": law, "balance": balance}, summary)
 
     def _series(self, moments: Moments) -> list[Series]:
         """One for each column."""

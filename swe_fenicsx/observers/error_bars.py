@@ -23,7 +23,10 @@ RELAXATIONS = 40
 """Multiples of 1/η that `COMPONENTS` need, and five times as many for `MANY_COMPONENTS`."""
 SHORT = 0.7
 LONG = 0.3
-"""Correlations between neighbouring blocks: those of paths of about 60 and 280 correlation times."""
+"""Correlations of neighbouring blocks. Above SHORT a path is too short, and below LONG it gets `MANY_COMPONENTS`.
+
+They are those of paths of about 60 and 280 correlation times.
+"""
 DRIFT = 20
 """The power of the three slowest components over that of the others. Chance gives this once in 4,000 paths."""
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.formats.paraview import Frames
-from swe_fenicsx.observers.observer import Findings, Recorded, RunObserver
+from swe_fenicsx.observers.observer import Contribution, Recorded, RunObserver
 from swe_fenicsx.problem.case import has_random_start
 from swe_fenicsx.sampling.accumulator import Accumulator
 from swe_fenicsx.sampling.moments import Moments
@@ -39,7 +39,7 @@ class FieldFrames(RunObserver):
         frame = bisect_left(self.run.frame_steps, paths.step)
         alike = paths.step == 0 and not has_random_start(self.case)  # then one sample stands for all
         for k, name in enumerate("uv"):
-            coefficients = paths.unpadded(getattr(paths.levels[0], name))[:, : 1 if alike else None]
+            coefficients = paths.unpadded(getattr(paths.states[0], name))[:, : 1 if alike else None]
             if coefficients.shape[1] >= MANY * len(coefficients):
                 moments.mean[frame, k], moments.squares[frame, k] = self._moments_at_nodes(name, coefficients)
                 if len(kept):
@@ -62,12 +62,12 @@ class FieldFrames(RunObserver):
             moments={"fields": Moments(len(paths.samples), arrays["mean"], arrays["squares"])}, rows=rows
         )
 
-    def findings(self, total: Accumulator) -> Findings:
+    def contribution(self, total: Accumulator) -> Contribution:
         moments, kept = total.moments["fields"], total.table("paths") if "paths" in total.rows else np.empty(0)
         kinds = {"mean": moments.mean, "variance": moments.variance} | {f"path{k}": path for k, path in enumerate(kept)}
         arrays = {f"{name}_{kind}": values[:, k] for kind, values in kinds.items() for k, name in enumerate("uv")}
         space, times = self.level.model.space, self.run.times(self.run.frame_steps)
-        return Findings({"_frames": Frames(space.points, space.cells, times, arrays)}, {})
+        return Contribution({"_frames": Frames(space.points, space.cells, times, arrays)}, {})
 
     @staticmethod
     def write(result: Recorded, folder: Path) -> None:

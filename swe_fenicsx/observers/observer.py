@@ -46,7 +46,7 @@ class Observer(ABC):
 
 
 @dataclass(frozen=True)
-class Run:
+class RunSetup:
     """What the observers of a run or a replay are built from."""
 
     level: Level
@@ -82,9 +82,9 @@ class Run:
         return self.level.model.case.time.end * (np.asarray(steps) / self.level.steps)
 
 
-class Findings(NamedTuple):
+class Contribution(NamedTuple):
     parts: dict[str, Any]
-    """Attributes of the result."""
+    """Attributes of the result: arrays or `Series`, alone or in dicts."""
     summary: Summary
     """Entries of summary.json."""
 
@@ -108,17 +108,17 @@ class RunObserver(Observer):
     order: ClassVar[int] = 100
     """Lower ones come first, in the loop and in the findings."""
     files: ClassVar[tuple[str, ...]] = ()
-    """Regular expressions for the files that it writes and draws. No others are ever replaced in a folder."""
+    """Regular expressions for the files that it writes and draws. A file that matches none is not kept."""
     defaults: ClassVar[tuple[str, ...]] = ()
     """Parts that are an empty dict where a result does not have them."""
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: RunSetup) -> None:
         """Collective."""
         self.run, self.level, self.case = run, run.level, run.level.model.case
 
-    def findings(self, total: Accumulator) -> Findings:
+    def contribution(self, total: Accumulator) -> Contribution:
         """From the statistics of all samples. It warns of what cannot be trusted."""
-        return Findings({}, {})
+        return Contribution({}, {})
 
     @staticmethod
     def write(result: Recorded, folder: Path) -> None:

@@ -17,9 +17,9 @@ from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import Diagnostic
 from swe_fenicsx.formats.charts import Chart, band, label_plainly, panel_for_each
 from swe_fenicsx.formats.series import Survival
-from swe_fenicsx.formats.tables import write_csv
-from swe_fenicsx.formats.text import with_bounds
-from swe_fenicsx.observers.observer import Findings, Recorded, Run, RunObserver
+from swe_fenicsx.formats.tables import Summary, write_csv
+from swe_fenicsx.formats.text import bounds, counted, with_bounds
+from swe_fenicsx.observers.observer import Contribution, Recorded, RunObserver, RunSetup
 from swe_fenicsx.observers.readings import Readings
 from swe_fenicsx.observers.window import Window
 from swe_fenicsx.problem.case import has_randomness
@@ -43,7 +43,7 @@ class FirstPassages(RunObserver):
     order = 20
     files = (r"survival\.(csv|png)",)
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: RunSetup) -> None:
         super().__init__(run)
         names, observables = per_sample(self.case.observables), self.case.observables
         self._keys = {name: f"passage{k}" for k, name in enumerate(names) if observables[name].running == "first"}
@@ -56,7 +56,7 @@ class FirstPassages(RunObserver):
             total.moments[key] = _at_risk(window, steps[name])
         return total
 
-    def findings(self, total: Accumulator) -> Findings:
+    def contribution(self, total: Accumulator) -> Contribution:
         """It warns only if `after` is given, which shows that the user wants the rate and not just the times."""
         entries = {}
         for name, key in self._keys.items():
@@ -69,7 +69,7 @@ class FirstPassages(RunObserver):
                     "Raise after past the transient, and check that the case has a steady state",
                 ).warn()
             entries[name] = {"decay": decay}
-        return Findings({}, {"observables": entries})
+        return Contribution({}, {"observables": entries})
 
     @staticmethod
     def write(result: Recorded, folder: Path) -> None:
@@ -95,6 +95,15 @@ class FirstPassages(RunObserver):
             label_plainly(axes.yaxis)
 
         return [Chart("survival", panel_for_each(result.decay, draw, legend_columns=1))]
+
+
+def decay_lines(name: str, decay: Summary) -> list[str]:
+    """They follow the observable's own line, which the `TimeSeries` prints."""
+    if decay["rate"] is None or decay["high"] is None:
+        return []
+    basis = f"{counted(decay['passages'], 'passage')} after t = {decay['after']:g}"
+    caveat = "" if decay["steady"] else ". It is NOT steady: leave out a transient with `after`"
+    return [f"{name}, decay rate from {basis}: {decay['rate']:.4g}{bounds(decay)}{caveat}"]
 
 
 def _at_risk(window: Window, passage_steps: Array) -> Moments:

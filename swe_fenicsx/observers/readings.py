@@ -36,7 +36,7 @@ class Readings:
         """Whether `update` must be called at each of the level's steps. Otherwise it does nothing."""
 
     def update(self, paths: Paths) -> None:
-        state, values = paths.levels[self._index], paths.memory[f"running {self._index}"]
+        state, values = paths.states[self._index], paths.memory[f"running {self._index}"]
         for name, one in self._running.items():
             if one.running == "mean":
                 self._add_to_average(paths, name)
@@ -57,7 +57,7 @@ class Readings:
             return self._now(paths, name)
         if name not in self._averages:
             return paths.memory[f"running {self._index}"][name]
-        average, step = self.average(paths, name), paths.levels[self._index].step
+        average, step = self.average(paths, name), paths.states[self._index].step
         return average.until(step) if step >= average.window.first else np.full(len(paths.samples), np.nan)
 
     def read(self, paths: Paths, name: str) -> Array:
@@ -82,14 +82,14 @@ class Readings:
         return {name: tuple(shape.tolist()) for name, shape in paths.memory[f"shapes {self._index}"].items()}
 
     def _add_to_average(self, paths: Paths, name: str) -> None:
-        average, step = self.average(paths, name), paths.levels[self._index].step
+        average, step = self.average(paths, name), paths.states[self._index].step
         if step >= average.window.first:
             average.add(step, self._now(paths, name))
         elif step == 1:  # the rows of the burn-in need the observable's shape
             self._evaluated(paths, name)
 
     def _now(self, paths: Paths, name: str) -> Array:
-        values, state = self._evaluated(paths, name), paths.levels[self._index]
+        values, state = self._evaluated(paths, name), paths.states[self._index]
         finite = np.isfinite(values)
         if finite.all():
             return values
@@ -99,7 +99,7 @@ class Readings:
         raise RunError(f"observables.{name} is not finite for sample {sample} at t = {state.t:.6g}")
 
     def _evaluated(self, paths: Paths, name: str) -> Array:
-        values, one = self._functionals[name](paths.levels[self._index]), self._definitions[name]
+        values, one = self._functionals[name](paths.states[self._index]), self._definitions[name]
         if values is None:
             return np.full(len(paths.samples), np.nan)
         if one.function is not None:

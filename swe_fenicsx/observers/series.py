@@ -17,7 +17,8 @@ from swe_fenicsx.formats.series import Series, read_series, unstacked, write_fin
 from swe_fenicsx.formats.tables import Summary, read_columns
 from swe_fenicsx.formats.text import bounds, counted, with_error
 from swe_fenicsx.observers.error_bars import error_bar
-from swe_fenicsx.observers.observer import Findings, Recorded, Run, RunObserver
+from swe_fenicsx.observers.observer import Contribution, Recorded, RunObserver, RunSetup
+from swe_fenicsx.observers.passage import decay_lines
 from swe_fenicsx.observers.readings import Readings
 from swe_fenicsx.observers.window import Window
 from swe_fenicsx.problem.case import has_randomness
@@ -37,7 +38,7 @@ class TimeSeries(RunObserver):
     order = 10
     files = (r"(observables|finals)\.(csv|png)",)
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: RunSetup) -> None:
         super().__init__(run)
         self._names = per_sample(self.case.observables)
         self._readings = Readings(self.level, 0, self._names, run.in_blocks)
@@ -49,7 +50,7 @@ class TimeSeries(RunObserver):
         self._readings.update(paths)
         if paths.step % self.case.output.every and not paths.finished:
             return
-        row = [paths.unpadded(paths.levels[0].energy), *(self._readings.read(paths, name) for name in self._names)]
+        row = [paths.unpadded(paths.states[0].energy), *(self._readings.read(paths, name) for name in self._names)]
         if paths.step == 0:  # This row waits for the next, as an observable may not have shown its shape yet.
             paths.memory["first row"] = {str(k): values.copy() for k, values in enumerate(row)}
             return
@@ -64,24 +65,27 @@ class TimeSeries(RunObserver):
     def accumulate(self, paths: Paths) -> Accumulator:
         moments, first = SeriesMoments(paths.memory["series"]).moments(), paths.samples[0]
         total = Accumulator(moments={"series": moments}, shapes=self._readings.shapes(paths))
-        for k, name in enumerate(self._names):
+        for name in self._names:
             if self.case.observables[name].running == "mean" and self.run.in_blocks:
                 sums = self._readings.average(paths, name).block_sums()
-                total.rows[f"blocks{k}"] = [(first, np.moveaxis(sums, -1, 0))]
+                total.rows[self._blocks_key(name)] = [(first, np.moveaxis(sums, -1, 0))]
         if self._names and self.case.output.finals:
             passages = {name: self.run.times(steps) for name, steps in self._readings.passage_steps(paths).items()}
             finals = (paths.memory["last row"] | passages).values()
             total.rows["finals"] = [(first, np.vstack([x.reshape(-1, x.shape[-1]) for x in finals]).T.copy())]
         return total
 
-    def findings(self, total: Accumulator) -> Findings:
+    def contribution(self, total: Accumulator) -> Contribution:
         moments, shapes = total.moments["series"], self._shapes(total.shapes)
         tables = moments.mean, moments.stderr(has_randomness(self.case))
         means, stderrs = (unstacked(table[:, 1:], shapes) for table in tables)
         series = {name: Series(means[name], stderrs[name]) for name in shapes}
         finals = unstacked(total.table("finals"), shapes) if "finals" in total.rows else {}
         entries = {name: self._entry(total, name, series[name]) for name in shapes}
-        return Findings({"observables": series, "finals": finals}, {"observables": entries})
+        return Contribution({"observables": series, "finals": finals}, {"observables": entries})
+
+    def _blocks_key(self, name: str) -> str:
+        return f"blocks{self._names.index(name)}"
 
     def _shapes(self, known: Shapes) -> Shapes:
         return {name: known.get(name, ()) for name in self._names}
@@ -106,7 +110,7 @@ class TimeSeries(RunObserver):
 
     def _time_average(self, total: Accumulator, name: str, series: Series) -> Summary:
         """An error bar from along the paths replaces that of `series`. At earlier rows it grows as one over √time."""
-        (mean, stderr), key, rows = series, f"blocks{self._names.index(name)}", self.run.row_steps
+        (mean, stderr), key, rows = series, self._blocks_key(name), self.run.row_steps
         bar = error_bar(self.case, name, total.count, stderr[-1], total.table(key) if self.run.in_blocks else None)
         if bar.freedom >= total.count:
             window = Window.of(self.case.observables[name], self.case.time.end, self.level.steps)
@@ -171,12 +175,7 @@ def _observable(name: str, entry: Summary, end: float, samples: int) -> list[str
         return [f"{name}, averaged up to t = {end:g}: {with_error(entry['mean'], entry['stderr'])}{bounds(entry)}"]
     if (decay := entry.get("decay")) is None:
         return [f"{name} at t = {end:g}: {_observed(entry, samples)}"]
-    lines = [f"{name}, passed by t = {end:g}: {_observed(entry, samples)}"]
-    if decay["rate"] is not None and decay["high"] is not None:
-        basis = f"{counted(decay['passages'], 'passage')} after t = {decay['after']:g}"
-        caveat = "" if decay["steady"] else ". It is NOT steady: leave out a transient with `after`"
-        lines.append(f"{name}, decay rate from {basis}: {decay['rate']:.4g}{bounds(decay)}{caveat}")
-    return lines
+    return [f"{name}, passed by t = {end:g}: {_observed(entry, samples)}", *decay_lines(name, decay)]
 
 
 def _observed(entry: Summary, samples: int) -> str:

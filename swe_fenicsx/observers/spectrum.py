@@ -13,8 +13,8 @@ from swe_fenicsx.formats.charts import Chart, band, label_plainly, panel_for_eac
 from swe_fenicsx.formats.series import Series, Spectrum, write_series
 from swe_fenicsx.formats.tables import read_columns
 from swe_fenicsx.formats.text import counted
-from swe_fenicsx.observers.observer import Findings, Recorded, Run
-from swe_fenicsx.observers.stationary import StationaryMean
+from swe_fenicsx.observers.observer import Contribution, Recorded, RunSetup
+from swe_fenicsx.observers.window_mean import WindowMean
 from swe_fenicsx.sampling import uncertainty
 from swe_fenicsx.sampling.accumulator import Accumulator
 from swe_fenicsx.sampling.uncertainty import Interval
@@ -31,7 +31,7 @@ SPARE_MODES = 16
 class _Modes:
     """The lowest modes of one spectrum, in the order of their eigenvalues. Making it is collective."""
 
-    def __init__(self, run: Run, count: int | None) -> None:
+    def __init__(self, run: RunSetup, count: int | None) -> None:
         from swe_fenicsx.spaces.modes.eigenfunctions import MULTIPLE
 
         operators = run.level.model.operators
@@ -49,12 +49,12 @@ class _Modes:
         return np.repeat(shared, self._copies, axis=0)[: self._count]
 
 
-class Spectra(StationaryMean):
+class Spectra(WindowMean):
     order = 50
     files = (r"spectrum\.(csv|png)",)
     defaults = ("spectra",)
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: RunSetup) -> None:
         observables = run.level.model.case.observables
         self._modes = {name: _Modes(run, one.modes) for name, one in observables.items() if one.spectrum}
         super().__init__(run, self._modes)
@@ -66,14 +66,14 @@ class Spectra(StationaryMean):
     def _finished(self, name: str, summed: Array) -> Array:
         return self._modes[name].averaged_over_copies(summed)
 
-    def findings(self, total: Accumulator) -> Findings:
+    def contribution(self, total: Accumulator) -> Contribution:
         spectra, entries = {}, {}
         for name, key in self.keys.items():
             moments = total.moments[key]
             bar = self.error_bar(name, moments, self.block_sums(total, name))
             spectra[name] = Spectrum(self._modes[name].frequencies, moments.mean, bar.stderr)
             entries[name] = {"modes": len(moments.mean), "freedom": bar.freedom}
-        return Findings({"spectra": spectra}, {"spectra": entries} if entries else {})
+        return Contribution({"spectra": spectra}, {"spectra": entries} if entries else {})
 
     @staticmethod
     def write(result: Recorded, folder: Path) -> None:

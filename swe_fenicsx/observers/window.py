@@ -13,7 +13,7 @@ BLOCKS = 128
 
 @dataclass(frozen=True)
 class Window:
-    """The times in (start, steps], in units of the step. Each time point stands for the step before it."""
+    """The times in (start, steps], in units of the step. Time point n has the weight of (n − 1, n]."""
 
     start: float
     steps: int

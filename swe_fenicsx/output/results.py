@@ -1,12 +1,11 @@
 """What the studies return, and `load` gives back. Printing one gives its findings."""
 
 from collections.abc import Iterable
-from dataclasses import FrozenInstanceError, dataclass
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from swe_fenicsx import migration
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.formats.charts import Chart
@@ -44,6 +43,7 @@ class Result:
         """Its files, but for the JSON file and the pictures."""
 
 
+@dataclass(frozen=True, init=False, eq=False, repr=False)
 class RunResult(Result, Recorded):
     """Its attributes are the parts that the observers give."""
 
@@ -66,9 +66,6 @@ class RunResult(Result, Recorded):
     def __init__(self, summary: Summary, **parts: Any) -> None:
         vars(self).update({name: {} for observer in run_observers() for name in observer.defaults})
         vars(self).update(parts, summary=summary)
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        raise FrozenInstanceError(f"cannot assign to field {name!r}")
 
     @property
     def survival(self) -> dict[str, Survival]:
@@ -142,30 +139,29 @@ class RunResult(Result, Recorded):
         return result
 
     def __getstate__(self) -> dict[str, Any]:
-        """A pickle holds dicts, tuples and arrays. DOLFINx's objects are made again when they are asked for."""
-        parts = {name: part for name, part in vars(self).items() if name not in ("summary", "_function_space")}
-        return {"summary": self.summary, "parts": _as_data(parts)}
+        """A pickle holds dicts and arrays. DOLFINx's objects are made again when they are asked for."""
+        return {name: _as_data(part) for name, part in vars(self).items() if name != "_function_space"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        parts = _from_data(state["parts"]) if "parts" in state else migration.result_parts(state)
-        vars(self).update(vars(RunResult(state["summary"], **parts)))
+        vars(self).update(vars(RunResult(**_from_data(state))))
 
 
 _RECORDS: dict[str, Any] = {"series": Series, "spectrum": Spectrum, "frames": Frames}
-"""The classes among a result's parts, by the tags that stand for them in a pickle."""
+"""The classes among a result's parts, by their tags. In a pickle each is a dict, with its tag under the key None."""
 
 
 def _as_data(part: Any) -> Any:
     for tag, record in _RECORDS.items():
         if isinstance(part, record):
-            return tag, {name: getattr(part, name) for name in record.__annotations__}
+            return {None: tag, **{name: getattr(part, name) for name in record.__annotations__}}
     return {name: _as_data(item) for name, item in part.items()} if isinstance(part, dict) else part
 
 
 def _from_data(data: Any) -> Any:
-    if isinstance(data, tuple):
-        return _RECORDS[data[0]](**data[1])
-    return {name: _from_data(item) for name, item in data.items()} if isinstance(data, dict) else data
+    if not isinstance(data, dict):
+        return data
+    items = {name: _from_data(item) for name, item in data.items() if name is not None}
+    return _RECORDS[data[None]](**items) if None in data else items
 
 
 @dataclass(frozen=True, repr=False)

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from swe_fenicsx import migration
 from swe_fenicsx.errors import InputError
@@ -18,8 +20,8 @@ from swe_fenicsx.problem.messages import nearest, quoted
 from swe_fenicsx.problem.noise_settings import completed, with_heat_bath
 from swe_fenicsx.problem.observable import Observable, read_observables
 from swe_fenicsx.problem.parameters import read_parameters
-from swe_fenicsx.problem.schema import lower_cased, plain, read_section
-from swe_fenicsx.problem.schemes import SCHEMES, OwnScheme
+from swe_fenicsx.problem.schema import Computed, lower_cased, plain, read_section
+from swe_fenicsx.problem.schemes import SCHEMES
 from swe_fenicsx.problem.walls import Walls, read_walls
 
 SECTIONS = (
@@ -97,6 +99,7 @@ class Case:
         self.equation.nonlinearity  # noqa: B018 (checks f and its potential)
         self._check_stages()
         self._check_dimension()
+        values["_given"] = _copied(given)
 
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> Case:
@@ -119,7 +122,7 @@ class Case:
         return plain(tables | {"parameters": self.parameters or None, "walls": self.walls or None})
 
     def __getstate__(self) -> dict[str, Any]:
-        """A pickle holds the tables as they were given, and none of the package's classes."""
+        """A pickle holds the tables as they were given, and nothing that was made of them."""
         return _pickled(self._given, self.domain.path)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -127,6 +130,9 @@ class Case:
         if changes := migration.noise_of_pickle(state, vars(case.noise), given_noise(case)):
             case = case.replace(**changes)
         vars(self).update(vars(case))
+
+    def __copy__(self) -> Case:
+        return self
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError("a Case cannot be changed: use case.replace(...)")
@@ -194,7 +200,7 @@ def _pickled(given: dict[str, Any], mesh: Path | None) -> dict[str, Any]:
     """With the mesh's absolute path, which still holds in another working directory."""
     tables = given if mesh is None else merged(given, {"domain": {"path": str(mesh)}})
     switched_off = any(isinstance(value, SwitchedOff) for value in given.get("noise", {}).values())
-    return {"tables": _public(tables), "noise_switched_off": switched_off}
+    return {"tables": _copied(tables, _plain), "noise_switched_off": switched_off}
 
 
 def _unpickled(state: dict[str, Any]) -> Case:
@@ -202,22 +208,20 @@ def _unpickled(state: dict[str, Any]) -> Case:
     return case.replace(noise={"kind": "none"}) if state["noise_switched_off"] else case
 
 
-def _public(value: Any) -> Any:
-    """Given tables, with each value that was taken from another case in the form that a user would type."""
-    match value:
-        case Mapping():
-            return {name: _public(item) for name, item in value.items()}
-        case list() | tuple():
-            return [_public(item) for item in value]
-        case OwnScheme():
-            return value.function
-        case Expression():
-            return value.text
-        case str():
-            return str(value)
-        case float():
-            return float(value)
-    return value
+def _copied(value: Any, leaf: Callable[[Any], Any] = lambda value: value) -> Any:
+    """Tables that share no dict, list or array with these, which their owner may change later."""
+    if isinstance(value, Mapping):
+        return {name: _copied(item, leaf) for name, item in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(_copied(item, leaf) for item in value)
+    return value.copy() if isinstance(value, np.ndarray) else leaf(value)
+
+
+def _plain(value: Any) -> Any:
+    """The package's own kinds of text and number as Python's."""
+    if isinstance(value, SwitchedOff):
+        return str(value)
+    return float(value) if isinstance(value, Computed) else value
 
 
 def has_randomness(case: Case) -> bool:
@@ -225,9 +229,11 @@ def has_randomness(case: Case) -> bool:
 
 
 def has_random_start(case: Case) -> bool:
-    equation = case.equation
-    heated = equation.thermal is not None and equation.thermal.temperature > 0
-    return heated or sections.is_random(equation.u0) or sections.is_random(equation.v0)
+    return has_thermal_start(case) or sections.is_random(case.equation.u0) or sections.is_random(case.equation.v0)
+
+
+def has_thermal_start(case: Case) -> bool:
+    return case.equation.thermal is not None and case.equation.thermal.temperature > 0
 
 
 def functions_of_position(case: Case) -> dict[str, sections.Coefficient]:

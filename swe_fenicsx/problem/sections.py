@@ -1,4 +1,4 @@
-"""The tables of a case other than [domain], with their defaults and limits. docs/case-file.md explains them."""
+"""The tables of a case that have no module of their own, with their defaults and limits. See docs/case-file.md."""
 
 import inspect
 import re

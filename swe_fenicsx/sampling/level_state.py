@@ -16,7 +16,10 @@ _ENTRIES = [entry.name for entry in fields(Balance)]
 
 
 class LevelState:
-    """It is the `Snapshot` that functionals read. `samples` holds each column's index in the ensemble."""
+    """It is the `Snapshot` that functionals read. `samples` holds each column's index in the ensemble.
+
+    `u` and `v` are coefficients in the space's basis, whereas those of `state` are in the back end's coordinates.
+    """
 
     def __init__(self, level: Level, samples: Indices, state: State, step: int = 0) -> None:
         self.level, self.samples, self.state, self.step = level, samples, state, step
@@ -75,7 +78,7 @@ class LevelState:
     def saved(self) -> NamedArrays:
         """Members of V_h are saved by their coefficients, which do not depend on an eigensolver's signs."""
         state, operators = self.state, self.level.model.operators
-        members = enumerate((state.u, state.v, *state.memory))
+        members = enumerate((state.u, state.v, *state.history))
         arrays: NamedArrays = {f"state{k}": operators.coefficients(x) if x.ndim == 2 else x for k, x in members}
         arrays["potential"] = state.displacement.potential
         arrays |= {name: np.asarray(getattr(self.balance, name)) for name in _ENTRIES}
@@ -85,9 +88,9 @@ class LevelState:
     def restored(cls, level: Level, samples: Indices, step: int, arrays: NamedArrays) -> "LevelState":
         model = level.model
         members = [arrays[name] for name in sorted(arrays) if name.startswith("state")]
-        u, v, *memory = (model.operators.project(model.space.mass @ x) if x.ndim == 2 else x for x in members)
+        u, v, *history = (model.operators.project(model.space.mass @ x) if x.ndim == 2 else x for x in members)
         displacement = Displacement(model.operators, model.force, u, potential=arrays["potential"])
-        restored = cls(level, samples, State(displacement, v, tuple(memory)), step)
+        restored = cls(level, samples, State(displacement, v, tuple(history)), step)
         restored.balance, restored._stopped = Balance(*(arrays[name] for name in _ENTRIES)), arrays.get("held")
         return restored
 
@@ -100,8 +103,8 @@ def _merged(whole: State, columns: Indices, part: State) -> State:
 
     potential = merged(whole.displacement.potential, part.displacement.potential)
     displacement = whole.displacement.moved_to(merged(whole.u, part.u), potential=potential)
-    memory = [_placed(np.zeros((*x.shape[:-1], whole.v.shape[1])), columns, x) for x in part.memory]
-    return State(displacement, merged(whole.v, part.v), tuple(memory))
+    history = [_placed(np.zeros((*x.shape[:-1], whole.v.shape[1])), columns, x) for x in part.history]
+    return State(displacement, merged(whole.v, part.v), tuple(history))
 
 
 def _placed(whole: Array, columns: Indices, part: Array | float) -> Array:

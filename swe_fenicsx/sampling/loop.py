@@ -62,7 +62,7 @@ class TimeLoop:
         """One step of the finest level, and of each level whose own step ends with it."""
         steps, done = self.finest.steps, paths.step + 1
         kicks = self._noise.kicks(paths)
-        for state in paths.levels:
+        for state in paths.states:
             level = state.level
             if done * level.steps % steps == 0:
                 try:
@@ -70,7 +70,7 @@ class TimeLoop:
                 except StepFailure as failure:
                     raise RunError(self._explain(failure, state)) from None
                 paths.defect = max(paths.defect, defect)
-        paths.kicks = kicks.get((self.finest.model, steps), ())
+        paths.increments = kicks.get((self.finest.model, steps), ())
 
     def _explain(self, failure: StepFailure, state: LevelState) -> str:
         level, where = state.level, ""

@@ -21,28 +21,28 @@ def columns_for(samples: Sequence[int]) -> Indices:
 class Paths:
     """The same samples on each of some levels, the finest first. `normals` draws for all of `columns_for(samples)`."""
 
-    def __init__(self, samples: Sequence[int], normals: Normals, levels: list[LevelState]) -> None:
-        self.samples, self.normals, self.levels = samples, normals, levels
+    def __init__(self, samples: Sequence[int], normals: Normals, states: list[LevelState]) -> None:
+        self.samples, self.normals, self.states = samples, normals, states
         self.defect = 0.0
         """The worst energy defect of any step so far."""
-        self.kicks: Sequence[Array] = ()
-        """The noise that drove the finest level's last step."""
+        self.increments: Sequence[Array] = ()
+        """The noise of each kick in the finest level's last step."""
         self.memory: dict[str, NamedArrays] = defaultdict(dict)
         """What observers and the shared noise keep from step to step, each under names of its own."""
 
     @property
     def step(self) -> int:
         """How many of the finest level's steps are done."""
-        return self.levels[0].step
+        return self.states[0].step
 
     @property
     def finished(self) -> bool:
-        return self.step == self.levels[0].level.steps
+        return self.step == self.states[0].level.steps
 
     def at_time_point(self) -> list[tuple[int, LevelState]]:
         """The levels whose own step ends at the present time, each with its place."""
-        steps = self.levels[0].level.steps
-        return [(k, state) for k, state in enumerate(self.levels) if self.step * state.level.steps % steps == 0]
+        steps = self.states[0].level.steps
+        return [(k, state) for k, state in enumerate(self.states) if self.step * state.level.steps % steps == 0]
 
     def unpadded(self, values: Array) -> Array:
         """`values` without the columns that repeat the last sample."""
@@ -54,7 +54,7 @@ class Paths:
             "march": {"step": np.array(self.step), "defect": np.array(self.defect)},
             "streams": self.normals.state,
         }
-        groups |= {f"level{k}": level.saved() for k, level in enumerate(self.levels)} | self.memory
+        groups |= {f"level{k}": state.saved() for k, state in enumerate(self.states)} | self.memory
         return {f"{group}/{name}": np.array(x) for group, arrays in groups.items() for name, x in arrays.items()}
 
     @classmethod

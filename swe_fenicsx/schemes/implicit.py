@@ -47,12 +47,12 @@ class ImplicitScheme(Scheme):
         if inputs.drive is not None:
             flight += self.flow.response.each_of_load(inputs.drive)[0]
         # Free flight, plus what the force added to free flight in the last substeps.
-        weights = self._extrapolation[len(state.memory)]
-        predicted = self.operators.coefficients(extrapolated(flight, weights, state.memory), ROUGH)
+        weights = self._extrapolation[len(state.history)]
+        predicted = self.operators.coefficients(extrapolated(flight, weights, state.history), ROUGH)
         guess = self.load(state.displacement.field, self.force.sample(predicted))
         displacement, v = self._solve(step, guess)
         added = np.subtract(displacement.u, flight, out=flight)
-        return State(displacement, v, (added, *state.memory[:2]))
+        return State(displacement, v, (added, *state.history[:2]))
 
     def fused(self, state: State, inputs: SubstepInput) -> FusedEquation | None:
         """The equation as one kernel, if the scheme and the space have one for this batch."""

@@ -27,7 +27,7 @@ class Sav(Scheme):
         return State(displacement, v, (np.sqrt(displacement.potential + self._c),))
 
     def advance(self, state: State, inputs: SubstepInput) -> State:
-        (rho,), field = state.memory, state.displacement.field
+        (rho,), field = state.history, state.displacement.field
         b = self.force.load(field, field) / np.sqrt(self.force.potential(field) + self._c)
 
         def along_b(x: Array) -> Array:

@@ -46,7 +46,7 @@ class Displacement:
 class State:
     displacement: Displacement
     v: Array
-    memory: tuple[Array, ...] = ()
+    history: tuple[Array, ...] = ()
     """Whatever the scheme carries from one substep to the next."""
 
     @property
@@ -73,12 +73,12 @@ class State:
 
     def with_velocity(self, v: Array, **known: Array) -> State:
         """`known` presets cached properties."""
-        state = State(self.displacement, v, self.memory)
+        state = State(self.displacement, v, self.history)
         vars(state).update(known)
         return state
 
     def select(self, chosen: Indices) -> State:
-        u, v, potential, *memory = (
-            x.take(chosen, axis=-1) for x in (self.u, self.v, self.displacement.potential, *self.memory)
+        u, v, potential, *history = (
+            x.take(chosen, axis=-1) for x in (self.u, self.v, self.displacement.potential, *self.history)
         )
-        return State(self.displacement.moved_to(u, potential=potential), v, tuple(memory))
+        return State(self.displacement.moved_to(u, potential=potential), v, tuple(history))

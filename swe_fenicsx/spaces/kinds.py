@@ -1,4 +1,4 @@
-"""The kinds of space. This is the only place that tells them apart."""
+"""The kinds of space. This picks a case's family, and the code above it then asks only the family and its spaces."""
 
 from swe_fenicsx.problem.case import Case
 from swe_fenicsx.spaces.box.family import BoxFamily

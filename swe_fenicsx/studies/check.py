@@ -1,4 +1,4 @@
-"""`check`: everything that can be said of a case without running it."""
+"""`check`: a run's set-up without its steps, and a description of what was built."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from swe_fenicsx.operators.choice import eigenbasis_memory
 from swe_fenicsx.problem.case import Case
 from swe_fenicsx.spaces.eigen.spectrum import lowest_eigenvalues
 from swe_fenicsx.studies.converge import checked_settings, resolutions_and_steps
-from swe_fenicsx.studies.run import set_up
+from swe_fenicsx.studies.run import frame_count, set_up
 from swe_fenicsx.studies.session import Request, opened
 from swe_fenicsx.studies.setup import memory
 
@@ -23,7 +23,7 @@ def check(case: Case, *, comm: MPI.Intracomm | None = None) -> dict[str, Any]:
     with opened(Request("check", case, comm=comm, quiet=True)) as session:
         spaces, time = session.builder.spaces, case.time
         finest = None if case.convergence is None else resolutions_and_steps(case, checked_settings(case))[0][0]
-        frames = min(case.output.frames, time.steps)
+        frames = frame_count(case)
         level, batch = set_up(session, frames)
         if finest is not None:
             spaces.require_possible([finest])

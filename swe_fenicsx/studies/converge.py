@@ -108,7 +108,7 @@ class ConvergenceStudy:
         work = [(count, float(case.ensemble.samples)) for count in steps]
         against = self._settings.against
         running = self._schemes if against is None else (*self._schemes, against)
-        batch = session.plan(resolutions[0], work, running, widest)
+        batch = session.choose_batch(resolutions[0], work, running, widest)
         built = [builder.levels(resolution, work, running) for resolution in resolutions]
         by_scheme = [[level for on_space in built for level in on_space[k]] for k in range(len(running))]
         self._levels = [levels[1:] for levels in by_scheme[: len(self._schemes)]]

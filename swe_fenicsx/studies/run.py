@@ -9,7 +9,7 @@ from swe_fenicsx.dynamics.level import Level
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.formats.tables import Summary
 from swe_fenicsx.observers.error_bars import needs_blocks
-from swe_fenicsx.observers.observer import Run, run_observers
+from swe_fenicsx.observers.observer import RunSetup, run_observers
 from swe_fenicsx.output.results import RunResult
 from swe_fenicsx.problem.case import Case, has_randomness
 from swe_fenicsx.problem.schema import blaming, integer
@@ -34,11 +34,13 @@ def run(
     `comm` is COMM_WORLD by default. `quiet` turns off the progress and the closing lines.
     """
     with opened(Request("run", case, folder, comm, resume, overwrite, quiet)) as session:
-        samples, frames = range(case.ensemble.samples), min(case.output.frames, case.time.steps)
+        samples, frames = range(case.ensemble.samples), frame_count(case)
         level, batch = set_up(session, frames)
         in_blocks = needs_blocks(case, len(samples))
-        plan = Run(level, samples, frames, case.output.paths, in_blocks, session.communicator, session.open_dataset)
-        return session.publish(_simulated(session, plan, batch, "run"))
+        setup = RunSetup(
+            level, samples, frames, case.output.paths, in_blocks, session.communicator, session.open_dataset
+        )
+        return session.publish(_simulated(session, setup, batch, "run"))
 
 
 def replay(
@@ -58,8 +60,13 @@ def replay(
     with opened(Request("replay", case, folder, comm, False, overwrite, quiet)) as session:
         level, batch = set_up(session, case.time.steps)
         samples = range(index, index + 1)
-        plan = Run(level, samples, level.steps, index + 1, False, session.communicator, session.open_dataset)
-        return session.publish(_simulated(session, plan, batch, "replay", sample=index))
+        setup = RunSetup(level, samples, level.steps, index + 1, False, session.communicator, session.open_dataset)
+        return session.publish(_simulated(session, setup, batch, "replay", sample=index))
+
+
+def frame_count(case: Case) -> int:
+    """After t = 0."""
+    return min(case.output.frames, case.time.steps)
 
 
 def set_up(session: Session, frames: int) -> tuple[Level, int]:
@@ -70,22 +77,22 @@ def set_up(session: Session, frames: int) -> tuple[Level, int]:
     data = builder.data(resolution)
     session.diagnose(MeshedCase(case, data.space.mesh, steps), data)
     work, schemes = [(steps, float(case.ensemble.samples))], (case.time.scheme,)
-    batch = session.plan(resolution, work, schemes, widest)
+    batch = session.choose_batch(resolution, work, schemes, widest)
     ((level,),) = builder.levels(resolution, work, schemes)
     session.diagnose(level)
     return level, batch
 
 
-def _simulated(session: Session, plan: Run, batch: int, label: str, **first_entries: Any) -> RunResult:
-    observers = [observer(plan) for observer in run_observers()]
-    total = session.sample(Simulation(TimeLoop([plan.level]), observers, batch), plan.samples, label)
+def _simulated(session: Session, setup: RunSetup, batch: int, label: str, **first_entries: Any) -> RunResult:
+    observers = [observer(setup) for observer in run_observers()]
+    total = session.sample(Simulation(TimeLoop([setup.level]), observers, batch), setup.samples, label)
     parts: dict[str, Any] = {}
     entries: Summary = first_entries | {"samples": total.count, "batch": batch}
     for observer in observers:
-        findings = observer.findings(total)
-        parts |= findings.parts
-        _merge(entries, findings.summary)
-    return RunResult(session.summary([plan.level], **entries), **parts)
+        contribution = observer.contribution(total)
+        parts |= contribution.parts
+        _merge(entries, contribution.summary)
+    return RunResult(session.summary([setup.level], **entries), **parts)
 
 
 def _merge(entries: Summary, more: Summary) -> None:

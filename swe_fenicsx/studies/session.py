@@ -123,7 +123,7 @@ class Session:
         for subject in subjects:
             report(subject, self.communicator)
 
-    def plan(self, resolution: Resolution, work: Work, schemes: tuple[str, ...], widest: int) -> int:
+    def choose_batch(self, resolution: Resolution, work: Work, schemes: tuple[str, ...], widest: int) -> int:
         """Choose the back end for a space, and the batch size, which is returned. Tells the user of both."""
         name, dofs = self.builder.back_end(resolution, work, schemes), self.builder.data(resolution).space.dofs
         batch = self.builder.batch(name, dofs, widest)
@@ -147,8 +147,8 @@ class Session:
     def sample(self, simulation: Simulation, samples: range, label: str) -> Accumulator:
         """The statistics of these samples. Those that the checkpoint has are not run again."""
         totals, metadata = self.checkpoint.accumulators, self.checkpoint.metadata
-        totals += [Accumulator() for _ in range(len(totals), simulation.family + 1)]
-        total, earlier, in_folder = totals[simulation.family], metadata.stepping, self._request.folder is not None
+        totals += [Accumulator() for _ in range(len(totals), simulation.ensemble + 1)]
+        total, earlier, in_folder = totals[simulation.ensemble], metadata.stepping, self._request.folder is not None
         if total.count >= len(samples):
             return total
         began = time.perf_counter()

@@ -18,12 +18,12 @@ class Simulation:
     loop: TimeLoop
     observers: Sequence[Observer]
     batch: int
-    family: int = 0
-    """Of the random streams. Each family has its own accumulator in the checkpoint."""
+    ensemble: int = 0
+    """Each of a study's ensembles has its own random streams, and its own accumulator in the checkpoint."""
 
     def run_batch(self, seed: int, samples: range, saved: NamedArrays | None, after_step: AfterStep) -> Accumulator:
         """One batch, from its `saved` paths or else from the start."""
-        normals = SeededNormals(seed, columns_for(samples), self.family)
+        normals = SeededNormals(seed, columns_for(samples), self.ensemble)
         if saved is None:
             paths = self.loop.start(samples, normals)
         else:

@@ -125,7 +125,7 @@ class Communicator:
     def shared_out[T](self, jobs: Sequence[Callable[[], T]], common: Sequence[object] = ()) -> list[T]:
         """The results of the jobs, which the ranks of each node take in turn. Their arrays are held once per node.
 
-        A result must bear pickling, but for the `common` objects, of which each rank has its own.
+        Results must be picklable. Objects in `common` are not sent: each rank uses its own.
         """
         node, mine = self.node, []
         medium = self._medium if node.size > 1 else None

@@ -50,7 +50,7 @@ def test_an_observer_sees_only_the_steps_that_it_asks_for(loop):
 
 def test_a_linear_path_is_linear_in_its_normals(loop):
     plain, doubled = (finished(loop, range(3), kind) for kind in (SeededNormals, Doubled))
-    for one, other in zip(plain.levels, doubled.levels, strict=True):
+    for one, other in zip(plain.states, doubled.states, strict=True):
         assert np.abs(one.u).min() > 1e-4
         np.testing.assert_allclose(other.u, 2 * one.u, rtol=1e-8)
 
@@ -58,7 +58,7 @@ def test_a_linear_path_is_linear_in_its_normals(loop):
 def test_any_samples_can_share_a_batch(loop):
     chosen = [7, 2, 5]
     np.testing.assert_allclose(
-        finished(loop, chosen).levels[0].u[:, :3], finished(loop, range(8)).levels[0].u[:, chosen]
+        finished(loop, chosen).states[0].u[:, :3], finished(loop, range(8)).states[0].u[:, chosen]
     )
 
 
@@ -69,5 +69,5 @@ def test_paths_that_are_saved_after_any_step_end_the_same(loop):
         paths = Paths.restored(range(3), SeededNormals(1, columns_for(range(3))), loop.levels, arrays)
         loop.run(paths, [observer := Every(1)])
         assert observer.seen == list(range(step + 1, STEPS + 1))
-        for one, other in zip(paths.levels, whole.levels, strict=True):
+        for one, other in zip(paths.states, whole.states, strict=True):
             np.testing.assert_allclose(one.v, other.v, rtol=1e-9)

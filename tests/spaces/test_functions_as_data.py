@@ -96,3 +96,9 @@ def test_a_function_serves_as_the_speed_and_as_a_value():
     tables = {"equation": {"f": 0, "speed": two, "u0": "2 + sin(pi*x)"}, "walls": {"all": {"value": two}}}
     result = support.run(support.interval(16, observables={"u": {"point": 0.5}}, time={"end": 0.5}, **tables))
     assert result.observables["u"].mean[-1] == pytest.approx(1, abs=0.01)
+
+
+def test_check_takes_a_ufl_expression_as_a_run_does():
+    x = ufl.SpatialCoordinate(square())
+    case = SQUARE.replace(equation={"u0": ufl.sin(math.pi * x[0]) * ufl.sin(math.pi * x[1])})
+    assert swe.check(case)["proven"]["time"]["u_L2"] == 1

@@ -73,7 +73,7 @@ def _one_step(
     operators: Any = _UncoupledModes(np.tile(np.maximum(modes.eigenvalues, 0), copies))
     f = Nonlinearity(Expression.parse(f"{stiffness!r}*u", ("u",)))
     step = Step(method, _LinearSetup(operators, f, _Spring(stiffness), 1, {}), terms, tau, stages)
-    if (start := step.start(u, v)).memory:  # an auxiliary variable makes a scheme nonlinear, so the paper's stands in
+    if (start := step.start(u, v)).history:  # an auxiliary variable makes a scheme nonlinear, so the paper's stands in
         return _one_step(modes, SCHEMES["exp-avf"], stages, tau, frequency, kicked)
     end, _, _ = step(start, 0.0, [np.sqrt(weight * tau) * z for weight, z in zip(stages.weights, noises, strict=True)])
     results = np.reshape([end.u, end.v], (2, copies, count)).transpose(2, 0, 1)

@@ -67,7 +67,7 @@ class Drive(Term):
     """A force that does not depend on u or v. It acts in the flow, and the step books its work."""
 
     follows_force: ClassVar[bool] = False
-    """Whether it acts in the kick instead, under a scheme that leaves f to the kick."""
+    """Whether a scheme that applies f in the kick, as `impulse` does, applies this load there too."""
     products: Sequence[tuple[Array, Expression]] = ()
     remainder: Remainder | None = None
     """The load as Σ load·signal(t) + remainder(t), for the diagnostics. They ignore a drive that gives neither."""

@@ -11,7 +11,7 @@ from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.problem.algebra.operations import CONSTANTS, DRAWS, Parameter, compute, coordinates, is_stepwise
 from swe_fenicsx.problem.algebra.syntax import parsed
-from swe_fenicsx.problem.algebra.tree import Tree, applied, fold, unchanged, variables_of
+from swe_fenicsx.problem.algebra.tree import Tree, applied, fold, from_postfix, to_postfix, unchanged, variables_of
 from swe_fenicsx.problem.messages import quoted
 
 _ROUNDING = 2e-15  # a generous bound on the relative error of one operation
@@ -36,6 +36,13 @@ class Expression:
         if not fold(tree, math.isfinite, lambda _: True, lambda _, *finite: all(finite)):
             raise InputError(f"{quoted(text)} is not finite")
         return cls(text, tree)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Every release has pickled an expression in this form."""
+        return {"text": self.text, "program": to_postfix(self.tree)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(text=state["text"], tree=from_postfix(state["program"]))
 
     def fold[T](self, number: Callable[[float], T], variable: Callable[[str], T], apply: Callable[..., T]) -> T:
         """Interpret the formula, as `algebra.tree.fold` describes."""

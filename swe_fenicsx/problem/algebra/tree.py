@@ -44,7 +44,7 @@ class Operation:
         return hash(self._postfix)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _folded, (self._postfix, unchanged, unchanged, applied)
+        return from_postfix, (self._postfix,)
 
 
 def applied(name: str, *arguments: Tree) -> Operation:
@@ -62,7 +62,15 @@ def fold[T](tree: Tree, number: Callable[[float], T], variable: Callable[[str], 
 
     A leaf becomes `number(value)` or `variable(name)`, and an operation `apply(name, *what its arguments became)`.
     """
-    return _folded(tree._postfix if isinstance(tree, Operation) else (tree,), number, variable, apply)
+    return _folded(to_postfix(tree), number, variable, apply)
+
+
+def to_postfix(tree: Tree) -> _Postfix:
+    return tree._postfix if isinstance(tree, Operation) else (tree,)
+
+
+def from_postfix(nodes: _Postfix) -> Tree:
+    return _folded(nodes, unchanged, unchanged, applied)
 
 
 def converted[Other](root: Other, read: Callable[[Other], Node[Other]]) -> Tree:

@@ -78,7 +78,7 @@ class Hierarchy:
         widest = self.require_room(level + 1)
         expected = max(NEW_LEVEL, 10_000 / 4**level) if has_randomness(case) else 1
         task = self._resolution(level), [(case.time.steps << level, expected)], (case.time.scheme,)
-        batch = self._session.plan(*task, widest)
+        batch = self._session.choose_batch(*task, widest)
         ((fine,),) = self._builder.levels(*task)
         with self._session.communicator.together():
             self.pairs.append(TimeLoop([fine, *(pair.finest for pair in self.pairs[-1:])]))

@@ -43,7 +43,7 @@ class Corrections(Observer):
             arrays["norms"] = arrays.get("norms", 0.0) + paths.unpadded(self._norms(paths))
 
     def _norms(self, paths: Paths) -> Array:
-        (fine, coarse), model = paths.levels, self._pair.finest.model
+        (fine, coarse), model = paths.states, self._pair.finest.model
         gap = fine.u - self._pair.prolongations[coarse.level.model] @ coarse.u
         squared_gap = pairing(gap, model.space.mass @ gap)
         return np.array([squared_gap, *map(model.operators.norm_squared, (fine.state.u, fine.state.v))])

@@ -35,12 +35,12 @@ class LevelErrors(Observer):
 
     def update(self, paths: Paths) -> None:
         if paths.step == 0:
-            paths.memory["converge"]["errors"] = np.zeros((len(paths.levels), len(self.norms), len(paths.samples)))
+            paths.memory["converge"]["errors"] = np.zeros((len(paths.states), len(self.norms), len(paths.samples)))
         errors = paths.memory["converge"]["errors"]
         for k, state in paths.at_time_point():
             self._readings[k].update(paths)
             if k in self._reference_of and (self._settings.worst or paths.finished):
-                errors[k, :3] = paths.unpadded(self._distance(state, paths.levels[self._reference_of[k]]))
+                errors[k, :3] = paths.unpadded(self._distance(state, paths.states[self._reference_of[k]]))
                 errors[k, 3:] = np.maximum(errors[k, 3:], errors[k, : len(self.norms) - 3])
 
     def accumulate(self, paths: Paths) -> Accumulator:

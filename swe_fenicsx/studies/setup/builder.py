@@ -48,10 +48,11 @@ class Builder:
 
     def require_memory(self, resolutions: Sequence[Resolution], states: int = 1, frames: int = 0) -> int:
         """The largest batch that fits, with `states` of them at each of these resolutions. Refuses if none does."""
-        meshes = resolutions[:1] if self.spaces.shares_mesh else resolutions
-        widest = self._widest_batch([self.spaces.nodes(resolution) for resolution in meshes], states, frames)
+        nodes = [self.spaces.nodes(resolution) for resolution in resolutions]
+        if self.spaces.shares_mesh:  # it counts once, and must fit before the next test builds its elements
+            self._widest_batch(nodes := nodes[:1])
         self.spaces.require_possible(resolutions)
-        return widest
+        return self._widest_batch(nodes, states, frames)
 
     def _widest_batch(self, nodes: list[float], states: int = 1, frames: int = 0) -> int:
         case, communicator = self._case, self._communicator

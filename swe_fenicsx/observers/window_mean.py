@@ -10,7 +10,7 @@ import numpy as np
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.observers.error_bars import ErrorBar, error_bar
-from swe_fenicsx.observers.observer import NEVER, Run, RunObserver
+from swe_fenicsx.observers.observer import NEVER, RunObserver, RunSetup
 from swe_fenicsx.observers.window import Average, Window
 from swe_fenicsx.problem.case import has_randomness
 from swe_fenicsx.sampling.accumulator import Accumulator
@@ -21,10 +21,10 @@ if TYPE_CHECKING:
     from swe_fenicsx.sampling.paths import Paths
 
 
-class StationaryMean(RunObserver):
+class WindowMean(RunObserver):
     """The steps only sum up `_now`. Linear work on that sum waits for the end of the batch, in `_finished`."""
 
-    def __init__(self, run: Run, names: Iterable[str]) -> None:
+    def __init__(self, run: RunSetup, names: Iterable[str]) -> None:
         super().__init__(run)
         observables = self.case.observables
         self.windows = {name: Window.of(observables[name], self.case.time.end, self.level.steps) for name in names}
@@ -42,7 +42,7 @@ class StationaryMean(RunObserver):
     def update(self, paths: Paths) -> None:
         for name, window in self.windows.items():
             if paths.step >= window.first:
-                self._average(paths, name).add(paths.step, paths.unpadded(self._now(name, paths.levels[0])))
+                self._average(paths, name).add(paths.step, paths.unpadded(self._now(name, paths.states[0])))
 
     def accumulate(self, paths: Paths) -> Accumulator:
         total = Accumulator()
