@@ -23,11 +23,17 @@ class Balance:
     """The time of additive noise that a stopped sample did not receive. Times ½ Tr(P_h Q P_h), it is an energy."""
 
     def __add__(self, other: Balance) -> Balance:
+        if self is NO_CHANGE or other is NO_CHANGE:
+            return other if self is NO_CHANGE else self
         return Balance(*map(_sum, vars(self).values(), vars(other).values()))
 
     @property
     def net(self) -> Array | float:
         return self.work + self.kicks - self.heat
+
+
+NO_CHANGE = Balance()
+"""Most parts of a step book nothing. Sums skip this one, which shows in the time of a small space's step."""
 
 
 def _sum(a: Array | float, b: Array | float) -> Array | float:

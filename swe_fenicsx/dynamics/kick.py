@@ -15,7 +15,7 @@ from functools import reduce
 import numpy as np
 
 from swe_fenicsx.arrays import Array
-from swe_fenicsx.dynamics.balance import Balance
+from swe_fenicsx.dynamics.balance import NO_CHANGE, Balance
 from swe_fenicsx.dynamics.terms.term import KickTerm, Scaling
 from swe_fenicsx.kernels import diagonal
 from swe_fenicsx.operators.operators import Operators
@@ -42,7 +42,7 @@ class Kick:
 
     def without_noise(self, state: State) -> tuple[State, Balance]:
         """What the terms do to V."""
-        balance = Balance()
+        balance = NO_CHANGE
         for term in self._terms:
             state, booked = term.on_velocity(state, self._duration)
             balance += booked
@@ -57,7 +57,7 @@ class Kick:
 
     def added(self, state: State, increment: Array | None) -> tuple[State, Balance]:
         if increment is None:
-            return state, Balance()
+            return state, NO_CHANGE
         after = state.with_velocity(state.v + increment)
         expected = 0.0 if self._additive else self._operators.norm_squared(increment) / 2
         return after, Balance(kicks=after.kinetic - state.kinetic, expected=expected)

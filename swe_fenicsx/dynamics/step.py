@@ -7,7 +7,7 @@ from functools import reduce
 import numpy as np
 
 from swe_fenicsx.arrays import Array
-from swe_fenicsx.dynamics.balance import Balance
+from swe_fenicsx.dynamics.balance import NO_CHANGE, Balance
 from swe_fenicsx.dynamics.kick import Kick
 from swe_fenicsx.dynamics.terms.term import Drive, KickTerm, Term
 from swe_fenicsx.errors import StepFailure
@@ -41,7 +41,7 @@ class Step:
             before, of_kick = self._kicks[0](state, noises[0])
             after, of_flow = self._advance(self._flows[0], before, t, before.scale)
             return after, of_kick + of_flow, _defect(before, after, of_flow)
-        before, balance = state, Balance()
+        before, balance = state, NO_CHANGE
         for flow, kick, noise in zip(self._flows, self._kicks, noises, strict=True):
             state, of_flow = self._advance(flow, state, t, before.scale + np.abs(balance.net))
             t += flow.tau
@@ -70,7 +70,7 @@ class Step:
         drive = _load(self._drives_in_flow, t + flow.tau / 2)
         after = flow.advance(state, SubstepInput(t, scale, drive, noise))
         if drive is None:
-            return after, Balance()
+            return after, NO_CHANGE
         return after, Balance(work=drive[:, 0] @ (after.displacement.coefficients - state.displacement.coefficients))
 
 

@@ -6,7 +6,7 @@ from dataclasses import fields
 import numpy as np
 
 from swe_fenicsx.arrays import Array, Indices, Mask, NamedArrays
-from swe_fenicsx.dynamics.balance import Balance
+from swe_fenicsx.dynamics.balance import NO_CHANGE, Balance
 from swe_fenicsx.dynamics.level import Level
 from swe_fenicsx.errors import StepFailure
 from swe_fenicsx.kernels.sparse import LANES
@@ -23,7 +23,7 @@ class LevelState:
 
     def __init__(self, level: Level, samples: Indices, state: State, step: int = 0) -> None:
         self.level, self.samples, self.state, self.step = level, samples, state, step
-        self.balance = Balance()
+        self.balance = NO_CHANGE
         """Since t = 0."""
         self._stopped: Mask | None = None
 

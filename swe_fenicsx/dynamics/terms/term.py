@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import ClassVar, NamedTuple
 
 from swe_fenicsx.arrays import Array
-from swe_fenicsx.dynamics.balance import Balance
+from swe_fenicsx.dynamics.balance import NO_CHANGE, Balance
 from swe_fenicsx.geometry.mesh import Mesh
 from swe_fenicsx.problem.algebra.expression import Expression
 from swe_fenicsx.problem.case import Case
@@ -95,7 +95,7 @@ class KickTerm(Term):
 
     def on_velocity(self, state: State, duration: float) -> tuple[State, Balance]:
         """The state after the term has acted, and a balance whose entries account for the change of energy."""
-        return state, Balance()
+        return state, NO_CHANGE
 
     def on_noise(self, noise: Array, displacement: Displacement, duration: float) -> Array:
         return noise
