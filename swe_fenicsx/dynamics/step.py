@@ -9,6 +9,7 @@ import numpy as np
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.dynamics.balance import NO_CHANGE, Balance
 from swe_fenicsx.dynamics.kick import Kick
+from swe_fenicsx.dynamics.terms import drives_among
 from swe_fenicsx.dynamics.terms.term import Drive, KickTerm, Term
 from swe_fenicsx.errors import StepFailure
 from swe_fenicsx.problem.schemes import Method
@@ -21,7 +22,7 @@ from swe_fenicsx.schemes.user_scheme import UserScheme
 class Step:
     def __init__(self, method: Method, setup: SchemeSetup, terms: Sequence[Term], tau: float, stages: Stages) -> None:
         self._method = method
-        drives = [term for term in terms if isinstance(term, Drive)]
+        drives = drives_among(terms)
         self._drives_in_kick = [term for term in drives if method.leaves_force and term.follows_force]
         self._drives_in_flow = [term for term in drives if term not in self._drives_in_kick]
         kick_terms = [term for term in terms if isinstance(term, KickTerm)]

@@ -4,11 +4,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial.legendre import leggauss
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.dynamics.level import Level
 from swe_fenicsx.dynamics.terms.term import Drive, Remainder
+from swe_fenicsx.spaces.integration.reference import gauss_rule
 
 CHECKED_STEPS = 2**14
 SCANNED_TIMES = 2**11
@@ -61,7 +61,7 @@ def _of_remainder(remainder: Remainder | None, rule: _Rule) -> tuple[float, floa
     if remainder is None:
         return 0.0, 0.0
     steps, end, fractions, weights, lead = rule
-    tau, (nodes, gauss) = end / steps, leggauss(8)
+    tau, (nodes, gauss) = end / steps, gauss_rule(8)
 
     def loads(start: float, shares: Array) -> Array:
         return np.hstack([remainder.load(t) for t in np.clip(tau * (start + shares), 1e-9 * tau, end)])
@@ -76,7 +76,7 @@ def _of_remainder(remainder: Remainder | None, rule: _Rule) -> tuple[float, floa
     sizes = np.array([np.sum(loads(start, fractions[:1]) ** 2) for start in starts])
     missed = size = 0.0
     for start in starts[np.argsort(-sizes)[:JUDGED_STEPS]]:
-        mean = loads(start, (nodes + 1) / 2) @ gauss / 2
+        mean = loads(start, nodes) @ gauss
         missed += float(np.sum((loads(start, fractions) @ weights - mean) ** 2))
         size += float(np.sum(mean**2))
     return missed / len(starts), size / len(starts)
