@@ -6,8 +6,9 @@ import scipy.sparse as sp
 from swe_fenicsx.arrays import Array, Map
 from swe_fenicsx.kernels.sparse import Matrix
 from swe_fenicsx.noise.law import Law
-from swe_fenicsx.operators.operators import Operators
+from swe_fenicsx.operators.operators import Operators, extension_of_loads
 from swe_fenicsx.problem.sections import Noise
+from swe_fenicsx.spaces.space import Space
 
 
 class LaplacianNoise(Law):
@@ -26,6 +27,9 @@ class LaplacianNoise(Law):
 
     def restriction(self, prolongation: sp.csr_array) -> Map:
         return Matrix(prolongation.T).__matmul__
+
+    def extension(self, fine: Space, prolongation: sp.csr_array) -> Map:
+        return extension_of_loads(self.operators, fine, prolongation)
 
     def colour(self, white: Array) -> Array:
         return self._colour(white)

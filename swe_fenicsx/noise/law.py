@@ -13,6 +13,7 @@ from swe_fenicsx.arrays import Array, Map, identity_blocks
 from swe_fenicsx.operators.operators import Operators
 from swe_fenicsx.problem.data import Profile
 from swe_fenicsx.problem.sections import Noise
+from swe_fenicsx.spaces.space import Space
 
 PROBES = 32
 TRACE_ERROR = 2.5e-3
@@ -37,6 +38,10 @@ class Law(ABC):
     @abstractmethod
     def restriction(self, prolongation: sp.csr_array) -> Map:
         """The map from a finer space's white noise to this space's."""
+
+    @abstractmethod
+    def extension(self, fine: Space, prolongation: sp.csr_array) -> Map:
+        """The map from this space's white noise to the mean of a finer space's, given it."""
 
     @abstractmethod
     def colour(self, white: Array) -> Array: ...

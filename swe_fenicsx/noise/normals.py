@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.kernels import normals
 
-PURPOSES = ("noise", "equation.u0", "equation.v0", "equation.thermal")
+PURPOSES = ("noise", "equation.u0", "equation.v0", "equation.thermal", "refinement")
 """Each purpose has its own stream, keyed by its index here. Reordering the list would change every seed's paths."""
 
 

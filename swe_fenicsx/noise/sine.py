@@ -8,6 +8,7 @@ from swe_fenicsx.noise.law import Law
 from swe_fenicsx.operators.operators import Operators
 from swe_fenicsx.problem.sections import Noise
 from swe_fenicsx.spaces.box.space import box_eigenvalues
+from swe_fenicsx.spaces.space import Space
 
 
 class SineNoise(Law):
@@ -23,6 +24,9 @@ class SineNoise(Law):
         return normals
 
     def restriction(self, prolongation: sp.csr_array) -> Map:
+        return self.white
+
+    def extension(self, fine: Space, prolongation: sp.csr_array) -> Map:
         return self.white
 
     def colour(self, white: Array) -> Array:

@@ -6,6 +6,8 @@ Each back end keeps members of V_h in *coordinates* of its own choosing: modal o
 from collections.abc import Callable
 from typing import Protocol
 
+import scipy.sparse as sp
+
 from swe_fenicsx.arrays import Array, Map
 from swe_fenicsx.spaces.space import Space
 from swe_fenicsx.system.communicator import Communicator
@@ -74,3 +76,8 @@ class Operators(Protocol):
 
     def spectrum(self, modes: int | None = None) -> Array | None:
         """The lowest `modes` eigenvalues, or all of them. None if they would cost too much."""
+
+
+def extension_of_loads(coarse: Operators, fine: Space, prolongation: sp.csr_array) -> Map:
+    """The load of a function on a coarse space ↦ the load of its projection there, on a finer space."""
+    return lambda load: fine.mass @ (prolongation @ coarse.coefficients(coarse.project(load)))

@@ -6,22 +6,27 @@ projection of that. Each level then colours the result itself, so it has exactly
 
 import math
 from collections.abc import Sequence
+from functools import reduce
+from operator import add, mul
 
 import scipy.sparse as sp
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.dynamics.level import Level, Model
+from swe_fenicsx.noise.law import Law
 from swe_fenicsx.noise.normals import Normals
 from swe_fenicsx.sampling.paths import Paths
 
 type Kicks = dict[tuple[Model, int], list[Array]]
 """P_h K_i for each stage, by the model and the number of steps of the levels that take them."""
+type Prolongations = dict[Model, sp.csr_array]
+"""From each coarser model's space to the finest level's."""
 
 
 class SharedNoise:
-    """The levels have the same stages, and the first is the finest."""
+    """The levels have the same stages, and the first is the finest. That one has the noise of a plain run."""
 
-    def __init__(self, levels: Sequence[Level], prolongations: dict[Model, sp.csr_array]) -> None:
+    def __init__(self, levels: Sequence[Level], prolongations: Prolongations) -> None:
         self._finest, self._stages, self._prolongations = levels[0], levels[0].stages, prolongations
         self._wanted = dict.fromkeys((level.model, level.steps) for level in levels)
         self._coarser = {level.steps for level in levels} - {self._finest.steps}
@@ -32,8 +37,7 @@ class SharedNoise:
         finest = self._finest.model
         if finest.thermal is None:
             return {}
-        space = finest.space
-        whites = {finest: [space.white_noise(normals.draw("equation.thermal", space.dofs)) for _ in "uv"]}
+        whites = {finest: [self._thermal_white(normals) for _ in "uv"]}
         whites |= {model: [p.T @ white for white in whites[finest]] for model, p in self._prolongations.items()}
         return {model: model.thermal(*pair) for model, pair in whites.items() if model.thermal}
 
@@ -42,7 +46,7 @@ class SharedNoise:
         law, steps, n = self._finest.model.noise, self._finest.steps, paths.step
         if law is None:
             return {}
-        fine = [law.white(paths.normals.draw("noise", law.normal_count)) for _ in self._stages.times]
+        fine = self._whites(law, paths)
         ended = {steps: fine}
         for count in self._coarser:
             sums, parts = paths.memory["coarse noise"], self._parts(fine, n % (steps // count), steps // count)
@@ -53,15 +57,28 @@ class SharedNoise:
                 ended[count] = [sums.pop(f"{count}.{i}") for i in range(len(parts))]
         return {(model, k): self._coloured(model, ended[k]) for model, k in self._wanted if k in ended}
 
+    def _thermal_white(self, normals: Normals) -> Array:
+        """The load of a white noise on the finest level."""
+        space = self._finest.model.space
+        return space.white_noise(normals.draw("equation.thermal", space.dofs))
+
+    def _whites(self, law: Law, paths: Paths) -> list[Array]:
+        """The white noise of each kick in the finest level's next step."""
+        return [law.white(paths.normals.draw("noise", law.normal_count)) for _ in self._stages.times]
+
     def _parts(self, fine: list[Array], place: int, ratio: int) -> list[Array]:
-        """What a fine step adds to the kicks of a step that is `ratio` times as long. Kick i is in units of √b_i."""
-        times, weights = self._stages.times, self._stages.weights
+        """What a fine step adds to the kicks of a step that is `ratio` times as long."""
         if len(fine) == 1:
             return fine
-        shares = zip(*(self._stages.lagrange((place + c) / ratio) for c in times), strict=True)
+        return [reduce(add, map(mul, row, fine)) for row in self._shares(place, ratio)]
+
+    def _shares(self, place: int, ratio: int) -> list[list[float]]:
+        """Row i has the share of each of that fine step's kicks in the long step's kick i, in units of √b_i."""
+        times, weights = self._stages.times, self._stages.weights
+        rows = zip(*(self._stages.lagrange((place + c) / ratio) for c in times), strict=True)
         return [
-            sum(share * math.sqrt(b / own) * white for share, b, white in zip(row, weights, fine, strict=True))
-            for row, own in zip(shares, weights, strict=True)
+            [share * math.sqrt(b / own) for share, b in zip(row, weights, strict=True)]
+            for row, own in zip(rows, weights, strict=True)
         ]
 
     def _coloured(self, model: Model, whites: list[Array]) -> list[Array]:

@@ -3,12 +3,15 @@
 from collections.abc import Callable, Sequence
 from typing import Protocol
 
+from swe_fenicsx.arrays import Indices, NamedArrays
 from swe_fenicsx.dynamics.level import Level
 from swe_fenicsx.errors import RunError, StepFailure
+from swe_fenicsx.kernels.sparse import ALONE
 from swe_fenicsx.noise.normals import Normals
 from swe_fenicsx.sampling.coupling import SharedNoise
 from swe_fenicsx.sampling.level_state import LevelState
 from swe_fenicsx.sampling.paths import Paths, columns_for
+from swe_fenicsx.sampling.refinement import RefinedNoise
 
 type AfterStep = Callable[[float, Paths], None]
 """Is told how much work was done, in whole samples. It may save the paths, and it raises to stop them."""
@@ -25,16 +28,26 @@ class Scheduled(Protocol):
 class TimeLoop:
     """Advances some levels on the same noise. The first is the finest, in space and in time."""
 
-    def __init__(self, levels: Sequence[Level]) -> None:
-        self.levels, self.finest = levels, levels[0]
+    def __init__(self, levels: Sequence[Level], run: Level | None = None, alone: int = ALONE) -> None:
+        """`run` is the level that has the samples of a plain run, by default the first. `columns_for` takes `alone`."""
+        self.levels, self.finest, self._alone = levels, levels[0], alone
         coarser = dict.fromkeys(level.model for level in levels if level.model is not self.finest.model)
         self.prolongations = {model: self.finest.model.space.prolongation(model.space) for model in coarser}
-        self._noise = SharedNoise(levels, self.prolongations)
+        if run is None or run is self.finest:
+            self._noise = SharedNoise(levels, self.prolongations)
+        else:
+            self._noise = RefinedNoise(levels, self.prolongations, run)
+
+    def columns(self, samples: Sequence[int]) -> Indices:
+        return columns_for(samples, self._alone)
 
     def start(self, samples: Sequence[int], normals: Normals) -> Paths:
-        columns, thermal = columns_for(samples), self._noise.thermal(normals)
+        columns, thermal = self.columns(samples), self._noise.thermal(normals)
         states = [LevelState(one, columns, one.start(columns, normals, thermal.get(one.model))) for one in self.levels]
         return Paths(samples, normals, states)
+
+    def restored(self, samples: Sequence[int], normals: Normals, saved: NamedArrays) -> Paths:
+        return Paths.restored(samples, self.columns(samples), normals, self.levels, saved)
 
     def run(self, paths: Paths, observers: Sequence[Scheduled] = (), after_step: AfterStep = lambda *_: None) -> None:
         """Take the paths to the end. Observers see the steps that they ask for, and t = 0 if the paths start there."""

@@ -12,14 +12,14 @@ from swe_fenicsx.noise.normals import Normals
 from swe_fenicsx.sampling.level_state import LevelState
 
 
-def columns_for(samples: Sequence[int]) -> Indices:
-    """The sample in each column of a batch. The last is repeated to fill the kernels' panels, where that is quicker."""
+def columns_for(samples: Sequence[int], alone: int = ALONE) -> Indices:
+    """The sample in each column. With more than `alone` of them, the last is repeated to fill the kernels' panels."""
     count = len(samples)
-    return np.pad(np.asarray(samples), (0, 0 if count <= ALONE else -count % LANES), "edge")
+    return np.pad(np.asarray(samples), (0, 0 if count <= alone else -count % LANES), "edge")
 
 
 class Paths:
-    """The same samples on each of some levels, the finest first. `normals` draws for all of `columns_for(samples)`."""
+    """The same samples on each of some levels, the finest first. `normals` draws for all of their columns."""
 
     def __init__(self, samples: Sequence[int], normals: Normals, states: list[LevelState]) -> None:
         self.samples, self.normals, self.states = samples, normals, states
@@ -58,12 +58,14 @@ class Paths:
         return {f"{group}/{name}": np.array(x) for group, arrays in groups.items() for name, x in arrays.items()}
 
     @classmethod
-    def restored(cls, samples: Sequence[int], normals: Normals, levels: Sequence[Level], saved: NamedArrays) -> "Paths":
+    def restored(
+        cls, samples: Sequence[int], columns: Indices, normals: Normals, levels: Sequence[Level], saved: NamedArrays
+    ) -> "Paths":
         groups: dict[str, NamedArrays] = defaultdict(dict)
         for key, array in saved.items():
             group, _, name = key.partition("/")
             groups[group][name] = array.copy()
-        place, columns, states = groups.pop("march"), columns_for(samples), []
+        place, states = groups.pop("march"), []
         for k, level in enumerate(levels):
             step = int(place["step"]) * level.steps // levels[0].steps
             states.append(LevelState.restored(level, columns, step, groups.pop(f"level{k}")))

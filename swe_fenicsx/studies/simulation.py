@@ -8,7 +8,6 @@ from swe_fenicsx.noise.normals import SeededNormals
 from swe_fenicsx.observers.observer import Observer
 from swe_fenicsx.sampling.accumulator import Accumulator
 from swe_fenicsx.sampling.loop import AfterStep, TimeLoop
-from swe_fenicsx.sampling.paths import Paths, columns_for
 
 
 @dataclass(frozen=True)
@@ -23,11 +22,8 @@ class Simulation:
 
     def run_batch(self, seed: int, samples: range, saved: NamedArrays | None, after_step: AfterStep) -> Accumulator:
         """One batch, from its `saved` paths or else from the start."""
-        normals = SeededNormals(seed, columns_for(samples), self.ensemble)
-        if saved is None:
-            paths = self.loop.start(samples, normals)
-        else:
-            paths = Paths.restored(samples, normals, self.loop.levels, saved)
+        normals = SeededNormals(seed, self.loop.columns(samples), self.ensemble)
+        paths = self.loop.start(samples, normals) if saved is None else self.loop.restored(samples, normals, saved)
         self.loop.run(paths, self.observers, after_step)
         total = Accumulator(defect=paths.defect)
         for observer in self.observers:

@@ -7,7 +7,7 @@ from support import interval, model_of
 from swe_fenicsx.dynamics.level import Level
 from swe_fenicsx.noise.normals import SeededNormals
 from swe_fenicsx.sampling.loop import TimeLoop
-from swe_fenicsx.sampling.paths import Paths, columns_for
+from swe_fenicsx.sampling.paths import columns_for
 
 STEPS = 12
 
@@ -66,7 +66,7 @@ def test_paths_that_are_saved_after_any_step_end_the_same(loop):
     saved = []
     whole = finished(loop, range(3), after_step=lambda share, paths: saved.append(paths.saved()))
     for step, arrays in enumerate(saved, 1):
-        paths = Paths.restored(range(3), SeededNormals(1, columns_for(range(3))), loop.levels, arrays)
+        paths = loop.restored(range(3), SeededNormals(1, columns_for(range(3))), arrays)
         loop.run(paths, [observer := Every(1)])
         assert observer.seen == list(range(step + 1, STEPS + 1))
         for one, other in zip(paths.states, whole.states, strict=True):
