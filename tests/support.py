@@ -26,8 +26,9 @@ ENVIRONMENT = os.environ | {
 
 
 def square(cells=8, steps=8, **tables):
+    """Most tests take coarse cases on purpose, so these do not measure their errors."""
     base = {"domain": {"shape": "rectangle", "cells": cells}, "time": {"end": 1, "steps": steps}}
-    return swe.Case(**base, output={"pictures": False}).replace(**tables)
+    return swe.Case(**base, output={"pictures": False}, accuracy={"samples": 0}).replace(**tables)
 
 
 def interval(cells=16, steps=16, **tables):

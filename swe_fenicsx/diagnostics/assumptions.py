@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from swe_fenicsx.diagnostics.checks import MeshedCase, check_of
+from swe_fenicsx.diagnostics.limits import solution_has_limit
 from swe_fenicsx.diagnostics.theory import has_few_modes, is_the_papers
 from swe_fenicsx.errors import Diagnostic
-from swe_fenicsx.problem.case import has_thermal_start
 
 
 @check_of(MeshedCase)
@@ -22,18 +22,17 @@ def _roughness(subject: MeshedCase) -> Iterator[Diagnostic]:
     In a heat bath each mode has the energy T, so there the energy is expected to grow as the mesh is refined.
     """
     case = subject.case
-    noise, half, f = case.noise, case.domain.dimension / 2, case.equation.nonlinearity.polynomial
-    rough = noise.active and noise.s <= half and not has_few_modes(case)
-    if rough and noise.temperature is None:
+    noise, half = case.noise, case.domain.dimension / 2
+    if noise.active and noise.s <= half and not has_few_modes(case) and noise.temperature is None:
         yield Diagnostic(
             "rough-noise",
             f"the noise is too rough: s = {noise.s:g} is not above {half:g}, so its trace and the energy "
             "grow without bound as the mesh is refined",
         )
-    elif (rough or has_thermal_start(case)) and case.domain.dimension == 2 and (f is None or f.degree() > 1):
+    elif not solution_has_limit(case):
         yield Diagnostic(
             "no-thermal-limit",
-            "in 2D a thermal field's variance grows like log(1/h), so with a nonlinear f its averages have no limit "
-            "as the mesh is refined",
-            "Renormalise f for each mesh, or treat the mesh as a part of the model",
+            "in 2D a thermal field's variance grows like log(1/h), so with a nonlinear f or a factor in u its averages "
+            "have no limit as the mesh is refined",
+            "Renormalise the equation for each mesh, or treat the mesh as a part of the model",
         )

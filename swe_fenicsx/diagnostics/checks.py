@@ -7,7 +7,7 @@ A check is a function in this package that takes one subject and yields a `Diagn
 
 The subjects, in the order in which a study builds them, are a `Case`, a `MeshedCase`, its `Data`, a `Model` and a
 `Level`. Take the earliest that will do, with two caveats. A finding on a `MeshedCase` removes the proven rates. And
-`converge` and `estimate` do not report on a `Level`, as their coarse steps are deliberate.
+`converge` and `estimate` do not report on a `Level`, as their coarse levels are deliberate.
 
 Checks run on rank 0 alone, so they make no collective call.
 """

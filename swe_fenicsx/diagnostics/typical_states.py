@@ -117,7 +117,7 @@ class _Solution:
         return _Part(np.column_stack(loads), math.sqrt(max(lost, 0) / PULSES))
 
     def _flight(self, stiffness: float) -> _Part:
-        of_u, of_v = replace(self.model.oscillators(self._basis.eigenvalues, stiffness), damping=0.0).free(self._times)
+        of_u, of_v = self.model.oscillators(self._basis.eigenvalues, stiffness).undamped(self._times)
         tail = math.hypot(self._u.tail, self._v.tail / math.sqrt(self._basis.next_eigenvalue)) / math.sqrt(2)
         return _Part(of_u.T * self._u.inside + of_v.T * self._v.inside, tail)
 

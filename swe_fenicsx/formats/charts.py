@@ -16,6 +16,8 @@ MOST_SLENDER = 8
 
 type Panel = Callable[[Any], None]
 """Draws on Matplotlib's axes."""
+type Band = tuple[Array, Array]
+"""Its lower and its upper edge."""
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,15 @@ class Chart:
     legend_rows: int = 2
     title: str | None = None
     also_as_pdf: bool = False
+
+
+@dataclass(frozen=True)
+class Fields:
+    """The frames to draw, with the 95 % band and the whole error bar of the mean of u in the last."""
+
+    frames: Frames
+    sampling: Band
+    whole: Band
 
 
 def panel_for_each(names: Iterable[str], draw: Callable[[Any, str], None], legend_columns: int = 2) -> list[Panel]:
@@ -48,15 +59,18 @@ def legend(axes: Any, columns: int = 2) -> None:
         axes.legend(entries.values(), entries.keys(), ncols=columns, **place)
 
 
-def band(axes: Any, x: Array, low: Array, high: Array, **options: Any) -> None:
-    axes.fill_between(x, low, high, alpha=0.25, lw=0, label="95 % band", **options)
+def bands(axes: Any, x: Array, sampling: Band, whole: Band, **options: Any) -> None:
+    """The 95 % band of the sampling, inside that of the whole error. Each is drawn only if it adds anything."""
+    if np.any(sampling[0] < sampling[1]):
+        axes.fill_between(x, *sampling, color="C0", alpha=0.3, lw=0, label="95 % band", **options)
+    if np.any(whole[0] < sampling[0]) or np.any(whole[1] > sampling[1]):
+        axes.fill_between(x, *whole, color="C1", alpha=0.25, lw=0, zorder=0.9, label="with step and mesh", **options)
 
 
-def draw_over_time(axes: Any, t: Array, mean: Array, interval: tuple[Array, Array], samples: int) -> None:
-    uncertain = np.any(interval[0] < interval[1])
+def draw_over_time(axes: Any, t: Array, mean: Array, sampling: Band, whole: Band, samples: int) -> None:
+    uncertain = np.any(sampling[0] < sampling[1])
     axes.plot(t, mean, label="sample mean" if uncertain and samples > 1 else "this path")
-    if uncertain:
-        band(axes, t, *interval)
+    bands(axes, t, sampling, whole)
     axes.set_xlabel("$t$")
 
 

@@ -18,6 +18,17 @@ class Series(NamedTuple):
     stderr: Array
 
 
+class Bias(NamedTuple):
+    """A mean less that of the exact equation, in two signed parts. `stderr` is the sampling error of their sum.
+
+    What was not measured is NaN.
+    """
+
+    step: Array
+    mesh: Array
+    stderr: Array
+
+
 class Survival(NamedTuple):
     """The share of the samples that have not passed, with its 95 % band, at every row of the time series."""
 

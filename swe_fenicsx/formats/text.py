@@ -11,21 +11,61 @@ def counted(count: int, noun: str) -> str:
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
-def with_error(value: float, stderr: float | None) -> str:
-    """The value to the digits that its standard error supports."""
-    if not stderr or not math.isfinite(stderr) or stderr < ROUNDING * abs(value):
-        return f"{value:.10g}"
-    digits = max(1, 2 + math.floor(math.log10(max(abs(value), stderr))) - math.floor(math.log10(stderr)))
-    return f"{value:#.{digits}g} ± {stderr:#.2g}"
+def percent(share: float) -> str:
+    """To two digits."""
+    return f"{100 * share:.0f} %" if share >= 0.995 else f"{100 * share:.2g} %"
+
+
+def with_error(value: float, stderr: float | None, bias: Summary | None = None) -> str:
+    """The value with its standard error, to the digits that this and its `bias` leave right."""
+    sampling = stderr if stderr and math.isfinite(stderr) and stderr >= ROUNDING * abs(value) else 0.0
+    number = rounded(value, max(sampling, size_of(bias)))
+    return f"{number} ± {_two_digits(sampling)}" if sampling else number
+
+
+def rounded(value: float, error: float, most: int = 10) -> str:
+    """Down to the second digit of its error."""
+    if not error or not math.isfinite(value + error) or error < 10.0 ** (1 - most) * abs(value):
+        return f"{value:.{most}g}"
+    decimals = 1 - math.floor(math.log10(float(f"{error:.1e}")))
+    value = round(value, decimals)
+    if 1e-4 <= max(abs(value), error) < 1e6:
+        return f"{value:z.{max(0, decimals)}f}"
+    return f"{value:.{decimals + math.floor(math.log10(abs(value)))}e}" if value else "0"
+
+
+def _two_digits(value: float) -> str:
+    return rounded(value, abs(value))
+
+
+def _signed(value: float) -> str:
+    return f"+{_two_digits(value)}" if value > 0 else _two_digits(value)
+
+
+def size_of(bias: Summary | None) -> float:
+    return abs(bias["step"] or 0.0) + abs(bias["mesh"] or 0.0) if bias else 0.0
+
+
+def error_parts(entry: Summary, value: float) -> str:
+    """The errors of the step and the mesh in an entry of the summary, where they were measured."""
+    bias, least = entry.get("bias") or {}, ROUNDING * abs(value)
+    parts = {name: bias[name] for name in ("step", "mesh") if bias.get(name) is not None}
+    words = [f"{name} {_signed(part) if abs(part) > least else 0}" for name, part in parts.items()]
+    if words and (bias["stderr"] or 0) > least:
+        words[-1] += f" (± {_two_digits(bias['stderr'])})"
+    if limit := entry.get("limit"):
+        words.append({"none": "no limit as h → 0", "slow": "far from its limit as h → 0"}[limit])
+    return "".join(f", {word}" for word in words)
 
 
 def bounds(entry: Summary) -> str:
-    """The interval, if it has one, with digits enough to tell its ends apart."""
-    low, high = entry.get("low"), entry.get("high")
-    if low is None or high is None or low >= high:
+    """The interval, if it has one, with digits enough to tell its ends apart. The whole one is preferred."""
+    ends, kind = (entry["whole"], "whole") if entry.get("whole") else (entry, "95 %")
+    low, high = ends.get("low"), ends.get("high")
+    if low is None or high is None or high - low <= ROUNDING * abs(high):
         return ""
     digits = max(2, 2 + math.ceil(math.log10(max(abs(low), abs(high)) / (high - low))))
-    return f", 95 % interval [{low:.{digits}g}, {high:.{digits}g}]"
+    return f", {kind} interval [{low:.{digits}g}, {high:.{digits}g}]"
 
 
 def with_bounds(entry: Summary, key: str, style: str) -> str:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from xml.sax.saxutils import escape
@@ -10,9 +12,12 @@ import numpy as np
 
 from swe_fenicsx.arrays import Array, Shapes
 from swe_fenicsx.errors import Diagnostic
-from swe_fenicsx.formats.charts import Chart, band, draw_field, panel_for_each
+from swe_fenicsx.formats.charts import Chart, bands, draw_field, panel_for_each
 from swe_fenicsx.formats.series import Series, read_series, write_series
+from swe_fenicsx.observers.accuracy import relative_errors
 from swe_fenicsx.observers.observer import Contribution, Recorded, RunSetup
+from swe_fenicsx.observers.quantity import Quantity
+from swe_fenicsx.observers.view import View
 from swe_fenicsx.observers.window_mean import WindowMean
 from swe_fenicsx.problem.case import has_randomness
 from swe_fenicsx.sampling import uncertainty
@@ -21,7 +26,7 @@ from swe_fenicsx.sampling.moments import Moments
 from swe_fenicsx.sampling.uncertainty import Interval
 
 if TYPE_CHECKING:
-    from swe_fenicsx.sampling.level_state import LevelState
+    from swe_fenicsx.sampling.paths import Paths
 
 LOST = 1e-13
 """A covariance below this share of the product of the means has under two right digits."""
@@ -35,30 +40,30 @@ class Correlations(WindowMean):
     def __init__(self, run: RunSetup) -> None:
         super().__init__(run, [name for name, one in run.level.model.case.observables.items() if one.correlation])
 
-    def _now(self, name: str, state: LevelState) -> Array:
+    def _now(self, name: str, paths: Paths, view: View) -> Array:
+        state = view.state(paths)
         field = state.u if self.case.observables[name].correlation == "u" else state.v
-        at_point = self.level.model.data.functionals[name](state)
+        at_point = view.level.model.data.functionals[name](state)
         assert at_point is not None
         return np.vstack([field * at_point, field, at_point])
 
-    def _finished(self, name: str, summed: Array) -> Array:
+    def _finished(self, name: str, summed: Array, view: View) -> Array:
         """(nodes × 3 × samples)"""
-        product, field = (self.level.model.space.nodal(np.ascontiguousarray(x)) for x in np.split(summed[:-1], 2))
+        product, field = (view.nodal(np.ascontiguousarray(x)) for x in np.split(summed[:-1], 2))
         return np.stack([product, field, np.broadcast_to(summed[-1], field.shape)], axis=1)
 
     def contribution(self, total: Accumulator) -> Contribution:
         correlations, entries = {}, {}
         for name, key in self.keys.items():
             moments, sums = total.moments[key], self.block_sums(total, name)
-            product, field, at_point = moments.mean.T
+            (plain, gradient), product = _covariance(moments.mean), moments.mean[:, 0]
             bias = moments.variance[:, 1, 2] / moments.count  # of the product of two means
-            gradient = np.column_stack([np.ones_like(field), -at_point, -field])
             squares = np.einsum("ni,nij,nj->n", gradient, moments.squares, gradient)
-            covariance = Moments(moments.count, product - field * at_point + bias, squares)
+            covariance = Moments(moments.count, plain + bias, squares)
             bar = self.error_bar(name, covariance, None if sums is None else np.vecdot(sums, gradient))
             correlations[name], entries[name] = Series(covariance.mean, bar.stderr), {"freedom": bar.freedom}
             varies = has_randomness(self.case) and (total.count > 1 or self.windows[name].points > 1)
-            if varies and np.abs(product - field * at_point).max() < LOST * np.abs(product).max():
+            if varies and np.abs(plain).max() < LOST * np.abs(product).max():
                 Diagnostic(
                     "correlation-lost",
                     f"observables.{name}: the field varies so little about its mean that rounding drowns "
@@ -66,6 +71,11 @@ class Correlations(WindowMean):
                     "Raise the noise and scale the result, as the response is linear at this size",
                 ).warn()
         return Contribution({"correlations": correlations}, {"correlations": entries} if entries else {})
+
+    def quantities(self, result: Recorded) -> Iterator[Quantity]:
+        for name, series in result.correlations.items():
+            statistic = partial(lambda key, means, _: _covariance(means[key]), f"observables.{name}")
+            yield self.quantity(name, *series, statistic=statistic, weights=self.run.node_weights)
 
     @staticmethod
     def write(result: Recorded, folder: Path) -> None:
@@ -92,7 +102,8 @@ class Correlations(WindowMean):
 
     @staticmethod
     def lines(result: Recorded) -> list[str]:
-        return [f"{name}: a correlation, as a field." for name in result.correlations]
+        errors = {name: relative_errors(result, f"observables.{name}") for name in result.correlations}
+        return [f"{name}: a correlation, as a field{words}." for name, words in errors.items()]
 
     @staticmethod
     def charts(result: Recorded) -> list[Chart]:
@@ -103,13 +114,19 @@ class Correlations(WindowMean):
                 axes.plot(*point, "k+", label="the point")
                 return
             order = np.argsort(result.points[:, 0])
-            x, low, high = (values[order] for values in (result.points[:, 0], *result.interval(name)))
+            x, intervals = result.points[order, 0], (result.interval(name, whole) for whole in (False, True))
             axes.plot(x, mean[order], label="covariance")
-            band(axes, x, low, high)
+            bands(axes, x, *((low[order], high[order]) for low, high in intervals))
             axes.axvline(point[0], color="k", ls=":", lw=1, label="the point")
             axes.set_xlabel("$x$")
 
         return [Chart("correlation", panel_for_each(result.correlations, draw))]
+
+
+def _covariance(means: Array) -> tuple[Array, Array]:
+    """With its gradient in the three means."""
+    product, field, at_point = np.moveaxis(means, -1, 0)
+    return product - field * at_point, np.stack([np.ones_like(field), -at_point, -field], axis=-1)
 
 
 def _in_xml(name: str) -> str:

@@ -6,17 +6,23 @@ the trace for additive noise, and ½‖kick‖² for multiplicative noise.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from swe_fenicsx.arrays import Array
+from swe_fenicsx.errors import Diagnostic
 from swe_fenicsx.formats.charts import Chart, draw_over_time, legend
 from swe_fenicsx.formats.series import Series, read_series, write_series
 from swe_fenicsx.formats.tables import Summary, read_columns, write_csv
-from swe_fenicsx.formats.text import with_error
+from swe_fenicsx.formats.text import error_parts, rounded, size_of, with_error
+from swe_fenicsx.observers.accuracy import whole_interval
 from swe_fenicsx.observers.observer import NEVER, Contribution, Recorded, RunObserver, RunSetup
+from swe_fenicsx.observers.quantity import ENERGY, Quantity, Reader
+from swe_fenicsx.observers.view import View
 from swe_fenicsx.problem.case import has_random_start, has_randomness
 from swe_fenicsx.problem.schemes import SCHEMES
 from swe_fenicsx.sampling import uncertainty
@@ -28,11 +34,14 @@ if TYPE_CHECKING:
     from swe_fenicsx.sampling.paths import Paths
 
 BALANCE = ("work", "kicks", "heat")
+UNSTABLE = 0.5
+"""There is a warning if a scheme has made more than this share of the energy and the heat."""
 
 
 class Energy(RunObserver):
     """It accumulates the "balance" and the "gains". The energy itself is the first column of the `TimeSeries`.
 
+    For a scheme without an exact law, "ends" has the balance and the energy's size at the end.
     A gain is J(t) − J(0) + heat − work − the noise's expected input. Its standard error is that of the law's gap.
     """
 
@@ -70,7 +79,12 @@ class Energy(RunObserver):
                 row[k] = paths.unpadded(entry) if np.ndim(entry) else entry
 
     def accumulate(self, paths: Paths) -> Accumulator:
-        return Accumulator(moments={name: SeriesMoments(paths.memory[name]).moments() for name in self._columns})
+        moments = {name: SeriesMoments(paths.memory[name]).moments() for name in self._columns}
+        if not self.level.method.exact_energy:
+            state = paths.states[0]
+            ends = np.broadcast_arrays(state.balance.net, state.state.scale + state.balance.heat)
+            moments["ends"] = Moments.of(paths.unpadded(np.array(ends)))
+        return Accumulator(moments=moments)
 
     def contribution(self, total: Accumulator) -> Contribution:
         t, energy = self.run.times(self.run.row_steps), self._series(total.moments["series"])[0]
@@ -85,12 +99,42 @@ class Energy(RunObserver):
         if gains is None or gains.count < total.count:  # an old checkpoint's samples have none
             gains = total.moments["series"]
         gaps = _law_gaps(t, energy.mean, law, np.hypot(self._series(gains)[0].stderr, its_stderr))
+        self._warn_if_unstable(total, energy.mean)
         summary: Summary = {"trace": self._trace, "trace_stderr": self._trace_stderr, "law_gap": gaps}
+        summary[ENERGY] = {"mean": energy.mean[-1], "stderr": energy.stderr[-1], "bias": None}
         if balance:
             summary["balance"] = {
                 name: {"mean": one.mean[-1], "stderr": one.stderr[-1]} for name, one in balance.items()
             }
         return Contribution({"t": t, "energy": energy, "law": law, "balance": balance}, summary)
+
+    def quantities(self, result: Recorded) -> Iterator[Quantity]:
+        def reader(name: str, view: View) -> Reader:
+            def read(paths: Paths) -> Array:
+                state = view.state(paths)
+                values = state.energy if name == ENERGY else getattr(state.balance, name)
+                return paths.unpadded(np.broadcast_to(values, (1, len(state.samples))))
+
+            return Reader(read)
+
+        rows = self.run.row_steps
+        yield Quantity(ENERGY, rows, result.energy.mean, result.energy.stderr, partial(reader, ENERGY), entry=(ENERGY,))
+        for name, (mean, stderr) in result.balance.items():
+            key, entry = f"balance.{name}", ("balance", name)
+            yield Quantity(key, rows[-1:], mean[-1:], stderr[-1:], partial(reader, name), role="detail", entry=entry)
+
+    def _warn_if_unstable(self, total: Accumulator, energy: Array) -> None:
+        """This needs no finer level, so it also serves a user's scheme, which the run may not call again."""
+        if (ends := total.moments.get("ends")) is None or ends.count < total.count:
+            return
+        accounted, size = ends.mean
+        if energy[-1] - energy[0] - accounted > UNSTABLE * size:
+            Diagnostic(
+                "unstable-scheme",
+                f"{self.level.method.name} is unstable with this step: the energy ends at {energy[-1]:.3g}, and the "
+                "scheme itself has made most of that, so every result may be wrong by its own size",
+                "Raise time.steps",
+            ).warn()
 
     def _series(self, moments: Moments) -> list[Series]:
         """One for each column."""
@@ -121,10 +165,12 @@ class Energy(RunObserver):
     def charts(result: Recorded) -> list[Chart]:
         def energy(axes: Any) -> None:
             mean, law = result.energy.mean, result.law
-            draw_over_time(axes, result.t, mean, uncertainty.of_mean(*result.energy), result.summary["samples"])
+            sampling = uncertainty.of_mean(*result.energy)
+            whole = whole_interval(result, ENERGY, mean, sampling)
+            draw_over_time(axes, result.t, mean, sampling, whole, result.summary["samples"])
             axes.plot(result.t, law, "k--", lw=1, label="law" if result.balance else "trace formula")
-            if np.ptp(mean) < 1e-6 * (size := abs(law[0])):  # it is constant, so do not magnify its rounding
-                axes.set_ylim(law[0] - 0.1 * size, law[0] + 0.1 * size)
+            if np.ptp(mean) < 1e-6 * (size := abs(law[0])) and not np.ptp(whole) > 0.1 * size:
+                axes.set_ylim(law[0] - 0.1 * size, law[0] + 0.1 * size)  # it is constant: do not magnify its rounding
             axes.set_ylabel("energy $J$")
             legend(axes)
 
@@ -159,17 +205,20 @@ def _law_gaps(t: Array, mean: Array, law: Array, stderr: Array) -> dict[str, dic
 def _lines(summary: Summary, end: float, mean: float, stderr: float, law: float) -> list[str]:
     scheme, defect = summary["case"]["time"]["scheme"], summary["energy_defect"]
     exact, one_path = SCHEMES[scheme].exact_energy, summary["samples"] == 1
+    entry = summary.get(ENERGY, {})
+    value = with_error(mean, stderr, bias := entry.get("bias")) + error_parts(entry, mean)
     if one_path:
-        lines = [f"Energy at t = {end:g}: {mean:.10g}."]
+        lines = [f"Energy at t = {end:g}: {value}."]
     else:
         away = summary["law_gap"]["end"]["standard_errors"] if "law_gap" in summary else None
         distance = f" ({abs(away):.1f} standard errors away)" if exact and away is not None else ""
-        rule = f"The trace formula gives {law:.6g}"
+        rule = f"The trace formula gives {rounded(law, size_of(bias), 6)}"
         if "balance" in summary:  # then the law is itself a mean over the samples
-            rule = f"Its law gives {with_error(law, abs((mean - law) / away) if away else None)}"
-        lines = [f"Mean energy at t = {end:g}: {with_error(mean, stderr)}. {rule}{distance}."]
+            rule = f"Its law gives {with_error(law, abs((mean - law) / away) if away else None, bias)}"
+        lines = [f"Mean energy at t = {end:g}: {value}. {rule}{distance}."]
     if "balance" in summary:
-        work, kicks, heat = (with_error(part["mean"], part["stderr"]) for part in summary["balance"].values())
+        parts = summary["balance"].values()
+        work, kicks, heat = (with_error(part["mean"], part["stderr"], part.get("bias")) for part in parts)
         lines.append(f"Balance: work {work}, energy from the kicks {kicks}, heat {heat}.")
     if exact:
         return [*lines, f"Worst energy defect of any path and step: {defect:.1e}."]

@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 from bisect import bisect_left
+from collections.abc import Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from swe_fenicsx.arrays import Array
+from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.formats.paraview import Frames
 from swe_fenicsx.observers.observer import Contribution, Recorded, RunObserver
-from swe_fenicsx.problem.case import has_random_start
+from swe_fenicsx.observers.quantity import MEAN, SPREAD, Quantity, Reader
+from swe_fenicsx.observers.view import View
+from swe_fenicsx.problem.case import has_random_start, has_randomness
 from swe_fenicsx.sampling.accumulator import Accumulator
 from swe_fenicsx.sampling.moments import Moments
 
@@ -68,6 +72,29 @@ class FieldFrames(RunObserver):
         arrays = {f"{name}_{kind}": values[:, k] for kind, values in kinds.items() for k, name in enumerate("uv")}
         space, times = self.level.model.space, self.run.times(self.run.frame_steps)
         return Contribution({"_frames": Frames(space.points, space.cells, times, arrays)}, {})
+
+    def quantities(self, result: Recorded) -> Iterator[Quantity]:
+        """The mean of u, and the norm of its standard deviation."""
+        if not self.run.frames:
+            return
+        steps, weights = np.array(self.run.frame_steps), self.run.node_weights
+        mean, variance = result.fields["u_mean"], result.fields["u_variance"]
+        stderr = np.sqrt(variance / result.summary["samples"])
+        yield Quantity(MEAN, steps, mean, stderr, lambda view: Reader(view.u), weights=weights, role="field")
+        if not has_randomness(self.case):
+            return
+
+        def squares(view: View, paths: Paths) -> Array:
+            """About the run's mean, as a level's own is not yet known."""
+            frame = bisect_left(self.run.frame_steps, view.state(paths).step * self.level.steps // view.level.steps)
+            return (weights @ (view.u(paths) - mean[frame, :, None]) ** 2)[None, None]
+
+        def deviation(means: Mapping[str, Array], frames: Indices) -> tuple[Array, Array]:
+            offsets = (means[MEAN][..., 0] - mean[frames]) ** 2 @ weights
+            root = np.sqrt(np.maximum(means[SPREAD][..., 0] - offsets[:, None], 0))
+            return root, 0.5 / np.where(root > 0, root, np.inf)[..., None]
+
+        yield Quantity(SPREAD, steps, None, None, lambda view: Reader(partial(squares, view)), deviation, role="field")
 
     @staticmethod
     def write(result: Recorded, folder: Path) -> None:

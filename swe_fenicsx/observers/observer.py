@@ -17,6 +17,7 @@ from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.formats.charts import Chart
 from swe_fenicsx.formats.dataset import Dataset, Layout
 from swe_fenicsx.formats.tables import Summary
+from swe_fenicsx.observers.quantity import Quantity
 from swe_fenicsx.sampling.accumulator import Accumulator
 from swe_fenicsx.sampling.uncertainty import Interval
 from swe_fenicsx.system.discovery import modules_of
@@ -78,6 +79,13 @@ class RunSetup:
     def next_frame(self, step: int) -> int:
         return self.frame_steps[bisect_right(self.frame_steps, step)] if step < self.frame_steps[-1] else NEVER
 
+    @cached_property
+    def node_weights(self) -> Array:
+        """Each node's share of the domain's measure."""
+        space = self.level.model.space
+        corners = space.cells.shape[1]
+        return np.bincount(space.cells.ravel(), np.repeat(space.mesh.volumes / corners, corners)).astype(float)
+
     def times(self, steps: Any) -> Array:
         return self.level.model.case.time.end * (np.asarray(steps) / self.level.steps)
 
@@ -119,6 +127,10 @@ class RunObserver(Observer):
     def contribution(self, total: Accumulator) -> Contribution:
         """From the statistics of all samples. It warns of what cannot be trusted."""
         return Contribution({}, {})
+
+    def quantities(self, result: Recorded) -> Iterable[Quantity]:
+        """Its parts of the result that have an error of the step and the mesh."""
+        return ()
 
     @staticmethod
     def write(result: Recorded, folder: Path) -> None:

@@ -7,20 +7,24 @@ to which the samples that never pass add theirs, and the rate is −ln(1 − p)/
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.special import bdtr
 
-from swe_fenicsx.arrays import Array
+from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.errors import Diagnostic
-from swe_fenicsx.formats.charts import Chart, band, label_plainly, panel_for_each
+from swe_fenicsx.formats.charts import Chart, bands, label_plainly, panel_for_each
 from swe_fenicsx.formats.series import Survival
 from swe_fenicsx.formats.tables import Summary, write_csv
-from swe_fenicsx.formats.text import bounds, counted, with_bounds
+from swe_fenicsx.formats.text import bounds, counted, error_parts, rounded, size_of, with_bounds
 from swe_fenicsx.observers.observer import Contribution, Recorded, RunObserver, RunSetup
+from swe_fenicsx.observers.quantity import Quantity, Reader
 from swe_fenicsx.observers.readings import Readings
+from swe_fenicsx.observers.view import View
 from swe_fenicsx.observers.window import Window
 from swe_fenicsx.problem.case import has_randomness
 from swe_fenicsx.problem.observable import per_sample
@@ -68,8 +72,29 @@ class FirstPassages(RunObserver):
                     f"observables.{name}: the decay rate changes with time, so its value is only an average",
                     "Raise after past the transient, and check that the case has a steady state",
                 ).warn()
-            entries[name] = {"decay": decay}
+            entries[name] = {"decay": decay | {"bias": None}}
         return Contribution({}, {"observables": entries})
+
+    def quantities(self, result: Recorded) -> Iterator[Quantity]:
+        for name, decay in result.decay.items():
+            if rate := decay["rate"]:
+                key, share = f"observables.{name}.decay", decay["passages"] / result.summary["samples"]
+                stderr = np.array([rate / math.sqrt(decay["passages"])])
+                yield Quantity(
+                    key, np.array([self.level.steps]), np.array([rate]), stderr, partial(self._reader, name),
+                    statistic=partial(_rate, key), entry=("observables", name, "decay"),
+                    observable=self.case.observables[name], events=(share, rate / share),
+                )  # fmt: skip
+
+    def _reader(self, name: str, view: View) -> Reader:
+        window = Window.of(self.case.observables[name], self.case.time.end, view.level.steps)
+
+        def read(paths: Paths) -> Array:
+            """Whether a sample has passed, and its time at risk. Half of its last step counts, as in −ln(1 − p)."""
+            passed, steps = _waits(window, view.readings.passage_steps(paths)[name], window.points)
+            return np.array([[passed, (steps - passed / 2) * view.level.tau]])
+
+        return Reader(read)
 
     @staticmethod
     def write(result: Recorded, folder: Path) -> None:
@@ -83,13 +108,15 @@ class FirstPassages(RunObserver):
         def draw(axes: Any, name: str) -> None:
             curve, decay = result.survival[name], result.decay[name]
             axes.step(result.t, curve.mean, where="post", label="not yet passed")
-            band(axes, result.t, curve.low, curve.high, step="post")
+            passed = result.interval(name, whole=True)
+            bands(axes, result.t, (curve.low, curve.high), (1 - passed.high, 1 - passed.low), step="post")
             if decay["rate"]:
                 after = result.t >= decay["after"]
                 t = result.t[after]
                 fitted = curve.mean[after][0] * np.exp(-decay["rate"] * (t - t[0]))
                 caveat = "" if decay["steady"] else ", not steady"
-                axes.plot(t, fitted, "k--", lw=1, label=f"rate {with_bounds(decay, 'rate', '.3g')}{caveat}")
+                rate = with_bounds(decay | (decay.get("whole") or {}), "rate", ".3g")
+                axes.plot(t, fitted, "k--", lw=1, label=f"rate {rate}{caveat}")
             lowest = max(curve.low.min(), 0.5 / result.summary["samples"])
             axes.set(xlabel="$t$", ylabel="survival", yscale="log", ylim=(0.95 * lowest, 1.05))
             label_plainly(axes.yaxis)
@@ -103,15 +130,26 @@ def decay_lines(name: str, decay: Summary) -> list[str]:
         return []
     basis = f"{counted(decay['passages'], 'passage')} after t = {decay['after']:g}"
     caveat = "" if decay["steady"] else ". It is NOT steady: leave out a transient with `after`"
-    return [f"{name}, decay rate from {basis}: {decay['rate']:.4g}{bounds(decay)}{caveat}"]
+    rate = rounded(decay["rate"], max((decay["high"] - decay["low"]) / 4, size_of(decay.get("bias"))), 4)
+    return [f"{name}, decay rate from {basis}: {rate}{error_parts(decay, decay['rate'])}{bounds(decay)}{caveat}"]
 
 
 def _at_risk(window: Window, passage_steps: Array) -> Moments:
     """The passages and the steps at risk, up to each of some ever later times."""
     times = 1 + 2 * math.ceil(math.log2(window.points))
     ends = np.rint(np.geomspace(window.points, 1, times))[::-1, None]
+    return Moments.of(_waits(window, passage_steps, ends))
+
+
+def _waits(window: Window, passage_steps: Array, end: Array | int) -> Array:
+    """Whether each sample passes in the window's first `end` steps, and in how many of them it is at risk."""
     waited = passage_steps - (window.first - 1)
-    return Moments.of(np.array([(waited > 0) & (waited <= ends), np.clip(waited, 0, ends)]))
+    return np.array([(waited > 0) & (waited <= end), np.clip(waited, 0, end)])
+
+
+def _rate(key: str, means: Mapping[str, Array], _: Indices) -> tuple[Array, Array]:
+    passed, at_risk = np.moveaxis(means[key], -1, 0)
+    return passed / at_risk, np.stack([1 / at_risk, -passed / at_risk**2], axis=-1)
 
 
 def _decay(moments: Moments, tau: float, random: bool) -> dict[str, Any]:

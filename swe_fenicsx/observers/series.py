@@ -12,14 +12,17 @@ import numpy as np
 
 from swe_fenicsx.arrays import Array, Shapes
 from swe_fenicsx.errors import Diagnostic
-from swe_fenicsx.formats.charts import Chart, band, draw_over_time, panel_for_each
+from swe_fenicsx.formats.charts import Chart, bands, draw_over_time, panel_for_each
 from swe_fenicsx.formats.series import Series, read_series, unstacked, write_finals, write_series
 from swe_fenicsx.formats.tables import Summary, read_columns
-from swe_fenicsx.formats.text import bounds, counted, with_error
+from swe_fenicsx.formats.text import bounds, counted, error_parts, with_error
+from swe_fenicsx.observers.accuracy import relative_errors
 from swe_fenicsx.observers.error_bars import error_bar
 from swe_fenicsx.observers.observer import Contribution, Recorded, RunObserver, RunSetup
 from swe_fenicsx.observers.passage import decay_lines
+from swe_fenicsx.observers.quantity import Quantity, Reader
 from swe_fenicsx.observers.readings import Readings
+from swe_fenicsx.observers.view import View
 from swe_fenicsx.observers.window import Window
 from swe_fenicsx.problem.case import has_randomness
 from swe_fenicsx.problem.observable import Observable, per_sample
@@ -84,6 +87,23 @@ class TimeSeries(RunObserver):
         entries = {name: self._entry(total, name, series[name]) for name in shapes}
         return Contribution({"observables": series, "finals": finals}, {"observables": entries})
 
+    def quantities(self, result: Recorded) -> Iterator[Quantity]:
+        for name, (mean, stderr) in result.observables.items():
+            one, reader = self.case.observables[name], partial(self._reader, name, mean[0].size)
+            events = (mean, 1.0) if one.above is not None else None
+            yield Quantity(
+                f"observables.{name}", self.run.row_steps, mean, stderr, reader,
+                entry=("observables", name), observable=one, events=events,
+            )  # fmt: skip
+
+    def _reader(self, name: str, entries: int, view: View) -> Reader:
+        def read(paths: Paths) -> Array:
+            """NaN for an array that has another size on this level, as one with an entry for each node has."""
+            values = view.readings.read(paths, name).reshape(-1, len(paths.samples))
+            return values if len(values) == entries else np.full((entries, len(paths.samples)), np.nan)
+
+        return Reader(read)
+
     def _blocks_key(self, name: str) -> str:
         return f"blocks{self._names.index(name)}"
 
@@ -106,7 +126,7 @@ class TimeSeries(RunObserver):
                 f"observables.{name} is {mean[-1]:g} in every sample, so its error bar of 0 says nothing of rare ones",
                 "If it is an event, give it `above`, which brings an honest interval",
             ).warn()
-        return {"mean": mean[-1], "stderr": stderr[-1], **more}
+        return {"mean": mean[-1], "stderr": stderr[-1], "bias": None, **more}
 
     def _time_average(self, total: Accumulator, name: str, series: Series) -> Summary:
         """An error bar from along the paths replaces that of `series`. At earlier rows it grows as one over √time."""
@@ -145,7 +165,7 @@ class TimeSeries(RunObserver):
     @staticmethod
     def lines(result: Recorded) -> Iterator[str]:
         for name, entry in result.summary["observables"].items():
-            yield from _observable(name, entry, result.t[-1], result.summary["samples"])
+            yield from _observable(result, name, entry)
 
     @staticmethod
     def charts(result: Recorded) -> Iterator[Chart]:
@@ -168,32 +188,36 @@ def _may_be_an_event(one: Observable, series: Series) -> bool:
     return bool(np.isin(series.mean[1:], (0, 1)).all() and not series.stderr[1:].any())
 
 
-def _observable(name: str, entry: Summary, end: float, samples: int) -> list[str]:
+def _observable(result: Recorded, name: str, entry: Summary) -> list[str]:
+    end, samples = result.t[-1], result.summary["samples"]
     if "shape" in entry:
-        return [f"{name}: an array of the shape {tuple(entry['shape'])} per sample."]
+        errors = relative_errors(result, f"observables.{name}")
+        return [f"{name}: an array of the shape {tuple(entry['shape'])} per sample{errors}."]
     if "freedom" in entry:
-        return [f"{name}, averaged up to t = {end:g}: {with_error(entry['mean'], entry['stderr'])}{bounds(entry)}"]
+        return [f"{name}, averaged up to t = {end:g}: {_observed(entry, samples)}"]
     if (decay := entry.get("decay")) is None:
         return [f"{name} at t = {end:g}: {_observed(entry, samples)}"]
     return [f"{name}, passed by t = {end:g}: {_observed(entry, samples)}", *decay_lines(name, decay)]
 
 
 def _observed(entry: Summary, samples: int) -> str:
-    value, interval = with_error(entry["mean"], entry["stderr"]), bounds(entry)
-    if not interval or samples == 1:
-        return value
-    return f"{value} ({round(entry['mean'] * samples):,} of {counted(samples, 'sample')}){interval}"
+    mean, is_average = entry["mean"], "freedom" in entry
+    value, parts = with_error(mean, entry["stderr"], entry.get("bias")), error_parts(entry, mean)
+    if "low" not in entry or entry["low"] == entry["high"] or (samples == 1 and not is_average):
+        return f"{value}{parts}"
+    hits = "" if is_average else f" ({round(mean * samples):,} of {counted(samples, 'sample')})"
+    return f"{value}{hits}{parts}{bounds(entry)}"
 
 
 def _draw_series(result: Recorded, axes: Any, name: str) -> None:
     """An array is shown at the end, entry by entry."""
-    mean, interval = result.observables[name].mean, result.interval(name)
+    mean, sampling, whole = result.observables[name].mean, result.interval(name), result.interval(name, whole=True)
     if mean.ndim == 1:
-        draw_over_time(axes, result.t, mean, interval, result.summary["samples"])
+        draw_over_time(axes, result.t, mean, sampling, whole, result.summary["samples"])
         return
-    last, low, high = (values[-1].ravel() for values in (mean, *interval))
+    last, *ends = (values[-1].ravel() for values in (mean, *sampling, *whole))
     axes.plot(last, ".-", label=f"mean at $t$ = {result.t[-1]:g}")
-    band(axes, np.arange(len(last), dtype=float), low, high)
+    bands(axes, np.arange(len(last), dtype=float), Interval(*ends[:2]), Interval(*ends[2:]))
     axes.set_xlabel("entry")
 
 

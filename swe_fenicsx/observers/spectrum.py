@@ -9,18 +9,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from swe_fenicsx.arrays import Array
-from swe_fenicsx.formats.charts import Chart, band, label_plainly, panel_for_each
+from swe_fenicsx.formats.charts import Chart, bands, label_plainly, panel_for_each
 from swe_fenicsx.formats.series import Series, Spectrum, write_series
 from swe_fenicsx.formats.tables import read_columns
 from swe_fenicsx.formats.text import counted
+from swe_fenicsx.observers.accuracy import relative_errors
 from swe_fenicsx.observers.observer import Contribution, Recorded, RunSetup
+from swe_fenicsx.observers.quantity import Quantity
+from swe_fenicsx.observers.view import View
 from swe_fenicsx.observers.window_mean import WindowMean
 from swe_fenicsx.sampling import uncertainty
 from swe_fenicsx.sampling.accumulator import Accumulator
 from swe_fenicsx.sampling.uncertainty import Interval
 
 if TYPE_CHECKING:
-    from swe_fenicsx.sampling.level_state import LevelState
+    from swe_fenicsx.sampling.paths import Paths
 
 DEFAULT_MODES = 256
 """How many are computed, where the back end has no eigenbasis."""
@@ -59,12 +62,15 @@ class Spectra(WindowMean):
         self._modes = {name: _Modes(run, one.modes) for name, one in observables.items() if one.spectrum}
         super().__init__(run, self._modes)
 
-    def _now(self, name: str, state: LevelState) -> Array:
-        field = state.state.u if self.case.observables[name].spectrum == "u" else state.state.v
-        return self._modes[name].amplitudes(field) ** 2
+    def _now(self, name: str, paths: Paths, view: View) -> Array:
+        field = getattr(view.state(paths).state, str(self.case.observables[name].spectrum))
+        return self._modes[name].amplitudes(view.projected(field)) ** 2
 
-    def _finished(self, name: str, summed: Array) -> Array:
-        return self._modes[name].averaged_over_copies(summed)
+    def _finished(self, name: str, summed: Array, view: View) -> Array:
+        spectrum = self._modes[name].averaged_over_copies(summed)
+        if view.coarser:  # it says nothing of the modes that it lacks or distorts
+            spectrum[view.level.model.space.dofs // 2 :] = np.nan
+        return spectrum
 
     def contribution(self, total: Accumulator) -> Contribution:
         spectra, entries = {}, {}
@@ -74,6 +80,9 @@ class Spectra(WindowMean):
             spectra[name] = Spectrum(self._modes[name].frequencies, moments.mean, bar.stderr)
             entries[name] = {"modes": len(moments.mean), "freedom": bar.freedom}
         return Contribution({"spectra": spectra}, {"spectra": entries} if entries else {})
+
+    def quantities(self, result: Recorded) -> list[Quantity]:
+        return [self.quantity(name, one.mean, one.stderr) for name, one in result.spectra.items()]
 
     @staticmethod
     def write(result: Recorded, folder: Path) -> None:
@@ -107,14 +116,15 @@ class Spectra(WindowMean):
     @staticmethod
     def lines(result: Recorded) -> Iterator[str]:
         for name, one in result.spectra.items():
-            yield f"{name}: a spectrum of the lowest {counted(len(one.mean), 'mode')}."
+            errors = relative_errors(result, f"observables.{name}")
+            yield f"{name}: a spectrum of the lowest {counted(len(one.mean), 'mode')}{errors}."
 
     @staticmethod
     def charts(result: Recorded) -> list[Chart]:
         def draw(axes: Any, name: str) -> None:
             frequency, mean, _ = result.spectra[name]
             axes.plot(frequency, mean, ".-", ms=3, lw=1, label="mean")
-            band(axes, frequency, *result.interval(name))
+            bands(axes, frequency, result.interval(name), result.interval(name, whole=True))
             axes.set(xlabel=r"$\sqrt{\lambda}$", ylabel="mean square of the mode", yscale="log")
             if frequency[0] > 0:
                 axes.set_xscale("log")

@@ -4,20 +4,22 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.observers.error_bars import ErrorBar, error_bar
 from swe_fenicsx.observers.observer import NEVER, RunObserver, RunSetup
+from swe_fenicsx.observers.quantity import Quantity, Reader
+from swe_fenicsx.observers.view import View
 from swe_fenicsx.observers.window import Average, Window
 from swe_fenicsx.problem.case import has_randomness
 from swe_fenicsx.sampling.accumulator import Accumulator
 from swe_fenicsx.sampling.moments import Moments
 
 if TYPE_CHECKING:
-    from swe_fenicsx.sampling.level_state import LevelState
     from swe_fenicsx.sampling.paths import Paths
 
 
@@ -28,13 +30,14 @@ class WindowMean(RunObserver):
         super().__init__(run)
         observables = self.case.observables
         self.windows = {name: Window.of(observables[name], self.case.time.end, self.level.steps) for name in names}
+        self._view = View(self.level, self.level)
         self.keys = {name: f"profile{list(observables).index(name)}" for name in self.windows}
 
     @abstractmethod
-    def _now(self, name: str, state: LevelState) -> Array: ...
+    def _now(self, name: str, paths: Paths, view: View) -> Array: ...
 
     @abstractmethod
-    def _finished(self, name: str, summed: Array) -> Array: ...
+    def _finished(self, name: str, summed: Array, view: View) -> Array: ...
 
     def next_step(self, step: int) -> int:
         return max(step + 1, min((window.first for window in self.windows.values()), default=NEVER))
@@ -42,18 +45,34 @@ class WindowMean(RunObserver):
     def update(self, paths: Paths) -> None:
         for name, window in self.windows.items():
             if paths.step >= window.first:
-                self._average(paths, name).add(paths.step, paths.unpadded(self._now(name, paths.states[0])))
+                self._average(paths, name).add(paths.step, paths.unpadded(self._now(name, paths, self._view)))
 
     def accumulate(self, paths: Paths) -> Accumulator:
         total = Accumulator()
         for name, key in self.keys.items():
             average = self._average(paths, name)
-            values = self._finished(name, average.until(paths.step))
+            values = self._finished(name, average.until(paths.step), self._view)
             total.moments[key] = Moments.of(values, joint=values.ndim == 3)
             if self._in_blocks(name):
-                sums = np.array([self._finished(name, block) for block in average.block_sums()])
+                sums = np.array([self._finished(name, block, self._view) for block in average.block_sums()])
                 total.rows[key] = [(paths.samples[0], np.moveaxis(sums, -1, 0))]
         return total
+
+    def quantity(self, name: str, mean: Array, stderr: Array, **more: Any) -> Quantity:
+        steps, reader, one = np.array([self.level.steps]), partial(self._reader, name), self.case.observables[name]
+        return Quantity(f"observables.{name}", steps, mean[None], stderr[None], reader, observable=one, **more)
+
+    def _reader(self, name: str, view: View) -> Reader:
+        window = Window.of(self.case.observables[name], self.case.time.end, view.level.steps)
+
+        def average(paths: Paths) -> Average:
+            return Average(paths.memory[f"{self.keys[name]} {view.index}"], window, in_blocks=False)
+
+        def follow(paths: Paths) -> None:
+            if (step := view.state(paths).step) >= window.first:
+                average(paths).add(step, paths.unpadded(self._now(name, paths, view)))
+
+        return Reader(lambda paths: self._finished(name, average(paths).until(window.steps), view), follow)
 
     def block_sums(self, total: Accumulator, name: str) -> Array | None:
         return total.table(self.keys[name]) if self._in_blocks(name) else None

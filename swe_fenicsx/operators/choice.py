@@ -11,7 +11,7 @@ from swe_fenicsx.operators.eigenbasis import Eigenbasis
 from swe_fenicsx.operators.modal import Modal
 from swe_fenicsx.operators.operators import Operators
 from swe_fenicsx.operators.powers import Power
-from swe_fenicsx.problem.schemes import SCHEMES
+from swe_fenicsx.problem.schemes import SCHEMES, Method
 from swe_fenicsx.spaces.eigen.pencil import MAX_DENSE
 from swe_fenicsx.spaces.eigen.spectrum import rough_highest
 from swe_fenicsx.spaces.family import PROCESS
@@ -55,16 +55,34 @@ def choose(space: Space, wanted: str, work: list[tuple[float, float, str]], stag
         require_eigenbasis(n)
     if wanted != "auto":
         return wanted
-    if n > MAX_DENSE or PROCESS + eigenbasis_memory(n) > process_memory() / 2:
+    if not fits_eigenbasis(n):
         return "chebyshev"
-    dense, series = 0.35 * n**3, 2e8
+    dense, series = set_up_work("eigenbasis", n), set_up_work("chebyshev", n)
     for tau, steps, scheme in work:
-        count, z = steps * stages, tau / stages * math.sqrt(rough_highest(space))
-        terms = 6 + 7 * z if SCHEMES[scheme].rational else 6 + z / 4 + 2 * z ** (1 / 3)
-        share = EXPLICIT_SHARE if SCHEMES[scheme].leaves_force else 1.0
-        dense += count * n * (share * 0.25 * n + 130)
-        series += count * n * (50 + share * terms * (5 if space.mesh.dimension == 1 else 13))
+        substep = n, space.mesh.dimension, tau / stages * math.sqrt(rough_highest(space)), SCHEMES[scheme]
+        dense += steps * stages * substep_work("eigenbasis", *substep)
+        series += steps * stages * substep_work("chebyshev", *substep)
     return "eigenbasis" if dense < series else "chebyshev"
+
+
+def fits_eigenbasis(dofs: float) -> bool:
+    """With room to spare."""
+    return dofs <= MAX_DENSE and PROCESS + eigenbasis_memory(dofs) <= process_memory() / 2
+
+
+def set_up_work(name: str, dofs: float) -> float:
+    return {"spectral": 0.0, "eigenbasis": 0.35 * dofs**3, "chebyshev": 2e8}[name]
+
+
+def substep_work(name: str, dofs: float, dimension: int, z: float, method: Method) -> float:
+    """Of one sample in a batch. z is the substep times the highest frequency."""
+    share = EXPLICIT_SHARE if method.leaves_force else 1.0
+    if name == "spectral":
+        return dofs * share * (45 + 1.5 * math.sqrt(dofs))
+    if name == "eigenbasis":
+        return dofs * (share * 0.25 * dofs + 130)
+    terms = 6 + 7 * z if method.rational else 6 + z / 4 + 2 * z ** (1 / 3)
+    return dofs * (50 + share * terms * (5 if dimension == 1 else 13))
 
 
 def build(name: str, space: Space, communicator: Communicator, powers: Sequence[Power] = ()) -> Operators:

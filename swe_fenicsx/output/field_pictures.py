@@ -5,20 +5,21 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from swe_fenicsx.formats.charts import draw_field
+from swe_fenicsx.formats.charts import Fields, bands, draw_field, legend
 from swe_fenicsx.formats.paraview import Frames
 
 MOST_ANIMATED = 120
 
 
 @contextmanager
-def drawing(frames: Frames, folder: Path, animate: bool) -> Iterator[None]:
+def drawing(fields: Fields, folder: Path, animate: bool) -> Iterator[None]:
     """fields.png, and path.gif on request. PyVista has its own process, which VTK crashes if there is no OpenGL."""
-    shown = _titles(frames)
+    frames, shown = fields.frames, _titles(fields.frames)
     target, renderer = folder / "fields.png", None
     if frames.points.shape[1] == 2:
         last = folder / f"fields/frame_{len(frames.times) - 1:04d}.vtu"
@@ -32,16 +33,16 @@ def drawing(frames: Frames, folder: Path, animate: bool) -> Iterator[None]:
         if animate:
             _animation(frames, folder / "path.gif")
         if renderer is None or not _succeeds(renderer):
-            flat_figure(frames).savefig(target)
+            flat_figure(fields).savefig(target)
     finally:
         if renderer is not None:
             renderer.kill()
             renderer.wait()
 
 
-def flat_figure(frames: Frames) -> Figure:
+def flat_figure(fields: Fields) -> Figure:
     """The last frame, by Matplotlib."""
-    shown = _titles(frames)
+    frames, shown = fields.frames, _titles(fields.frames)
     if _is_wide(frames):
         figure = Figure((8, 2.4 * len(shown)), layout="constrained")
         panels = figure.subplots(len(shown), 1)
@@ -52,7 +53,17 @@ def flat_figure(frames: Frames) -> Figure:
         values = frames.arrays[name][-1]
         draw_field(axes, frames, values, np.abs(values).max(), signed=name != "u_variance")
         axes.set_title(title)
+        if name == "u_mean" and frames.points.shape[1] == 1:
+            _draw_bands(axes, fields)
     return figure
+
+
+def _draw_bands(axes: Any, fields: Fields) -> None:
+    order = np.argsort(x := fields.frames.points[:, 0])
+    bands(axes, x[order], *((low[order], high[order]) for low, high in (fields.sampling, fields.whole)))
+    if reach := np.nanmax(np.abs(fields.whole)):
+        axes.set_ylim(-1.1 * reach, 1.1 * reach)
+    legend(axes)
 
 
 def _is_wide(frames: Frames) -> bool:

@@ -11,8 +11,7 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
-from swe_fenicsx.formats.charts import Chart
-from swe_fenicsx.formats.paraview import Frames
+from swe_fenicsx.formats.charts import Chart, Fields
 from swe_fenicsx.output import field_pictures
 
 STYLE: Any = {
@@ -23,8 +22,8 @@ MOST_PANELS = 12
 NOTEBOOK_DPI = 90
 
 
-def draw(charts: Iterable[Chart], frames: Frames | None, folder: Path, animate: bool) -> None:
-    with _styled(), nullcontext() if frames is None else field_pictures.drawing(frames, folder, animate):
+def draw(charts: Iterable[Chart], fields: Fields | None, folder: Path, animate: bool) -> None:
+    with _styled(), nullcontext() if fields is None else field_pictures.drawing(fields, folder, animate):
         for chart in charts:
             figure = figure_of(chart)
             figure.savefig(folder / f"{chart.name}.png")
@@ -32,12 +31,12 @@ def draw(charts: Iterable[Chart], frames: Frames | None, folder: Path, animate: 
                 figure.savefig(folder / f"{chart.name}.pdf")
 
 
-def in_memory(charts: Iterable[Chart], frames: Frames | None) -> dict[str, bytes]:
+def in_memory(charts: Iterable[Chart], fields: Fields | None) -> dict[str, bytes]:
     """The pictures as PNG files, by name."""
     with _styled():
         figures = {chart.name: figure_of(chart) for chart in charts}
-        if frames is not None:
-            figures["fields"] = field_pictures.flat_figure(frames)
+        if fields is not None:
+            figures["fields"] = field_pictures.flat_figure(fields)
         return {name: _png(figure) for name, figure in figures.items()}
 
 

@@ -6,13 +6,17 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.formats.charts import Chart
+from swe_fenicsx.formats.charts import Chart, Fields
 from swe_fenicsx.formats.paraview import Frames
-from swe_fenicsx.formats.series import Series, Spectrum, Survival
+from swe_fenicsx.formats.series import Bias, Series, Spectrum, Survival
 from swe_fenicsx.formats.tables import Summary, write_csv
+from swe_fenicsx.observers.accuracy import field_bands, whole_interval
 from swe_fenicsx.observers.observer import Recorded, run_observers
+from swe_fenicsx.observers.quantity import ENERGY, MEAN
 from swe_fenicsx.output import findings, notebook, study_charts, study_findings
 from swe_fenicsx.problem.messages import nearest
 from swe_fenicsx.sampling.uncertainty import Interval
@@ -32,9 +36,12 @@ class Result:
 
         return notebook.page(str(self), self.summary["warnings"], pictures.in_memory(*self._to_draw()))
 
-    def _to_draw(self) -> tuple[list[Chart], Frames | None]:
+    def _to_draw(self) -> tuple[list[Chart], Fields | None]:
         """Its charts, and its fields if it has any."""
-        return [chart for chart in self._charts() if chart.panels], getattr(self, "_frames", None)
+        return [chart for chart in self._charts() if chart.panels], self._fields_to_draw()
+
+    def _fields_to_draw(self) -> Fields | None:
+        return None
 
     def _charts(self) -> Iterable[Chart]:
         return ()
@@ -62,6 +69,7 @@ class RunResult(Result, Recorded):
     spectra: dict[str, Spectrum]
     correlations: dict[str, Series]
     """At the nodes."""
+    _biases: dict[str, Bias]
 
     def __init__(self, summary: Summary, **parts: Any) -> None:
         vars(self).update({name: {} for observer in run_observers() for name in observer.defaults})
@@ -95,12 +103,37 @@ class RunResult(Result, Recorded):
         """u_mean, u_variance, u_path0, ..., each (frames × nodes)."""
         return self._frames.arrays
 
-    def interval(self, name: str) -> Interval:
-        """An observable's 95 % interval at every step, mode or node. That of a probability holds with no hits, too."""
+    @property
+    def bias(self) -> dict[str, Bias]:
+        """For each observable whose errors were measured: those of the step and the mesh, shaped as its mean is."""
+        keys = {name: f"observables.{name}" for name in self.summary["case"]["observables"]}
+        return {name: self._biases[key] for name, key in keys.items() if key in self._biases}
+
+    @property
+    def energy_bias(self) -> Bias | None:
+        return self._biases.get(ENERGY)
+
+    @property
+    def field_bias(self) -> Bias | None:
+        """That of u_mean at the end, at the nodes."""
+        return self._biases.get(MEAN)
+
+    def interval(self, name: str, whole: bool = False) -> Interval:
+        """An observable's 95 % interval at every step, mode or node. That of a probability holds with no hits, too.
+
+        It covers the sampling error. The `whole` one also covers the measured errors of the step and the mesh.
+        """
         for observer in run_observers():
             if (interval := observer.interval(self, name)) is not None:
-                return interval
+                return self._widened(name, interval) if whole else interval
         raise InputError(f"unknown observable {name!r}: {nearest(name, list(self.summary['case']['observables']))}")
+
+    def _widened(self, name: str, sampling: Interval) -> Interval:
+        mean = (self.observables | self.spectra | self.correlations)[name].mean
+        low, high = whole_interval(self, f"observables.{name}", mean, sampling)
+        if "above" in self.summary["case"]["observables"][name]:
+            return Interval(np.maximum(low, 0), np.minimum(high, 1))
+        return Interval(np.maximum(low, 0) if name in self.spectra else low, high)
 
     def grid(self, frame: int = -1) -> Any:
         """One frame as a PyVista grid that carries all the fields."""
@@ -127,6 +160,9 @@ class RunResult(Result, Recorded):
     def _charts(self) -> Iterable[Chart]:
         return [chart for observer in run_observers() for chart in observer.charts(self)]
 
+    def _fields_to_draw(self) -> Fields:
+        return Fields(self._frames, *field_bands(self))
+
     def _write(self, folder: Path) -> None:
         for observer in run_observers():
             observer.write(self, folder)
@@ -146,7 +182,7 @@ class RunResult(Result, Recorded):
         vars(self).update(vars(RunResult(**_from_data(state))))
 
 
-_RECORDS: dict[str, Any] = {"series": Series, "spectrum": Spectrum, "frames": Frames}
+_RECORDS: dict[str, Any] = {"series": Series, "spectrum": Spectrum, "frames": Frames, "bias": Bias}
 """The classes among a result's parts, by their tags. In a pickle each is a dict, with its tag under the key None."""
 
 

@@ -26,7 +26,7 @@ from swe_fenicsx.problem.walls import Walls, read_walls
 
 SECTIONS = (
     "parameters", "domain", "walls", "space", "equation", "noise", "time", "ensemble", "solver", "output",
-    "observables", "convergence", "estimate",
+    "observables", "accuracy", "convergence", "estimate",
 )  # fmt: skip
 
 
@@ -51,6 +51,7 @@ class Case:
     solver: sections.Solver
     output: sections.Output
     observables: dict[str, Observable]
+    accuracy: sections.Accuracy
     convergence: sections.Convergence | None
     estimate: sections.Estimate | None
     _given: dict[str, Any]
@@ -83,6 +84,7 @@ class Case:
             ensemble=read("ensemble", sections.Ensemble),
             solver=read("solver", sections.Solver),
             output=read("output", sections.Output),
+            accuracy=read("accuracy", sections.Accuracy),
             convergence=read("convergence", sections.Convergence) if "convergence" in given else None,
             estimate=read("estimate", sections.Estimate) if "estimate" in given else None,
         )
@@ -119,6 +121,8 @@ class Case:
         }
         if self.noise.temperature is not None:
             tables["noise"] = vars(self.noise) | {"s": None, "amplitude": None}
+        if self.accuracy.samples is None:
+            del tables["accuracy"]
         return plain(tables | {"parameters": self.parameters or None, "walls": self.walls or None})
 
     def __getstate__(self) -> dict[str, Any]:

@@ -90,9 +90,10 @@ class Domain:
 
     @property
     def grid(self) -> Grid:
-        return Grid(self.size, tuple(n << self.refine for n in self.cells))
+        return Grid(self.size, tuple(int(n * 2**self.refine) for n in self.cells))
 
     def refined(self, refine: int) -> "Domain":
+        """A box may also take −1, for half its cells."""
         return replace(self, refine=refine)
 
     def cell_count(self, base: Mesh | None = None) -> float:

@@ -191,6 +191,12 @@ class Output:
 
 
 @dataclass(frozen=True)
+class Accuracy:
+    samples: int | None = key(integer(0, MAX_SAMPLES), None)
+    """How many are repeated on other levels. None leaves that to the budget."""
+
+
+@dataclass(frozen=True)
 class Convergence:
     vary: str = key(choice("steps", "refine", "modes"))
     levels: tuple[int, ...] = key(several(integer(0, MAX_STEPS), 32))

@@ -40,16 +40,33 @@ class Metadata:
 
 
 @dataclass
+class Repeats:
+    """How far a run has come with the samples that it repeats on other levels."""
+
+    purpose: str = ""
+    """What they were begun for. They serve nothing else."""
+    wanted: int = 0
+    work: float = 0.0
+    """The samples that the present round goes up to, and the work up to its end."""
+    seconds: float = 0.0
+    total: Accumulator = field(default_factory=Accumulator)
+
+
+@dataclass
 class Checkpoint:
     metadata: Metadata
     accumulators: list[Accumulator] = field(default_factory=list)
+    repeats: Repeats = field(default_factory=Repeats)
 
     def save(self, path: Path) -> None:
         """The old file stays until the new one is whole and on the disk."""
         arrays: dict[str, Any] = {}
         accumulators = [_packed(total, f"{k}", arrays) for k, total in enumerate(self.accumulators)]
         metadata = {name: value for name, value in vars(self.metadata).items() if value is not None}
-        header = json.dumps({"format": FORMAT, "notes": metadata, "tallies": accumulators})
+        entries = {"format": FORMAT, "notes": metadata, "tallies": accumulators}
+        if self.repeats.wanted:
+            entries["repeats"] = vars(self.repeats) | {"total": _packed(self.repeats.total, "repeats", arrays)}
+        header = json.dumps(entries)
         draft = path.with_name(f".{path.name}.part")
         try:
             with draft.open("wb") as file:
@@ -72,7 +89,9 @@ class Checkpoint:
                 if header["format"] == FORMAT:
                     migration.complete_checkpoint(header)
                     accumulators = [_unpacked(entry, f"{k}", arrays) for k, entry in enumerate(header["tallies"])]
-                    return cls(Metadata(**header["notes"]), accumulators)
+                    if repeats := header.get("repeats", {}):
+                        repeats["total"] = _unpacked(repeats["total"], "repeats", arrays)
+                    return cls(Metadata(**header["notes"]), accumulators, Repeats(**repeats))
         except Exception as error:  # zipfile, zlib, NumPy and json each have their own
             advice = f"Start again with {switch('overwrite')}"
             raise InputError(f"the checkpoint {path} is damaged ({error}). {advice}") from None

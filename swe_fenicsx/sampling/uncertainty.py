@@ -1,4 +1,4 @@
-"""The 95 % intervals of means, time averages, mean squares and probabilities."""
+"""The 95 % intervals of means, time averages, mean squares and probabilities, and the whole error bar."""
 
 from typing import NamedTuple
 
@@ -10,6 +10,8 @@ from swe_fenicsx.arrays import Array
 NORMAL_QUANTILE = 1.96
 ROUNDING = 1e-10
 """A standard error below this share of its mean is that of equal samples."""
+SAFETY = 1.25
+"""The measured errors of the step and the mesh are estimates, so the whole error bar takes them this many times."""
 
 
 class Interval(NamedTuple):
@@ -41,3 +43,13 @@ def of_probability(share: Array, samples: int) -> Interval:
     low = np.where(hits > 0, betaincinv(hits, misses + 1, 0.025), 0.0)
     high = np.where(misses > 0, betaincinv(hits + 1, misses, 0.975), 1.0)
     return Interval(low, high)
+
+
+def whole(mean: Array, sampling: Interval, step: Array, mesh: Array, stderr: Array) -> Interval:
+    """The interval widened by the errors of the step and the mesh, and by their `stderr`. Any that is NaN counts as 0.
+
+    The two parts may cancel by chance, so their sizes are added.
+    """
+    step, mesh, stderr = (np.nan_to_num(np.abs(np.asarray(part, float))) for part in (step, mesh, stderr))
+    below, above = (SAFETY * (step + mesh) + np.hypot(end - mean, NORMAL_QUANTILE * stderr) for end in sampling)
+    return Interval(mean - below, mean + above)

@@ -92,6 +92,18 @@ class SpaceFamily(ABC):
         """Roughly the number of unknowns, which sets the work of a step. It builds as little as it can."""
         return self.nodes(resolution)
 
+    @abstractmethod
+    def has_coarser(self) -> bool:
+        """Whether the resolution below the case's own is a space, and nested in that one."""
+
+    def set_up_work(self, resolution: Resolution) -> float:
+        """Roughly the nanoseconds that the space and its data take to build."""
+        return 2e7 + 1.5e4 * self.nodes(resolution)
+
+    def finer_key(self) -> str:
+        """The key of the case that makes the space finer."""
+        return "domain.cells" if self.case.domain.box else "domain.refine"
+
     def require_possible(self, resolutions: Sequence[Resolution]) -> None:  # noqa: B027 (most kinds have no more limits)
         """Refuse what cannot be built although its nodes fit the memory."""
 

@@ -9,12 +9,13 @@ from swe_fenicsx.dynamics.level import Level
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.formats.tables import Summary
 from swe_fenicsx.observers.error_bars import needs_blocks
-from swe_fenicsx.observers.observer import RunSetup, run_observers
+from swe_fenicsx.observers.observer import RunObserver, RunSetup, run_observers
 from swe_fenicsx.output.results import RunResult
 from swe_fenicsx.problem.case import Case, has_randomness
 from swe_fenicsx.problem.schema import blaming, integer
 from swe_fenicsx.problem.sections import MAX_SAMPLES
 from swe_fenicsx.sampling.loop import TimeLoop
+from swe_fenicsx.studies.accuracy.measure import measure
 from swe_fenicsx.studies.session import Place, Request, Session, opened
 from swe_fenicsx.studies.simulation import Simulation
 
@@ -30,6 +31,7 @@ def run(
 ) -> RunResult:
     """Simulate the case's samples, for the mean energy, the observables and the fields. Collective.
 
+    Some samples are then repeated on other levels, to measure the errors of the step and the mesh.
     With a `folder`, results and checkpoints are written there. One that holds results needs `resume` or `overwrite`.
     `comm` is COMM_WORLD by default. `quiet` turns off the progress and the closing lines.
     """
@@ -40,7 +42,10 @@ def run(
         setup = RunSetup(
             level, samples, frames, case.output.paths, in_blocks, session.communicator, session.open_dataset
         )
-        return session.publish(_simulated(session, setup, batch, "run"))
+        observers = [observer(setup) for observer in run_observers()]
+        result = _simulated(session, observers, batch, "run")
+        measure(session, observers, result)
+        return session.publish(result)
 
 
 def replay(
@@ -61,7 +66,8 @@ def replay(
         level, batch = set_up(session, case.time.steps)
         samples = range(index, index + 1)
         setup = RunSetup(level, samples, level.steps, index + 1, False, session.communicator, session.open_dataset)
-        return session.publish(_simulated(session, setup, batch, "replay", sample=index))
+        observers = [observer(setup) for observer in run_observers()]
+        return session.publish(_simulated(session, observers, batch, "replay", sample=index))
 
 
 def frame_count(case: Case) -> int:
@@ -83,8 +89,10 @@ def set_up(session: Session, frames: int) -> tuple[Level, int]:
     return level, batch
 
 
-def _simulated(session: Session, setup: RunSetup, batch: int, label: str, **first_entries: Any) -> RunResult:
-    observers = [observer(setup) for observer in run_observers()]
+def _simulated(
+    session: Session, observers: list[RunObserver], batch: int, label: str, **first_entries: Any
+) -> RunResult:
+    setup = observers[0].run
     total = session.sample(Simulation(TimeLoop([setup.level]), observers, batch), setup.samples, label)
     parts: dict[str, Any] = {}
     entries: Summary = first_entries | {"samples": total.count, "batch": batch}

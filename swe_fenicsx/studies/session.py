@@ -17,7 +17,7 @@ from swe_fenicsx.arrays import NamedArrays
 from swe_fenicsx.diagnostics.checks import report
 from swe_fenicsx.diagnostics.log import collected
 from swe_fenicsx.dynamics.level import Level
-from swe_fenicsx.errors import Diagnostic, InputError, ResumableError, RunError, switch
+from swe_fenicsx.errors import Diagnostic, InputError, ResumableError, switch
 from swe_fenicsx.formats.dataset import Dataset, Layout
 from swe_fenicsx.formats.tables import FORMAT, Summary, jsonable, write_json
 from swe_fenicsx.formats.text import counted
@@ -148,13 +148,29 @@ class Session:
         """The statistics of these samples. Those that the checkpoint has are not run again."""
         totals, metadata = self.checkpoint.accumulators, self.checkpoint.metadata
         totals += [Accumulator() for _ in range(len(totals), simulation.ensemble + 1)]
-        total, earlier, in_folder = totals[simulation.ensemble], metadata.stepping, self._request.folder is not None
+
+        def book(seconds: float) -> None:
+            metadata.stepping += seconds
+            self._stepping += seconds
+
+        self.add_samples(totals[simulation.ensemble], simulation, samples, label, book)
+        return totals[simulation.ensemble]
+
+    def add_samples(
+        self, total: Accumulator, simulation: Simulation, samples: range, label: str, book: Callable[[float], None]
+    ) -> None:
+        """Bring an accumulator of the checkpoint up to these samples. `book` is told of the seconds as they pass."""
         if total.count >= len(samples):
-            return total
-        began = time.perf_counter()
+            return
+        booked, in_folder = time.perf_counter(), self._request.folder is not None
+
+        def book_the_rest() -> None:
+            nonlocal booked
+            before, booked = booked, time.perf_counter()
+            book(booked - before)
 
         def save() -> None:
-            metadata.stepping = earlier + time.perf_counter() - began
+            book_the_rest()
             if self._folder:
                 self._folder.confirm()
                 self.checkpoint.save(self._folder.checkpoint)
@@ -164,26 +180,24 @@ class Session:
             return simulation.run_batch(self.case.ensemble.seed, samples[places.start : places.stop], saved, after_step)
 
         try:
-            with Progress(label, total.count, len(samples), shown=self._speaks) as progress:
-                sample(
-                    self.communicator,
-                    total,
-                    len(samples),
-                    simulation.batch,
-                    simulate,
-                    save,
-                    progress.advance,
-                    in_folder,
-                )
-        except ResumableError as error:
-            advice = f". To go on from the last checkpoint, give {switch('resume')}" if in_folder else ""
-            raise RunError(f"{error}{advice}") from None
+            with self.resumable(), Progress(label, total.count, len(samples), shown=self._speaks) as progress:
+                count, batch = len(samples), simulation.batch
+                sample(self.communicator, total, count, batch, simulate, save, progress.advance, in_folder)
         finally:
             if self._folder and self._dataset and not self._has_checkpoint:
                 Dataset.drop_unfinished(self._folder.path)
-        self._stepping += time.perf_counter() - began
-        metadata.stepping = earlier + time.perf_counter() - began
-        return total
+        book_the_rest()
+
+    @contextmanager
+    def resumable(self) -> Iterator[None]:
+        """If a signal or a failed write ends this block, the error says how to go on."""
+        try:
+            yield
+        except ResumableError as error:
+            advice = f". To go on from the last checkpoint, give {switch('resume')}"
+            if self._request.folder is None or advice in str(error):
+                raise
+            raise ResumableError(f"{error}{advice}") from None
 
     def header(self) -> Summary:
         """What every JSON file starts with."""

@@ -24,16 +24,18 @@ def test_weyls_law_gives_the_eigenvalues_of_a_string_and_of_a_square():
     np.testing.assert_allclose(linear(square()).weyl(np.arange(100, 400), perimeter=4), exact[99:399], rtol=0.05)
 
 
-@pytest.mark.parametrize("damping", [0, 0.5, 6, 100])
-def test_the_free_motion_is_the_matrix_exponential(damping):
-    of_u, of_v = Oscillators(np.array([4.0]), 5.0, damping, end=2.0).free(np.array([1.3]))
-    np.testing.assert_allclose([of_u.item(), of_v.item()], expm(1.3 * np.array([[0, 1], [-9, -damping]]))[0], rtol=1e-6)
+def test_the_undamped_motion_is_the_matrix_exponential():
+    of_u, of_v = Oscillators(np.array([4.0]), 5.0, 0.0, end=2.0).undamped(np.array([1.3]))
+    np.testing.assert_allclose([of_u.item(), of_v.item()], expm(1.3 * np.array([[0, 1], [-9, 0]]))[0], rtol=1e-6)
 
 
 @pytest.mark.parametrize("damping", [0, 1])
-def test_the_estimate_of_the_noises_variance_is_near_the_exact_one(damping):
-    modes = Oscillators(np.array([100.0, 1000.0]), 5.0, damping, end=4.0)
-    np.testing.assert_allclose(modes.noise_variance(4.0), modes.exact(np.array([4.0])).variance[0], rtol=0.02)
+@pytest.mark.parametrize("eigenvalue", [100.0, 1000.0])
+def test_the_estimate_of_the_noises_variance_is_near_the_exact_one(eigenvalue, damping):
+    drift, times = np.array([[0, 1], [-eigenvalue - 5, -damping]]), np.linspace(0, 4, 2001)
+    exact = np.trapezoid(expm(times[:, None, None] * drift)[:, 0, 1] ** 2, times)
+    modes = Oscillators(np.array([eigenvalue]), 5.0, damping, end=4.0)
+    assert modes.noise_variance(4.0).item() == pytest.approx(exact, rel=0.02)
 
 
 def test_a_new_term_enters_the_forecast_by_its_linearisation(monkeypatch):

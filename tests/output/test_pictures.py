@@ -35,4 +35,4 @@ def test_long_names_and_legends_have_room():
 def test_the_fields_of_a_slender_domain_have_room(size):
     result = run(square(4, **NOISY).replace(domain={"size": size}))
     with pictures._styled():
-        assert_clear(field_pictures.flat_figure(result._frames))
+        assert_clear(field_pictures.flat_figure(result._fields_to_draw()))

@@ -3,14 +3,12 @@
 du = v dt,    dv = (−Ω²u − ηv + g) dt + √q dβ.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from swe_fenicsx.arrays import Array, Complex
+from swe_fenicsx.arrays import Array
 
 
 @dataclass(frozen=True)
@@ -23,36 +21,11 @@ class Excitation:
     """The mean squares of the initial values."""
     q: Array | float = 0.0
     """The noise's variance per unit time."""
-    cosine: Array | float = 0.0
-    sine: Array | float = 0.0
-    frequency: Array | float = 0.0
-    """a², b² and the angular frequency ω of the force g = a cos ωt + b sin ωt."""
-
-    @classmethod
-    def joined(cls, parts: Sequence["Excitation"]) -> "Excitation":
-        def column(name: str) -> Array:
-            return np.concatenate([[], *(getattr(part, name) + np.zeros_like(part.eigenvalues) for part in parts)])
-
-        return cls(*(column(field.name) for field in fields(cls)))
-
-    @property
-    def driven(self) -> bool:
-        return bool(np.any(self.cosine) or np.any(self.sine))
-
-
-class Response(NamedTuple):
-    """u at some times, as (times × modes): from u₀ = 1, from v₀ = 1, under g = exp(iωt), and its variance if q = 1."""
-
-    times: Array
-    of_u: Array
-    of_v: Array
-    of_drive: Complex
-    variance: Array
 
 
 @dataclass(frozen=True)
 class Oscillators:
-    """Modes with these λ, μ and η, up to the time `end`. `free` and `exact` are exact; the rest are estimates."""
+    """Modes with these λ, μ and η, up to the time `end`. Their responses are estimates."""
 
     eigenvalues: Array
     stiffness: Array | float
@@ -87,35 +60,10 @@ class Oscillators:
         """The typical u² of each mode during the run."""
         end, eta, spring = self.end, self.damping, 1 / self.compliance
         diffusion = end * self.memory(end) ** 2 / 2  # of a mode that only the damping restrains
-        detuning = (self.squares - modes.frequency**2) ** 2 + (modes.frequency * eta) ** 2
-        build_up = 3 * (4 * self.squares + eta**2) / end**2 + 20 / end**4  # a resonance is finite in a finite time
         from_data = modes.u / 2 + modes.v / (2 * spring + eta**2)
-        from_noise = modes.q * np.minimum(self.noise_variance(end), diffusion)
-        return np.asarray(from_data + from_noise + (modes.cosine + modes.sine) / (detuning + build_up))
+        return np.asarray(from_data + modes.q * np.minimum(self.noise_variance(end), diffusion))
 
-    def free(self, times: Array) -> tuple[Array, Array]:
-        """u without force or noise, as (times × modes): from u₀ = 1, and from v₀ = 1."""
-        t, eta = times[:, None], self.damping
-        if not self._damped:
-            omega = np.sqrt(self.squares)
-            return np.cos(omega * t), np.sin(omega * t) / omega
-        root = np.sqrt(eta**2 / 4 - self.squares + 1e-12j * eta**2)  # never 0, also at critical damping
-        slow, fast = np.exp(-self.squares / (root + eta / 2) * t), np.exp((-root - eta / 2) * t)
-        of_v = ((slow - fast) / (2 * root)).real
-        return (slow + fast).real / 2 + eta / 2 * of_v, of_v
-
-    def exact(self, times: Array, frequency: Array | float = 0.0) -> Response:
-        """The response at these times, with a drive of this angular `frequency`."""
-        t, omega, squares = times[:, None], frequency * (1 + 1e-7), self.squares  # never right at a resonance
-        of_u, of_v = self.free(times)
-        driven = (np.exp(1j * omega * t) - of_u - 1j * omega * of_v) / (squares - omega**2 + 1j * omega * self.damping)
-        if self._damped:  # that of equilibrium, less what the flow leaves of an equilibrium at t = 0
-            variance = (1 - of_u**2 - squares * of_v**2) / (2 * self.damping * squares)
-        else:
-            variance = (t - of_u * of_v) / (2 * squares)
-        return Response(times, of_u, of_v, np.asarray(driven, complex), variance)
-
-    @property
-    def _damped(self) -> bool:
-        """Below this, the damping changes nothing, and its formulas would lose their digits."""
-        return self.damping * self.end > 1e-4
+    def undamped(self, times: Array) -> tuple[Array, Array]:
+        """u without damping, force or noise, as (times × modes): from u₀ = 1, and from v₀ = 1."""
+        t, omega = times[:, None], np.sqrt(self.squares)
+        return np.cos(omega * t), np.sin(omega * t) / omega

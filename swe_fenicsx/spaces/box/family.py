@@ -17,6 +17,9 @@ class BoxFamily(SpaceFamily):
             conditions, speed = _separable(case)
             return BoxSpace(case.domain.refined(resolution).grid, conditions, speed, case.space.dealias, self.subdivide)
 
+    def has_coarser(self) -> bool:
+        return min(self.case.domain.grid.cells) >= 4
+
     @staticmethod
     def footprint(case: Case, nodes: float) -> Footprint:
         own, sample = (8000, 560) if case.domain.dimension == 2 else (1500, 400)

@@ -42,6 +42,10 @@ class ElementFamily(SpaceFamily):
                 mesh = mesh.refined()
         return LagrangeSpace(mesh, case.space.degree, grid, case.walls, case.equation.speed, self.subdivide)
 
+    def has_coarser(self) -> bool:
+        domain = self.case.domain
+        return domain.refine > 0 or (domain.box and all(n >= 4 and n % 2 == 0 for n in domain.cells))
+
     @staticmethod
     def footprint(case: Case, nodes: float) -> Footprint:
         planar = case.domain.dimension == 2

@@ -77,7 +77,7 @@ class ModeFamily(SpaceFamily):
         if isinstance(resolution, Modes):
             count = resolution.count
         else:
-            count = (self.case.space.modes or 0) << domain.dimension * (resolution - domain.refine)
+            count = int((self.case.space.modes or 0) * 2 ** (domain.dimension * (resolution - domain.refine)))
         if count > elements.dofs:
             raise InputError(
                 f"{self._named(count)} are more than the {elements.dofs:,} unknowns that P2 has on this mesh. "
@@ -91,6 +91,16 @@ class ModeFamily(SpaceFamily):
                 "separate free parts. Take more modes"
             )
         return count
+
+    def has_coarser(self) -> bool:
+        return (self.case.space.modes or 0) >> self.case.domain.dimension > max(1, self._elements.constant_modes)
+
+    def set_up_work(self, resolution: Resolution) -> float:
+        count = self.unknowns(resolution)
+        return 3e7 + self.nodes(resolution) * (2e4 + 400 * count + count**2)
+
+    def finer_key(self) -> str:
+        return "space.modes"
 
     def require_possible(self, resolutions: Sequence[Resolution]) -> None:
         count, nodes = max(map(self.unknowns, resolutions)), self._elements.dofs

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
+from swe_fenicsx.diagnostics.projection import given_data
 from swe_fenicsx.problem.case import Case, has_randomness
 from swe_fenicsx.problem.sections import Estimate
 from swe_fenicsx.sampling.accumulator import Accumulator
 from swe_fenicsx.sampling.loop import TimeLoop
 from swe_fenicsx.sampling.moments import Moments
-from swe_fenicsx.studies.multilevel.resolution import NoiseTail, given_data
+from swe_fenicsx.studies.multilevel.resolution import NoiseTail
 from swe_fenicsx.studies.multilevel.trend import Trend, corrections_of, remainder
 
 MAX_GAP, SETTLED_GAP = 0.4, 0.1

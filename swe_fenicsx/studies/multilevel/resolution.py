@@ -3,23 +3,20 @@
 The corrections cannot show this. A feature that every level misses leaves no trace in them.
 """
 
-import math
+from collections import defaultdict
 
 import numpy as np
 
 from swe_fenicsx.arrays import Array
+from swe_fenicsx.diagnostics.drives import missed_drives
+from swe_fenicsx.diagnostics.limits import is_linear
 from swe_fenicsx.diagnostics.linear_model.model import LinearModel
-from swe_fenicsx.diagnostics.long_steps.check import check_step
+from swe_fenicsx.diagnostics.projection import sampled_data
+from swe_fenicsx.diagnostics.time_scales import carrier_frequency
 from swe_fenicsx.dynamics.level import Model
-from swe_fenicsx.dynamics.terms import drives_among
-from swe_fenicsx.problem.algebra.expression import Expression
-from swe_fenicsx.problem.algebra.operations import COORDINATES
-from swe_fenicsx.problem.case import Case, functions_of_position
-from swe_fenicsx.problem.data import Profile
+from swe_fenicsx.problem.case import Case
 from swe_fenicsx.problem.observable import Observable
-from swe_fenicsx.problem.sections import Coefficient, is_zero
 from swe_fenicsx.sampling.loop import TimeLoop
-from swe_fenicsx.spaces.integration.fitting import extended, fit
 from swe_fenicsx.spaces.kinds import family_of
 from swe_fenicsx.spaces.space import Space
 from swe_fenicsx.studies.multilevel.trend import FALL
@@ -31,17 +28,16 @@ UNSEEN = 0.01
 """The share of a speed, a wall's value or a weight that may stay between the nodes."""
 DATA_FALL = 0.6
 """A finer mesh halves the squared error at a jump, and leaves that of a pulse far narrower than a cell as it was."""
+LONGEST_TURN = 2.0
+"""Radians in a step. Near half a period, a level and the one below it can miss the same motion."""
 OCTAVES = 60
-
-
-def given_data(case: Case) -> dict[str, Coefficient]:
-    """The functions of position that are not plainly zero, by their keys."""
-    return {key: one for key, one in functions_of_position(case).items() if not is_zero(one)}
 
 
 def unresolved(pair: TimeLoop, observable: Observable) -> list[str]:
     """What the pair's finer level does not resolve, as far as that is known without samples."""
-    periods = ["the periods of the solution"] if any(check_step(pair.finest)) else []
+    level = pair.finest
+    blind = level.tau * carrier_frequency(level.model) > LONGEST_TURN or any(missed_drives(level))
+    periods = ["the periods of the solution"] if blind else []
     if family_of(pair.finest.model.case).shares_mesh:  # no level removes the errors of the shared mesh
         return _unresolved_data(pair, NEGLIGIBLE) + periods
     fine, coarse = (level.model.data.unseen for level in pair.levels)
@@ -52,17 +48,8 @@ def unresolved(pair: TimeLoop, observable: Observable) -> list[str]:
 def _unresolved_data(pair: TimeLoop, negligible: float) -> list[str]:
     """The keys of the data g for which ‖g − P_h g‖² is neither negligible nor seen to fall across this pair."""
     fine, coarse = (level.model for level in pair.levels)
-    profiles = [
-        Profile(coefficient, key, np.random.default_rng(0)) for key, coefficient in given_data(fine.case).items()
-    ]
-    profiles += [profile for drive in drives_among(fine.data.terms) for profile in drive.profiles]
-    if not profiles:
-        return []
-    plain, sums = fine.space.quadrature(math.inf), {profile.name: np.zeros(3) for profile in profiles}
-    for profile in profiles:
-        pieces = fit(plain, profile).pieces
-        rule = extended(plain, pieces)
-        values = profile(rule.points)
+    sums: dict[str, Array] = defaultdict(lambda: np.zeros(3))
+    for profile, rule, values in sampled_data(fine):
         whole, load = rule.weights @ values**2, rule.load(values[:, None])
         coarse_load = pair.prolongations[coarse].T @ load
         sums[profile.name] += whole, whole - _projected(fine, load), whole - _projected(coarse, coarse_load)
@@ -107,12 +94,5 @@ def _field(observable: Observable) -> str:
 def _averages(observable: Observable) -> bool:
     """Whether the observable is a linear integral over space or time, so that short waves cancel in it."""
     if observable.integral is not None:
-        return _linear(observable.integral)
+        return is_linear(observable.integral)
     return observable.point is not None and observable.running in ("integral", "mean")
-
-
-def _linear(formula: Expression) -> bool:
-    *coordinates, u, v = np.random.default_rng(0).uniform(size=(len(COORDINATES) + 2, 64))
-    points = np.transpose(coordinates)
-    low, middle, high = (formula.at(points, u=scale * u, v=scale * v) for scale in (-3.0, 1.0, 5.0))
-    return bool(np.allclose(low + high, 2 * middle, rtol=1e-9, atol=0))

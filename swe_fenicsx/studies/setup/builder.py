@@ -1,6 +1,7 @@
 """From a case to its levels, with every cheap check ahead of the long work."""
 
 from collections.abc import Sequence
+from copy import copy
 from functools import partial
 
 from swe_fenicsx import migration
@@ -33,6 +34,13 @@ class Builder:
         if mesh is not None:
             resuming.check_mesh(metadata, mesh.digest())
         self.spaces = family_of(case)(case, mesh, communicator, typical_states, metadata.subdivides)
+
+    def unbound(self) -> "Builder":
+        """One for levels that the user has not set up. It ignores the batch and the back end that [solver] gives."""
+        other = copy(self)
+        other._case = self._case.replace(solver={"batch": None, "operators": None})
+        other._data = dict(self._data)
+        return other
 
     def _base_mesh(self) -> Mesh:
         domain, digest = self._case.domain, self._metadata.mesh
@@ -82,9 +90,11 @@ class Builder:
         chosen[str(resolution)] = name
         return name
 
-    def levels(self, resolution: Resolution, work: Work, schemes: tuple[str, ...]) -> list[list[Level]]:
+    def levels(
+        self, resolution: Resolution, work: Work, schemes: tuple[str, ...], back_end: str | None = None
+    ) -> list[list[Level]]:
         """For each scheme, a level for each entry of `work`, all on one model."""
-        data, name = self.data(resolution), self.back_end(resolution, work, schemes)
+        data, name = self.data(resolution), back_end or self.back_end(resolution, work, schemes)
         operators = choice.build(name, data.space, self._communicator, powers(self._case, data.space.dofs))
         with self._communicator.together():
             model = Model(data, operators)

@@ -15,7 +15,7 @@ from swe_fenicsx.problem.sections import is_random
 from swe_fenicsx.sampling.checkpoint import Checkpoint, Metadata
 
 # Keys that change no sample, or that the command does not read. The mesh is compared by content, not by path.
-_FREE = ("ensemble.samples", "solver.batch", "solver.petsc_options", "output.pictures", "domain.path")
+_FREE = ("ensemble.samples", "solver.batch", "solver.petsc_options", "output.pictures", "domain.path", "accuracy")
 _FREE_FOR = {
     "run": ("convergence", "estimate"),
     "converge": ("output", "estimate"),

@@ -1,15 +1,24 @@
-"""The error of a drive's impulse: its load as a step takes it, less its mean over that step."""
+"""A source that the steps miss. A finer step may miss it just as well, so it is compared with its own integral.
+
+The error of a drive's impulse is its load as a step takes it, less its mean over that step.
+"""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from swe_fenicsx.arrays import Array
+from swe_fenicsx.diagnostics.checks import check_of
 from swe_fenicsx.dynamics.level import Level
+from swe_fenicsx.dynamics.terms import drives_among
 from swe_fenicsx.dynamics.terms.term import Drive, Remainder
+from swe_fenicsx.errors import Diagnostic
 from swe_fenicsx.spaces.integration.reference import gauss_rule
 
+TOLERATED = 0.2
+"""There is a warning above this relative error of the impulse."""
 CHECKED_STEPS = 2**14
 SCANNED_TIMES = 2**11
 SAMPLED_STEPS, JUDGED_STEPS = 32, 4
@@ -25,7 +34,20 @@ class _Rule(NamedTuple):
     lead: float = 0.0
 
 
-def impulse_error(drive: Drive, level: Level) -> float:
+@check_of(Level)
+def missed_drives(level: Level) -> Iterator[Diagnostic]:
+    if level.method.function:  # nothing is known of how a user's scheme takes them
+        return
+    if any(_impulse_error(drive, level) > TOLERATED for drive in drives_among(level.model.data.terms)):
+        yield Diagnostic(
+            "long-step-for-source",
+            f"the step is too long for the source, which changes much within τ = {level.tau:.3g}, so u may be wrong "
+            "whatever the energy does",
+            "Raise time.steps",
+        )
+
+
+def _impulse_error(drive: Drive, level: Level) -> float:
     """The relative error, in the mean square over the steps. A drive is taken in mid-substep, or at each kick."""
     times, gaps, end = np.array(level.stages.times), np.array(level.stages.gaps), level.model.case.time.end
     rule = _Rule(level.steps, end, times - gaps / 2, gaps)

@@ -1,15 +1,14 @@
 """A step that causes a large error gets a warning, and a long one that does not gets none."""
 
+from functools import partial
+
 import numpy as np
 import pytest
+import support
 from scipy.linalg import expm
-from support import interval, run, square, warns
+from support import allowing, run, warns
 
-from swe_fenicsx.diagnostics.linear_model.oscillators import Oscillators
-from swe_fenicsx.diagnostics.long_steps.stepping import stepped
-from swe_fenicsx.problem.schemes import SCHEMES
-from swe_fenicsx.schemes.stages import RADAU
-
+interval, square = (partial(case, accuracy=None) for case in (support.interval, support.square))
 SPACES = [
     {"space": {"element": "spectral"}},
     {"solver": {"operators": "eigenbasis"}},
@@ -19,9 +18,9 @@ MASS = {"m": {"integral": "u^2"}}
 
 
 def advised_steps(case):
-    with warns("long-step"):
-        (warning,) = run(case).summary["warnings"]
-    return int(warning.split()[-1].replace(",", ""))
+    with allowing("coarse-mesh", "unstable-scheme"), warns("long-step") as found:
+        run(case)
+    return int(str(found[0]).split()[-1].replace(",", ""))
 
 
 def shaken(tau, **tables):
@@ -82,24 +81,6 @@ def test_long_steps_on_a_linear_or_nearly_linear_path_do_not_warn(equation, spac
     assert not run(interval(16, 20, time={"end": 20}, equation=equation, **space)).summary["warnings"]
 
 
-@pytest.mark.allows("long-step")
-@pytest.mark.parametrize(
-    ("scheme", "stages"),
-    [(name, n) for name, method in SCHEMES.items() for n in ([1] if method.noise_first else [1, 3]) if name != "sav"],
-)
-def test_the_oscillator_is_stepped_as_the_scheme_steps_it(scheme, stages):
-    time = {"end": 2.1, "steps": 7, "scheme": scheme, "stages": stages}
-    equation = {"f": "5*u", "u0": "sin(pi*x)", "v0": "2*sin(pi*x)"}
-    case = interval(2, space={"element": "spectral"}, time=time, equation=equation, observables={"u": {"point": [0.5]}})
-    response = stepped(Oscillators(np.array([np.pi**2]), 5.0, 0.0, end=2.1), SCHEMES[scheme], RADAU[stages], 7)
-    path = run(case).observables["u"].mean
-    np.testing.assert_allclose(path[[1, 3, 7]], (response.of_u + 2 * response.of_v)[:, 0], atol=1e-8)
-    samples = 2000
-    stderr = run(case.replace(noise={"s": 1}, ensemble={"samples": samples})).observables["u"].stderr[-1]
-    variance = 2 * response.variance[-1, 0] / np.pi**2
-    assert samples * stderr**2 == pytest.approx(variance, rel=4 * np.sqrt(2 / samples))
-
-
 @pytest.mark.parametrize("signal", ["exp(-((t - 0.3003)/0.001)^2)", "sin(200*t)", "sin(200*t*(1 + x^2))"])
 def test_a_source_that_changes_within_a_step_warns_until_the_steps_resolve_it(signal):
     case = interval(4, 40, space={"element": "spectral"}, equation={"f": 0, "source": f"sin(pi*x)*{signal}"})
@@ -141,19 +122,7 @@ def test_an_unstable_step_is_found_whatever_starts_the_motion(tables, space):
     assert advised_steps(case.replace(**tables)) > 20
 
 
-def test_a_driven_oscillator_is_stepped_as_the_schemes_step_it():
-    equation = {"f": "5*u", "source": "sin(pi*x)*(cos(2*t) + 3*sin(2*t))", "damping": 0.4}
-    case = interval(2, 32, space={"element": "spectral"}, equation=equation, observables=MIDDLE)
-    oscillator = Oscillators(np.array([np.pi**2]), 5.0, 0.4, end=1.0)
-    for scheme in ("exp-avf", "impulse"):
-        response = stepped(oscillator, SCHEMES[scheme], RADAU[2], 32, frequency=2.0)
-        (drive,) = response.of_drive[-1]
-        path = run(case.replace(time={"scheme": scheme, "stages": 2})).observables["u"].mean
-        assert path[-1] == pytest.approx(drive.real + 3 * drive.imag, rel=1e-8)
-        np.testing.assert_allclose(response.of_drive, oscillator.exact(response.times, 2.0).of_drive, atol=1e-3)
-
-
-def test_guessed_eigenvalues_know_the_speed():
+def test_a_resonance_is_found_at_any_speed():
     assert advised_steps(shaken(0.1, equation={"speed": 10}, **SPACES[2])) > 20
 
 

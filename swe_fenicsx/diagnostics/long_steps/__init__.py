@@ -1,1 +1,0 @@
-"""Whether a step is too long for the solution, which no energy check can tell."""

@@ -1,0 +1,79 @@
+"""One level of the paths, as the observers of a run see it: at the run's own nodes, and along its own modes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import scipy.sparse as sp
+
+from swe_fenicsx.arrays import Array, Indices
+from swe_fenicsx.observers.readings import Readings
+
+if TYPE_CHECKING:
+    from swe_fenicsx.dynamics.level import Level
+    from swe_fenicsx.sampling.level_state import LevelState
+    from swe_fenicsx.sampling.paths import Paths
+
+
+class View:
+    """`index` is the level's place in the paths, and `names` are the observables that are read on it.
+
+    `prolongation` embeds the coarser of its space and the run's in the other. It is None if they are the same.
+    """
+
+    def __init__(
+        self,
+        run: Level,
+        level: Level,
+        index: int = 0,
+        prolongation: sp.csr_array | None = None,
+        names: Sequence[str] = (),
+    ) -> None:
+        self.level, self.index, self._prolongation, self._names = level, index, prolongation, names
+        self._run, self._space = run.model, level.model.space
+        self.coarser = self._space.dofs < run.model.space.dofs
+        """Whether its space is coarser than the run's."""
+
+    @cached_property
+    def readings(self) -> Readings:
+        """Whoever owns the view updates them."""
+        return Readings(self.level, self.index, self._names)
+
+    def state(self, paths: Paths) -> LevelState:
+        return paths.states[self.index]
+
+    def nodal(self, coefficients: Array) -> Array:
+        """A member of the level's space, at the run's nodes."""
+        if self.coarser and self._prolongation is not None:
+            return self._run.space.nodal(self._prolongation @ coefficients)
+        return self._space.nodal(coefficients)[self._nodes]
+
+    def u(self, paths: Paths) -> Array:
+        """At the run's nodes, with the lift."""
+        return paths.unpadded(self.nodal(self.state(paths).u) + self._lift)
+
+    def projected(self, x: Array) -> Array:
+        """The L² projection on the run's space, from the level's coordinates to the run's."""
+        if (prolongation := self._prolongation) is None:
+            return x
+        coefficients = self.level.model.operators.coefficients(x)
+        if self.coarser:
+            return self._run.operators.project(self._run.space.mass @ (prolongation @ coefficients))
+        return self._run.operators.project(prolongation.T @ (self._space.mass @ coefficients))
+
+    @cached_property
+    def _nodes(self) -> Indices | slice:
+        """The run's nodes among those of a space that is no coarser."""
+        if len(self._space.points) == len(self._run.space.points):
+            return slice(None)
+        from scipy.spatial import KDTree
+
+        return KDTree(self._space.points).query(self._run.space.points)[1]
+
+    @cached_property
+    def _lift(self) -> Array | float:
+        if (lift := self._space.lift) is None:
+            return 0.0
+        return lift.at(self._run.space.points) if self.coarser else lift.nodal[self._nodes]

@@ -1,0 +1,116 @@
+"""From the repeated samples' moments to each quantity's errors, with their sampling errors by the delta method."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from swe_fenicsx.arrays import Array, Indices
+from swe_fenicsx.diagnostics import limits
+from swe_fenicsx.formats.series import Bias
+from swe_fenicsx.observers.quantity import MEAN, Quantity
+from swe_fenicsx.problem.case import Case, has_randomness
+from swe_fenicsx.sampling.accumulator import Accumulator
+from swe_fenicsx.studies.accuracy.comparison import Comparison
+from swe_fenicsx.studies.accuracy.plan import SAME, Plan
+
+
+@dataclass(frozen=True)
+class Errors:
+    """Of one quantity. Arrays start with (times × entries), and the parts are the step's and the mesh's."""
+
+    quantity: Quantity
+    places: Indices
+    """Of the times, among the quantity's steps."""
+    own: Array
+    """The run's values."""
+    levels: Array
+    """The repeated samples' values on each level, the run's first."""
+    parts: Array
+    covariance: Array
+    """Of the parts. It is NaN for a single random sample."""
+    least_variance: Array | float
+    deviation: Array
+    """The standard deviation of one sample's value."""
+    order_in_h: float
+    """The highest that the noise allows. Where it is too low, the mesh's part is NaN."""
+
+    def combined(self, step: float = 1.0, mesh: float = 1.0) -> tuple[Array, Array]:
+        """A weighted sum of those parts that were measured, and its standard error."""
+        weights = np.array([step, mesh]) * np.isfinite(self.parts)
+        variance = np.einsum("...i,...ij,...j", weights, self.covariance, weights)
+        least = self.least_variance * weights.max(axis=-1) ** 2
+        return np.vecdot(weights, np.nan_to_num(self.parts)), np.sqrt(np.maximum(variance, least))
+
+    def norm(self, values: Array) -> Array:
+        """At each time, over the entries that are defined."""
+        return np.sqrt(np.sum(self.quantity.weights * np.nan_to_num(values) ** 2, axis=-1))
+
+    def bias(self) -> Bias:
+        """At the compared times, each with the entries in their own shape."""
+        stderr = np.where(np.isfinite(self.parts).any(axis=-1), self.combined()[1], np.nan)
+        shape = () if self.quantity.mean is None else self.quantity.mean.shape[1:]
+        return Bias(*(part.reshape(-1, *shape) for part in (*np.moveaxis(self.parts, -1, 0), stderr)))
+
+
+def errors_of(comparison: Comparison, total: Accumulator, plan: Plan, case: Case) -> dict[str, Errors]:
+    """By the quantities' keys. If nothing is random, the run's own level is not among those compared."""
+    count, random, errors = total.count, has_randomness(case), {}
+    moments = {one.key: total.moments[str(k)] for k, one in enumerate(comparison.quantities)}
+    split = {key: np.split(found.mean, comparison.levels, -1) for key, found in moments.items()}
+    by_level = [{key: means[level] for key, means in split.items()} for level in range(comparison.levels)]
+    for one, places in zip(comparison.quantities, comparison.places, strict=True):
+        levels, covariance = _statistics(one, places, by_level, moments[one.key].variance)
+        own = levels[..., 0] if one.mean is None else one.mean[places].reshape(len(places), -1)
+        if not random:
+            levels = np.concatenate([own[..., None], levels], axis=-1)
+            covariance = np.zeros((*levels.shape, levels.shape[-1]))
+        parts, weights = _parts(levels, plan, order := _order_in_h(one, case))
+        of_parts = weights @ covariance @ weights.T / (np.nan if random and count == 1 else count)
+        least = np.max(weights**2) * _least_variance(one, places, count, case) / count
+        deviation = np.sqrt(np.maximum(covariance[..., 0, 0], 0))
+        errors[one.key] = Errors(one, places, own, levels, parts, of_parts, least, deviation, order)
+    return errors
+
+
+def _order_in_h(one: Quantity, case: Case) -> float:
+    """The highest that the noise allows."""
+    if not limits.solution_has_limit(case):
+        return 0.0
+    if one.observable is not None:
+        return limits.order_of(case, one.observable)
+    return math.inf if one.key == MEAN else 2 * limits.roughness(case, "u" if one.role == "field" else "v")
+
+
+def _statistics(
+    one: Quantity, places: Indices, by_level: list[dict[str, Array]], covariance: Array
+) -> tuple[Array, Array]:
+    """Its value on each level, and the covariance of one sample's share in those. `covariance` is the components'."""
+    covariance = np.nan_to_num(covariance)
+    if one.statistic is None:
+        return np.concatenate([means[one.key] for means in by_level], axis=-1), covariance
+    values, gradients = zip(*(one.statistic(means, places) for means in by_level), strict=True)
+    slopes = np.nan_to_num(np.stack(gradients, axis=-2))
+    blocks = covariance.reshape(*slopes.shape, *slopes.shape[-2:])
+    return np.stack(values, axis=-1), np.einsum("...ki,...kilj,...lj->...kl", slopes, blocks, slopes)
+
+
+def _parts(levels: Array, plan: Plan, order_in_h: float) -> tuple[Array, Array]:
+    """The step's and the mesh's error, and the weights of the levels in each. An order above 1 is not counted on."""
+    parts, weights = np.full((*levels.shape[:-1], 2), np.nan), np.zeros((2, levels.shape[-1]))
+    changes = [(part, change) for part, change in enumerate((plan.step, plan.mesh)) if change != SAME]
+    for before, (part, change) in enumerate(changes):
+        if (order := (1.0, min(1.0, order_in_h))[part]) >= limits.SLOWEST:
+            parts[..., part] = change.factor(order) * (levels[..., before] - levels[..., before + 1])
+            weights[part, before : before + 2] = change.factor(order), -change.factor(order)
+    return parts, weights
+
+
+def _least_variance(one: Quantity, places: Indices, count: int, case: Case) -> Array | float:
+    """Levels that agree on every event so far may still differ on the next, unless events are rarer than that."""
+    if one.events is None or not has_randomness(case):
+        return 0.0
+    share, jump = one.events
+    if isinstance(share, np.ndarray):
+        share = share[places].reshape(len(places), -1)
+    return jump**2 * np.fmin(1 / count, 2 * np.maximum(share * (1 - share), 1 / case.ensemble.samples))

@@ -1,0 +1,120 @@
+"""Samples repeated on one plan's levels, in rounds, until their errors are known well enough or the budget ends."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Sequence
+
+import numpy as np
+
+from swe_fenicsx.dynamics.level import Level
+from swe_fenicsx.errors import RunError
+from swe_fenicsx.kernels.sparse import LANES
+from swe_fenicsx.observers.quantity import ENERGY, Quantity
+from swe_fenicsx.observers.view import View
+from swe_fenicsx.problem.case import has_randomness
+from swe_fenicsx.problem.observable import per_sample
+from swe_fenicsx.sampling.checkpoint import Repeats
+from swe_fenicsx.sampling.loop import TimeLoop
+from swe_fenicsx.studies.accuracy.comparison import MOST_FRAMES, Comparison
+from swe_fenicsx.studies.accuracy.errors import Errors, errors_of
+from swe_fenicsx.studies.accuracy.plan import COARSER, Plan, Rung
+from swe_fenicsx.studies.accuracy.verdict import Verdict
+from swe_fenicsx.studies.accuracy.work import Work
+from swe_fenicsx.studies.session import Session
+from swe_fenicsx.studies.simulation import Simulation
+
+FIRST, MOST_AT_FIRST = 16, 256
+"""The samples of the first round. It takes more than FIRST while they add little to its work."""
+UNSTABLE = 4
+"""A coarser step says nothing of the run's if it has so many times the energy."""
+
+
+class Repetition:
+    """Making this builds the levels. It is collective, and so is `finish`."""
+
+    def __init__(
+        self, session: Session, run: Level, quantities: Sequence[Quantity], plan: Plan, work: Work, budget: float
+    ) -> None:
+        self.plan, self._session, self._run, self._work, self._budget = plan, session, run, work, budget
+        case, self._builder = session.case, session.builder.unbound()
+        self._random = has_randomness(case)
+        self._first = self._first_round()
+        rungs = work.simulated(plan)
+        resolutions = sorted({case.domain.refine + rung.refine for rung in rungs} | {case.domain.refine}, reverse=True)
+        widest = self._builder.require_memory(resolutions, states=1 + math.ceil(plan.step.ratio), frames=MOST_FRAMES)
+        levels = [self._level(rung) for rung in rungs]
+        with session.communicator.together():
+            by_size = sorted(levels, key=lambda level: (-level.model.space.dofs, -level.steps))
+            loop = TimeLoop(by_size, run if run in levels else None, work.alone)
+            keys = {one.key for one in quantities}
+            names = [name for name in per_sample(case.observables) if f"observables.{name}" in keys]
+            self._comparison = Comparison([self._view(loop, level, names) for level in levels], quantities, run.steps)
+        finest = loop.finest.model
+        batch = self._builder.batch(finest.operators.name, finest.space.dofs, widest)
+        self._simulation = Simulation(loop, [self._comparison], batch)
+
+    def finish(self) -> tuple[dict[str, Errors], Verdict]:
+        """It goes on from the checkpoint, if that was begun for the same purpose."""
+        session, case = self._session, self._session.case
+        keys = [one.key for one in self._comparison.quantities]
+        purpose = repr((self.plan.rungs(self._run.steps), case.ensemble.samples, case.accuracy.samples, keys))
+        if session.checkpoint.repeats.purpose != purpose:
+            session.checkpoint.repeats = Repeats(purpose, self._first, self._with_set_up(self._first))
+        repeats = session.checkpoint.repeats
+
+        def book(seconds: float) -> None:
+            repeats.seconds += seconds
+
+        while True:
+            session.add_samples(repeats.total, self._simulation, range(repeats.wanted), "accuracy", book)
+            with session.communicator.together():
+                errors = errors_of(self._comparison, repeats.total, self.plan, case)
+                self._require_stable(errors[ENERGY])
+                verdict = Verdict(errors, self._run, self.plan, repeats.wanted, self._builder.spaces.finer_key())
+                more = self._next_round(repeats, verdict)
+            if not more:
+                return errors, verdict
+            repeats.wanted += more
+            repeats.work += self._work.of_samples(self.plan, more)
+
+    def _first_round(self) -> int:
+        if not self._random:
+            return 1
+        if asked := self._session.case.accuracy.samples:
+            return asked
+        most = min(self._budget, 1.5 * self._with_set_up(FIRST))
+        counts = range(LANES, MOST_AT_FIRST + 1, LANES)
+        return LANES * max(1, bisect_right(counts, most, key=self._with_set_up))
+
+    def _next_round(self, repeats: Repeats, verdict: Verdict) -> int:
+        """The samples to add: at least as many again, as a round's work is mostly Python's on a small space."""
+        if not self._random or self._session.case.accuracy.samples or not (short := verdict.shortfall()) > 1:
+            return 0
+        counts = range(LANES, round(repeats.wanted * np.clip(1.2 * short - 1, 1, 15)) + 1, LANES)
+        left = self._budget - repeats.work
+        more = LANES * bisect_right(counts, left, key=lambda count: self._work.of_samples(self.plan, count))
+        return more if 4 * more >= repeats.wanted else 0
+
+    def _with_set_up(self, samples: int) -> float:
+        return self._work.of_first_round(self.plan, samples)
+
+    def _level(self, rung: Rung) -> Level:
+        run, case = self._run, self._session.case
+        if rung.refine:
+            task = case.domain.refine + rung.refine, [(rung.steps, float(self._first))], (case.time.scheme,)
+            return self._builder.levels(*task, self._work.back_end(rung, self._first))[0][0]
+        with self._session.communicator.together():
+            return run if rung.steps == run.steps else Level(run.model, rung.steps, case.time.scheme)
+
+    def _view(self, loop: TimeLoop, level: Level, names: Sequence[str]) -> View:
+        coarse, fine = sorted([self._run.model, level.model], key=lambda model: model.space.dofs)
+        prolongation = None
+        if coarse is not fine:
+            known = loop.prolongations if fine is loop.finest.model else {}
+            prolongation = known[coarse] if coarse in known else fine.space.prolongation(coarse.space)
+        return View(self._run, level, loop.levels.index(level), prolongation, names)
+
+    def _require_stable(self, energy: Errors) -> None:
+        own, *others = np.abs(energy.levels).max(axis=(0, 1))
+        if self.plan.step == COARSER and max(others) > UNSTABLE * own:
+            raise RunError("a coarser step is unstable")

@@ -1,0 +1,145 @@
+"""What a run's measured errors mean: whether they are known well enough, which to warn of, and what to raise first."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import stdtrit
+
+from swe_fenicsx.arrays import Array
+from swe_fenicsx.dynamics.level import Level
+from swe_fenicsx.errors import Diagnostic
+from swe_fenicsx.formats.text import percent
+from swe_fenicsx.observers.quantity import ENERGY, MEAN, SPREAD
+from swe_fenicsx.problem.case import has_randomness
+from swe_fenicsx.problem.sections import MAX_STEPS
+from swe_fenicsx.sampling.uncertainty import NORMAL_QUANTILE, ROUNDING
+from swe_fenicsx.studies.accuracy.errors import Errors
+from swe_fenicsx.studies.accuracy.plan import Plan
+from swe_fenicsx.studies.accuracy.scales import Scales
+
+TOLERATED = 0.05
+"""There is a warning if an error is over this share of the quantity's largest size in the run."""
+ADVISED = 0.03
+CHANCE = 2e-4
+"""An error is significant if chance alone would give it less often than this."""
+BRIEF = 0.05
+"""An error that is gone by the end counts only if it lasts for more than this share of the run, as a front does not."""
+SUSPECT = 1.5
+"""A large error of so many standard errors gets more samples, until it is significant or gone."""
+FEWEST = 64
+"""A run with fewer samples has its errors measured as precisely as if it had so many."""
+_NAMES = {ENERGY: "the energy", MEAN: "the mean of u", SPREAD: "the standard deviation of u"}
+
+
+@dataclass(frozen=True)
+class Judged:
+    """One quantity. Errors are norms over its entries, at each of its compared times."""
+
+    errors: Errors
+    size: float
+    sure: tuple[float, float]
+    """The shares of the two parts that may be held against the run."""
+    quantile: float
+
+    @cached_property
+    def error(self) -> Array:
+        return self.errors.norm(self.errors.combined(*self.sure)[0])
+
+    @cached_property
+    def noise(self) -> Array:
+        stderr = self.errors.combined(*self.sure)[1]
+        return self.errors.norm(np.where(np.isnan(stderr), np.inf, stderr))
+
+    @cached_property
+    def wrong(self) -> Array:
+        return np.asarray((self.error > TOLERATED * self.size) & (self.error > self.quantile * self.noise))
+
+    @property
+    def fails(self) -> bool:
+        return bool(self.wrong[-1] or self.wrong.mean() > BRIEF)
+
+    def worst(self) -> Array:
+        """Where it is most wrong: the relative error, and that of the step and of the mesh."""
+        time, errors = np.argmax(self.error * self.wrong), self.errors
+        return np.array([errors.norm(errors.combined(*w)[0][time]) for w in ((1, 1), (1, 0), (0, 1))]) / self.size
+
+    def shortfall(self, run_samples: int) -> float:
+        """How many times the repeated samples it takes to know the error, or to know that it does not matter."""
+        error, noise = _typical(self.error), _typical(self.noise)
+        aims = [error / (2 * self.quantile), ROUNDING * self.size]
+        if not (error > TOLERATED * self.size and error > SUSPECT * noise):
+            aims.append(_typical(self.errors.norm(self.errors.deviation)) / math.sqrt(max(run_samples, FEWEST)))
+        if self.errors.quantity.role == "field":
+            aims.append((TOLERATED * self.size - error) / self.quantile)
+        return (noise / max(aims)) ** 2
+
+    def shares(self) -> Array:
+        """The relative errors of the step, the mesh and the sampling, as far as they are known to be there."""
+        errors, stderr = self.errors, self.errors.quantity.stderr
+        step, mesh = (errors.combined(*np.multiply(self.sure, w)) for w in ((1, 0), (0, 1)))
+        parts = [errors.norm(part) - NORMAL_QUANTILE * errors.norm(noise) for part, noise in (step, mesh)]
+        sampling = 0 * errors.own if stderr is None else stderr[errors.places].reshape(errors.own.shape)
+        return np.array([_typical(np.maximum(x, 0)) for x in (*parts, errors.norm(sampling))]) / self.size
+
+
+class Verdict:
+    """`finer_key` is the key of the case that refines its space."""
+
+    def __init__(self, errors: Mapping[str, Errors], run: Level, plan: Plan, count: int, finer_key: str) -> None:
+        self._run, self._case, self._plan, self._finer_key = run, run.model.case, plan, finer_key
+        self.scales = scales = Scales(errors, run)
+        quantile = float(-stdtrit(max(1, count - 1), CHANCE / 2))
+        self._judged = {
+            key: Judged(one, scales.size(one), (plan.step.sure, plan.mesh.sure), quantile)
+            for key, one in errors.items()
+            if _matters(one) and not scales.vanishes(one, quantile)
+        }
+
+    def shortfall(self) -> float:
+        return max((one.shortfall(self._case.ensemble.samples) for one in self._judged.values()), default=0.0)
+
+    def raise_first(self) -> str | None:
+        """The key that cuts the largest error of the observables, or without any, that of u and the energy."""
+        asked = [one for one in self._judged.values() if one.errors.quantity.observable]
+        shares = np.max([np.zeros(3), *(one.shares() for one in asked or self._judged.values())], axis=0)
+        keys = "time.steps", self._finer_key, "ensemble.samples"
+        return keys[int(shares.argmax())] if shares.max() > ROUNDING else None
+
+    def diagnostics(self) -> Iterator[Diagnostic]:
+        """One for the quantities that are off mostly by the step, and one for those that are off by the mesh."""
+        failed = {key: one.worst() for key, one in self._judged.items() if one.fails}
+        ranked = sorted(failed, key=lambda key: (key in _NAMES, -failed[key][0]))
+        if keys := [key for key in ranked if failed[key][1] >= failed[key][2]]:
+            steps = self._enough_steps(max(failed[key][0] for key in keys))
+            also = f"{self._finer_key} and " if any(failed[key][2] > TOLERATED for key in keys) else ""
+            cause = self._cause("the step is too long", keys, failed[keys[0]][0], self._plan.step.word)
+            yield Diagnostic("long-step", cause, f"Raise {also}time.steps to about {steps:,}")
+        if keys := [key for key in ranked if failed[key][1] < failed[key][2]]:
+            also = ", and time.steps too" if any(failed[key][1] > TOLERATED for key in keys) else ""
+            cause = self._cause("the mesh is too coarse", keys, failed[keys[0]][0], self._plan.mesh.word)
+            yield Diagnostic("coarse-mesh", cause, f"Raise {self._finer_key}{also}")
+
+    def _cause(self, subject: str, keys: list[str], error: float, level: str | None) -> str:
+        names = _NAMES if has_randomness(self._case) else _NAMES | {MEAN: "u"}
+        first, *others = (names.get(key, key) for key in keys)
+        amount = f"about {percent(error)} of its size" if error < 0.95 else "its own size or more"
+        claim = f"is off by {amount}" if level == "finer" else f"may be off by {amount}, judging by a coarser level"
+        more = f" and {len(others) - 3} more" if len(others) > 3 else ""
+        return f"{subject}: {first} {claim}" + (f". Also off: {', '.join(others[:3])}{more}" if others else "")
+
+    def _enough_steps(self, error: float) -> int:
+        order = 1 if has_randomness(self._case) else self._run.method.order
+        return min(MAX_STEPS, self._run.steps << math.ceil(math.log2(min(error, 1) / ADVISED) / order))
+
+
+def _matters(errors: Errors) -> bool:
+    """An energy that converges more slowly than h² lies in waves that u hardly shows."""
+    return errors.quantity.role != "detail" and (errors.quantity.key != ENERGY or errors.order_in_h >= 2)
+
+
+def _typical(values: Array) -> float:
+    """The value at the end, or the root mean square over the run if that is more."""
+    return float(max(values[-1], np.sqrt(np.mean(values**2))))

@@ -1,0 +1,95 @@
+"""What a run and the repeats of its samples cost. The work is counted and never timed, so any ranks make one choice.
+
+The unit is about a nanosecond of one core, as in `operators/choice.py`. The figures are fitted to measured times.
+"""
+
+import math
+from collections.abc import Sequence
+
+from swe_fenicsx.dynamics.level import Level
+from swe_fenicsx.kernels.sparse import ALONE, LANES
+from swe_fenicsx.operators import choice
+from swe_fenicsx.problem.case import has_randomness, sine_mode_count
+from swe_fenicsx.problem.sections import is_random
+from swe_fenicsx.sampling.paths import columns_for
+from swe_fenicsx.spaces.eigen.spectrum import rough_highest
+from swe_fenicsx.spaces.family import SpaceFamily
+from swe_fenicsx.studies.accuracy.comparison import MOST_TIMES
+from swe_fenicsx.studies.accuracy.plan import Plan, Rung
+
+SHARE = 0.2
+"""Of the run's work. It leaves a margin to a quarter, as a finer level fits the cache less well."""
+ALWAYS = 2e9
+"""The work that a run of any size may spend."""
+SMALL = 256
+"""Up to so many modes, a whole panel of the fused kernel is quicker than one column without it."""
+
+_EXPLICIT, _IMPLICIT, _SERIES = 1e5, 2.5e5, 1.5e5
+"""Python's share of a substep, whatever the batch. Chebyshev series add to it."""
+_READING, _NODE = 2.5e4, 15
+"""Taking one quantity from a batch, and from each node of a sample."""
+_SINE_MODE = 15
+_RANDOM_DATA, _RANDOM_NODE = 1e5, 300
+
+
+class Work:
+    def __init__(self, run: Level, spaces: SpaceFamily) -> None:
+        self._run, self._case, self._spaces = run, run.model.case, spaces
+        self._frequency = math.sqrt(rough_highest(run.model.space))
+        small = spaces.spectral and run.model.space.dofs <= SMALL
+        self.alone = 0 if small else ALONE
+        """More samples than this are padded to whole panels."""
+
+    def budget(self) -> float:
+        own, samples = Rung(0, self._run.steps), self._case.ensemble.samples
+        return max(ALWAYS, SHARE * (self._set_up(own, samples) + self._stepping(own, samples)))
+
+    def of_first_round(self, plan: Plan, samples: int) -> float:
+        set_up = sum(self._set_up(rung, samples) for rung in self.simulated(plan) if rung.refine)
+        return set_up + self.of_samples(plan, samples)
+
+    def of_samples(self, plan: Plan, samples: int) -> float:
+        """Of one round, without the set-up."""
+        readings = min(MOST_TIMES, self._run.steps) * (1 + len(self._case.observables))
+        return sum(
+            self._stepping(rung, samples) + readings * (_READING + samples * _NODE * self._dofs(rung))
+            for rung in self.simulated(plan)
+        )
+
+    def simulated(self, plan: Plan) -> Sequence[Rung]:
+        """Without anything random, the run itself has given the values on its own level."""
+        return plan.rungs(self._run.steps)[0 if has_randomness(self._case) else 1 :]
+
+    def back_end(self, rung: Rung, samples: int) -> str:
+        """The run's own on its own space. Elsewhere the cheaper one, unless the user has ruled out an eigenbasis."""
+        if rung.refine == 0 or self._spaces.spectral:
+            return self._run.model.operators.name
+        dofs, substeps = self._dofs(rung), rung.steps * self._case.time.stages * samples
+        if self._case.solver.operators == "chebyshev" or not choice.fits_eigenbasis(dofs):
+            return "chebyshev"
+        names = "eigenbasis", "chebyshev"
+        return min(names, key=lambda name: choice.set_up_work(name, dofs) + substeps * self._substep(name, rung))
+
+    def _set_up(self, rung: Rung, samples: int) -> float:
+        space = self._spaces.set_up_work(self._case.domain.refine + rung.refine)
+        return space + choice.set_up_work(self.back_end(rung, samples), self._dofs(rung))
+
+    def _stepping(self, rung: Rung, samples: int) -> float:
+        case, name, dofs = self._case, self.back_end(rung, samples), self._dofs(rung)
+        batches = math.ceil(samples / choice.batch_size(name, round(dofs)))
+        columns = samples if samples > LANES else max(LANES / 2, len(columns_for(range(samples), self.alone)))
+        explicit = not self._run.method.exact_energy or case.equation.nonlinearity.f.is_zero
+        python = (_EXPLICIT if explicit else _IMPLICIT) + _SERIES * (name == "chebyshev")
+        substep = batches * python + columns * (self._substep(name, rung) + _SINE_MODE * sine_mode_count(case))
+        running = sum(bool(one.running) or one.after is not None for one in case.observables.values())
+        step = case.time.stages * substep + running * (batches * _READING + columns * _NODE * dofs)
+        random_data = is_random(case.equation.u0) + is_random(case.equation.v0)
+        return rung.steps * step + samples * random_data * (_RANDOM_DATA + _RANDOM_NODE * dofs)
+
+    def _substep(self, name: str, rung: Rung) -> float:
+        time = self._case.time
+        z = time.end / (rung.steps * time.stages) * self._frequency * 2**rung.refine
+        return choice.substep_work(name, self._dofs(rung), self._case.domain.dimension, z, self._run.method)
+
+    def _dofs(self, rung: Rung) -> float:
+        return float(self._run.model.space.dofs * 2 ** (self._case.domain.dimension * rung.refine))
