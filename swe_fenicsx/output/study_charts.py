@@ -17,6 +17,7 @@ _MARKERS = "osD^vPX*"
 _SIZES = {
     "steps": ("tau", r"$\tau$"),
     "refine": ("h", "$h$"),
+    "both": ("tau", r"$\tau$, with $h$ refined alongside"),
     "modes": ("h", r"$h = \lambda_{J+1}^{-1/2}$, for $J$ modes"),
 }
 _NORMS = {"u_L2": "$u$ in $L^2$", "v_Hm1": "$v$ in $H^{-1}$", "v_L2": "$v$ in $L^2$"}
@@ -61,7 +62,7 @@ def _errors(axes: Any, sizes: list[float], entries: list[Any], rate: dict[str, A
     if rate["low"] is not None and rate["high"] > rate["low"]:
         label += f" ± {rate['high'] - rate['rate']:.3f}"
     axes.errorbar(x, np.abs(error), np.abs([error - low, high - error]), marker=marker, ms=4, capsize=2, label=label)
-    if rate.get("proven") is not None:
+    if rate.get("proven") is not None and len(sizes) > 1:
         guide = 0.6 * error[x.argmin()] * (x / x.min()) ** rate["proven"]
         axes.plot(x, guide, "k--", lw=1, label=f"proven order {rate['proven']:.3g}")
 

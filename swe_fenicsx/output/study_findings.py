@@ -11,15 +11,19 @@ def _table(title: str, levels: list[Summary], errors: list[Summary], rates: Summ
     for level, error in zip(levels, errors, strict=True):
         found = [with_bounds(error[name], "error", ".2e") for name in rates]
         rows.append([str(level["level"]), f"{level['h']:.4g}", f"{level['tau']:.4g}", *found])
-    rows.append(["rate", "", "", *(with_bounds(rate, "rate", ".3f") for rate in rates.values())])
+    return aligned_text(rows + _rate_rows(rates) if len(levels) > 1 else rows)
+
+
+def _rate_rows(rates: Summary) -> list[list[str]]:
+    rows = [["rate", "", "", *(with_bounds(rate, "rate", ".3f") for rate in rates.values())]]
     if proven := [rate["proven"] for rate in rates.values() if "proven" in rate]:
         rows.append(["proven", "", "", *("none" if rate is None else f"{rate:.3f}" for rate in proven)])
-    return aligned_text(rows)
+    return rows
 
 
 def of_convergence(summary: Summary) -> str:
     settings, parts = summary["case"]["convergence"], []
-    vary, samples = settings["vary"], counted(summary["samples"], "sample")
+    vary, samples = "level" if settings["vary"] == "both" else settings["vary"], counted(summary["samples"], "sample")
     shared = summary["reference"].get("scheme")
     reference = f"{shared} at {vary}" if shared else vary
     basis = f"against {reference} = {settings['reference']}, from {samples}, with 95 % intervals"
@@ -30,6 +34,8 @@ def of_convergence(summary: Summary) -> str:
         if study["weak_rates"]:
             weak = _table(vary, levels, [level["weak"] for level in levels], study["weak_rates"])
             parts.append(f"{scheme}: weak errors\n{weak}")
+    if len(summary["levels"]) == 1:
+        parts.append("No rates: those need at least two levels.")
     if skipped := summary.get("skipped"):
         parts.append(f"No weak errors for {', '.join(skipped)}: those need one number per sample.")
     return "\n\n".join(parts)

@@ -198,7 +198,7 @@ class Accuracy:
 
 @dataclass(frozen=True)
 class Convergence:
-    vary: str = key(choice("steps", "refine", "modes"))
+    vary: str = key(choice("steps", "refine", "modes", "both"))
     levels: tuple[int, ...] = key(several(integer(0, MAX_STEPS), 32))
     reference: int = key(integer(0, MAX_STEPS))
     moment: float = key(number(1, 16), 2)

@@ -1,6 +1,7 @@
 """`converge`: strong and weak errors of several levels against a reference, on the same paths."""
 
 import math
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -15,7 +16,8 @@ from swe_fenicsx.problem.case import Case, given_noise, has_randomness
 from swe_fenicsx.problem.domain import MAX_CELLS, MAX_REFINE
 from swe_fenicsx.problem.noise_settings import enough_modes
 from swe_fenicsx.problem.observable import per_sample
-from swe_fenicsx.problem.sections import Convergence
+from swe_fenicsx.problem.schema import blaming
+from swe_fenicsx.problem.sections import MAX_STEPS, Convergence
 from swe_fenicsx.sampling.accumulator import Accumulator
 from swe_fenicsx.sampling.loop import TimeLoop
 from swe_fenicsx.sampling.moments import Moments
@@ -24,7 +26,11 @@ from swe_fenicsx.spaces.kinds import family_of
 from swe_fenicsx.studies.rates.errors import LevelErrors
 from swe_fenicsx.studies.rates.intervals import Intervals
 from swe_fenicsx.studies.session import Place, Request, Session, opened
+from swe_fenicsx.studies.setup.builder import Builder
 from swe_fenicsx.studies.simulation import Simulation
+
+type Plan = dict[Resolution, list[int]]
+"""The steps of the levels on each space. The reference comes first, and then the levels from coarse to fine."""
 
 
 def converge(
@@ -52,12 +58,18 @@ def with_modes_for_reference(case: Case) -> Case:
     settings, domain, space = case.convergence, case.domain, case.space
     if settings is None or settings.vary == "steps" or case.noise.kind != "sine" or "modes" in given_noise(case):
         return case
-    finest = max(settings.levels)
-    if settings.vary == "modes":
-        space, skipped = replace(space, modes=settings.reference), finest
-    elif finest < settings.reference < math.log2(MAX_CELLS / domain.refined(0).cell_count()) / domain.dimension:
+    if settings.vary == "both" and _has_too_many_steps(case, settings.reference):
+        return case  # which the study refuses
+    finest, reference = max(settings.levels), settings.reference
+    if settings.vary == "both" and space.modes:
+        finest, reference = (space.modes << domain.dimension * k for k in (finest, reference))
+    elif settings.vary == "both":
+        finest, reference = domain.refine + finest, domain.refine + reference
+    if settings.vary == "modes" or space.modes:
+        space, skipped = replace(space, modes=reference), finest
+    elif finest < reference < math.log2(MAX_CELLS / domain.refined(0).cell_count()) / domain.dimension:
         skipped = math.prod(space.degree * cells - 1 for cells in domain.refined(finest).grid.cells)
-        domain = domain.refined(settings.reference)
+        domain = domain.refined(reference)
     else:
         return case  # which the study refuses
     modes = enough_modes(case.noise, domain, space, skipped)
@@ -68,12 +80,17 @@ def checked_settings(case: Case) -> Convergence:
     if (settings := case.convergence) is None:
         raise InputError("the section [convergence] is required, with vary, levels and reference")
     levels, reference = settings.levels, settings.reference
-    if len(set(levels)) < max(2, len(levels)):
-        raise InputError(f"convergence.levels: a rate needs at least two levels, all different, not {list(levels)}")
+    if len(set(levels)) < len(levels):
+        raise InputError(f"convergence.levels: the levels must be all different, not {list(levels)}")
     if reference <= max(levels):
         raise InputError(f"convergence.reference: {reference} must be finer than every level, and {max(levels)} is one")
     if settings.vary == "refine" and reference > MAX_REFINE:
         raise InputError(f"convergence.reference: {reference} refinements are above the limit of {MAX_REFINE}")
+    if settings.vary == "both" and _has_too_many_steps(case, reference):
+        raise InputError(
+            f"convergence.reference: level {reference} would take {case.time.steps:,} × 2^{reference} steps, and the "
+            f'limit is {MAX_STEPS:,}. With vary = "both", a level counts the halvings of the mesh size and the step'
+        )
     family_of(case).require_nested(settings.vary)
     if settings.vary == "modes" and min(levels) < 1:
         raise InputError("convergence.levels: a level needs at least one mode")
@@ -84,12 +101,24 @@ def checked_settings(case: Case) -> Convergence:
     return settings
 
 
-def resolutions_and_steps(case: Case, settings: Convergence) -> tuple[list[Resolution], list[int]]:
-    """The list that is varied starts with the reference. The other has a single entry."""
-    values = [settings.reference, *sorted(settings.levels)]
+def _has_too_many_steps(case: Case, halvings: int) -> bool:
+    return case.time.steps > MAX_STEPS >> halvings
+
+
+def plan_of(case: Case, settings: Convergence) -> Plan:
+    values, refine, steps = [settings.reference, *sorted(settings.levels)], case.domain.refine, case.time.steps
     if settings.vary == "steps":
-        return [case.domain.refine], values
-    return [Modes(value) if settings.vary == "modes" else value for value in values], [case.time.steps]
+        return {refine: values}
+    if settings.vary == "both":
+        return {refine + k: [steps << k] for k in values}
+    return {Modes(value) if settings.vary == "modes" else value: [steps] for value in values}
+
+
+def require_room(builder: Builder, case: Case, settings: Convergence) -> int:
+    """The largest batch with all the levels. Refuses if they cannot be built. Collective."""
+    plan, schemes = plan_of(case, settings), len(set(settings.schemes or [case.time.scheme]))
+    with nullcontext() if settings.vary == "steps" else blaming("convergence.reference"):
+        return builder.require_memory(list(plan), states=schemes * max(map(len, plan.values())))
 
 
 class ConvergenceStudy:
@@ -100,16 +129,15 @@ class ConvergenceStudy:
         self._session, self._settings = session, checked_settings(case)
         self._schemes = tuple(dict.fromkeys(self._settings.schemes or [case.time.scheme]))
         self._values = sorted(self._settings.levels)
-        resolutions, steps = resolutions_and_steps(case, self._settings)
-        widest = builder.require_memory(resolutions, states=len(steps) * len(self._schemes))
-        spaces = [builder.data(resolution).space for resolution in resolutions]
-        self._mesh, self._fewest = min(spaces, key=lambda space: space.dofs).mesh, min(steps)
-        session.diagnose(MeshedCase(case, self._mesh, self._fewest), builder.data(resolutions[0]))
-        work = [(count, float(case.ensemble.samples)) for count in steps]
-        against = self._settings.against
+        widest, plan = require_room(builder, case, self._settings), plan_of(case, self._settings)
+        finest, spaces = next(iter(plan)), [builder.data(resolution).space for resolution in plan]
+        self._mesh, self._fewest = min(spaces, key=lambda space: space.dofs).mesh, min(map(min, plan.values()))
+        session.diagnose(MeshedCase(case, self._mesh, self._fewest), builder.data(finest))
+        samples, against = float(case.ensemble.samples), self._settings.against
+        work = {resolution: [(count, samples) for count in steps] for resolution, steps in plan.items()}
         running = self._schemes if against is None else (*self._schemes, against)
-        batch = session.choose_batch(resolutions[0], work, running, widest)
-        built = [builder.levels(resolution, work, running) for resolution in resolutions]
+        batch = session.choose_batch(finest, work[finest], running, widest)
+        built = [builder.levels(resolution, work[resolution], running) for resolution in plan]
         by_scheme = [[level for on_space in built for level in on_space[k]] for k in range(len(running))]
         self._levels = [levels[1:] for levels in by_scheme[: len(self._schemes)]]
         references = [levels[0] for levels in (by_scheme if against is None else by_scheme[-1:] * len(self._schemes))]
@@ -135,7 +163,7 @@ class ConvergenceStudy:
         return ConvergenceResult(self._session.summary(self.simulation.loop.levels, **findings))
 
     def _of_scheme(self, k: int, moments: Moments, skipped: list[str]) -> dict[str, Any]:
-        case, in_time, levels = self._session.case, self._settings.vary == "steps", self._levels[k]
+        case, levels = self._session.case, self._levels[k]
         rows = [
             {
                 "level": value,
@@ -146,10 +174,9 @@ class ConvergenceStudy:
             }
             for value, level in zip(self._values, levels, strict=True)
         ]
-        intervals = Intervals(
-            np.array([row["tau" if in_time else "h"] for row in rows]), moments.count, has_randomness(case)
-        )
-        proven = proven_rates(case, self._mesh, self._fewest, self._schemes[k])["time" if in_time else "space"]
+        size = "tau" if self._settings.vary in ("steps", "both") else "h"
+        intervals = Intervals(np.array([row[size] for row in rows]), moments.count, has_randomness(case))
+        proven = self._proven(self._schemes[k])
         quantities = iter(zip(moments.mean[k], moments.variance[k], strict=True))
         strong = {norm: intervals.strong(*next(quantities), self._settings.moment) for norm in self._errors.norms}
         weak = {
@@ -163,3 +190,11 @@ class ConvergenceStudy:
         # The theorem bounds the error at each time, and says nothing of each path's worst.
         rates = {norm: rate | {"proven": proven.get(norm)} for norm, (_, rate) in strong.items()}
         return {"levels": rows, "rates": rates, "weak_rates": {name: rate for name, (_, rate) in weak.items()}}
+
+    def _proven(self, scheme: str) -> dict[str, float | None]:
+        """The proven order of each norm. Where h and τ fall together, it is the lesser of their two orders."""
+        rates, vary = proven_rates(self._session.case, self._mesh, self._fewest, scheme), self._settings.vary
+        if vary != "both":
+            return rates["time" if vary == "steps" else "space"]
+        pairs = ((norm, time, rates["space"][norm]) for norm, time in rates["time"].items())
+        return {norm: None if time is None or space is None else min(time, space) for norm, time, space in pairs}

@@ -99,7 +99,6 @@ def test_schemes_share_paths_and_moments_and_worst_errors_are_ordered():
         ({"levels": [4, 6]}, "6 steps are not nested"),
         ({"levels": [0, 4]}, "0 steps are not nested"),
         ({"levels": [4, 16]}, "must be finer"),
-        ({"levels": [4]}, "at least two"),
         ({"levels": [4, 4, 8]}, "all different"),
         ({"vary": "refine", "levels": [0, 1], "reference": 16}, "limit is 20,000,000"),
         (None, r"\[convergence\] is required"),

@@ -116,7 +116,7 @@ class ModeFamily(SpaceFamily):
         if vary == "refine":
             raise InputError(
                 'convergence.vary: the modes of different meshes are not nested, so "refine" cannot couple its levels. '
-                'Vary "modes" or "steps"'
+                'Vary "modes", "steps" or "both"'
             )
 
     def mesh_error(self) -> float:

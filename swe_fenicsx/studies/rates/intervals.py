@@ -17,8 +17,7 @@ class Intervals:
     """For one quantity at a time: its `mean` on each level, and the `covariance` of one sample between levels."""
 
     def __init__(self, sizes: Array, samples: int, random: bool) -> None:
-        centred = np.log(sizes) - np.log(sizes).mean()
-        self._slope = centred / (centred @ centred)  # least squares: rate = slope · log(errors)
+        self._centred = np.log(sizes) - np.log(sizes).mean()
         self._half_width = stdtrit(samples - 1, 0.975) / np.sqrt(samples) if random else 0.0
         self._zero_count_bound = -np.log(0.025) / samples if random else 0.0
 
@@ -40,9 +39,11 @@ class Intervals:
         return _entries(mean, mean - half, mean + half), self._rate(np.abs(mean) * significant, covariance, 1)
 
     def _rate(self, mean: Array, covariance: Array, p: float) -> Entry:
-        if not (mean > 0).all():
+        """The least-squares slope of the logarithms. It needs levels of two sizes, and no error of 0."""
+        if not (self._centred.any() and (mean > 0).all()):
             return dict.fromkeys(("rate", "low", "high"), np.nan)
-        rate, gradient = self._slope @ np.log(mean) / p, self._slope / (p * mean)
+        slope = self._centred / (self._centred @ self._centred)
+        rate, gradient = slope @ np.log(mean) / p, slope / (p * mean)
         half = self._half_width * np.sqrt(abs(gradient @ covariance @ gradient))
         return {"rate": rate, "low": rate - half, "high": rate + half}
 
