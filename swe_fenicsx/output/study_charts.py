@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from swe_fenicsx.arrays import Array
 from swe_fenicsx.formats.charts import Chart, legend, panel_for_each
 from swe_fenicsx.formats.tables import Summary
 from swe_fenicsx.output.study_findings import estimated_value
@@ -41,28 +42,47 @@ def of_convergence(summary: Summary) -> Iterator[Chart]:
 
 
 def _error_panel(axes: Any, summary: Summary, kind: str, key: str, ylabel: str) -> None:
-    size, symbol = _SIZES[summary["case"]["convergence"]["vary"]]
-    for marker, (scheme, study) in zip(cycle(_MARKERS), summary["schemes"].items()):
-        sizes = [level[size] for level in study["levels"]]
-        entries = [level[key] if kind == "rates" else level["weak"][key] for level in study["levels"]]
-        _errors(axes, sizes, entries, study[kind][key], scheme, marker)
-    axes.set_xlabel(symbol)
+    entries = {
+        scheme: [level[key] if kind == "rates" else level["weak"][key] for level in study["levels"]]
+        for scheme, study in summary["schemes"].items()
+    }
     if key == next(iter(summary[kind])):
         axes.set_ylabel(ylabel)
+    if len(summary["levels"]) == 1:
+        _side_by_side(axes, summary["levels"][0], entries)
+        return
+    size, symbol = _SIZES[summary["case"]["convergence"]["vary"]]
+    sizes = [level[size] for level in summary["levels"]]
+    for marker, (scheme, study) in zip(cycle(_MARKERS), summary["schemes"].items()):
+        _errors(axes, sizes, entries[scheme], study[kind][key], scheme, marker)
+    axes.set_xlabel(symbol)
     axes.set_xscale("log", base=2)
     axes.set_yscale("log")
     if max(sizes) < 4 * min(sizes):  # there may be no two powers of 2 to read the scale from
         axes.set_xticks(sizes, [f"{value:.3g}" for value in sizes])
 
 
-def _errors(axes: Any, sizes: list[float], entries: list[Any], rate: dict[str, Any], scheme: str, marker: str) -> None:
-    x = np.array(sizes)
+def _side_by_side(axes: Any, level: Summary, entries: dict[str, list[Any]]) -> None:
+    """A single level has no slope to show. So its errors keep their signs, on a linear axis that includes 0."""
+    for x, (marker, scheme) in enumerate(zip(cycle(_MARKERS), entries)):
+        axes.errorbar([x], *_bars(entries[scheme]), fmt=marker, ms=4, capsize=2, label=scheme)
+    axes.axhline(0, color="k", lw=0.8)
+    axes.set(xticks=[], xlim=(-1, len(entries)), xlabel=rf"$h$ = {level['h']:.4g}, $\tau$ = {level['tau']:.4g}")
+
+
+def _bars(entries: list[Any]) -> tuple[Array, Array]:
+    """The errors, and how far their intervals reach below and above them."""
     error, low, high = (np.array([entry[part] for entry in entries], float) for part in ("error", "low", "high"))
+    return error, np.abs([error - low, high - error])
+
+
+def _errors(axes: Any, sizes: list[float], entries: list[Any], rate: dict[str, Any], scheme: str, marker: str) -> None:
+    x, (error, reach) = np.array(sizes), _bars(entries)
     label = scheme if rate["rate"] is None else f"{scheme}: {rate['rate']:.3f}"
     if rate["low"] is not None and rate["high"] > rate["low"]:
         label += f" ± {rate['high'] - rate['rate']:.3f}"
-    axes.errorbar(x, np.abs(error), np.abs([error - low, high - error]), marker=marker, ms=4, capsize=2, label=label)
-    if rate.get("proven") is not None and len(sizes) > 1:
+    axes.errorbar(x, np.abs(error), reach, marker=marker, ms=4, capsize=2, label=label)
+    if rate.get("proven") is not None:
         guide = 0.6 * error[x.argmin()] * (x / x.min()) ** rate["proven"]
         axes.plot(x, guide, "k--", lw=1, label=f"proven order {rate['proven']:.3g}")
 
