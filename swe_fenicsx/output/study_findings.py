@@ -1,23 +1,41 @@
 """The levels of `converge` and `estimate`, as tables."""
 
+from collections.abc import Iterator, Sequence
+from itertools import batched
 from typing import Any
 
 from swe_fenicsx.formats.tables import Summary
 from swe_fenicsx.formats.text import aligned_text, bounds, counted, with_bounds, with_error
 
+_COLUMNS = 3
+"""The most quantities that stand side by side in a table."""
 
-def _table(title: str, levels: list[Summary], errors: list[Summary], rates: Summary) -> str:
-    rows = [[title, "h", "tau", *rates]]
+
+def _tables(title: str, levels: list[Summary], errors: list[Summary], rates: Summary) -> str:
+    groups = ({name: rates[name] for name in names} for names in batched(rates, _COLUMNS))
+    return "\n\n".join(aligned_text(list(_rows(title, levels, errors, group))) for group in groups)
+
+
+def _rows(title: str, levels: list[Summary], errors: list[Summary], rates: Summary) -> Iterator[Sequence[str]]:
+    yield [title, "h", "tau", *rates]
     for level, error in zip(levels, errors, strict=True):
         found = [with_bounds(error[name], "error", ".2e") for name in rates]
-        rows.append([str(level["level"]), f"{level['h']:.4g}", f"{level['tau']:.4g}", *found])
-    return aligned_text(rows + _rate_rows(rates) if len(levels) > 1 else rows)
+        yield [str(level["level"]), f"{level['h']:.4g}", f"{level['tau']:.4g}", *found]
+    if len(levels) > 1:
+        yield from _rate_rows(rates)
+    for level, error in zip(levels, errors, strict=True):
+        if all("relative" in error[name] for name in rates):  # the results of older releases have none
+            yield [str(level["level"]), "", "relative", *(_or_none(error[name]["relative"], ".2e") for name in rates)]
+
+
+def _or_none(value: float | None, style: str) -> str:
+    return "none" if value is None else f"{value:{style}}"
 
 
 def _rate_rows(rates: Summary) -> list[list[str]]:
     rows = [["rate", "", "", *(with_bounds(rate, "rate", ".3f") for rate in rates.values())]]
     if proven := [rate["proven"] for rate in rates.values() if "proven" in rate]:
-        rows.append(["proven", "", "", *("none" if rate is None else f"{rate:.3f}" for rate in proven)])
+        rows.append(["proven", "", "", *(_or_none(rate, ".3f") for rate in proven)])
     return rows
 
 
@@ -29,10 +47,10 @@ def of_convergence(summary: Summary) -> str:
     basis = f"against {reference} = {settings['reference']}, from {samples}, with 95 % intervals"
     for scheme, study in summary["schemes"].items():
         levels = study["levels"]
-        strong = _table(vary, levels, levels, study["rates"])
+        strong = _tables(vary, levels, levels, study["rates"])
         parts.append(f"{scheme}: strong errors (p = {settings['moment']:g}) {basis}\n{strong}")
         if study["weak_rates"]:
-            weak = _table(vary, levels, [level["weak"] for level in levels], study["weak_rates"])
+            weak = _tables(vary, levels, [level["weak"] for level in levels], study["weak_rates"])
             parts.append(f"{scheme}: weak errors\n{weak}")
     if len(summary["levels"]) == 1:
         parts.append("No rates: those need at least two levels.")

@@ -20,11 +20,10 @@ from swe_fenicsx.problem.schema import blaming
 from swe_fenicsx.problem.sections import MAX_STEPS, Convergence
 from swe_fenicsx.sampling.accumulator import Accumulator
 from swe_fenicsx.sampling.loop import TimeLoop
-from swe_fenicsx.sampling.moments import Moments
 from swe_fenicsx.spaces.family import Modes, Resolution
 from swe_fenicsx.spaces.kinds import family_of
-from swe_fenicsx.studies.rates.errors import LevelErrors
-from swe_fenicsx.studies.rates.intervals import Intervals
+from swe_fenicsx.studies.rates.errors import LevelErrors, reference_moments
+from swe_fenicsx.studies.rates.intervals import Intervals, Quantity
 from swe_fenicsx.studies.session import Place, Request, Session, opened
 from swe_fenicsx.studies.setup.builder import Builder
 from swe_fenicsx.studies.simulation import Simulation
@@ -58,13 +57,13 @@ def with_modes_for_reference(case: Case) -> Case:
     settings, domain, space = case.convergence, case.domain, case.space
     if settings is None or settings.vary == "steps" or case.noise.kind != "sine" or "modes" in given_noise(case):
         return case
-    if settings.vary == "both" and _has_too_many_steps(case, settings.reference):
-        return case  # which the study refuses
     finest, reference = max(settings.levels), settings.reference
-    if settings.vary == "both" and space.modes:
-        finest, reference = (space.modes << domain.dimension * k for k in (finest, reference))
-    elif settings.vary == "both":
-        finest, reference = domain.refine + finest, domain.refine + reference
+    if settings.vary == "both":
+        if _has_too_many_steps(case, max(finest, reference)):
+            return case  # which the study refuses
+        finest, reference = (
+            space.modes << domain.dimension * k if space.modes else domain.refine + k for k in (finest, reference)
+        )
     if settings.vary == "modes" or space.modes:
         space, skipped = replace(space, modes=reference), finest
     elif finest < reference < math.log2(MAX_CELLS / domain.refined(0).cell_count()) / domain.dimension:
@@ -152,9 +151,7 @@ class ConvergenceStudy:
     def result(self, total: Accumulator) -> ConvergenceResult:
         observables, finest = self._session.case.observables, self.simulation.loop.finest
         skipped = [name for name, one in observables.items() if one.ensemble_statistic or total.shapes.get(name)]
-        studies = {
-            str(scheme): self._of_scheme(k, total.moments["errors"], skipped) for k, scheme in enumerate(self._schemes)
-        }
+        studies = {str(scheme): self._of_scheme(k, total, skipped) for k, scheme in enumerate(self._schemes)}
         reference: dict[str, Any] = {"level": self._settings.reference, "h": finest.model.space.h, "tau": finest.tau}
         if self._settings.against is not None:
             reference["scheme"] = str(self._settings.against)
@@ -162,7 +159,7 @@ class ConvergenceStudy:
         findings |= studies[self._schemes[0]] | {"schemes": studies} | ({"skipped": skipped} if skipped else {})
         return ConvergenceResult(self._session.summary(self.simulation.loop.levels, **findings))
 
-    def _of_scheme(self, k: int, moments: Moments, skipped: list[str]) -> dict[str, Any]:
+    def _of_scheme(self, k: int, total: Accumulator, skipped: list[str]) -> dict[str, Any]:
         case, levels = self._session.case, self._levels[k]
         rows = [
             {
@@ -175,12 +172,13 @@ class ConvergenceStudy:
             for value, level in zip(self._values, levels, strict=True)
         ]
         size = "tau" if self._settings.vary in ("steps", "both") else "h"
-        intervals = Intervals(np.array([row[size] for row in rows]), moments.count, has_randomness(case))
+        intervals = Intervals(np.array([row[size] for row in rows]), total.count, has_randomness(case))
         proven = self._proven(self._schemes[k])
-        quantities = iter(zip(moments.mean[k], moments.variance[k], strict=True))
-        strong = {norm: intervals.strong(*next(quantities), self._settings.moment) for norm in self._errors.norms}
+        moments, references = total.moments["errors"], reference_moments(total)
+        quantities = map(Quantity, moments.mean[k], moments.variance[k], references.mean[k], references.variance[k])
+        strong = {norm: intervals.strong(next(quantities), self._settings.moment) for norm in self._errors.norms}
         weak = {
-            name: intervals.weak(*next(quantities), probability=case.observables[name].above is not None)
+            name: intervals.weak(next(quantities), probability=case.observables[name].above is not None)
             for name in per_sample(case.observables)
         }
         weak = {name: found for name, found in weak.items() if name not in skipped}

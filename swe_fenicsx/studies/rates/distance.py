@@ -1,4 +1,4 @@
-"""How far a level's solution is from the reference's, measured on the reference's space."""
+"""How far a level's solution is from the reference's, and how large that is, measured on the reference's space."""
 
 import math
 
@@ -9,7 +9,11 @@ from swe_fenicsx.arrays import Array
 from swe_fenicsx.dynamics.level import Model
 from swe_fenicsx.problem.constant_mode import has_constant_mode
 from swe_fenicsx.sampling.level_state import LevelState
+from swe_fenicsx.spaces.integration.quadrature import Quadrature
 from swe_fenicsx.spaces.space import Space, pairing
+
+type Offset = tuple[Array, float]
+"""A fixed function that adds to u: its load, and its squared norm."""
 
 
 class Distance:
@@ -20,23 +24,38 @@ class Distance:
         shift = 1.0 if has_constant_mode(finest.case, finest.space.mesh) else 0.0
         self._inverse = finest.operators.power(shift, 1.0)
         self._lift_gaps = {model: _lift_gap(model.space, finest.space) for model in prolongations}
+        self._lift = _lift(finest.space)
 
     def __call__(self, state: LevelState, reference: LevelState) -> Array:
-        u, v, model, operators = state.u, state.v, state.level.model, self._operators
+        u, v, model = state.u, state.v, state.level.model
         if (prolongation := self._prolongations.get(model)) is not None:
             u, v = prolongation @ u, prolongation @ v
-        du, dv = u - reference.u, v - reference.v
-        u_load, v_load = operators.space.mass @ du, operators.space.mass @ dv
-        pairs = (du, u_load), (operators.coefficients(self._inverse(v_load)), v_load), (dv, v_load)
+        return self._norms(u - reference.u, v - reference.v, self._lift_gaps.get(model))
+
+    def from_zero(self, reference: LevelState) -> Array:
+        """The norms of the reference's own solution. Its u includes the lift."""
+        return self._norms(reference.u, reference.v, self._lift)
+
+    def _norms(self, u: Array, v: Array, offset: Offset | None) -> Array:
+        operators = self._operators
+        u_load, v_load = operators.space.mass @ u, operators.space.mass @ v
+        pairs = (u, u_load), (operators.coefficients(self._inverse(v_load)), v_load), (v, v_load)
         squares = np.array([pairing(x, load) for x, load in pairs])
-        if (gap := self._lift_gaps.get(model)) is not None:
-            load, square = gap
-            squares[0] += 2 * load @ du + square
+        if offset is not None:
+            load, square = offset
+            squares[0] += 2 * load @ u + square
         return np.sqrt(np.abs(squares))
 
 
-def _lift_gap(coarse: Space, fine: Space) -> tuple[Array, float] | None:
-    """The load and the squared norm of the difference between two spaces' lifts."""
+def _lift(space: Space) -> Offset | None:
+    if space.lift is None:
+        return None
+    rule = space.quadrature(2)
+    return _offset(rule, np.asarray(rule.lift))
+
+
+def _lift_gap(coarse: Space, fine: Space) -> Offset | None:
+    """The difference between two spaces' lifts."""
     own = coarse.lift
     if own is None and fine.lift is None:
         return None
@@ -46,5 +65,8 @@ def _lift_gap(coarse: Space, fine: Space) -> tuple[Array, float] | None:
     else:
         rule = fine.quadrature(2)
         values = 0.0 if own is None else own.at(rule.points)
-    gap = np.asarray(values - rule.lift)
-    return rule.load(gap)[:, 0], float(rule.weights @ gap[:, 0] ** 2)
+    return _offset(rule, np.asarray(values - rule.lift))
+
+
+def _offset(rule: Quadrature, values: Array) -> Offset:
+    return rule.load(values)[:, 0], float(rule.weights @ values[:, 0] ** 2)

@@ -19,7 +19,11 @@ from swe_fenicsx.studies.rates.distance import Distance
 
 
 class LevelErrors(Observer):
-    """`groups` has each scheme's reference and its levels. The moments are (schemes × quantities × levels)."""
+    """`groups` has each scheme's reference and its levels.
+
+    The moments "errors" are (schemes × quantities × levels). The quantities are the norms to the power p, and then the
+    observables. The moments "references" are (schemes × quantities), of the references' own solutions.
+    """
 
     def __init__(self, loop: TimeLoop, groups: Sequence[tuple[Level, Sequence[Level]]], settings: Convergence) -> None:
         self._settings, self._steps, self._schemes = settings, loop.finest.steps, len(groups)
@@ -27,6 +31,7 @@ class LevelErrors(Observer):
         self._readings = [Readings(level, k, self._names) for k, level in enumerate(loop.levels)]
         place = loop.levels.index
         self._reference_of = {place(level): place(reference) for reference, levels in groups for level in levels}
+        self._references = [place(reference) for reference, _ in groups]
         self._distance = Distance(loop.finest.model, loop.prolongations)
         self.norms = [*NORMS, *(f"{norm}_worst" for norm in NORMS if settings.worst)]
 
@@ -42,6 +47,22 @@ class LevelErrors(Observer):
             if k in self._reference_of and (self._settings.worst or paths.finished):
                 errors[k, :3] = paths.unpadded(self._distance(state, paths.states[self._reference_of[k]]))
                 errors[k, 3:] = np.maximum(errors[k, 3:], errors[k, : len(self.norms) - 3])
+        if self._settings.worst:
+            self._update_largest(paths)
+
+    def _update_largest(self, paths: Paths) -> None:
+        memory, norms = paths.memory["converge"], self._reference_norms(paths)
+        memory["largest"] = np.maximum(self._largest(paths), norms) if paths.step else norms
+
+    def _largest(self, paths: Paths) -> Array:
+        """The references' largest norms so far. They stay NaN on paths that an older release began without them."""
+        unknown = np.full((self._schemes, len(NORMS), len(paths.samples)), np.nan)
+        return paths.memory["converge"].get("largest", unknown)
+
+    def _reference_norms(self, paths: Paths) -> Array:
+        """(schemes × norms × samples), at the present time."""
+        norms = {k: paths.unpadded(self._distance.from_zero(paths.states[k])) for k in set(self._references)}
+        return np.array([norms[k] for k in self._references])
 
     def accumulate(self, paths: Paths) -> Accumulator:
         observed = np.array([self._numbers(readings, paths) for readings in self._readings])
@@ -49,7 +70,13 @@ class LevelErrors(Observer):
         strong = paths.memory["converge"]["errors"][compared] ** self._settings.moment
         values = np.concatenate([strong, observed[compared] - observed[references]], axis=1)
         values = values.reshape(self._schemes, -1, *values.shape[1:]).swapaxes(1, 2)
-        return Accumulator(moments={"errors": Moments.of(values, joint=True)}, shapes=self._readings[0].shapes(paths))
+        moments = {"errors": Moments.of(values, joint=True), "references": self._of_references(paths, observed)}
+        return Accumulator(moments=moments, shapes=self._readings[0].shapes(paths))
+
+    def _of_references(self, paths: Paths, observed: Array) -> Moments:
+        norms = [self._reference_norms(paths), *([self._largest(paths)] if self._settings.worst else [])]
+        powers = [norm**self._settings.moment for norm in norms]
+        return Moments.of(np.concatenate([*powers, observed[self._references]], axis=1))
 
     def _numbers(self, readings: Readings, paths: Paths) -> Array:
         """(observables × samples). An array-valued one counts as 0, and is left out of the result."""
@@ -58,3 +85,12 @@ class LevelErrors(Observer):
             if (values := readings.read(paths, name)).ndim == 1:
                 row[:] = values
         return rows
+
+
+def reference_moments(total: Accumulator) -> Moments:
+    """They are NaN unless every sample is in them. Those of an older release's checkpoint are not."""
+    moments = total.moments.get("references")
+    if moments is not None and moments.count == total.count:
+        return moments
+    unknown = np.full(total.moments["errors"].mean.shape[:2], np.nan)
+    return Moments(total.count, unknown, unknown)

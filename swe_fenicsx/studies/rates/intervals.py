@@ -3,7 +3,7 @@
 The levels share their paths, so their errors are correlated. The rate's interval uses the full covariance.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
@@ -13,30 +13,46 @@ from swe_fenicsx.arrays import Array
 type Entry = dict[str, Any]
 
 
+class Quantity(NamedTuple):
+    """The statistics of one norm to the power p, or of one observable. Variances are those of one sample."""
+
+    mean: Array
+    """Of the error on each level."""
+    covariance: Array
+    """Of the errors, between levels."""
+    reference_mean: float
+    reference_variance: float
+
+
 class Intervals:
-    """For one quantity at a time: its `mean` on each level, and the `covariance` of one sample between levels."""
+    """The errors of one quantity at a time, on levels of these `sizes`, and their rate."""
 
     def __init__(self, sizes: Array, samples: int, random: bool) -> None:
         self._centred = np.log(sizes) - np.log(sizes).mean()
         self._half_width = stdtrit(samples - 1, 0.975) / np.sqrt(samples) if random else 0.0
         self._zero_count_bound = -np.log(0.025) / samples if random else 0.0
 
-    def strong(self, mean: Array, covariance: Array, p: float) -> tuple[list[Entry], Entry]:
+    def strong(self, quantity: Quantity, p: float) -> tuple[list[Entry], Entry]:
         """(E‖error‖^p)^(1/p) and its rate. Intervals are symmetric in the logarithm, which suits a skewed mean."""
-        errors = mean ** (1 / p)
+        mean, covariance = quantity.mean, quantity.covariance
+        errors, scale = mean ** (1 / p), quantity.reference_mean ** (1 / p)
         factors = np.exp(self._half_width * np.sqrt(np.diag(covariance)) / (p * np.where(mean > 0, mean, 1)))
-        return _entries(errors, errors / factors, errors * factors), self._rate(mean, covariance, p)
+        return _entries(errors, errors / factors, errors * factors, scale), self._rate(mean, covariance, p)
 
-    def weak(self, mean: Array, covariance: Array, probability: bool) -> tuple[list[Entry], Entry]:
+    def weak(self, quantity: Quantity, probability: bool) -> tuple[list[Entry], Entry]:
         """The signed mean differences. They have a rate only if all are significant, and have the same sign.
 
-        A probability's differences are rare jumps, so its interval is at least the binomial bound for a count of 0.
+        They have a relative size only if the reference's mean is significant.
         """
-        half = np.maximum(
-            self._half_width * np.sqrt(np.diag(covariance)), self._zero_count_bound if probability else 0.0
-        )
+        mean, covariance, scale = quantity.mean, quantity.covariance, abs(quantity.reference_mean)
+        half = self._half(np.diag(covariance), probability)
         significant = (mean > half).all() or (mean < -half).all()
-        return _entries(mean, mean - half, mean + half), self._rate(np.abs(mean) * significant, covariance, 1)
+        scale = scale if scale > self._half(quantity.reference_variance, probability) else np.nan
+        return _entries(mean, mean - half, mean + half, scale), self._rate(np.abs(mean) * significant, covariance, 1)
+
+    def _half(self, variance: Array | float, probability: bool) -> Array:
+        """Half the interval of a mean. A probability's is at least the binomial bound for a count of 0."""
+        return np.maximum(self._half_width * np.sqrt(variance), self._zero_count_bound if probability else 0.0)
 
     def _rate(self, mean: Array, covariance: Array, p: float) -> Entry:
         """The least-squares slope of the logarithms. It needs levels of two sizes, and no error of 0."""
@@ -48,5 +64,6 @@ class Intervals:
         return {"rate": rate, "low": rate - half, "high": rate + half}
 
 
-def _entries(*columns: Array) -> list[Entry]:
-    return [dict(zip(("error", "low", "high"), row, strict=True)) for row in zip(*columns, strict=True)]
+def _entries(errors: Array, low: Array, high: Array, scale: float) -> list[Entry]:
+    rows = zip(errors, low, high, errors / (scale or np.nan), strict=True)
+    return [dict(zip(("error", "low", "high", "relative"), row, strict=True)) for row in rows]
