@@ -1,6 +1,7 @@
 """python -m benchmarks [PART ...]: run from the checkout, on an idle machine. All parts take about 20 minutes.
 
-Prints the tables of docs/performance.md, and keeps their figures in results/benchmarks/PART.json.
+Prints the tables of docs/performance.md, and keeps their figures in results/benchmarks/PART.json. In all parts
+but `accuracy`, the runs do not measure their own errors, as the rivals do not either.
 """
 
 import argparse
@@ -15,6 +16,7 @@ PARTS = {
     "stages": "stages",
     "large": "large",
     "release": "against_commit",
+    "accuracy": "accuracy",
     "own": "own_scheme",
     "thermal": "thermal",
     "peers": "rivals.compare",
@@ -22,6 +24,7 @@ PARTS = {
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("parts", nargs="*", choices=PARTS, metavar="PART", help=", ".join(PARTS))
+print("Runs have accuracy.samples = 0, except in the part `accuracy`: the rivals do not measure their errors either.")
 folder = Path("results/benchmarks")
 for part in parser.parse_args().parts or PARTS:
     print(f"\n## {part}\n", flush=True)

@@ -28,6 +28,8 @@ warnings.simplefilter("ignore")
 assert swe.__file__.startswith(sys.argv[1]), swe.__file__
 for line in sys.stdin:
     command, tables = json.loads(line)
+    if "accuracy" not in swe.Case.__annotations__:
+        del tables["accuracy"]
     began = time.process_time()
     getattr(swe, command)(swe.Case(**tables), quiet=True)
     print(time.process_time() - began, flush=True)

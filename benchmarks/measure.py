@@ -12,11 +12,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+UNCHECKED = {"samples": 0}
+"""The [accuracy] table of the speed benchmarks. The rivals measure none of their errors."""
 SINE_GORDON = {"equation": {"f": "sin(u)", "u0": "sin(pi*x)*sin(pi*y)"}}
 
 
 def square(cells: int, steps: int, samples: int, element: str = "P1", operators: str = "auto") -> dict[str, Any]:
-    """The case of the plain script, with τ = h."""
+    """The case of the plain script, with τ = h. That script does not measure its errors, so neither does this case."""
     return {
         "domain": {"shape": "rectangle", "cells": cells},
         "space": {"element": element},
@@ -26,6 +28,7 @@ def square(cells: int, steps: int, samples: int, element: str = "P1", operators:
         "ensemble": {"samples": samples},
         "solver": {"operators": operators},
         "output": {"frames": max(1, 8 * steps // cells)},
+        "accuracy": UNCHECKED,
     }
 
 

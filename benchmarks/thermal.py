@@ -21,7 +21,7 @@ from scipy.special import polygamma
 
 import swe_fenicsx as swe
 from benchmarks import baoab
-from benchmarks.measure import table
+from benchmarks.measure import UNCHECKED, table
 
 LENGTH, TEMPERATURE = 16.0, 0.5
 BURN_IN = 3.0
@@ -45,6 +45,7 @@ def impulse(seed: int, modes: int, tau: float, end: float, samples: int, batch: 
     left_out = TEMPERATURE * LENGTH / (2 * np.pi**2) * float(polygamma(1, (modes + 1) // 2))
     tail = left_out if corrected else 0.0
     case = swe.Case(
+        accuracy=UNCHECKED,
         domain={"shape": "interval", "size": LENGTH, "cells": modes},
         walls={"all": "periodic"},
         space={"element": "spectral"},

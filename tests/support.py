@@ -35,6 +35,11 @@ def interval(cells=16, steps=16, **tables):
     return square(cells, steps).replace(domain={"shape": "interval"}).replace(**tables)
 
 
+def measured(case, samples=None):
+    """The case with its errors measured, as they are by default."""
+    return case.replace(accuracy={"samples": samples})
+
+
 def run(case, folder=None, **options):
     return swe.run(case, folder, quiet=True, **options)
 

@@ -24,6 +24,7 @@ COMMANDS = ["run", "converge", "estimate"]
 @pytest.mark.parametrize(
     ("name", "habit"), [("rough", "too coarsely"), ("sine", "at 64 modes"), ("empty", "empty .noise. table")]
 )
+@pytest.mark.allows("coarse-mesh")
 def test_a_study_ends_by_the_rules_with_which_it_began(name, habit, tmp_path):
     """The first release gave the values in cases.json."""
     stored = json.loads((FIRST / "cases.json").read_text())[name]
@@ -61,7 +62,9 @@ def numbers(summary):
 
 
 def assert_same_result(result, stored):
-    assert numbers(result.summary) == pytest.approx(numbers(stored.summary), rel=1e-6, abs=1e-12)
+    """A later release may add to the summary."""
+    found, expected = numbers(result.summary), numbers(stored.summary)
+    assert {keys: found.get(keys) for keys in expected} == pytest.approx(expected, rel=1e-6, abs=1e-12)
     if stored.summary["command"] != "run":
         return
     assert result.finals["exit"].tolist() == stored.finals["exit"].tolist()
@@ -101,6 +104,7 @@ def test_the_second_releases_pickles_are_its_results(command):
     assert_same_result(result, stored)
 
 
+@pytest.mark.allows("coarse-mesh")
 def test_the_first_releases_pickles_open():
     stored = pickle.loads((FIRST / "objects.pickle").read_bytes())
     assert_same_run(run(stored["case"]), stored["run"])

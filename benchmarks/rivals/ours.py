@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 import swe_fenicsx as swe
 import swe_fenicsx.studies  # starts MPI, ahead of the modules below
+from benchmarks.measure import UNCHECKED
 from benchmarks.rivals import hexagon, square
 from benchmarks.rivals.contestant import Contestant, Settings
 from benchmarks.rivals.lattice import SIDE, Lattice
@@ -61,7 +62,8 @@ class Ours(Contestant):
 
     def _case(self, samples: int) -> swe.Case:
         output = {"frames": 1, "paths": 0}
-        return swe.Case(**self._tables(), noise={"s": S}, time=self._time, ensemble={"samples": samples}, output=output)
+        tables = {"noise": {"s": S}, "time": self._time, "ensemble": {"samples": samples}, "output": output}
+        return swe.Case(**self._tables(), **tables, accuracy=UNCHECKED)
 
     def _level(self, paths: Paths) -> Level:
         case = self._case(paths.width)

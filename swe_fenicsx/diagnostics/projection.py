@@ -31,7 +31,7 @@ def _lost_data(level: Level) -> Iterator[Diagnostic]:
         projection = operators.coefficients(operators.project(rule.load((values - lift)[:, None])))
         kept = rule.values(projection)[:, 0] + lift
         if profile.name.startswith(("equation.u0", "equation.v0")):
-            lost, whole, most = (values - kept) ** 2, np.maximum(values**2, kept**2), OF_INITIAL_VALUES
+            lost, whole, most = (values - kept) ** 2, values**2, OF_INITIAL_VALUES
         else:
             lost, whole, most = np.abs(values) - np.abs(kept), np.abs(values), OF_FORCES
         sums[profile.name] = sums.get(profile.name, 0.0) + np.array([lost, whole, most * whole]) @ rule.weights
@@ -39,7 +39,7 @@ def _lost_data(level: Level) -> Iterator[Diagnostic]:
         if lost > most:
             yield Diagnostic(
                 "lost-data",
-                f"{key} varies on a scale that the space cannot hold: about {percent(lost / whole)} of it is lost, "
+                f"{key} varies on a scale that the space cannot hold: about {percent(lost / max(lost, whole))} of it is lost, "
                 "which the measured errors may not show",
                 "Refine the mesh, or take more modes",
             )

@@ -21,7 +21,7 @@ from swe_fenicsx.formats.tables import Summary, read_columns, write_csv
 from swe_fenicsx.formats.text import error_parts, rounded, size_of, with_error
 from swe_fenicsx.observers.accuracy import whole_interval
 from swe_fenicsx.observers.observer import NEVER, Contribution, Recorded, RunObserver, RunSetup
-from swe_fenicsx.observers.quantity import ENERGY, Quantity, Reader
+from swe_fenicsx.observers.quantity import ALLOWANCE, ENERGY, Quantity, Reader
 from swe_fenicsx.observers.view import View
 from swe_fenicsx.problem.case import has_random_start, has_randomness
 from swe_fenicsx.problem.schemes import SCHEMES
@@ -31,17 +31,18 @@ from swe_fenicsx.sampling.moments import Moments, SeriesMoments
 from swe_fenicsx.sampling.uncertainty import ROUNDING
 
 if TYPE_CHECKING:
+    from swe_fenicsx.sampling.level_state import LevelState
     from swe_fenicsx.sampling.paths import Paths
 
 BALANCE = ("work", "kicks", "heat")
 UNSTABLE = 0.5
-"""There is a warning if a scheme has made more than this share of the energy and the heat."""
+"""A scheme counts as unstable if it has made more than this share of the energy and the heat."""
 
 
 class Energy(RunObserver):
     """It accumulates the "balance" and the "gains". The energy itself is the first column of the `TimeSeries`.
 
-    For a scheme without an exact law, "ends" has the balance and the energy's size at the end.
+    For a scheme without an exact law, "ends" has the `_allowance` at the end.
     A gain is J(t) − J(0) + heat − work − the noise's expected input. Its standard error is that of the law's gap.
     """
 
@@ -81,9 +82,7 @@ class Energy(RunObserver):
     def accumulate(self, paths: Paths) -> Accumulator:
         moments = {name: SeriesMoments(paths.memory[name]).moments() for name in self._columns}
         if not self.level.method.exact_energy:
-            state = paths.states[0]
-            ends = np.broadcast_arrays(state.balance.net, state.state.scale + state.balance.heat)
-            moments["ends"] = Moments.of(paths.unpadded(np.array(ends)))
+            moments["ends"] = Moments.of(paths.unpadded(_allowance(paths.states[0])))
         return Accumulator(moments=moments)
 
     def contribution(self, total: Accumulator) -> Contribution:
@@ -112,13 +111,18 @@ class Energy(RunObserver):
         def reader(name: str, view: View) -> Reader:
             def read(paths: Paths) -> Array:
                 state = view.state(paths)
-                values = state.energy if name == ENERGY else getattr(state.balance, name)
+                if name in BALANCE:
+                    values = getattr(state.balance, name)
+                else:
+                    values = state.energy if name == ENERGY else _allowance(state)
                 return paths.unpadded(np.broadcast_to(values, (1, len(state.samples))))
 
             return Reader(read)
 
         rows = self.run.row_steps
         yield Quantity(ENERGY, rows, result.energy.mean, result.energy.stderr, partial(reader, ENERGY), entry=(ENERGY,))
+        if not self.level.method.exact_energy:
+            yield Quantity(ALLOWANCE, rows[-1:], None, None, partial(reader, ALLOWANCE), role="aid")
         for name, (mean, stderr) in result.balance.items():
             key, entry = f"balance.{name}", ("balance", name)
             yield Quantity(key, rows[-1:], mean[-1:], stderr[-1:], partial(reader, name), role="detail", entry=entry)
@@ -127,8 +131,7 @@ class Energy(RunObserver):
         """This needs no finer level, so it also serves a user's scheme, which the run may not call again."""
         if (ends := total.moments.get("ends")) is None or ends.count < total.count:
             return
-        accounted, size = ends.mean
-        if energy[-1] - energy[0] - accounted > UNSTABLE * size:
+        if energy[-1] - energy[0] > ends.mean:
             Diagnostic(
                 "unstable-scheme",
                 f"{self.level.method.name} is unstable with this step: the energy ends at {energy[-1]:.3g}, and the "
@@ -183,6 +186,11 @@ class Energy(RunObserver):
             legend(axes)
 
         return [Chart("energy", [energy, balance] if result.balance else [energy])]
+
+
+def _allowance(state: LevelState) -> Array:
+    """The most by which the energy can have risen under a stable scheme: its balance, and a share of its size."""
+    return state.balance.net + UNSTABLE * (state.state.scale + state.balance.heat)
 
 
 def _law_gaps(t: Array, mean: Array, law: Array, stderr: Array) -> dict[str, dict[str, Any]]:

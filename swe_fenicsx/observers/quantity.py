@@ -14,7 +14,9 @@ if TYPE_CHECKING:
     from swe_fenicsx.sampling.paths import Paths
 
 ENERGY, MEAN, SPREAD = "energy", "u_mean", "u_deviation"
-"""The keys of the quantities that every run has."""
+"""The keys of the energy, and of the mean and the standard deviation of u."""
+ALLOWANCE = "allowance"
+"""The key of the most by which a stable scheme can raise the energy."""
 
 
 class Reader(NamedTuple):
@@ -46,8 +48,11 @@ class Quantity:
     """For a quantity that is no plain mean."""
     weights: Array | float = 1.0
     """Of the entries, in its norm."""
-    role: Literal["number", "field", "detail"] = "number"
-    """The errors of numbers and fields are judged, and those of numbers are measured as precisely as the run's own."""
+    role: Literal["number", "field", "detail", "aid"] = "number"
+    """The errors of numbers and fields are judged, and those of numbers are measured as precisely as the run's own.
+
+    Those of a detail are only reported. An aid serves the judgement, and is not reported.
+    """
     entry: tuple[str, ...] = ()
     """The entry of the summary that gets its `bias` at the end, if there is one."""
     observable: Observable | None = None

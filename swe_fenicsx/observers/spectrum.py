@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from swe_fenicsx.arrays import Array
+from swe_fenicsx.arrays import Array, Map
 from swe_fenicsx.formats.charts import Chart, bands, label_plainly, panel_for_each
 from swe_fenicsx.formats.series import Series, Spectrum, write_series
 from swe_fenicsx.formats.tables import read_columns
@@ -40,7 +40,7 @@ class _Modes:
         operators = run.level.model.operators
         self._count = count or (DEFAULT_MODES if operators.eigenvalues is None else len(operators.eigenvalues))
         eigenvalues, self.amplitudes = operators.eigenmodes(self._count + SPARE_MODES, run.communicator)
-        self._order = np.argsort(eigenvalues, kind="stable")
+        self.computed, self._order = len(eigenvalues), np.argsort(eigenvalues, kind="stable")
         rising = eigenvalues[self._order]
         self._firsts = np.flatnonzero(np.diff(rising, prepend=-np.inf) > MULTIPLE * rising)
         self._copies = np.diff(self._firsts, append=len(rising))
@@ -52,6 +52,21 @@ class _Modes:
         return np.repeat(shared, self._copies, axis=0)[: self._count]
 
 
+def _amplitudes_on(view: View, modes: _Modes) -> Map:
+    """The map from a level's coordinates to its amplitudes along the run's modes.
+
+    The highest modes of elements are mixtures of true ones. So where finer elements have their own eigenbasis, its
+    lowest modes are used instead, turned to lie as near to the run's as they can.
+    """
+    model = view.level.model
+    if not view.finer or model.operators.name != "eigenbasis":
+        return lambda x: modes.amplitudes(view.projected(x))
+    count = modes.computed
+    left, _, right = np.linalg.svd(modes.amplitudes(view.projected(np.eye(model.space.dofs, count))))
+    rotation = left @ right
+    return lambda x: rotation @ x[:count]
+
+
 class Spectra(WindowMean):
     order = 50
     files = (r"spectrum\.(csv|png)",)
@@ -60,11 +75,14 @@ class Spectra(WindowMean):
     def __init__(self, run: RunSetup) -> None:
         observables = run.level.model.case.observables
         self._modes = {name: _Modes(run, one.modes) for name, one in observables.items() if one.spectrum}
+        self._amplitudes: dict[tuple[str, View], Map] = {}
         super().__init__(run, self._modes)
 
     def _now(self, name: str, paths: Paths, view: View) -> Array:
         field = getattr(view.state(paths).state, str(self.case.observables[name].spectrum))
-        return self._modes[name].amplitudes(view.projected(field)) ** 2
+        if (name, view) not in self._amplitudes:
+            self._amplitudes[name, view] = _amplitudes_on(view, self._modes[name])
+        return self._amplitudes[name, view](field) ** 2
 
     def _finished(self, name: str, summed: Array, view: View) -> Array:
         spectrum = self._modes[name].averaged_over_copies(summed)

@@ -33,8 +33,8 @@ class View:
     ) -> None:
         self.level, self.index, self._prolongation, self._names = level, index, prolongation, names
         self._run, self._space = run.model, level.model.space
-        self.coarser = self._space.dofs < run.model.space.dofs
-        """Whether its space is coarser than the run's."""
+        self.coarser, self.finer = self._space.dofs < run.model.space.dofs, self._space.dofs > run.model.space.dofs
+        """How its space compares with the run's."""
 
     @cached_property
     def readings(self) -> Readings:

@@ -9,7 +9,7 @@ from swe_fenicsx.formats.tables import jsonable
 from swe_fenicsx.operators.choice import eigenbasis_memory
 from swe_fenicsx.problem.case import Case
 from swe_fenicsx.spaces.eigen.spectrum import lowest_eigenvalues
-from swe_fenicsx.studies.converge import checked_settings, require_room
+from swe_fenicsx.studies.converge import checked_settings, plan_of
 from swe_fenicsx.studies.run import frame_count, set_up
 from swe_fenicsx.studies.session import Request, opened
 from swe_fenicsx.studies.setup import memory
@@ -22,10 +22,11 @@ def check(case: Case, *, comm: MPI.Intracomm | None = None) -> dict[str, Any]:
     """
     with opened(Request("check", case, comm=comm, quiet=True)) as session:
         spaces, time = session.builder.spaces, case.time
-        if case.convergence is not None:
-            require_room(session.builder, case, checked_settings(case))
+        finest = None if case.convergence is None else next(iter(plan_of(case, checked_settings(case))))
         frames = frame_count(case)
         level, batch = set_up(session, frames)
+        if finest is not None:
+            spaces.require_possible([finest])
         space, operators, batch = level.model.space, level.model.operators.name, min(batch, case.ensemble.samples)
 
         def report() -> dict[str, Any]:

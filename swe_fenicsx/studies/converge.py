@@ -113,7 +113,7 @@ def plan_of(case: Case, settings: Convergence) -> Plan:
     return {Modes(value) if settings.vary == "modes" else value: [steps] for value in values}
 
 
-def require_room(builder: Builder, case: Case, settings: Convergence) -> int:
+def _require_room(builder: Builder, case: Case, settings: Convergence) -> int:
     """The largest batch with all the levels. Refuses if they cannot be built. Collective."""
     plan, schemes = plan_of(case, settings), len(set(settings.schemes or [case.time.scheme]))
     with nullcontext() if settings.vary == "steps" else blaming("convergence.reference"):
@@ -128,7 +128,7 @@ class ConvergenceStudy:
         self._session, self._settings = session, checked_settings(case)
         self._schemes = tuple(dict.fromkeys(self._settings.schemes or [case.time.scheme]))
         self._values = sorted(self._settings.levels)
-        widest, plan = require_room(builder, case, self._settings), plan_of(case, self._settings)
+        widest, plan = _require_room(builder, case, self._settings), plan_of(case, self._settings)
         finest, spaces = next(iter(plan)), [builder.data(resolution).space for resolution in plan]
         self._mesh, self._fewest = min(spaces, key=lambda space: space.dofs).mesh, min(map(min, plan.values()))
         session.diagnose(MeshedCase(case, self._mesh, self._fewest), builder.data(finest))

@@ -16,14 +16,15 @@ def test_each_code_has_one_source_file_and_one_entry_in_the_manual():
     assert sorted(listed) == sorted([*issued, swe.CaseWarning.code])
 
 
-LONG_STEP = interval(8, 10, time={"end": 10}, noise={"s": 1}, ensemble={"samples": 2})
+FAST_SOURCE = interval(4, 16, equation={"source": "sin(pi*x)*sin(100*t)"})
 
 
 @pytest.mark.parametrize(
     ("case", "expected"),
     [
-        (LONG_STEP, ["long-step"]),
-        (interval(4, 16, equation={"source": "sin(pi*x)*sin(100*t)"}), ["long-step-for-source"]),
+        (FAST_SOURCE, ["long-step-for-source"]),
+        (interval(8, equation={"u0": "sin(30*pi*x)"}), ["lost-data"]),
+        (interval(equation={"thermal": {"temperature": 1}}, observables={"k": {"integral": "v^2"}}), ["no-limit"]),
         (square(4, noise={"modes": 2}, space={"element": "spectral"}, ensemble={"samples": 2}), ["split-eigenvalue"]),
         (interval(parameters={"a": 1}, equation={"u0": 1}), ["idle-parameter", "u0-off-boundary"]),
         (interval(noise={"amplitude": "x > 2"}, ensemble={"samples": 2}), ["zero-amplitude"]),
@@ -38,6 +39,6 @@ def test_check_says_all_that_a_run_says_before_it_starts(case, expected):
 
 
 def test_the_command_prints_the_codes(tmp_path):
-    done = cli("check", case_file(tmp_path / "case.json", LONG_STEP))
-    assert re.search(r"^warnings +long-step$", done.stdout, re.MULTILINE)
+    done = cli("check", case_file(tmp_path / "case.json", FAST_SOURCE))
+    assert re.search(r"^warnings +long-step-for-source$", done.stdout, re.MULTILINE)
     assert done.stderr.count("warning: ") == 1

@@ -6,7 +6,7 @@ from support import assert_same_run, case_file, cli, converge, interval, run, sq
 
 import swe_fenicsx as swe
 
-LONG_STEPS = pytest.mark.allows("long-step", "long-step-for-source")
+LONG_STEPS = pytest.mark.allows("long-step-for-source")
 THERMAL_IN_2D = pytest.mark.allows("no-thermal-limit")
 RING = {"all": "periodic"}
 

@@ -30,7 +30,6 @@ def test_matern_noise_on_part_of_the_domain(amplitude, kind, element, operators)
     assert abs(result.observables["mass"].mean[-1] - mass) < 3.5 * result.observables["mass"].stderr[-1] < 0.1 * mass
 
 
-@pytest.mark.allows("long-step")
 def test_only_the_lowest_modes_are_forced():
     case = interval(16, space={"element": "spectral"}, equation={"f": 0}, noise={"s": 0, "modes": 2})
     result = run(case.replace(observables={"third": {"integral": "v*sin(3*pi*x)"}}))

@@ -5,7 +5,7 @@ import warnings
 import meshio
 import numpy as np
 import pytest
-from support import allowing, codes, converge, interval, run, square, warns
+from support import codes, converge, interval, run, square, warns
 
 import swe_fenicsx as swe
 
@@ -87,14 +87,14 @@ def test_intervals_cover_the_truth_as_often_as_they_claim(samples, end):
     """With f = 0 the modes are independent, so one run makes 511 trials. E v² = T holds at any step."""
     equation = {"f": "0", "thermal": {"temperature": T}}
     case = bath(512, end, 4 * end, samples, space={"element": "spectral"}, equation=equation)
-    with allowing("long-step", "long-step-for-observable"):
-        result = run(case.replace(observables={"v": {"spectrum": "v", "after": 0}}))
+    result = run(case.replace(observables={"v": {"spectrum": "v", "after": 0}}))
     (low, high), mean = result.interval("v"), result.spectra["v"].mean
     chance = 3 * np.sqrt(0.95 * 0.05 / 511)
     assert np.mean((low < T) & (high > T)) == pytest.approx(0.95, abs=chance)
     assert np.mean(np.abs(mean - T) < (high - low) / 4) < 0.95 - chance
 
 
+@pytest.mark.allows("no-limit")
 def test_the_average_of_one_path_has_the_error_that_many_paths_show():
     case = bath(
         end=305,

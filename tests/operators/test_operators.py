@@ -21,6 +21,7 @@ def assert_back_ends_agree(case, tolerance):
 
 @pytest.mark.parametrize("element", ["P1", "P2"])
 @pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.allows("lost-data")
 def test_every_scheme_without_noise(scheme, element):
     equation = {"u0": f"2*{BUMP}", "v0": "x"}
     assert_back_ends_agree(square(10, 12, equation=equation, space={"element": element}, time={"scheme": scheme}), 1e-9)
@@ -55,7 +56,6 @@ def test_rough_corrections_leave_a_sensitive_path_alone(operators):
         assert result.summary["energy_defect"] < 1e-11
 
 
-@pytest.mark.allows("long-step")
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_steps_of_64_h(scheme):
     case = interval(128, 4, equation={"u0": "sin(pi*x)", "v0": "x < 0.3"}, time={"end": 2, "scheme": scheme})
@@ -72,6 +72,7 @@ def test_a_graded_mesh_in_any_units(unit, tmp_path):
         domain={"shape": "file", "path": tmp_path / "graded.vtu"},
         equation={"f": f"u^3/{unit}^2", "u0": f"sin(pi*x/{unit})*sin(pi*y/{unit})"},
         time={"end": unit, "steps": 10},
+        accuracy={"samples": 0},
     )
     assert_back_ends_agree(case, 1e-9)
     assert_back_ends_agree(case.replace(noise={"s": 1.5, "amplitude": 10 / unit**2}, ensemble={"samples": 8}), 1e-5)
@@ -105,7 +106,6 @@ def test_an_estimated_trace_is_within_its_error_of_the_closed_form(s):
     assert abs(summary["trace"] - exact) < 4 * summary["trace_stderr"]
 
 
-@pytest.mark.allows("long-step")
 def test_auto_follows_the_cost():
     def choice(case):
         return swe.check(case.replace(noise={"s": 1.5}))["operators"]

@@ -35,7 +35,7 @@ def test_no_hits_and_all_hits_have_an_honest_interval(tmp_path):
 
 def test_a_certain_event_has_no_width():
     result = run(interval(equation={"u0": "sin(pi*x)"}, observables={"p": {"point": [0.5], "above": 0}}))
-    assert result.summary["observables"]["p"] == {"mean": 0, "stderr": 0, "low": 0, "high": 0}
+    assert result.summary["observables"]["p"] == {"mean": 0, "stderr": 0, "bias": None, "low": 0, "high": 0}
     np.testing.assert_array_equal(result.interval("p"), [result.observables["p"].mean] * 2)
 
 

@@ -58,7 +58,7 @@ def test_dolfinx_meshes_in_and_functions_out(element, tmp_path):
     from mpi4py import MPI
 
     tables = {"space": {"element": element}, "time": {"end": 1, "steps": 8}, "output": {"pictures": False}}
-    tables |= {"observables": {"m": {"integral": "x*u^2"}}}
+    tables |= {"observables": {"m": {"integral": "x*u^2"}}, "accuracy": {"samples": 0}}
     theirs = swe.Case(
         domain=mesh.create_unit_square(MPI.COMM_SELF, 6, 6),
         equation={"u0": lambda x: x[0] * (1 - x[0]) * np.sin(np.pi * x[1])},

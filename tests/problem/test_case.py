@@ -180,7 +180,7 @@ def test_bad_input_names_the_key_and_the_cause(tables, cause):
         ({"equation": {"f": "u^2"}}, "f-not-confining"),
         ({"equation": {"f": "-sinh(u)"}}, "f-not-confining"),
         ({"equation": {"f": "u^3 - 256*u"}}, "step-not-unique"),
-        ({"equation": {"u0": "1"}}, "u0-off-boundary"),
+        ({"equation": {"u0": "1"}, "domain": {"cells": 16}}, "u0-off-boundary"),
     ],
 )
 def test_cases_outside_the_theory_are_named_and_get_no_rate(tables, code):

@@ -20,7 +20,6 @@ def gap(result):
     return (result.energy.mean[-1] - result.law[-1]) / result.energy.stderr[-1]
 
 
-@pytest.mark.allows("long-step")
 @pytest.mark.parametrize(("element", "operators"), SPACES)
 def test_large_data_and_long_steps_need_newton_and_keep_the_energy(element, operators):
     case = square(
@@ -154,7 +153,6 @@ def test_tolerances_can_only_tighten():
     assert defect(snes_atol=1e-15) < 1e-14 < defect()
 
 
-@pytest.mark.allows("long-step")
 def test_a_step_that_fails_names_the_sample_and_the_time():
     def u0(x, rng):
         return 30 * (rng.random() < 0.2) * np.sin(np.pi * x[0])

@@ -11,7 +11,7 @@ import swe_fenicsx as swe
 from swe_fenicsx.studies.setup.fingerprint import require_alike
 
 dolfinx, ufl = pytest.importorskip("dolfinx"), pytest.importorskip("ufl")
-SQUARE = swe.Case(domain={"shape": "rectangle", "cells": 6}, time={"end": 0.5, "steps": 4})
+SQUARE = swe.Case(domain={"shape": "rectangle", "cells": 6}, time={"end": 0.5, "steps": 4}, accuracy={"samples": 0})
 
 
 def run(case=SQUARE, **equation):
@@ -42,9 +42,10 @@ def test_a_function_on_another_mesh(kind, degree):
     np.testing.assert_allclose(run(u0=bubble).energy.mean, run(u0="x*(1-x)*y*(1-y)").energy.mean, rtol=1e-10)
 
 
+@pytest.mark.allows("lost-data")
 def test_a_ufl_expression_is_not_limited_by_its_mesh():
     domain = dolfinx.mesh.create_unit_interval(MPI.COMM_WORLD, 2)
-    line = swe.Case(domain={"shape": "interval", "cells": 8}, time={"end": 0.5, "steps": 4})
+    line = swe.Case(domain={"shape": "interval", "cells": 8}, time={"end": 0.5, "steps": 4}, accuracy={"samples": 0})
     x, w = ufl.SpatialCoordinate(domain), function(domain, ("Lagrange", 2), lambda x: x[0] ** 2)
     peak = dolfinx.fem.Constant(domain, 3.0) * ufl.exp(-((x[0] - 0.4) ** 2) / 1e-5)
     given = run(line, v0=peak * w.dx(0) + ufl.sin(math.pi * x[0]) * w)

@@ -23,7 +23,13 @@ def spectral(modes):
 
 def polygon(vertices, h, modes, **tables):
     domain = {"shape": "polygon", "vertices": vertices, "h": h}
-    case = swe.Case(domain=domain, space=spectral(modes), time={"end": 1, "steps": 8}, output={"pictures": False})
+    case = swe.Case(
+        domain=domain,
+        space=spectral(modes),
+        time={"end": 1, "steps": 8},
+        output={"pictures": False},
+        accuracy={"samples": 0},
+    )
     return case.replace(**tables)
 
 

@@ -34,7 +34,9 @@ def profile(coefficient):
 
 def run(element="P1", **tables):
     domain, time = {"shape": "interval", "cells": 32}, {"end": 0.25, "steps": 4}
-    return swe.run(swe.Case(domain=domain, space={"element": element}, time=time, **tables), quiet=True)
+    return swe.run(
+        swe.Case(domain=domain, space={"element": element}, time=time, accuracy={"samples": 0}, **tables), quiet=True
+    )
 
 
 @pytest.mark.parametrize("element", ELEMENTS)
@@ -128,6 +130,7 @@ def test_intervals_hold_the_values(text):
 
 
 @pytest.mark.parametrize("blow", ["exp(-((x-0.51)/3e-4)^2)", "exp(-((x-0.45-0.1*uniform())/3e-4)^2)"])
+@pytest.mark.allows("lost-data")
 def test_a_hammer_blow_keeps_its_momentum(blow):
     equation = {"f": "0", "v0": f"{blow}/(3e-4*sqrt(pi))"}
     result = run(equation=equation, ensemble={"samples": 4}, observables={"m": {"integral": "u"}})

@@ -50,7 +50,6 @@ def test_eigenvalues():
     np.testing.assert_allclose(swe.check(case)["eigenvalues"], np.array([16, 112 / 3, 112 / 3]) * np.pi**2 / 3, 1e-4)
 
 
-@pytest.mark.allows("long-step")
 def test_trace_of_the_paper():
     case = interval(256, 1, **PAPER).replace(ensemble={"samples": 1})
     assert run(case).summary["trace"] == pytest.approx(1.9318075607, abs=1e-8)

@@ -27,12 +27,15 @@ TIME = {"end": 0.5, "steps": 8}
 
 
 def line(cells=16, **tables):
-    return Case(**{"domain": {"shape": "interval", "cells": cells}, "time": TIME, "space": P2} | tables)
+    return Case(
+        **{"domain": {"shape": "interval", "cells": cells}, "time": TIME, "space": P2, "accuracy": {"samples": 0}}
+        | tables
+    )
 
 
 def plate(cells=(10, 8), **tables):
     domain = {"shape": "rectangle", "cells": list(cells), "size": [2, 1]}
-    return Case(**{"domain": domain, "time": TIME, "space": P2} | tables)
+    return Case(**{"domain": domain, "time": TIME, "space": P2, "accuracy": {"samples": 0}} | tables)
 
 
 @pytest.mark.parametrize(

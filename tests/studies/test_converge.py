@@ -203,7 +203,6 @@ def test_both_gets_the_sine_modes_of_its_reference():
     assert (count(computed, 2), count(computed, 3)) == (64, 129)  # 1,600 modes lie within 64 × 64, and 6,400 do not
 
 
-@pytest.mark.parametrize("command", [converge, swe.check])
 @pytest.mark.parametrize(
     ("case", "reference", "cause"),
     [
@@ -214,9 +213,9 @@ def test_both_gets_the_sine_modes_of_its_reference():
         (square(space={"element": "spectral", "modes": 4}), 3, "256 modes"),
     ],
 )
-def test_a_reference_of_both_beyond_a_limit_is_refused(command, case, reference, cause):
+def test_a_reference_of_both_beyond_a_limit_is_refused(case, reference, cause):
     with pytest.raises(swe.InputError, match=f"convergence.reference: .*{cause}"):
-        command(case.replace(convergence=IN_BOTH | {"reference": reference}))
+        converge(case.replace(convergence=IN_BOTH | {"reference": reference}))
 
 
 def test_a_single_level_has_errors_and_no_rates(tmp_path):

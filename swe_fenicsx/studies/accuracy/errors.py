@@ -62,7 +62,7 @@ def errors_of(comparison: Comparison, total: Accumulator, plan: Plan, case: Case
     for one, places in zip(comparison.quantities, comparison.places, strict=True):
         levels, covariance = _statistics(one, places, by_level, moments[one.key].variance)
         own = levels[..., 0] if one.mean is None else one.mean[places].reshape(len(places), -1)
-        if not random:
+        if not random:  # an aid has no value of the run's own, and takes the next level's
             levels = np.concatenate([own[..., None], levels], axis=-1)
             covariance = np.zeros((*levels.shape, levels.shape[-1]))
         parts, weights = _parts(levels, plan, order := _order_in_h(one, case))

@@ -9,7 +9,7 @@ import numpy as np
 from swe_fenicsx.dynamics.level import Level
 from swe_fenicsx.errors import RunError
 from swe_fenicsx.kernels.sparse import LANES
-from swe_fenicsx.observers.quantity import ENERGY, Quantity
+from swe_fenicsx.observers.quantity import ALLOWANCE, ENERGY, Quantity
 from swe_fenicsx.observers.view import View
 from swe_fenicsx.problem.case import has_randomness
 from swe_fenicsx.problem.observable import per_sample
@@ -17,7 +17,7 @@ from swe_fenicsx.sampling.checkpoint import Repeats
 from swe_fenicsx.sampling.loop import TimeLoop
 from swe_fenicsx.studies.accuracy.comparison import MOST_FRAMES, Comparison
 from swe_fenicsx.studies.accuracy.errors import Errors, errors_of
-from swe_fenicsx.studies.accuracy.plan import COARSER, Plan, Rung
+from swe_fenicsx.studies.accuracy.plan import Plan, Rung
 from swe_fenicsx.studies.accuracy.verdict import Verdict
 from swe_fenicsx.studies.accuracy.work import Work
 from swe_fenicsx.studies.session import Session
@@ -25,8 +25,6 @@ from swe_fenicsx.studies.simulation import Simulation
 
 FIRST, MOST_AT_FIRST = 16, 256
 """The samples of the first round. It takes more than FIRST while they add little to its work."""
-UNSTABLE = 4
-"""A coarser step says nothing of the run's if it has so many times the energy."""
 
 
 class Repetition:
@@ -69,7 +67,7 @@ class Repetition:
             session.add_samples(repeats.total, self._simulation, range(repeats.wanted), "accuracy", book)
             with session.communicator.together():
                 errors = errors_of(self._comparison, repeats.total, self.plan, case)
-                self._require_stable(errors[ENERGY])
+                _require_stable(errors)
                 verdict = Verdict(errors, self._run, self.plan, repeats.wanted, self._builder.spaces.finer_key())
                 more = self._next_round(repeats, verdict)
             if not more:
@@ -114,7 +112,10 @@ class Repetition:
             prolongation = known[coarse] if coarse in known else fine.space.prolongation(coarse.space)
         return View(self._run, level, loop.levels.index(level), prolongation, names)
 
-    def _require_stable(self, energy: Errors) -> None:
-        own, *others = np.abs(energy.levels).max(axis=(0, 1))
-        if self.plan.step == COARSER and max(others) > UNSTABLE * own:
-            raise RunError("a coarser step is unstable")
+
+def _require_stable(errors: dict[str, Errors]) -> None:
+    """A level on which the scheme blows up, and more than on the one before, says nothing of the run's."""
+    if ALLOWANCE in errors:
+        rise = errors[ENERGY].levels[-1, 0] - errors[ENERGY].levels[0, 0]
+        if (rise[1:] > np.maximum(rise[:-1], errors[ALLOWANCE].levels[-1, 0, 1:])).any():
+            raise RunError("the scheme is unstable there")

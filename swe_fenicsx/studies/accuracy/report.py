@@ -15,7 +15,6 @@ from swe_fenicsx.sampling import uncertainty
 from swe_fenicsx.sampling.uncertainty import Interval
 from swe_fenicsx.studies.accuracy.errors import Errors
 from swe_fenicsx.studies.accuracy.plan import Plan
-from swe_fenicsx.studies.accuracy.scales import SQUARES
 from swe_fenicsx.studies.accuracy.verdict import Verdict
 
 
@@ -28,7 +27,7 @@ def add(result: RunResult, errors: Mapping[str, Errors], verdict: Verdict, plan:
     accuracy |= {"samples": samples, "step": plan.step.word, "mesh": plan.mesh.word}
     accuracy["raise_first"] = verdict.raise_first()
     for key, one in errors.items():
-        if key != SQUARES:
+        if one.quantity.role != "aid":
             accuracy["quantities"][key] = _relative(one, verdict.scales.size(one))
             if (bias := _as_arrays(one)) is not None:
                 result._biases[key], accuracy["quantities"][key]["shape"] = bias, bias.step.shape

@@ -31,7 +31,7 @@ def squared_norms(steps: int) -> Quantity:
         return Reader(read)
 
     times = np.unique([0, steps, *(steps * golden_sequence(TIMES)).round().astype(int)])
-    return Quantity(SQUARES, times, None, None, reader, role="detail")
+    return Quantity(SQUARES, times, None, None, reader, role="aid")
 
 
 class Scales:

@@ -59,11 +59,13 @@ class Judged:
 
     @property
     def fails(self) -> bool:
-        return bool(self.wrong[-1] or self.wrong.mean() > BRIEF)
+        """The first rows of a time average rest on a few steps, so only its last counts."""
+        one = self.errors.quantity.observable
+        return bool(self.wrong[-1] or (self.wrong.mean() > BRIEF and not (one and one.running == "mean")))
 
     def worst(self) -> Array:
-        """Where it is most wrong: the relative error, and that of the step and of the mesh."""
-        time, errors = np.argmax(self.error * self.wrong), self.errors
+        """At the end, or else where it is most wrong: the relative error, and that of the step and of the mesh."""
+        time, errors = -1 if self.wrong[-1] else np.argmax(self.error * self.wrong), self.errors
         return np.array([errors.norm(errors.combined(*w)[0][time]) for w in ((1, 1), (1, 0), (0, 1))]) / self.size
 
     def shortfall(self, run_samples: int) -> float:
@@ -116,7 +118,7 @@ class Verdict:
             steps = self._enough_steps(max(failed[key][0] for key in keys))
             also = f"{self._finer_key} and " if any(failed[key][2] > TOLERATED for key in keys) else ""
             cause = self._cause("the step is too long", keys, failed[keys[0]][0], self._plan.step.word)
-            yield Diagnostic("long-step", cause, f"Raise {also}time.steps to about {steps:,}")
+            yield Diagnostic("long-step", cause, f"Raise {also}time.steps: try {steps:,}")
         if keys := [key for key in ranked if failed[key][1] < failed[key][2]]:
             also = ", and time.steps too" if any(failed[key][1] > TOLERATED for key in keys) else ""
             cause = self._cause("the mesh is too coarse", keys, failed[keys[0]][0], self._plan.mesh.word)
@@ -131,13 +133,13 @@ class Verdict:
         return f"{subject}: {first} {claim}" + (f". Also off: {', '.join(others[:3])}{more}" if others else "")
 
     def _enough_steps(self, error: float) -> int:
-        order = 1 if has_randomness(self._case) else self._run.method.order
+        order = 1 if has_randomness(self._case) or self._case.equation.damping else self._run.method.order
         return min(MAX_STEPS, self._run.steps << math.ceil(math.log2(min(error, 1) / ADVISED) / order))
 
 
 def _matters(errors: Errors) -> bool:
     """An energy that converges more slowly than h² lies in waves that u hardly shows."""
-    return errors.quantity.role != "detail" and (errors.quantity.key != ENERGY or errors.order_in_h >= 2)
+    return errors.quantity.role in ("number", "field") and (errors.quantity.key != ENERGY or errors.order_in_h >= 2)
 
 
 def _typical(values: Array) -> float:

@@ -23,6 +23,8 @@ ALWAYS = 2e9
 """The work that a run of any size may spend."""
 SMALL = 256
 """Up to so many modes, a whole panel of the fused kernel is quicker than one column without it."""
+FOR_SPECTRA = 1100
+"""Up to so many unknowns, an eigenbasis is worth its cost for the highest modes of a spectrum."""
 
 _EXPLICIT, _IMPLICIT, _SERIES = 1e5, 2.5e5, 1.5e5
 """Python's share of a substep, whatever the batch. Chebyshev series add to it."""
@@ -67,6 +69,8 @@ class Work:
         dofs, substeps = self._dofs(rung), rung.steps * self._case.time.stages * samples
         if self._case.solver.operators == "chebyshev" or not choice.fits_eigenbasis(dofs):
             return "chebyshev"
+        if dofs <= FOR_SPECTRA and any(one.spectrum for one in self._case.observables.values()):
+            return "eigenbasis"
         names = "eigenbasis", "chebyshev"
         return min(names, key=lambda name: choice.set_up_work(name, dofs) + substeps * self._substep(name, rung))
 
