@@ -88,6 +88,7 @@ def energy_over_a_long_time(figure):
         noise={"kind": "sine", "s": 1.0, "modes": 32},
         time={"end": 100.0, "steps": 1600},
         ensemble={"samples": 512},
+        accuracy={"samples": 0},  # the step is long on purpose
     )
     for scheme in SCHEMES:
         result = swe.run(base.replace(time={"scheme": scheme}), quiet=True)
@@ -126,6 +127,7 @@ def moments_under_refinement(figure):
             ensemble={"samples": 1000},
             observables=observables,
             output={"finals": True},
+            accuracy={"samples": 0},  # this loop is itself a study of the mesh and the step
         )
         finals = swe.run(case, quiet=True).finals
         values = np.array([finals["J"] ** 2, finals["J"] ** 4, np.exp(finals["L6"])])

@@ -54,6 +54,7 @@ def ring(T, end):
         # A seed for each temperature makes their errors independent, as the fit assumes.
         ensemble={"samples": 512, "seed": round(1 / T)},
         observables={"escape": escape},
+        accuracy={"samples": 0},  # a finer mesh would count the tail twice
         output={"every": 8, "pictures": False},
     )
 

@@ -51,6 +51,8 @@ case = swe.Case(
     # `impulse` turns each mode exactly and solves nothing. Its averages are off by O(τ²): here by about 0.2 %.
     time={"end": 12.0, "steps": 96, "scheme": "impulse"},
     ensemble={"samples": 8192, "seed": 1},
+    # f is fitted to these very modes. A finer mesh would count the tail twice, so it cannot measure their error.
+    accuracy={"samples": 0},
     observables={"square": {"integral": "(u^2 + tail)/L"}},
 )
 

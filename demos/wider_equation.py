@@ -14,7 +14,7 @@ from mpi4py import MPI
 
 SCHEMES = ["exp-avf", "impulse"]
 GIBBS = 0.6054675
-"""E u² of the double well below, for P1 with h = ½: tests/test_wider_equation.py gets it from a transfer operator."""
+"""E u² of the double well below, for P1 with h = ½: tests/dynamics/test_terms.py gets it from a transfer operator."""
 
 
 def say(*cells):
@@ -66,6 +66,7 @@ def thermal_bias(scheme, tau):
         ensemble={"samples": 256},
         observables={"square": {"integral": "u^2/32", "running": "integral"}},
         output={"finals": True},
+        accuracy={"samples": 0},  # we take long steps on purpose, and know the answer for this mesh
     )
     # The same paths up to t = 20 give the part of the integral in which the start is not yet forgotten.
     start = ring.replace(time={"end": 20, "steps": round(20 / tau)})

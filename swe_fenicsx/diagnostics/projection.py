@@ -39,8 +39,8 @@ def _lost_data(level: Level) -> Iterator[Diagnostic]:
         if lost > most:
             yield Diagnostic(
                 "lost-data",
-                f"{key} varies on a scale that the space cannot hold: about {percent(lost / max(lost, whole))} of it is lost, "
-                "which the measured errors may not show",
+                f"{key} varies on a scale that the space cannot hold: about {percent(lost / max(lost, whole))} of it "
+                "is lost, which the measured errors may not show",
                 "Refine the mesh, or take more modes",
             )
 

@@ -22,7 +22,7 @@ from swe_fenicsx.formats.series import Survival
 from swe_fenicsx.formats.tables import Summary, write_csv
 from swe_fenicsx.formats.text import bounds, counted, error_parts, rounded, size_of, with_bounds
 from swe_fenicsx.observers.observer import Contribution, Recorded, RunObserver, RunSetup
-from swe_fenicsx.observers.quantity import Quantity, Reader
+from swe_fenicsx.observers.quantity import Events, Quantity, Reader
 from swe_fenicsx.observers.readings import Readings
 from swe_fenicsx.observers.view import View
 from swe_fenicsx.observers.window import Window
@@ -83,7 +83,7 @@ class FirstPassages(RunObserver):
                 yield Quantity(
                     key, np.array([self.level.steps]), np.array([rate]), stderr, partial(self._reader, name),
                     statistic=partial(_rate, key), entry=("observables", name, "decay"),
-                    observable=self.case.observables[name], events=(share, rate / share),
+                    observable=self.case.observables[name], events=Events(share, rate / share),
                 )  # fmt: skip
 
     def _reader(self, name: str, view: View) -> Reader:

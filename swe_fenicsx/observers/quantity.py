@@ -28,6 +28,17 @@ class Reader(NamedTuple):
     """Is called at each of the level's time points, ahead of `read`."""
 
 
+class Events(NamedTuple):
+    """What a quantity that counts events adds. A few repeated samples may have none on which the levels disagree."""
+
+    share: Array | float
+    """Of the run's samples that have one."""
+    jump: float = 1.0
+    """What one event adds to a sample's value."""
+    cause: str | None = None
+    """The key of an earlier aid, whose value over a threshold is the event."""
+
+
 type Statistic = Callable[[Mapping[str, Array], Indices], tuple[Array, Array]]
 """Gives a value, and its gradient in its own components. It takes a level's means of all quantities by their keys, each
 as (times × entries × components), and the places of those times among its `steps`.
@@ -56,5 +67,4 @@ class Quantity:
     entry: tuple[str, ...] = ()
     """The entry of the summary that gets its `bias` at the end, if there is one."""
     observable: Observable | None = None
-    events: tuple[Array | float, float] | None = None
-    """For a count of events: the share of the samples that have one, and what one event adds to a sample's value."""
+    events: Events | None = None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,7 +20,7 @@ from swe_fenicsx.observers.accuracy import relative_errors
 from swe_fenicsx.observers.error_bars import error_bar
 from swe_fenicsx.observers.observer import Contribution, Recorded, RunObserver, RunSetup
 from swe_fenicsx.observers.passage import decay_lines
-from swe_fenicsx.observers.quantity import Quantity, Reader
+from swe_fenicsx.observers.quantity import Events, Quantity, Reader
 from swe_fenicsx.observers.readings import Readings
 from swe_fenicsx.observers.view import View
 from swe_fenicsx.observers.window import Window
@@ -89,20 +89,16 @@ class TimeSeries(RunObserver):
 
     def quantities(self, result: Recorded) -> Iterator[Quantity]:
         for name, (mean, stderr) in result.observables.items():
-            one, reader = self.case.observables[name], partial(self._reader, name, mean[0].size)
-            events = (mean, 1.0) if one.above is not None else None
+            one, rows, events = self.case.observables[name], self.run.row_steps, None
+            if one.above is not None:
+                events = Events(mean, cause=None if one.function else f"value of {name}")  # a function may count
+            if events and events.cause:
+                reader = partial(_reader, Readings.raw, name, 1)
+                yield Quantity(events.cause, rows, None, None, reader, role="aid", observable=one)
+            reader, entry = partial(_reader, Readings.read, name, mean[0].size), ("observables", name)
             yield Quantity(
-                f"observables.{name}", self.run.row_steps, mean, stderr, reader,
-                entry=("observables", name), observable=one, events=events,
-            )  # fmt: skip
-
-    def _reader(self, name: str, entries: int, view: View) -> Reader:
-        def read(paths: Paths) -> Array:
-            """NaN for an array that has another size on this level, as one with an entry for each node has."""
-            values = view.readings.read(paths, name).reshape(-1, len(paths.samples))
-            return values if len(values) == entries else np.full((entries, len(paths.samples)), np.nan)
-
-        return Reader(read)
+                f"observables.{name}", rows, mean, stderr, reader, entry=entry, observable=one, events=events
+            )
 
     def _blocks_key(self, name: str) -> str:
         return f"blocks{self._names.index(name)}"
@@ -171,6 +167,15 @@ class TimeSeries(RunObserver):
     def charts(result: Recorded) -> Iterator[Chart]:
         yield Chart("observables", panel_for_each(result.observables, partial(_draw_series, result)))
         yield Chart("finals", panel_for_each(result.finals, partial(_draw_finals, result)))
+
+
+def _reader(reading: Callable[[Readings, Paths, str], Array], name: str, entries: int, view: View) -> Reader:
+    def read(paths: Paths) -> Array:
+        """NaN for an array that has another size on this level, as one with an entry for each node has."""
+        values = reading(view.readings, paths, name).reshape(-1, len(paths.samples))
+        return values if len(values) == entries else np.full((entries, len(paths.samples)), np.nan)
+
+    return Reader(read)
 
 
 def _add_row(paths: Paths, sizes: list[int], readings: Iterable[Array]) -> None:

@@ -23,9 +23,9 @@ def _rows(title: str, levels: list[Summary], errors: list[Summary], rates: Summa
         yield [str(level["level"]), f"{level['h']:.4g}", f"{level['tau']:.4g}", *found]
     if len(levels) > 1:
         yield from _rate_rows(rates)
-    for level, error in zip(levels, errors, strict=True):
-        if all("relative" in error[name] for name in rates):  # the results of older releases have none
-            yield [str(level["level"]), "", "relative", *(_or_none(error[name]["relative"], ".2e") for name in rates)]
+    if all("relative" in errors[0][name] for name in rates):  # the results of older releases have none
+        for level, error in zip(levels, errors, strict=True):
+            yield [f"{level['level']}, relative", "", "", *(_or_none(error[name]["relative"], ".2e") for name in rates)]
 
 
 def _or_none(value: float | None, style: str) -> str:

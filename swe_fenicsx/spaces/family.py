@@ -96,6 +96,10 @@ class SpaceFamily(ABC):
     def has_coarser(self) -> bool:
         """Whether the resolution below the case's own is a space, and nested in that one."""
 
+    def for_comparison(self) -> "SpaceFamily":
+        """A family whose other resolutions differ from the case's own in every error of that space."""
+        return self
+
     def set_up_work(self, resolution: Resolution) -> float:
         """Roughly the nanoseconds that the space and its data take to build."""
         return 2e7 + 1.5e4 * self.nodes(resolution)

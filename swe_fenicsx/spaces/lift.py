@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from swe_fenicsx.arrays import Array, Indices
+from swe_fenicsx.arrays import Array, Indices, Map
 from swe_fenicsx.kernels.cholesky import Decomposition
 from swe_fenicsx.kernels.sparse import Solves
 from swe_fenicsx.spaces.force import Force
@@ -26,13 +26,13 @@ class Lift:
     """Points of the domain ↦ the values there, in one column."""
 
 
-def static_response(stiffness: sp.csr_array, load: Array, floating: Indices) -> Array:
-    """A solution of K x = load. K is singular on each part that `floating` numbers, so one dof is pinned there."""
+def static_solver(stiffness: sp.csr_array, floating: Indices) -> Map:
+    """load ↦ a solution of K x = load. K is singular on each part that `floating` numbers, so a dof is pinned there."""
     parts, firsts = np.unique(floating, return_index=True)
     pins = np.zeros(len(floating))
     pins[firsts[parts >= 0]] = 1
     pinned = stiffness + sp.diags_array(pins * stiffness.diagonal())
-    return Solves([Decomposition(pinned).factor()], [1.0])(load)
+    return Solves([Decomposition(pinned).factor()], [1.0])
 
 
 class LiftedForce(Force):

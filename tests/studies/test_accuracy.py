@@ -119,6 +119,19 @@ def test_every_scheme_and_space_holds_the_truth_in_its_whole_error_bar(scheme, s
     assert_error(entry(result), entry(result)["mean"], truth)
 
 
+@pytest.mark.parametrize(("modes", "walls"), [(2, {}), (2, RING), (7, {})])
+@pytest.mark.allows("unresolved-modes")
+def test_computed_modes_get_the_error_of_the_mesh_under_them(modes, walls):
+    """The data lie in the lowest modes, so more modes alone would change nothing."""
+    case = wave(4 if not walls else 8, 400, space=SPECTRAL | {"modes": modes + bool(walls)}, walls=walls).replace(
+        equation={"u0": "sin(2*pi*x)"}, time={"end": 10.25}, observables={"q": {"point": [0.25]}}
+    )
+    with allowing("coarse-mesh"):
+        result = run(case)
+    assert abs(entry(result)["mean"]) > 0.01
+    assert_error(entry(result), entry(result)["mean"], 0.0)
+
+
 @ROUGH
 def test_the_errors_of_the_field_are_those_against_the_exact_one():
     result = run(wave())
@@ -141,7 +154,7 @@ def test_a_paths_error_is_that_of_the_modes_left_out():
 
 def test_a_spectrum_and_a_correlation_get_their_errors():
     tables = {"q": None, "s": {"spectrum": "u", "after": 0}, "c": {"correlation": "u", "point": [10], "after": 0}}
-    with warns("coarse-mesh", "observables.c"):
+    with warns("coarse-mesh"):
         result = run(bath(20, observables=tables, ensemble={"samples": 2000}))
     node = np.abs(result.points[:, 0] - 10).argmin()
     assert 1 / 3 < result.bias["c"].mesh[node] / (result.correlations["c"].mean[node] - 0.5) < 3
@@ -167,10 +180,17 @@ def test_a_decay_rate_gets_its_error():
 
 
 def test_levels_that_agree_on_a_few_events_leave_doubt():
-    case = interval(16, 32, space=SPECTRAL, noise={"s": 3}, observables={"q": {"point": [0.5], "above": 0}})
-    bias = entry(run(measured(case.replace(time={"stages": 3}), 8)))["bias"]
-    assert bias["step"] == bias["mesh"] == 0
-    assert bias["stderr"] == pytest.approx(2 / 8)
+    """How much depends on how near their values are. A Python function's values may be counts, and tell nothing."""
+    events = {"q": {"point": [0.5], "above": 0}, "own": {"function": lambda fields: fields.u[8], "above": 0}}
+    case = measured(interval(16, space=SPECTRAL, noise={"s": 3}, observables=events), 8)
+    doubts = []
+    for steps in (16, 32):
+        result = run(case.replace(time={"steps": steps, "stages": 2}))
+        bias = entry(result)["bias"]
+        assert bias["step"] == bias["mesh"] == 0
+        assert entry(result, "own")["bias"]["stderr"] == pytest.approx(2 / 8)
+        doubts.append(bias["stderr"])
+    assert 0 < doubts[1] < doubts[0] / 2 < 0.05
 
 
 def test_a_maximum_in_a_heat_bath_converges_as_the_root_of_h():

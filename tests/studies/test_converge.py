@@ -250,7 +250,7 @@ def test_strong_errors_are_relative_to_the_norms_of_a_standing_wave():
     cos, sin = abs(np.cos(0.6 * np.pi)), np.sin(0.6 * np.pi)
     exact = np.array([cos, sin, np.pi * sin, 1, 1, np.pi]) / np.sqrt(2)
     assert [scale(result.levels[0][norm]) for norm in result.rates] == pytest.approx(exact, rel=1e-8)
-    assert f"relative  {result.levels[0]['u_L2']['error'] / exact[0]:.2e}" in str(result)
+    assert f"relative {result.levels[0]['u_L2']['error'] / exact[0]:.2e}" in " ".join(str(result).split())
 
 
 @pytest.mark.parametrize(("p", "gaussian_moment"), [(2, 1), (4, 3)])

@@ -30,7 +30,7 @@ from swe_fenicsx.spaces.force import Force
 from swe_fenicsx.spaces.integration.fitting import fit
 from swe_fenicsx.spaces.integration.quadrature import Quadrature
 from swe_fenicsx.spaces.integration.tiling import Tiling, Triangulation
-from swe_fenicsx.spaces.lift import Lift, LiftedForce, static_response
+from swe_fenicsx.spaces.lift import Lift, LiftedForce, static_solver
 from swe_fenicsx.spaces.product import Product, product_degree
 from swe_fenicsx.spaces.space import Space
 
@@ -98,7 +98,7 @@ class LagrangeSpace(Space):
         if (fluxes := nodes.fluxes()).any():
             self.flux = spread.T @ fluxes[:, None]
         if (values := nodes.values()[:, None]).any():
-            values -= spread @ static_response(self.stiffness, spread.T @ (stiffness @ values), self.floating)
+            values -= spread @ static_solver(self.stiffness, self.floating)(spread.T @ (stiffness @ values))
             self.lift = self.lifted(values, max(0.0, float(np.vdot(values, stiffness @ values))) / 2)
         self.unseen |= nodes.unseen()
 

@@ -12,11 +12,13 @@ import numpy as np
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.problem.data import evaluate
-from swe_fenicsx.spaces.lift import static_response
+from swe_fenicsx.spaces.lift import static_solver
+from swe_fenicsx.spaces.space import pairing
 
 if TYPE_CHECKING:
     from swe_fenicsx.spaces.elements.space import LagrangeSpace
 
+BLOCK = 64
 _BULGE_TO_ERROR = {1: 0.089, 2: 0.15}
 """In 1D this follows from the dispersion of P2. In 2D it is fitted to the square and the equilateral triangle."""
 
@@ -58,13 +60,23 @@ class Basis:
             return self
         elements, shapes = copy(self.elements), self.shapes
         rest = flux - elements.mass @ (shapes @ (shapes.T @ flux))
-        response = static_response(elements.stiffness, rest, elements.floating)
+        response = static_solver(elements.stiffness, elements.floating)(rest)
         response -= shapes @ (shapes.T @ (elements.mass @ response))
         nodal, energy = elements.nodal(response), float(np.vdot(response, rest)) / 2
         if elements.lift is not None:
             nodal, energy = nodal + elements.lift.nodal, energy + elements.lift.energy
         elements.lift = elements.lifted(nodal, energy)
         return replace(self, elements=elements)
+
+    def excess(self, refined: LagrangeSpace) -> Array:
+        """How far each eigenvalue lies above that of a refined mesh: rᵀK⁻¹r, for the mode's residual r there."""
+        prolongation, solve = refined.prolongation(self.elements), static_solver(refined.stiffness, refined.floating)
+        excess = np.empty(len(self.eigenvalues))
+        for block in (slice(at, at + BLOCK) for at in range(0, len(excess), BLOCK)):
+            modes = prolongation @ self.shapes[:, block]
+            residuals = refined.stiffness @ modes - refined.mass @ modes * self.eigenvalues[block]
+            excess[block] = pairing(solve(residuals), residuals)
+        return np.minimum(excess, self.eigenvalues / 2)
 
     def top_error(self) -> float:
         """Roughly, the relative error of the highest eigenvalues.

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -37,6 +38,7 @@ class ModeFamily(SpaceFamily):
     shares_mesh = True
     _longest: Basis | None = None
     """The longest basis so far. A basis is fixed by its mesh alone, so any longer one starts with this one."""
+    _compares = False
 
     @cached_property
     def _p2(self) -> ElementFamily:
@@ -47,14 +49,23 @@ class ModeFamily(SpaceFamily):
         return self._p2.space(self.case.domain.refine)
 
     def space(self, resolution: Resolution) -> ModeSpace:
-        count = self.unknowns(resolution)
+        count, own = self.unknowns(resolution), self.case.domain.refine
         if self._longest is None or count > len(self._longest.eigenvalues):
             self._longest = lowest_modes(self._elements, count, self.communicator)
             self._warn_if_unresolved(self._longest)
         basis = self._longest.lowest(count).statically_corrected()
         f = self.case.equation.nonlinearity
         rule = self.communicator.from_root(lambda: rule_for(f, basis, self.forecaster(self.case, basis)))
+        if self._compares and isinstance(resolution, int) and resolution != own:
+            excess = self.communicator.from_root(lambda: basis.excess(self._p2.private_space(own + 1)))
+            basis = replace(basis, eigenvalues=basis.eigenvalues + excess * (-1 if resolution > own else 2))
         return ModeSpace(basis, rule)
+
+    def for_comparison(self) -> ModeFamily:
+        """More modes get the eigenvalues of the refined mesh, and fewer ones three times their own errors."""
+        other = copy(self)
+        other._compares = True
+        return other
 
     @staticmethod
     def footprint(case: Case, nodes: float) -> Footprint:
@@ -78,6 +89,8 @@ class ModeFamily(SpaceFamily):
             count = resolution.count
         else:
             count = int((self.case.space.modes or 0) * 2 ** (domain.dimension * (resolution - domain.refine)))
+        if self._compares:
+            count = min(count, elements.dofs)
         if count > elements.dofs:
             raise InputError(
                 f"{self._named(count)} are more than the {elements.dofs:,} unknowns that P2 has on this mesh. "
@@ -97,7 +110,7 @@ class ModeFamily(SpaceFamily):
 
     def set_up_work(self, resolution: Resolution) -> float:
         count = self.unknowns(resolution)
-        return 3e7 + self.nodes(resolution) * (2e4 + 400 * count + count**2)
+        return 3e7 + self.nodes(resolution) * (1e5 + 1000 * count + count**2)
 
     def finer_key(self) -> str:
         return "space.modes"

@@ -4,11 +4,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri
 
 from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.diagnostics import limits
 from swe_fenicsx.formats.series import Bias
-from swe_fenicsx.observers.quantity import MEAN, Quantity
+from swe_fenicsx.observers.quantity import MEAN, Events, Quantity
 from swe_fenicsx.problem.case import Case, has_randomness
 from swe_fenicsx.sampling.accumulator import Accumulator
 from swe_fenicsx.studies.accuracy.comparison import Comparison
@@ -55,7 +56,7 @@ class Errors:
 
 def errors_of(comparison: Comparison, total: Accumulator, plan: Plan, case: Case) -> dict[str, Errors]:
     """By the quantities' keys. If nothing is random, the run's own level is not among those compared."""
-    count, random, errors = total.count, has_randomness(case), {}
+    count, random, errors = total.count, has_randomness(case), dict[str, Errors]()
     moments = {one.key: total.moments[str(k)] for k, one in enumerate(comparison.quantities)}
     split = {key: np.split(found.mean, comparison.levels, -1) for key, found in moments.items()}
     by_level = [{key: means[level] for key, means in split.items()} for level in range(comparison.levels)]
@@ -67,7 +68,10 @@ def errors_of(comparison: Comparison, total: Accumulator, plan: Plan, case: Case
             covariance = np.zeros((*levels.shape, levels.shape[-1]))
         parts, weights = _parts(levels, plan, order := _order_in_h(one, case))
         of_parts = weights @ covariance @ weights.T / (np.nan if random and count == 1 else count)
-        least = np.max(weights**2) * _least_variance(one, places, count, case) / count
+        least: Array | float = 0.0
+        if one.events and random:
+            cause = errors.get(one.events.cause or "")
+            least = _least_variance(one.events, places, np.abs(weights).max(), cause, count, case.ensemble.samples)
         deviation = np.sqrt(np.maximum(covariance[..., 0, 0], 0))
         errors[one.key] = Errors(one, places, own, levels, parts, of_parts, least, deviation, order)
     return errors
@@ -106,11 +110,20 @@ def _parts(levels: Array, plan: Plan, order_in_h: float) -> tuple[Array, Array]:
     return parts, weights
 
 
-def _least_variance(one: Quantity, places: Indices, count: int, case: Case) -> Array | float:
-    """Levels that agree on every event so far may still differ on the next, unless events are rarer than that."""
-    if one.events is None or not has_randomness(case):
-        return 0.0
-    share, jump = one.events
-    if isinstance(share, np.ndarray):
-        share = share[places].reshape(len(places), -1)
-    return jump**2 * np.fmin(1 / count, 2 * np.maximum(share * (1 - share), 1 / case.ensemble.samples))
+def _least_variance(
+    events: Events, places: Indices, factor: float, cause: Errors | None, count: int, run_samples: int
+) -> Array:
+    """Levels that agree on every event so far may still differ on the next, unless events are rarer than that.
+
+    Nor do they differ more often than the shift of the `cause` would carry a normal value across the threshold.
+    """
+    share = events.share[places].reshape(len(places), -1) if isinstance(events.share, np.ndarray) else events.share
+    rarer = np.clip(np.minimum(share, 1 - share), 0.5 / run_samples, None)
+    least = (factor * events.jump) ** 2 * np.fmin(1 / count, 2 * rarer) / count
+    if cause is None:
+        return np.asarray(least)
+    (shift, stderr), z = cause.combined(), -ndtri(rarer)
+    crossing = (
+        np.sqrt(shift**2 + count * stderr**2) / cause.deviation * (1 + z) * np.exp(-(z**2) / 2) / math.sqrt(2 * np.pi)
+    )
+    return np.asarray(np.fmin(least, crossing**2))

@@ -47,7 +47,7 @@ def measure(session: Session, observers: Sequence[RunObserver], result: RunResul
 
 def _by_the_best_plan(session: Session, run: Level, quantities: Sequence[Quantity], result: RunResult) -> list[str]:
     """Tries the plans that fit, until one succeeds. Returns what it leaves unmeasured, and why."""
-    case, spaces = session.case, session.builder.spaces
+    case, spaces = session.case, session.builder.spaces.for_comparison()
     work, failures = Work(run, spaces), []
     budget, fewest = math.inf if case.accuracy.samples else work.budget(), LANES if has_randomness(case) else 1
     candidates = session.communicator.from_root(lambda: plans(run, spaces.has_coarser()))

@@ -34,7 +34,7 @@ class Repetition:
         self, session: Session, run: Level, quantities: Sequence[Quantity], plan: Plan, work: Work, budget: float
     ) -> None:
         self.plan, self._session, self._run, self._work, self._budget = plan, session, run, work, budget
-        case, self._builder = session.case, session.builder.unbound()
+        case, self._builder = session.case, session.builder.for_comparison()
         self._random = has_randomness(case)
         self._first = self._first_round()
         rungs = work.simulated(plan)

@@ -55,7 +55,9 @@ class Judged:
 
     @cached_property
     def wrong(self) -> Array:
-        return np.asarray((self.error > TOLERATED * self.size) & (self.error > self.quantile * self.noise))
+        """A field is not what the user has asked for by name, so it gets the benefit of the doubt."""
+        doubt = NORMAL_QUANTILE * self.noise if self.errors.quantity.role == "field" else 0.0
+        return np.asarray((self.error - doubt > TOLERATED * self.size) & (self.error > self.quantile * self.noise))
 
     @property
     def fails(self) -> bool:

@@ -19,8 +19,8 @@ from swe_fenicsx.studies.accuracy.plan import Plan, Rung
 
 SHARE = 0.2
 """Of the run's work. It leaves a margin to a quarter, as a finer level fits the cache less well."""
-ALWAYS = 2e9
-"""The work that a run of any size may spend."""
+ALWAYS = 1.6e9
+"""The work that a run of any size may spend: about two seconds."""
 SMALL = 256
 """Up to so many modes, a whole panel of the fused kernel is quicker than one column without it."""
 FOR_SPECTRA = 1100

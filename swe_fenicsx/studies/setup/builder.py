@@ -35,11 +35,11 @@ class Builder:
             resuming.check_mesh(metadata, mesh.digest())
         self.spaces = family_of(case)(case, mesh, communicator, typical_states, metadata.subdivides)
 
-    def unbound(self) -> "Builder":
-        """One for levels that the user has not set up. It ignores the batch and the back end that [solver] gives."""
+    def for_comparison(self) -> "Builder":
+        """One for the levels with which a run is compared. It ignores the batch and the back end in [solver]."""
         other = copy(self)
         other._case = self._case.replace(solver={"batch": None, "operators": None})
-        other._data = dict(self._data)
+        other.spaces, other._data = self.spaces.for_comparison(), dict(self._data)
         return other
 
     def _base_mesh(self) -> Mesh:
