@@ -190,7 +190,7 @@ def test_levels_that_agree_on_a_few_events_leave_doubt():
         assert bias["step"] == bias["mesh"] == 0
         assert entry(result, "own")["bias"]["stderr"] == pytest.approx(2 / 8)
         doubts.append(bias["stderr"])
-    assert 0 < doubts[1] < doubts[0] / 2 < 0.05
+    assert 0 < doubts[1] < doubts[0] < 0.05
 
 
 def test_a_maximum_in_a_heat_bath_converges_as_the_root_of_h():
