@@ -1,19 +1,54 @@
 """How fast the solution swings. Two steps that both miss its period may agree with each other, and both be wrong."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
+from swe_fenicsx.arrays import Array
+from swe_fenicsx.diagnostics.checks import check_of
 from swe_fenicsx.diagnostics.linear_model.model import LinearModel
-from swe_fenicsx.dynamics.level import Model
+from swe_fenicsx.dynamics.level import Level, Model
+from swe_fenicsx.errors import Diagnostic
 from swe_fenicsx.noise.normals import SeededNormals
+
+LONGEST_TURN = 2.0
+"""Radians between two kicks. Nearer to half a period, a level and one with half its step can miss the same motion."""
+
+
+@check_of(Level)
+def _stiff_force(level: Level) -> Iterator[Diagnostic]:
+    """Under a force far too stiff for it, an implicit step only flips the sign of u, on every level alike."""
+    model = level.model
+    frequency = math.sqrt(_stiffness(model, _initial_values(model)[0]))
+    if level.tau * max(level.stages.gaps) * frequency > LONGEST_TURN and not level.method.function:
+        yield Diagnostic(
+            "long-step-for-force",
+            f"the step is too long for the force: τ = {level.tau:.3g} does not resolve its period of "
+            f"{2 * np.pi / frequency:.3g}, so u may be wrong whatever the energy and the measured errors say",
+            f"Raise time.steps to well over {math.ceil(model.case.time.end * frequency):,}",
+        )
 
 
 def carrier_frequency(model: Model) -> float:
-    """The angular frequency of the lowest mode, or that of the initial values by their Rayleigh quotient if higher."""
-    operators, squares = model.operators, [float(LinearModel(model.case, model.space.mesh).weyl(1))]
-    for load in model.data.initial.loads(SeededNormals(model.case.ensemble.seed, np.arange(1))):
-        x = operators.project(load)
+    """The angular frequency of the lowest mode under the force, or that of the initial values if theirs is higher."""
+    operators, (u, v) = model.operators, _initial_values(model)
+    squares = [float(LinearModel(model.case, model.space.mesh).weyl(1))]
+    for x in (u, v):
         if 0 < (size := operators.norm_squared(x)[0]) < math.inf:
             squares.append(operators.gradient_squared(x)[0] / size)
-    return math.sqrt(min(max(squares), operators.highest))
+    return math.sqrt(min(max(squares), operators.highest) + _stiffness(model, u))
+
+
+def _initial_values(model: Model) -> list[Array]:
+    """U and V of sample 0, without a thermal start."""
+    loads = model.data.initial.loads(SeededNormals(model.case.ensemble.seed, np.arange(1)))
+    return [model.operators.project(load) for load in loads]
+
+
+def _stiffness(model: Model, u: Array) -> float:
+    """The mean of |f′| over the nodes. The lesser of a short and a long difference quotient is finite at a jump."""
+    f, values = model.case.equation.nonlinearity, model.space.field("u", model.operators.coefficients(u))
+    gaps = (np.abs(values).max() or 1.0) * np.array([1e-6, 0.1])
+    slopes = np.abs(f(values + gaps) - f(values - gaps)) / (2 * gaps)
+    return float(np.nan_to_num(slopes.min(axis=1), posinf=0).mean())

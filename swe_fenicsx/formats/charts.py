@@ -31,7 +31,7 @@ class Chart:
 
 
 @dataclass(frozen=True)
-class Fields:
+class FieldChart:
     """The frames to draw, with the 95 % band and the whole error bar of the mean of u in the last."""
 
     frames: Frames
@@ -63,7 +63,7 @@ def bands(axes: Any, x: Array, sampling: Band, whole: Band, **options: Any) -> N
     """The 95 % band of the sampling, inside that of the whole error. Each is drawn only if it adds anything."""
     if np.any(sampling[0] < sampling[1]):
         axes.fill_between(x, *sampling, color="C0", alpha=0.3, lw=0, label="95 % band", **options)
-    if np.any(whole[0] < sampling[0]) or np.any(whole[1] > sampling[1]):
+    if np.any(np.subtract(whole[1], whole[0]) > np.nan_to_num(np.subtract(sampling[1], sampling[0]))):
         axes.fill_between(x, *whole, color="C1", alpha=0.25, lw=0, zorder=0.9, label="with step and mesh", **options)
 
 

@@ -19,7 +19,7 @@ def percent(share: float) -> str:
 def with_error(value: float, stderr: float | None, bias: Summary | None = None) -> str:
     """The value with its standard error, to the digits that this and its `bias` leave right."""
     sampling = stderr if stderr and math.isfinite(stderr) and stderr >= ROUNDING * abs(value) else 0.0
-    number = rounded(value, max(sampling, size_of(bias)))
+    number = rounded(value, max(sampling or (bias or {}).get("stderr") or 0.0, size_of(bias)))
     return f"{number} ± {_two_digits(sampling)}" if sampling else number
 
 

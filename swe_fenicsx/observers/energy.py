@@ -42,7 +42,7 @@ UNSTABLE = 0.5
 class Energy(RunObserver):
     """It accumulates the "balance" and the "gains". The energy itself is the first column of the `TimeSeries`.
 
-    For a scheme without an exact law, "ends" has the `_allowance` at the end.
+    For a scheme without an exact law it also accumulates the `_allowance` at the end.
     A gain is J(t) − J(0) + heat − work − the noise's expected input. Its standard error is that of the law's gap.
     """
 
@@ -82,7 +82,7 @@ class Energy(RunObserver):
     def accumulate(self, paths: Paths) -> Accumulator:
         moments = {name: SeriesMoments(paths.memory[name]).moments() for name in self._columns}
         if not self.level.method.exact_energy:
-            moments["ends"] = Moments.of(paths.unpadded(_allowance(paths.states[0])))
+            moments[ALLOWANCE] = Moments.of(paths.unpadded(_allowance(paths.states[0])))
         return Accumulator(moments=moments)
 
     def contribution(self, total: Accumulator) -> Contribution:
@@ -129,9 +129,9 @@ class Energy(RunObserver):
 
     def _warn_if_unstable(self, total: Accumulator, energy: Array) -> None:
         """This needs no finer level, so it also serves a user's scheme, which the run may not call again."""
-        if (ends := total.moments.get("ends")) is None or ends.count < total.count:
+        if (allowance := total.moments.get(ALLOWANCE)) is None or allowance.count < total.count:
             return
-        if energy[-1] - energy[0] > ends.mean:
+        if energy[-1] - energy[0] > allowance.mean:
             Diagnostic(
                 "unstable-scheme",
                 f"{self.level.method.name} is unstable with this step: the energy ends at {energy[-1]:.3g}, and the "

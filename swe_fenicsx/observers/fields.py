@@ -12,6 +12,7 @@ import numpy as np
 
 from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.formats.paraview import Frames
+from swe_fenicsx.observers.accuracy import field_stderr
 from swe_fenicsx.observers.observer import Contribution, Recorded, RunObserver
 from swe_fenicsx.observers.quantity import MEAN, SPREAD, Quantity, Reader
 from swe_fenicsx.observers.view import View
@@ -78,8 +79,8 @@ class FieldFrames(RunObserver):
         if not self.run.frames:
             return
         steps, weights = np.array(self.run.frame_steps), self.run.node_weights
-        mean, variance = result.fields["u_mean"], result.fields["u_variance"]
-        stderr = np.sqrt(variance / result.summary["samples"])
+        mean = result.fields["u_mean"]
+        stderr = field_stderr(result)
         yield Quantity(MEAN, steps, mean, stderr, lambda view: Reader(view.u), weights=weights, role="field")
         if not has_randomness(self.case):
             return

@@ -78,7 +78,7 @@ class FirstPassages(RunObserver):
     def quantities(self, result: Recorded) -> Iterator[Quantity]:
         for name, decay in result.decay.items():
             if rate := decay["rate"]:
-                key, share = f"observables.{name}.decay", decay["passages"] / result.summary["samples"]
+                key, share = f"decay.{name}", decay["passages"] / result.summary["samples"]
                 stderr = np.array([rate / math.sqrt(decay["passages"])])
                 yield Quantity(
                     key, np.array([self.level.steps]), np.array([rate]), stderr, partial(self._reader, name),

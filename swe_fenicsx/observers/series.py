@@ -90,8 +90,8 @@ class TimeSeries(RunObserver):
     def quantities(self, result: Recorded) -> Iterator[Quantity]:
         for name, (mean, stderr) in result.observables.items():
             one, rows, events = self.case.observables[name], self.run.row_steps, None
-            if one.above is not None:
-                events = Events(mean, cause=None if one.function else f"value of {name}")  # a function may count
+            if one.above is not None:  # a Python function's values may be integers, whose shift tells nothing
+                events = Events(mean, cause=None if one.function else f"value of {name}")
             if events and events.cause:
                 reader = partial(_reader, Readings.raw, name, 1)
                 yield Quantity(events.cause, rows, None, None, reader, role="aid", observable=one)

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from swe_fenicsx.formats.charts import Fields, bands, draw_field, legend
+from swe_fenicsx.formats.charts import FieldChart, bands, draw_field, legend
 from swe_fenicsx.formats.paraview import Frames
 
 MOST_ANIMATED = 120
 
 
 @contextmanager
-def drawing(fields: Fields, folder: Path, animate: bool) -> Iterator[None]:
+def drawing(fields: FieldChart, folder: Path, animate: bool) -> Iterator[None]:
     """fields.png, and path.gif on request. PyVista has its own process, which VTK crashes if there is no OpenGL."""
     frames, shown = fields.frames, _titles(fields.frames)
     target, renderer = folder / "fields.png", None
@@ -40,7 +40,7 @@ def drawing(fields: Fields, folder: Path, animate: bool) -> Iterator[None]:
             renderer.wait()
 
 
-def flat_figure(fields: Fields) -> Figure:
+def flat_figure(fields: FieldChart) -> Figure:
     """The last frame, by Matplotlib."""
     frames, shown = fields.frames, _titles(fields.frames)
     if _is_wide(frames):
@@ -58,10 +58,10 @@ def flat_figure(fields: Fields) -> Figure:
     return figure
 
 
-def _draw_bands(axes: Any, fields: Fields) -> None:
+def _draw_bands(axes: Any, fields: FieldChart) -> None:
     order = np.argsort(x := fields.frames.points[:, 0])
     bands(axes, x[order], *((low[order], high[order]) for low, high in (fields.sampling, fields.whole)))
-    if reach := np.nanmax(np.abs(fields.whole)):
+    if reach := np.nan_to_num(np.abs(fields.whole)).max():
         axes.set_ylim(-1.1 * reach, 1.1 * reach)
     legend(axes)
 

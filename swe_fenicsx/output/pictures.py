@@ -11,7 +11,7 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
-from swe_fenicsx.formats.charts import Chart, Fields
+from swe_fenicsx.formats.charts import Chart, FieldChart
 from swe_fenicsx.output import field_pictures
 
 STYLE: Any = {
@@ -22,7 +22,7 @@ MOST_PANELS = 12
 NOTEBOOK_DPI = 90
 
 
-def draw(charts: Iterable[Chart], fields: Fields | None, folder: Path, animate: bool) -> None:
+def draw(charts: Iterable[Chart], fields: FieldChart | None, folder: Path, animate: bool) -> None:
     with _styled(), nullcontext() if fields is None else field_pictures.drawing(fields, folder, animate):
         for chart in charts:
             figure = figure_of(chart)
@@ -31,7 +31,7 @@ def draw(charts: Iterable[Chart], fields: Fields | None, folder: Path, animate: 
                 figure.savefig(folder / f"{chart.name}.pdf")
 
 
-def in_memory(charts: Iterable[Chart], fields: Fields | None) -> dict[str, bytes]:
+def in_memory(charts: Iterable[Chart], fields: FieldChart | None) -> dict[str, bytes]:
     """The pictures as PNG files, by name."""
     with _styled():
         figures = {chart.name: figure_of(chart) for chart in charts}

@@ -10,7 +10,7 @@ import numpy as np
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.formats.charts import Chart, Fields
+from swe_fenicsx.formats.charts import Chart, FieldChart
 from swe_fenicsx.formats.paraview import Frames
 from swe_fenicsx.formats.series import Bias, Series, Spectrum, Survival
 from swe_fenicsx.formats.tables import Summary, write_csv
@@ -36,11 +36,11 @@ class Result:
 
         return notebook.page(str(self), self.summary["warnings"], pictures.in_memory(*self._to_draw()))
 
-    def _to_draw(self) -> tuple[list[Chart], Fields | None]:
+    def _to_draw(self) -> tuple[list[Chart], FieldChart | None]:
         """Its charts, and its fields if it has any."""
         return [chart for chart in self._charts() if chart.panels], self._fields_to_draw()
 
-    def _fields_to_draw(self) -> Fields | None:
+    def _fields_to_draw(self) -> FieldChart | None:
         return None
 
     def _charts(self) -> Iterable[Chart]:
@@ -160,8 +160,8 @@ class RunResult(Result, Recorded):
     def _charts(self) -> Iterable[Chart]:
         return [chart for observer in run_observers() for chart in observer.charts(self)]
 
-    def _fields_to_draw(self) -> Fields:
-        return Fields(self._frames, *field_bands(self))
+    def _fields_to_draw(self) -> FieldChart:
+        return FieldChart(self._frames, *field_bands(self))
 
     def _write(self, folder: Path) -> None:
         for observer in run_observers():

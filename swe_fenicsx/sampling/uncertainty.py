@@ -46,10 +46,11 @@ def of_probability(share: Array, samples: int) -> Interval:
 
 
 def whole(mean: Array, sampling: Interval, step: Array, mesh: Array, stderr: Array) -> Interval:
-    """The interval widened by the errors of the step and the mesh, and by their `stderr`. Any that is NaN counts as 0.
+    """The interval widened by the errors of the step and the mesh, and by their `stderr`. What is NaN adds nothing.
 
     The two parts may cancel by chance, so their sizes are added.
     """
     step, mesh, stderr = (np.nan_to_num(np.abs(np.asarray(part, float))) for part in (step, mesh, stderr))
-    below, above = (SAFETY * (step + mesh) + np.hypot(end - mean, NORMAL_QUANTILE * stderr) for end in sampling)
+    reaches = (np.where(np.isnan(end), 0, end - mean) for end in sampling)
+    below, above = (SAFETY * (step + mesh) + np.hypot(reach, NORMAL_QUANTILE * stderr) for reach in reaches)
     return Interval(mean - below, mean + above)

@@ -23,12 +23,12 @@ from swe_fenicsx.sampling.loop import TimeLoop
 from swe_fenicsx.spaces.family import Modes, Resolution
 from swe_fenicsx.spaces.kinds import family_of
 from swe_fenicsx.studies.rates.errors import LevelErrors, reference_moments
-from swe_fenicsx.studies.rates.intervals import Intervals, Quantity
+from swe_fenicsx.studies.rates.intervals import Intervals, Measured
 from swe_fenicsx.studies.session import Place, Request, Session, opened
 from swe_fenicsx.studies.setup.builder import Builder
 from swe_fenicsx.studies.simulation import Simulation
 
-type Plan = dict[Resolution, list[int]]
+type StepsBySpace = dict[Resolution, list[int]]
 """The steps of the levels on each space. The reference comes first, and then the levels from coarse to fine."""
 
 
@@ -104,7 +104,7 @@ def _has_too_many_steps(case: Case, halvings: int) -> bool:
     return case.time.steps > MAX_STEPS >> halvings
 
 
-def plan_of(case: Case, settings: Convergence) -> Plan:
+def plan_of(case: Case, settings: Convergence) -> StepsBySpace:
     values, refine, steps = [settings.reference, *sorted(settings.levels)], case.domain.refine, case.time.steps
     if settings.vary == "steps":
         return {refine: values}
@@ -175,7 +175,7 @@ class ConvergenceStudy:
         intervals = Intervals(np.array([row[size] for row in rows]), total.count, has_randomness(case))
         proven = self._proven(self._schemes[k])
         moments, references = total.moments["errors"], reference_moments(total)
-        quantities = map(Quantity, moments.mean[k], moments.variance[k], references.mean[k], references.variance[k])
+        quantities = map(Measured, moments.mean[k], moments.variance[k], references.mean[k], references.variance[k])
         strong = {norm: intervals.strong(next(quantities), self._settings.moment) for norm in self._errors.norms}
         weak = {
             name: intervals.weak(next(quantities), probability=case.observables[name].above is not None)

@@ -201,6 +201,17 @@ def test_a_maximum_in_a_heat_bath_converges_as_the_root_of_h():
     assert entry(result)["bias"]["mesh"] == pytest.approx(entry(result)["mean"] - np.sqrt(np.pi / 8), rel=0.25)
 
 
+@ROUGH
+def test_one_random_path_gets_the_error_of_a_path():
+    case = interval(16, 32, noise={"s": 1}, ensemble={"samples": 1}, observables=MIDDLE)
+    results = [[run(measured(case.replace(ensemble={"seed": k}), n)) for k in range(16)] for n in (1, 32)]
+    own = [entry(result)["bias"]["step"] + entry(result)["bias"]["mesh"] for result in results[0]]
+    claimed = np.mean([entry(result)["bias"]["stderr"] for result in results[1]])
+    assert claimed == pytest.approx(np.std(own), rel=3 / np.sqrt(2 * 16))
+    alone = results[0][0].summary["accuracy"]
+    assert alone["mean"] is alone["quantities"]["u_deviation"]["step"] is entry(results[0][0])["bias"]["stderr"] is None
+
+
 def test_chaotic_paths_with_good_means_do_not_warn():
     case = interval(4, 1000, space=SPECTRAL, time={"end": 50, "scheme": "impulse"}, observables=MASS).replace(
         equation={"f": "30*(u^3 - u)", "v0": "3*normal()*sin(pi*x) + 3*normal()*sin(2*pi*x)"}, domain={"cells": 12}

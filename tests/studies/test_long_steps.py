@@ -5,13 +5,15 @@ import pytest
 from scipy.linalg import expm
 from support import allowing, codes, interval, measured, run, square, warns
 
+import swe_fenicsx as swe
+
 SPACES = [
     {"space": {"element": "spectral"}},
     {"solver": {"operators": "eigenbasis"}},
     {"solver": {"operators": "chebyshev"}},
 ]
 MASS, MIDDLE = {"m": {"integral": "u^2"}}, {"u": {"point": [0.5]}}
-pytestmark = pytest.mark.allows("coarse-mesh", "unstable-scheme")
+pytestmark = pytest.mark.allows("coarse-mesh", "unstable-scheme", "long-step-for-force")
 
 
 def advised_steps(case):
@@ -115,6 +117,24 @@ def test_an_unstable_step_is_found_whatever_starts_the_motion(tables, space):
     assert advised_steps(case) > 20
     with warns("unstable-scheme"):
         run(case)
+
+
+@pytest.mark.parametrize("start", [{"u0": "sin(pi*x)"}, {"v0": "sin(pi*x)"}])
+@pytest.mark.parametrize("f", ["1e9*u", "1e9*sin(u)"])
+def test_a_force_so_stiff_that_every_level_only_flips_u_warns(f, start):
+    case = interval(8, 2, equation={"f": f} | start, observables=MIDDLE)
+    with warns("long-step-for-force", r"over [23]\d,\d{3}$"):
+        swe.check(case)
+
+
+def test_an_estimate_does_not_trust_such_levels():
+    case = interval(8, 2, equation={"f": "1.2e9*u", "u0": "sin(pi*x)"}, observables=MIDDLE)
+    with warns("tolerance-not-reached", "periods"):
+        assert not swe.estimate(case.replace(estimate={"observable": "u", "tolerance": 0.05, "budget": 1000})).reached
+
+
+def test_a_force_that_jumps_is_not_stiff():
+    assert codes(swe.check(interval(equation={"f": "tanh(1e6*u)", "v0": "sin(pi*x)"}))) == []
 
 
 def test_constant_data_on_a_small_ring_are_judged():

@@ -13,7 +13,7 @@ from swe_fenicsx.observers.quantity import MEAN, Events, Quantity
 from swe_fenicsx.problem.case import Case, has_randomness
 from swe_fenicsx.sampling.accumulator import Accumulator
 from swe_fenicsx.studies.accuracy.comparison import Comparison
-from swe_fenicsx.studies.accuracy.plan import SAME, Plan
+from swe_fenicsx.studies.accuracy.plan import SAME, CheckPlan
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,10 @@ class Errors:
     places: Indices
     """Of the times, among the quantity's steps."""
     own: Array
-    """The run's values."""
+    own_stderr: Array
+    """The run's values, and their standard errors."""
+    count: int
+    """Of the repeated samples."""
     levels: Array
     """The repeated samples' values on each level, the run's first."""
     parts: Array
@@ -48,14 +51,18 @@ class Errors:
         return np.sqrt(np.sum(self.quantity.weights * np.nan_to_num(values) ** 2, axis=-1))
 
     def bias(self) -> Bias:
-        """At the compared times, each with the entries in their own shape."""
+        """At the compared times, each with the entries in their own shape.
+
+        The value of a single path has no standard error. Its own error strays from the mean one as one sample's does.
+        """
         stderr = np.where(np.isfinite(self.parts).any(axis=-1), self.combined()[1], np.nan)
+        stderr *= np.where(np.isnan(self.own_stderr), math.sqrt(self.count + 1), 1)
         shape = () if self.quantity.mean is None else self.quantity.mean.shape[1:]
         return Bias(*(part.reshape(-1, *shape) for part in (*np.moveaxis(self.parts, -1, 0), stderr)))
 
 
-def errors_of(comparison: Comparison, total: Accumulator, plan: Plan, case: Case) -> dict[str, Errors]:
-    """By the quantities' keys. If nothing is random, the run's own level is not among those compared."""
+def errors_of(comparison: Comparison, total: Accumulator, plan: CheckPlan, case: Case) -> dict[str, Errors]:
+    """By the quantities' keys. If nothing is random, the run's result stands for its level, which was not repeated."""
     count, random, errors = total.count, has_randomness(case), dict[str, Errors]()
     moments = {one.key: total.moments[str(k)] for k, one in enumerate(comparison.quantities)}
     split = {key: np.split(found.mean, comparison.levels, -1) for key, found in moments.items()}
@@ -63,17 +70,20 @@ def errors_of(comparison: Comparison, total: Accumulator, plan: Plan, case: Case
     for one, places in zip(comparison.quantities, comparison.places, strict=True):
         levels, covariance = _statistics(one, places, by_level, moments[one.key].variance)
         own = levels[..., 0] if one.mean is None else one.mean[places].reshape(len(places), -1)
-        if not random:  # an aid has no value of the run's own, and takes the next level's
+        own_stderr = np.zeros_like(own) if one.stderr is None else one.stderr[places].reshape(own.shape)
+        if not random:
             levels = np.concatenate([own[..., None], levels], axis=-1)
             covariance = np.zeros((*levels.shape, levels.shape[-1]))
         parts, weights = _parts(levels, plan, order := _order_in_h(one, case))
+        if count == 1 and one.statistic:  # one sample has no variance and no rate
+            parts[:] = np.nan
         of_parts = weights @ covariance @ weights.T / (np.nan if random and count == 1 else count)
         least: Array | float = 0.0
         if one.events and random:
             cause = errors.get(one.events.cause or "")
             least = _least_variance(one.events, places, np.abs(weights).max(), cause, count, case.ensemble.samples)
         deviation = np.sqrt(np.maximum(covariance[..., 0, 0], 0))
-        errors[one.key] = Errors(one, places, own, levels, parts, of_parts, least, deviation, order)
+        errors[one.key] = Errors(one, places, own, own_stderr, count, levels, parts, of_parts, least, deviation, order)
     return errors
 
 
@@ -99,7 +109,7 @@ def _statistics(
     return np.stack(values, axis=-1), np.einsum("...ki,...kilj,...lj->...kl", slopes, blocks, slopes)
 
 
-def _parts(levels: Array, plan: Plan, order_in_h: float) -> tuple[Array, Array]:
+def _parts(levels: Array, plan: CheckPlan, order_in_h: float) -> tuple[Array, Array]:
     """The step's and the mesh's error, and the weights of the levels in each. An order above 1 is not counted on."""
     parts, weights = np.full((*levels.shape[:-1], 2), np.nan), np.zeros((2, levels.shape[-1]))
     changes = [(part, change) for part, change in enumerate((plan.step, plan.mesh)) if change != SAME]

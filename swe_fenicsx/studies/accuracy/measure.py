@@ -14,10 +14,10 @@ from swe_fenicsx.observers.quantity import Quantity
 from swe_fenicsx.output.results import RunResult
 from swe_fenicsx.problem.case import Case, has_randomness
 from swe_fenicsx.studies.accuracy import report
-from swe_fenicsx.studies.accuracy.plan import SAME, Plan, plans
+from swe_fenicsx.studies.accuracy.plan import SAME, CheckPlan, plans
 from swe_fenicsx.studies.accuracy.repetition import Repetition
 from swe_fenicsx.studies.accuracy.scales import squared_norms
-from swe_fenicsx.studies.accuracy.work import Work
+from swe_fenicsx.studies.accuracy.work import CostModel
 from swe_fenicsx.studies.session import Session
 from swe_fenicsx.system.communicator import portable
 
@@ -48,7 +48,7 @@ def measure(session: Session, observers: Sequence[RunObserver], result: RunResul
 def _by_the_best_plan(session: Session, run: Level, quantities: Sequence[Quantity], result: RunResult) -> list[str]:
     """Tries the plans that fit, until one succeeds. Returns what it leaves unmeasured, and why."""
     case, spaces = session.case, session.builder.spaces.for_comparison()
-    work, failures = Work(run, spaces), []
+    work, failures = CostModel(run, spaces), []
     budget, fewest = math.inf if case.accuracy.samples else work.budget(), LANES if has_randomness(case) else 1
     candidates = session.communicator.from_root(lambda: plans(run, spaces.has_coarser()))
     while candidates:
@@ -73,12 +73,12 @@ def _by_the_best_plan(session: Session, run: Level, quantities: Sequence[Quantit
     return [_why(case, _BOTH, failures)]
 
 
-def _shares_suspect(plan: Plan, failed: Plan) -> bool:
+def _shares_suspect(plan: CheckPlan, failed: CheckPlan) -> bool:
     """A failure is put down to the other mesh first, and to the other step if there was no other mesh."""
     return plan.step == failed.step if failed.mesh == SAME else plan.mesh == failed.mesh
 
 
-def _named(plan: Plan) -> str:
+def _named(plan: CheckPlan) -> str:
     return " and ".join(f"a {change.word} {part}" for part, change in vars(plan).items() if change != SAME)
 
 

@@ -16,7 +16,7 @@ MOST_SUBSTEPS = 17
 """A prime, which few resonances share."""
 FROM_COARSER = 0.8
 """A level twice as coarse differs by the error at order 1, and by three times the error at order 2."""
-SURE_FROM_COARSER = 0.4
+LEAST_FROM_COARSER = 0.4
 """The share of that estimate that is there at order 2 as well."""
 
 
@@ -30,9 +30,9 @@ class Change(NamedTuple):
         return (FROM_COARSER if self.ratio < 1 else 1) / (1 - self.ratio**-order)
 
     @property
-    def sure(self) -> float:
-        """The share of the estimate that may be held against the run."""
-        return SURE_FROM_COARSER if self.ratio < 1 else 1.0
+    def least_share(self) -> float:
+        """The share of the estimate that is surely an error of the run."""
+        return LEAST_FROM_COARSER if self.ratio < 1 else 1.0
 
     @property
     def word(self) -> str | None:
@@ -42,8 +42,8 @@ class Change(NamedTuple):
 FINER, COARSER, SAME = Change(2), Change(0.5), Change(1)
 
 
-class Rung(NamedTuple):
-    """A level that is yet to be built."""
+class LevelSize(NamedTuple):
+    """The size of a level that is yet to be built."""
 
     refine: int
     """How many times the run's mesh is refined, or −1."""
@@ -51,17 +51,21 @@ class Rung(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Plan:
+class CheckPlan:
     step: Change
     mesh: Change
 
-    def rungs(self, steps: int) -> list[Rung]:
+    def sizes(self, steps: int) -> list[LevelSize]:
         """From the run's own level, which has these steps, through each change."""
         other = round(steps * self.step.ratio)
-        return list(dict.fromkeys([Rung(0, steps), Rung(0, other), Rung(round(math.log2(self.mesh.ratio)), other)]))
+        return list(
+            dict.fromkeys(
+                [LevelSize(0, steps), LevelSize(0, other), LevelSize(round(math.log2(self.mesh.ratio)), other)]
+            )
+        )
 
 
-def plans(run: Level, has_coarser_mesh: bool) -> list[Plan]:
+def plans(run: Level, has_coarser_mesh: bool) -> list[CheckPlan]:
     """Finer levels are better than coarser ones, and two parts better than one."""
     pairs = [
         (FINER, FINER), (FINER, COARSER), (COARSER, COARSER),
@@ -70,7 +74,7 @@ def plans(run: Level, has_coarser_mesh: bool) -> list[Plan]:
     if (ratio := _resolving_ratio(run)) > 2:
         pairs[:0] = [(Change(ratio), mesh) for mesh in (FINER, COARSER, SAME)]
     return [
-        Plan(step, mesh)
+        CheckPlan(step, mesh)
         for step, mesh in pairs
         if run.steps * step.ratio % 1 == 0
         and run.steps * step.ratio <= MAX_STEPS

@@ -17,9 +17,9 @@ from swe_fenicsx.sampling.checkpoint import Repeats
 from swe_fenicsx.sampling.loop import TimeLoop
 from swe_fenicsx.studies.accuracy.comparison import MOST_FRAMES, Comparison
 from swe_fenicsx.studies.accuracy.errors import Errors, errors_of
-from swe_fenicsx.studies.accuracy.plan import Plan, Rung
+from swe_fenicsx.studies.accuracy.plan import CheckPlan, LevelSize
 from swe_fenicsx.studies.accuracy.verdict import Verdict
-from swe_fenicsx.studies.accuracy.work import Work
+from swe_fenicsx.studies.accuracy.work import CostModel
 from swe_fenicsx.studies.session import Session
 from swe_fenicsx.studies.simulation import Simulation
 
@@ -31,16 +31,22 @@ class Repetition:
     """Making this builds the levels. It is collective, and so is `finish`."""
 
     def __init__(
-        self, session: Session, run: Level, quantities: Sequence[Quantity], plan: Plan, work: Work, budget: float
+        self,
+        session: Session,
+        run: Level,
+        quantities: Sequence[Quantity],
+        plan: CheckPlan,
+        work: CostModel,
+        budget: float,
     ) -> None:
         self.plan, self._session, self._run, self._work, self._budget = plan, session, run, work, budget
         case, self._builder = session.case, session.builder.for_comparison()
         self._random = has_randomness(case)
         self._first = self._first_round()
-        rungs = work.simulated(plan)
-        resolutions = sorted({case.domain.refine + rung.refine for rung in rungs} | {case.domain.refine}, reverse=True)
+        sizes = work.simulated(plan)
+        resolutions = sorted({case.domain.refine + size.refine for size in sizes} | {case.domain.refine}, reverse=True)
         widest = self._builder.require_memory(resolutions, states=1 + math.ceil(plan.step.ratio), frames=MOST_FRAMES)
-        levels = [self._level(rung) for rung in rungs]
+        levels = [self._level(size) for size in sizes]
         with session.communicator.together():
             by_size = sorted(levels, key=lambda level: (-level.model.space.dofs, -level.steps))
             loop = TimeLoop(by_size, run if run in levels else None, work.alone)
@@ -55,7 +61,7 @@ class Repetition:
         """It goes on from the checkpoint, if that was begun for the same purpose."""
         session, case = self._session, self._session.case
         keys = [one.key for one in self._comparison.quantities]
-        purpose = repr((self.plan.rungs(self._run.steps), case.ensemble.samples, case.accuracy.samples, keys))
+        purpose = repr((self.plan.sizes(self._run.steps), case.ensemble.samples, case.accuracy.samples, keys))
         if session.checkpoint.repeats.purpose != purpose:
             session.checkpoint.repeats = Repeats(purpose, self._first, self._with_set_up(self._first))
         repeats = session.checkpoint.repeats
@@ -96,13 +102,13 @@ class Repetition:
     def _with_set_up(self, samples: int) -> float:
         return self._work.of_first_round(self.plan, samples)
 
-    def _level(self, rung: Rung) -> Level:
+    def _level(self, size: LevelSize) -> Level:
         run, case = self._run, self._session.case
-        if rung.refine:
-            task = case.domain.refine + rung.refine, [(rung.steps, float(self._first))], (case.time.scheme,)
-            return self._builder.levels(*task, self._work.back_end(rung, self._first))[0][0]
+        if size.refine:
+            task = case.domain.refine + size.refine, [(size.steps, float(self._first))], (case.time.scheme,)
+            return self._builder.levels(*task, self._work.back_end(size, self._first))[0][0]
         with self._session.communicator.together():
-            return run if rung.steps == run.steps else Level(run.model, rung.steps, case.time.scheme)
+            return run if size.steps == run.steps else Level(run.model, size.steps, case.time.scheme)
 
     def _view(self, loop: TimeLoop, level: Level, names: Sequence[str]) -> View:
         coarse, fine = sorted([self._run.model, level.model], key=lambda model: model.space.dofs)

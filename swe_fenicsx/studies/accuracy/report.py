@@ -14,7 +14,7 @@ from swe_fenicsx.output.results import RunResult
 from swe_fenicsx.sampling import uncertainty
 from swe_fenicsx.sampling.uncertainty import Interval
 from swe_fenicsx.studies.accuracy.errors import Errors
-from swe_fenicsx.studies.accuracy.plan import Plan
+from swe_fenicsx.studies.accuracy.plan import CheckPlan
 from swe_fenicsx.studies.accuracy.verdict import Verdict
 
 
@@ -22,7 +22,7 @@ def nothing_measured() -> Summary:
     return {"samples": 0} | dict.fromkeys(("step", "mesh", "mean", "path", "raise_first")) | {"quantities": {}}
 
 
-def add(result: RunResult, errors: Mapping[str, Errors], verdict: Verdict, plan: Plan, samples: int) -> None:
+def add(result: RunResult, errors: Mapping[str, Errors], verdict: Verdict, plan: CheckPlan, samples: int) -> None:
     accuracy = result.summary["accuracy"]
     accuracy |= {"samples": samples, "step": plan.step.word, "mesh": plan.mesh.word}
     accuracy["raise_first"] = verdict.raise_first()
@@ -36,18 +36,16 @@ def add(result: RunResult, errors: Mapping[str, Errors], verdict: Verdict, plan:
             _add_to_entry(result, one)
     if (mean := errors.get(MEAN)) is not None and (size := verdict.scales.size(mean)):
         error, noise = map(mean.norm, mean.combined())
-        accuracy["mean"] = np.sqrt(np.maximum(error**2 - noise**2, 0)).max() / size
+        if np.isfinite(mean.covariance).any():
+            accuracy["mean"] = np.sqrt(np.maximum(error**2 - noise**2, 0)).max() / size
         if SPREAD not in errors or errors[SPREAD].order_in_h > 0:
             accuracy["path"] = np.sqrt(error**2 + (samples - 1) * noise**2).max() / size
 
 
 def _relative(errors: Errors, size: float) -> Summary:
     """The largest norm of each part in the run, over the quantity's size."""
-    parts = np.moveaxis(errors.parts, -1, 0)
-    norms = [errors.norm(part).max() if np.isfinite(part).any() else np.nan for part in parts]
-    return dict(
-        zip(Bias._fields, np.array([*norms, errors.norm(errors.combined()[1]).max()]) / (size or 1), strict=True)
-    )
+    parts = {name: part.reshape(errors.own.shape) for name, part in errors.bias()._asdict().items()}
+    return {name: errors.norm(x).max() / (size or 1) if np.isfinite(x).any() else None for name, x in parts.items()}
 
 
 def _as_arrays(errors: Errors) -> Bias | None:
@@ -69,7 +67,7 @@ def _add_to_entry(result: RunResult, errors: Errors) -> None:
     if errors.order_in_h < SLOWEST:
         entry["limit"] = "slow" if errors.order_in_h > 0 else "none"
     if "rate" in entry:
-        ends = Interval(*np.array([entry["low"], entry["high"]], float))
+        ends = Interval(*np.array([entry["low"], entry["high"] or np.inf]))
         low, high = uncertainty.whole(entry["rate"], ends, *bias)
         entry["whole"] = {"low": np.maximum(low, 0), "high": high}
     elif errors.quantity.observable is not None:

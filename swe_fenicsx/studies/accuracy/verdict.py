@@ -17,7 +17,7 @@ from swe_fenicsx.problem.case import has_randomness
 from swe_fenicsx.problem.sections import MAX_STEPS
 from swe_fenicsx.sampling.uncertainty import NORMAL_QUANTILE, ROUNDING
 from swe_fenicsx.studies.accuracy.errors import Errors
-from swe_fenicsx.studies.accuracy.plan import Plan
+from swe_fenicsx.studies.accuracy.plan import CheckPlan
 from swe_fenicsx.studies.accuracy.scales import Scales
 
 TOLERATED = 0.05
@@ -35,22 +35,22 @@ _NAMES = {ENERGY: "the energy", MEAN: "the mean of u", SPREAD: "the standard dev
 
 
 @dataclass(frozen=True)
-class Judged:
+class Assessment:
     """One quantity. Errors are norms over its entries, at each of its compared times."""
 
     errors: Errors
     size: float
-    sure: tuple[float, float]
-    """The shares of the two parts that may be held against the run."""
+    least_shares: tuple[float, float]
+    """The shares of the two parts that are surely errors of the run."""
     quantile: float
 
     @cached_property
     def error(self) -> Array:
-        return self.errors.norm(self.errors.combined(*self.sure)[0])
+        return self.errors.norm(self.errors.combined(*self.least_shares)[0])
 
     @cached_property
     def noise(self) -> Array:
-        stderr = self.errors.combined(*self.sure)[1]
+        stderr = self.errors.combined(*self.least_shares)[1]
         return self.errors.norm(np.where(np.isnan(stderr), np.inf, stderr))
 
     @cached_property
@@ -82,39 +82,38 @@ class Judged:
 
     def shares(self) -> Array:
         """The relative errors of the step, the mesh and the sampling, as far as they are known to be there."""
-        errors, stderr = self.errors, self.errors.quantity.stderr
-        step, mesh = (errors.combined(*np.multiply(self.sure, w)) for w in ((1, 0), (0, 1)))
+        errors = self.errors
+        step, mesh = (errors.combined(*np.multiply(self.least_shares, w)) for w in ((1, 0), (0, 1)))
         parts = [errors.norm(part) - NORMAL_QUANTILE * errors.norm(noise) for part, noise in (step, mesh)]
-        sampling = 0 * errors.own if stderr is None else stderr[errors.places].reshape(errors.own.shape)
-        return np.array([_typical(np.maximum(x, 0)) for x in (*parts, errors.norm(sampling))]) / self.size
+        return np.array([_typical(np.maximum(x, 0)) for x in (*parts, errors.norm(errors.own_stderr))]) / self.size
 
 
 class Verdict:
     """`finer_key` is the key of the case that refines its space."""
 
-    def __init__(self, errors: Mapping[str, Errors], run: Level, plan: Plan, count: int, finer_key: str) -> None:
+    def __init__(self, errors: Mapping[str, Errors], run: Level, plan: CheckPlan, count: int, finer_key: str) -> None:
         self._run, self._case, self._plan, self._finer_key = run, run.model.case, plan, finer_key
         self.scales = scales = Scales(errors, run)
         quantile = float(-stdtrit(max(1, count - 1), CHANCE / 2))
-        self._judged = {
-            key: Judged(one, scales.size(one), (plan.step.sure, plan.mesh.sure), quantile)
+        self._assessed = {
+            key: Assessment(one, scales.size(one), (plan.step.least_share, plan.mesh.least_share), quantile)
             for key, one in errors.items()
             if _matters(one) and not scales.vanishes(one, quantile)
         }
 
     def shortfall(self) -> float:
-        return max((one.shortfall(self._case.ensemble.samples) for one in self._judged.values()), default=0.0)
+        return max((one.shortfall(self._case.ensemble.samples) for one in self._assessed.values()), default=0.0)
 
     def raise_first(self) -> str | None:
         """The key that cuts the largest error of the observables, or without any, that of u and the energy."""
-        asked = [one for one in self._judged.values() if one.errors.quantity.observable]
-        shares = np.max([np.zeros(3), *(one.shares() for one in asked or self._judged.values())], axis=0)
+        asked = [one for one in self._assessed.values() if one.errors.quantity.observable]
+        shares = np.max([np.zeros(3), *(one.shares() for one in asked or self._assessed.values())], axis=0)
         keys = "time.steps", self._finer_key, "ensemble.samples"
         return keys[int(shares.argmax())] if shares.max() > ROUNDING else None
 
     def diagnostics(self) -> Iterator[Diagnostic]:
         """One for the quantities that are off mostly by the step, and one for those that are off by the mesh."""
-        failed = {key: one.worst() for key, one in self._judged.items() if one.fails}
+        failed = {key: one.worst() for key, one in self._assessed.items() if one.fails}
         ranked = sorted(failed, key=lambda key: (key in _NAMES, -failed[key][0]))
         if keys := [key for key in ranked if failed[key][1] >= failed[key][2]]:
             steps = self._enough_steps(max(failed[key][0] for key in keys))

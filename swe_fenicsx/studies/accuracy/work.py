@@ -15,7 +15,7 @@ from swe_fenicsx.sampling.paths import columns_for
 from swe_fenicsx.spaces.eigen.spectrum import rough_highest
 from swe_fenicsx.spaces.family import SpaceFamily
 from swe_fenicsx.studies.accuracy.comparison import MOST_TIMES
-from swe_fenicsx.studies.accuracy.plan import Plan, Rung
+from swe_fenicsx.studies.accuracy.plan import CheckPlan, LevelSize
 
 SHARE = 0.2
 """Of the run's work. It leaves a margin to a quarter, as a finer level fits the cache less well."""
@@ -34,66 +34,69 @@ _SINE_MODE = 15
 _RANDOM_DATA, _RANDOM_NODE = 1e5, 300
 
 
-class Work:
+class CostModel:
     def __init__(self, run: Level, spaces: SpaceFamily) -> None:
+        """Collective."""
         self._run, self._case, self._spaces = run, run.model.case, spaces
         self._frequency = math.sqrt(rough_highest(run.model.space))
+        fits = {refine: choice.fits_eigenbasis(self._dofs(LevelSize(refine, 0))) for refine in (-1, 1)}
+        self._fits_eigenbasis = {k: all(spaces.communicator.comm.allgather(mine)) for k, mine in fits.items()}
         small = spaces.spectral and run.model.space.dofs <= SMALL
         self.alone = 0 if small else ALONE
         """More samples than this are padded to whole panels."""
 
     def budget(self) -> float:
-        own, samples = Rung(0, self._run.steps), self._case.ensemble.samples
+        own, samples = LevelSize(0, self._run.steps), self._case.ensemble.samples
         return max(ALWAYS, SHARE * (self._set_up(own, samples) + self._stepping(own, samples)))
 
-    def of_first_round(self, plan: Plan, samples: int) -> float:
-        set_up = sum(self._set_up(rung, samples) for rung in self.simulated(plan) if rung.refine)
+    def of_first_round(self, plan: CheckPlan, samples: int) -> float:
+        set_up = sum(self._set_up(size, samples) for size in self.simulated(plan) if size.refine)
         return set_up + self.of_samples(plan, samples)
 
-    def of_samples(self, plan: Plan, samples: int) -> float:
+    def of_samples(self, plan: CheckPlan, samples: int) -> float:
         """Of one round, without the set-up."""
         readings = min(MOST_TIMES, self._run.steps) * (1 + len(self._case.observables))
         return sum(
-            self._stepping(rung, samples) + readings * (_READING + samples * _NODE * self._dofs(rung))
-            for rung in self.simulated(plan)
+            self._stepping(size, samples) + readings * (_READING + samples * _NODE * self._dofs(size))
+            for size in self.simulated(plan)
         )
 
-    def simulated(self, plan: Plan) -> Sequence[Rung]:
+    def simulated(self, plan: CheckPlan) -> Sequence[LevelSize]:
         """Without anything random, the run itself has given the values on its own level."""
-        return plan.rungs(self._run.steps)[0 if has_randomness(self._case) else 1 :]
+        return plan.sizes(self._run.steps)[0 if has_randomness(self._case) else 1 :]
 
-    def back_end(self, rung: Rung, samples: int) -> str:
+    def back_end(self, size: LevelSize, samples: int) -> str:
         """The run's own on its own space. Elsewhere the cheaper one, unless the user has ruled out an eigenbasis."""
-        if rung.refine == 0 or self._spaces.spectral:
+        if size.refine == 0 or self._spaces.spectral:
             return self._run.model.operators.name
-        dofs, substeps = self._dofs(rung), rung.steps * self._case.time.stages * samples
-        if self._case.solver.operators == "chebyshev" or not choice.fits_eigenbasis(dofs):
+        dofs, substeps = self._dofs(size), size.steps * self._case.time.stages * samples
+        if self._case.solver.operators == "chebyshev" or not self._fits_eigenbasis[size.refine]:
             return "chebyshev"
         if dofs <= FOR_SPECTRA and any(one.spectrum for one in self._case.observables.values()):
             return "eigenbasis"
         names = "eigenbasis", "chebyshev"
-        return min(names, key=lambda name: choice.set_up_work(name, dofs) + substeps * self._substep(name, rung))
+        return min(names, key=lambda name: choice.set_up_work(name, dofs) + substeps * self._substep(name, size))
 
-    def _set_up(self, rung: Rung, samples: int) -> float:
-        space = self._spaces.set_up_work(self._case.domain.refine + rung.refine)
-        return space + choice.set_up_work(self.back_end(rung, samples), self._dofs(rung))
+    def _set_up(self, size: LevelSize, samples: int) -> float:
+        space = self._spaces.set_up_work(self._case.domain.refine + size.refine)
+        return space + choice.set_up_work(self.back_end(size, samples), self._dofs(size))
 
-    def _stepping(self, rung: Rung, samples: int) -> float:
-        case, name, dofs = self._case, self.back_end(rung, samples), self._dofs(rung)
+    def _stepping(self, size: LevelSize, samples: int) -> float:
+        case, name, dofs = self._case, self.back_end(size, samples), self._dofs(size)
         batches = math.ceil(samples / choice.batch_size(name, round(dofs)))
         columns = samples if samples > LANES else max(LANES / 2, len(columns_for(range(samples), self.alone)))
         explicit = not self._run.method.exact_energy or case.equation.nonlinearity.f.is_zero
         python = (_EXPLICIT if explicit else _IMPLICIT) + _SERIES * (name == "chebyshev")
-        substep = batches * python + columns * (self._substep(name, rung) + _SINE_MODE * sine_mode_count(case))
+        substep = batches * python + columns * (self._substep(name, size) + _SINE_MODE * sine_mode_count(case))
         running = sum(bool(one.running) or one.after is not None for one in case.observables.values())
         step = case.time.stages * substep + running * (batches * _READING + columns * _NODE * dofs)
         random_data = is_random(case.equation.u0) + is_random(case.equation.v0)
-        return rung.steps * step + samples * random_data * (_RANDOM_DATA + _RANDOM_NODE * dofs)
+        return size.steps * step + samples * random_data * (_RANDOM_DATA + _RANDOM_NODE * dofs)
 
-    def _substep(self, name: str, rung: Rung) -> float:
+    def _substep(self, name: str, size: LevelSize) -> float:
         time = self._case.time
-        z = time.end / (rung.steps * time.stages) * self._frequency * 2**rung.refine
-        return choice.substep_work(name, self._dofs(rung), self._case.domain.dimension, z, self._run.method)
+        z = time.end / (size.steps * time.stages) * self._frequency * 2**size.refine
+        return choice.substep_work(name, self._dofs(size), self._case.domain.dimension, z, self._run.method)
 
-    def _dofs(self, rung: Rung) -> float:
-        return float(self._run.model.space.dofs * 2 ** (self._case.domain.dimension * rung.refine))
+    def _dofs(self, size: LevelSize) -> float:
+        return float(self._run.model.space.dofs * 2 ** (self._case.domain.dimension * size.refine))

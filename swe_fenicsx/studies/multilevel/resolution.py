@@ -12,7 +12,7 @@ from swe_fenicsx.diagnostics.drives import missed_drives
 from swe_fenicsx.diagnostics.limits import is_linear
 from swe_fenicsx.diagnostics.linear_model.model import LinearModel
 from swe_fenicsx.diagnostics.projection import sampled_data
-from swe_fenicsx.diagnostics.time_scales import carrier_frequency
+from swe_fenicsx.diagnostics.time_scales import LONGEST_TURN, carrier_frequency
 from swe_fenicsx.dynamics.level import Model
 from swe_fenicsx.problem.case import Case
 from swe_fenicsx.problem.observable import Observable
@@ -28,8 +28,6 @@ UNSEEN = 0.01
 """The share of a speed, a wall's value or a weight that may stay between the nodes."""
 DATA_FALL = 0.6
 """A finer mesh halves the squared error at a jump, and leaves that of a pulse far narrower than a cell as it was."""
-LONGEST_TURN = 2.0
-"""Radians in a step. Near half a period, a level and the one below it can miss the same motion."""
 OCTAVES = 60
 
 

@@ -13,7 +13,7 @@ from swe_fenicsx.arrays import Array
 type Entry = dict[str, Any]
 
 
-class Quantity(NamedTuple):
+class Measured(NamedTuple):
     """The statistics of one norm to the power p, or of one observable. Variances are those of one sample."""
 
     mean: Array
@@ -32,14 +32,14 @@ class Intervals:
         self._half_width = stdtrit(samples - 1, 0.975) / np.sqrt(samples) if random else 0.0
         self._zero_count_bound = -np.log(0.025) / samples if random else 0.0
 
-    def strong(self, quantity: Quantity, p: float) -> tuple[list[Entry], Entry]:
+    def strong(self, quantity: Measured, p: float) -> tuple[list[Entry], Entry]:
         """(E‖error‖^p)^(1/p) and its rate. Intervals are symmetric in the logarithm, which suits a skewed mean."""
         mean, covariance = quantity.mean, quantity.covariance
         errors, scale = mean ** (1 / p), quantity.reference_mean ** (1 / p)
         factors = np.exp(self._half_width * np.sqrt(np.diag(covariance)) / (p * np.where(mean > 0, mean, 1)))
         return _entries(errors, errors / factors, errors * factors, scale), self._rate(mean, covariance, p)
 
-    def weak(self, quantity: Quantity, probability: bool) -> tuple[list[Entry], Entry]:
+    def weak(self, quantity: Measured, probability: bool) -> tuple[list[Entry], Entry]:
         """The signed mean differences. They have a rate only if all are significant, and have the same sign.
 
         They have a relative size only if the reference's mean is significant.
