@@ -24,8 +24,12 @@ class ResumableError(RunError):
     """A signal or a failed write ended the run. It can go on from its last checkpoint."""
 
 
+class PathError(RunError):
+    """A sample could not be stepped on."""
+
+
 class StepFailure(Exception):
-    """A step failed for one column of a batch. The time loop turns it into a `RunError` that names the sample."""
+    """A step failed for one column of a batch. The time loop turns it into a `PathError` that names the sample."""
 
     def __init__(self, column: int, cause: str) -> None:
         super().__init__(cause)

@@ -20,7 +20,7 @@ LONGEST_TURN = 2.0
 def _stiff_force(level: Level) -> Iterator[Diagnostic]:
     """Under a force far too stiff for it, an implicit step only flips the sign of u, on every level alike."""
     model = level.model
-    frequency = math.sqrt(_stiffness(model, _initial_values(model)[0]))
+    frequency = math.sqrt(stiffness(model))
     if level.tau * max(level.stages.gaps) * frequency > LONGEST_TURN and not level.method.function:
         yield Diagnostic(
             "long-step-for-force",
@@ -37,7 +37,12 @@ def carrier_frequency(model: Model) -> float:
     for x in (u, v):
         if 0 < (size := operators.norm_squared(x)[0]) < math.inf:
             squares.append(operators.gradient_squared(x)[0] / size)
-    return math.sqrt(min(max(squares), operators.highest) + _stiffness(model, u))
+    return math.sqrt(min(max(squares), operators.highest) + _mean_slope(model, u))
+
+
+def stiffness(model: Model) -> float:
+    """That of the force at the initial values."""
+    return _mean_slope(model, _initial_values(model)[0])
 
 
 def _initial_values(model: Model) -> list[Array]:
@@ -46,7 +51,7 @@ def _initial_values(model: Model) -> list[Array]:
     return [model.operators.project(load) for load in loads]
 
 
-def _stiffness(model: Model, u: Array) -> float:
+def _mean_slope(model: Model, u: Array) -> float:
     """The mean of |f′| over the nodes. The lesser of a short and a long difference quotient is finite at a jump."""
     f, values = model.case.equation.nonlinearity, model.space.field("u", model.operators.coefficients(u))
     gaps = (np.abs(values).max() or 1.0) * np.array([1e-6, 0.1])

@@ -13,6 +13,8 @@ def counted(count: int, noun: str) -> str:
 
 def percent(share: float) -> str:
     """To two digits."""
+    if share < 1e-5:
+        return "under 0.001 %"
     return f"{100 * share:.0f} %" if share >= 0.995 else f"{100 * share:.2g} %"
 
 
@@ -59,8 +61,9 @@ def error_parts(entry: Summary, value: float) -> str:
 
 
 def bounds(entry: Summary) -> str:
-    """The interval, if it has one, with digits enough to tell its ends apart. The whole one is preferred."""
-    ends, kind = (entry["whole"], "whole") if entry.get("whole") else (entry, "95 %")
+    """The interval, if it has one, with digits enough to tell its ends apart. The whole one, if that lacks no part."""
+    is_whole = entry.get("whole") and None not in (entry["bias"]["step"], entry.get("limit") or entry["bias"]["mesh"])
+    ends, kind = (entry["whole"], "whole") if is_whole else (entry, "95 %")
     low, high = ends.get("low"), ends.get("high")
     if low is None or high is None or high - low <= ROUNDING * abs(high):
         return ""

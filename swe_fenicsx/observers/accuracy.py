@@ -76,7 +76,10 @@ def _measured(accuracy: Summary, seconds: float) -> Iterator[str]:
     if accuracy["mean"] == accuracy["path"]:
         shares = {"u": accuracy["mean"]}
     words = [f"{percent(x) if x < 1 else 'over 100 %'} in {name}" for name, x in shares.items() if x is not None]
-    yield f"Errors from {basis}{': ' * bool(words)}{', and '.join(words)}."
+    subject = (
+        "Errors" if accuracy["step"] and accuracy["mesh"] else f"The {'step' if accuracy['step'] else 'mesh'}'s error"
+    )
+    yield f"{subject} from {basis}{': ' * bool(words)}{', and '.join(words)}."
     if accuracy["raise_first"]:
         yield f"For more accuracy, raise {accuracy['raise_first']} first."
 

@@ -23,7 +23,7 @@ from swe_fenicsx.observers.accuracy import whole_interval
 from swe_fenicsx.observers.observer import NEVER, Contribution, Recorded, RunObserver, RunSetup
 from swe_fenicsx.observers.quantity import ALLOWANCE, ENERGY, Quantity, Reader
 from swe_fenicsx.observers.view import View
-from swe_fenicsx.problem.case import has_random_start, has_randomness
+from swe_fenicsx.problem.case import has_random_start, has_randomness, has_thermal_start
 from swe_fenicsx.problem.schemes import SCHEMES
 from swe_fenicsx.sampling import uncertainty
 from swe_fenicsx.sampling.accumulator import Accumulator
@@ -42,7 +42,7 @@ UNSTABLE = 0.5
 class Energy(RunObserver):
     """It accumulates the "balance" and the "gains". The energy itself is the first column of the `TimeSeries`.
 
-    For a scheme without an exact law it also accumulates the `_allowance` at the end.
+    For a scheme without an exact law it also accumulates the "budget": how far the energy may rise and fall.
     A gain is J(t) − J(0) + heat − work − the noise's expected input. Its standard error is that of the law's gap.
     """
 
@@ -82,7 +82,8 @@ class Energy(RunObserver):
     def accumulate(self, paths: Paths) -> Accumulator:
         moments = {name: SeriesMoments(paths.memory[name]).moments() for name in self._columns}
         if not self.level.method.exact_energy:
-            moments[ALLOWANCE] = Moments.of(paths.unpadded(_allowance(paths.states[0])))
+            state = paths.states[0]
+            moments["budget"] = Moments.of(paths.unpadded(np.array([_allowance(state), _least_change(state)])))
         return Accumulator(moments=moments)
 
     def contribution(self, total: Accumulator) -> Contribution:
@@ -98,7 +99,7 @@ class Energy(RunObserver):
         if gains is None or gains.count < total.count:  # an old checkpoint's samples have none
             gains = total.moments["series"]
         gaps = _law_gaps(t, energy.mean, law, np.hypot(self._series(gains)[0].stderr, its_stderr))
-        self._warn_if_unstable(total, energy.mean)
+        self._warn_of_own_energy(total, energy.mean)
         summary: Summary = {"trace": self._trace, "trace_stderr": self._trace_stderr, "law_gap": gaps}
         summary[ENERGY] = {"mean": energy.mean[-1], "stderr": energy.stderr[-1], "bias": None}
         if balance:
@@ -127,17 +128,19 @@ class Energy(RunObserver):
             key, entry = f"balance.{name}", ("balance", name)
             yield Quantity(key, rows[-1:], mean[-1:], stderr[-1:], partial(reader, name), role="detail", entry=entry)
 
-    def _warn_if_unstable(self, total: Accumulator, energy: Array) -> None:
-        """This needs no finer level, so it also serves a user's scheme, which the run may not call again."""
-        if (allowance := total.moments.get(ALLOWANCE)) is None or allowance.count < total.count:
+    def _warn_of_own_energy(self, total: Accumulator, energy: Array) -> None:
+        """All levels may blow up, or damp a wave away. This needs only the run's, so it serves a user's scheme too."""
+        if (budget := total.moments.get("budget")) is None or budget.count < total.count:
             return
-        if energy[-1] - energy[0] > allowance.mean:
-            Diagnostic(
-                "unstable-scheme",
-                f"{self.level.method.name} is unstable with this step: the energy ends at {energy[-1]:.3g}, and the "
-                "scheme itself has made most of that, so every result may be wrong by its own size",
-                "Raise time.steps",
-            ).warn()
+        (allowance, least), name, change = budget.mean, self.level.method.name, energy[-1] - energy[0]
+        advice = "Raise time.steps, or take exp-avf"
+        if change > allowance:
+            cause = f"{name} is unstable with this step: the energy ends at {energy[-1]:.3g}, and the scheme itself"
+            cause += " has made most of that, so every result may be wrong by its own size"
+            Diagnostic("unstable-scheme", cause, advice).warn()
+        elif change < least and not (self.level.method.function or has_thermal_start(self.case)):
+            cause = f"the step is too long for {name}, which has damped most of the energy away, so u may be wrong"
+            Diagnostic("dissipative-scheme", f"{cause} whatever the measured errors say", advice).warn()
 
     def _series(self, moments: Moments) -> list[Series]:
         """One for each column."""
@@ -191,6 +194,11 @@ class Energy(RunObserver):
 def _allowance(state: LevelState) -> Array:
     """The most by which the energy can have risen under a stable scheme: its balance, and a share of its size."""
     return state.balance.net + UNSTABLE * (state.state.scale + state.balance.heat)
+
+
+def _least_change(state: LevelState) -> Array:
+    """Below this, a scheme has lost more than it has left. The noise's input is left out, as it may be rough."""
+    return state.balance.work - state.balance.heat - (state.state.scale + state.balance.heat)
 
 
 def _law_gaps(t: Array, mean: Array, law: Array, stderr: Array) -> dict[str, dict[str, Any]]:

@@ -5,7 +5,7 @@ from typing import Protocol
 
 from swe_fenicsx.arrays import Indices, NamedArrays
 from swe_fenicsx.dynamics.level import Level
-from swe_fenicsx.errors import RunError, StepFailure
+from swe_fenicsx.errors import PathError, StepFailure
 from swe_fenicsx.kernels.sparse import ALONE
 from swe_fenicsx.noise.normals import Normals
 from swe_fenicsx.sampling.coupling import SharedNoise
@@ -81,7 +81,7 @@ class TimeLoop:
                 try:
                     defect = state.advance(kicks.get((level.model, level.steps), [None] * len(level.stages)))
                 except StepFailure as failure:
-                    raise RunError(self._explain(failure, state)) from None
+                    raise PathError(self._explain(failure, state)) from None
                 paths.defect = max(paths.defect, defect)
         paths.increments = kicks.get((self.finest.model, steps), ())
 

@@ -14,7 +14,7 @@ from mpi4py.util import pkl5
 from numpy.typing import DTypeLike, NDArray
 
 from swe_fenicsx.arrays import Array
-from swe_fenicsx.errors import InputError, ResumableError, RunError
+from swe_fenicsx.errors import InputError, PathError, ResumableError, RunError
 from swe_fenicsx.system.shared_buffer import MEDIA, Medium, SharedBuffer
 
 
@@ -28,7 +28,7 @@ def pause_until(ready: Callable[[], object]) -> None:
 
 def portable(error: BaseException) -> InputError | RunError:
     """Any failure as one of the package's own errors, which can be sent to other ranks."""
-    for kind in (InputError, ResumableError, RunError):
+    for kind in (InputError, ResumableError, PathError, RunError):
         if isinstance(error, kind):
             return kind(str(error))
     if isinstance(error, MemoryError):

@@ -28,7 +28,7 @@ from swe_fenicsx.output.field_pictures import flat_figure
 from swe_fenicsx.problem.schemes import SCHEMES
 from swe_fenicsx.sampling import sampler
 from swe_fenicsx.sampling.checkpoint import Checkpoint
-from swe_fenicsx.studies.accuracy import comparison, work
+from swe_fenicsx.studies.accuracy import comparison, plan, work
 from swe_fenicsx.studies.setup import memory
 
 SPECTRAL, RING = {"element": "spectral"}, {"all": "periodic"}
@@ -108,7 +108,7 @@ def test_the_parts_are_twice_the_differences_from_finer_runs():
     assert np.abs(bias.step).max() > 1e-5 and not bias.stderr.any()
 
 
-@ROUGH
+@pytest.mark.allows("long-step", "coarse-mesh", "dissipative-scheme")
 @pytest.mark.parametrize(
     ("scheme", "space"),
     list(zip(SCHEMES, itertools.cycle([{"element": "P1"}, {"element": "P2"}, SPECTRAL, SPECTRAL | {"modes": 4}]))),
@@ -418,6 +418,24 @@ def test_a_large_run_spends_at_most_a_quarter_of_its_work(samples, levels, monke
     assert sum(counted) - own <= own / 4
     assert (result.summary["accuracy"]["step"], result.summary["accuracy"]["mesh"]) == levels
     assert ("accuracy.samples = 16" in str(result)) == (levels == (None, None))
+
+
+def only_coarser_levels(monkeypatch):
+    monkeypatch.setattr(plan, "FINER", plan.Change(1e9))  # beyond the limits
+
+
+def test_a_coarser_mesh_finds_the_error_of_a_heat_bath(monkeypatch):
+    only_coarser_levels(monkeypatch)
+    with warns("coarse-mesh", "judging by a coarser level"):
+        result = run(bath(40))
+    assert_error(entry(result), entry(result)["mean"], 0.5)
+
+
+def test_half_the_modes_say_nothing_of_a_wave_that_all_of_them_hold(monkeypatch):
+    only_coarser_levels(monkeypatch)
+    result = run(wave(16, 401, space=SPECTRAL, equation={"u0": "sin(11*pi*x)"}))
+    assert entry(result)["bias"]["mesh"] is None and abs(entry(result)["bias"]["step"]) < 1e-9
+    assert "Not measured: the mesh's error" in str(result) and result.summary["accuracy"]["raise_first"] is None
 
 
 def test_with_many_samples_a_bias_is_not_hidden_by_the_few_that_are_repeated():

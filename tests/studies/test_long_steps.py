@@ -137,6 +137,30 @@ def test_a_force_that_jumps_is_not_stiff():
     assert codes(swe.check(interval(equation={"f": "tanh(1e6*u)", "v0": "sin(pi*x)"}))) == []
 
 
+@pytest.mark.allows("long-step")
+@pytest.mark.parametrize("tables", [{}, {"noise": {"s": 1}}])
+def test_a_scheme_that_damps_the_wave_away_on_every_level_warns(tables):
+    case = interval(32, 32, equation={"u0": "sin(5*pi*x)"}, time={"end": 7, "scheme": "backward-euler"}, **tables)
+    with warns("dissipative-scheme"):
+        run(case)
+    assert codes(run(case.replace(equation={"u0": "0.01*sin(pi*x)"}, time={"end": 0.5})).summary) == []
+
+
+def test_a_brief_error_counts_if_it_dwarfs_the_solution():
+    equation = {"f": 0, "v0": "sin(pi*x)", "damping": 100}
+    case = interval(8, 64, equation=equation, time={"end": 100, "scheme": "impulse"}, observables=MASS, **SPACES[0])
+    with warns("long-step", "observables.m"):
+        run(measured(case))
+
+
+@pytest.mark.allows("long-step", "f-not-confining")
+def test_a_blow_up_that_only_a_finer_step_reaches_warns():
+    """u″ = u³ from u = 1 at rest is infinite at t = 1.85."""
+    case = interval(2, 6, walls={"all": "periodic"}, equation={"f": "-u^3", "u0": 1}, time={"scheme": "impulse"})
+    with warns("finer-step-fails"):
+        run(measured(case.replace(time={"end": 3, "steps": 8})))
+
+
 def test_constant_data_on_a_small_ring_are_judged():
     case = interval(8, 64, walls={"all": "periodic"}, equation={"f": "u", "u0": 3}, observables=MIDDLE, **SPACES[2])
     assert run(measured(case)).observables["u"].mean[-1] == pytest.approx(3 * np.cos(1), rel=1e-3)

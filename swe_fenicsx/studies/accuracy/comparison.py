@@ -1,5 +1,6 @@
 """The observer of the repeated samples. It keeps the joint moments of each quantity's values on all levels."""
 
+import math
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -24,7 +25,7 @@ class Comparison(Observer):
     def __init__(self, views: Sequence[View], quantities: Sequence[Quantity], steps: int) -> None:
         self.quantities, self.levels = quantities, len(views)
         counts = [view.level.steps for view in views]
-        self.places = [_compared(one, steps // min(steps, *counts)) for one in quantities]
+        self.places = [_compared(one, steps // math.gcd(steps, *counts)) for one in quantities]
         """For each quantity, the places among its steps at which it is compared."""
         self._readers = [[one.reader(view) for view in views] for one in quantities]
         self._followers: dict[int, list[Callable[[Paths], None]]] = {

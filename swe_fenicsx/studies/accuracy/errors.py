@@ -1,7 +1,7 @@
 """From the repeated samples' moments to each quantity's errors, with their sampling errors by the delta method."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtri
@@ -45,6 +45,9 @@ class Errors:
         variance = np.einsum("...i,...ij,...j", weights, self.covariance, weights)
         least = self.least_variance * weights.max(axis=-1) ** 2
         return np.vecdot(weights, np.nan_to_num(self.parts)), np.sqrt(np.maximum(variance, least))
+
+    def without_mesh(self) -> "Errors":
+        return replace(self, parts=self.parts * [1, np.nan])
 
     def norm(self, values: Array) -> Array:
         """At each time, over the entries that are defined."""
@@ -110,11 +113,11 @@ def _statistics(
 
 
 def _parts(levels: Array, plan: CheckPlan, order_in_h: float) -> tuple[Array, Array]:
-    """The step's and the mesh's error, and the weights of the levels in each. An order above 1 is not counted on."""
+    """The step's and the mesh's error, and the weights of the levels in each."""
     parts, weights = np.full((*levels.shape[:-1], 2), np.nan), np.zeros((2, levels.shape[-1]))
     changes = [(part, change) for part, change in enumerate((plan.step, plan.mesh)) if change != SAME]
     for before, (part, change) in enumerate(changes):
-        if (order := (1.0, min(1.0, order_in_h))[part]) >= limits.SLOWEST:
+        if (order := (math.inf, order_in_h)[part]) >= limits.SLOWEST:
             parts[..., part] = change.factor(order) * (levels[..., before] - levels[..., before + 1])
             weights[part, before : before + 2] = change.factor(order), -change.factor(order)
     return parts, weights

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Sequence
 
 from swe_fenicsx.dynamics.level import Level
-from swe_fenicsx.errors import ResumableError
+from swe_fenicsx.errors import Diagnostic, PathError, ResumableError
 from swe_fenicsx.formats.tables import jsonable
 from swe_fenicsx.kernels.sparse import LANES
 from swe_fenicsx.observers.observer import RunObserver
@@ -57,17 +57,22 @@ def _by_the_best_plan(session: Session, run: Level, quantities: Sequence[Quantit
             if work.of_first_round(plan, fewest) > budget:
                 continue
             with warnings.catch_warnings(action="ignore"):  # they would be of levels that the user has not asked for
-                repetition = Repetition(session, run, quantities, plan, work, budget)
-                errors, verdict = repetition.finish()
+                verdict = Repetition(session, run, quantities, plan, work, budget).finish()
         except ResumableError:
             raise
         except Exception as error:
             failures.append(f"{_named(plan)} failed: {portable(error)}")
             candidates = [other for other in candidates if not _shares_suspect(other, plan)]
+            if plan.step.ratio > 1 and plan.mesh == SAME and isinstance(error, PathError):
+                cause = f"the step may hide a blow-up, as the repeated samples fail with a finer one: {error}"
+                Diagnostic("finer-step-fails", cause).warn()
             continue
-        report.add(result, errors, verdict, plan, session.checkpoint.repeats.wanted)
+        report.add(result, verdict)
         for diagnostic in verdict.diagnostics():
             diagnostic.warn()
+        if verdict.plan != plan:
+            cause = "as a finer mesh did not fit, and a coarser one tells nothing"
+            return [f"the mesh's error, {cause}. {_how_to_ask(case)}"]
         missing = [f"the {part}'s error" for part in ("step", "mesh") if getattr(plan, part) == SAME]
         return [_why(case, what, failures) for what in missing]
     return [_why(case, _BOTH, failures)]

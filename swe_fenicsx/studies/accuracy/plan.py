@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from swe_fenicsx.diagnostics.time_scales import carrier_frequency
 from swe_fenicsx.dynamics.level import Level
+from swe_fenicsx.problem.case import has_randomness
 from swe_fenicsx.problem.sections import MAX_STEPS
 
 MOST_SUBSTEPS = 17
@@ -25,14 +26,13 @@ class Change(NamedTuple):
 
     ratio: float
 
-    def factor(self, order: float) -> float:
-        """The error is this times the value before the change less that after it."""
-        return (FROM_COARSER if self.ratio < 1 else 1) / (1 - self.ratio**-order)
+    def factor(self, order: float = math.inf) -> float:
+        """The error is this times the value before the change less that after it. `order` is the most it can be."""
+        return (FROM_COARSER if self.ratio < 1 < order else 1) / (1 - self.ratio ** -min(1.0, order))
 
-    @property
-    def least_share(self) -> float:
+    def least_share(self, order: float = math.inf) -> float:
         """The share of the estimate that is surely an error of the run."""
-        return LEAST_FROM_COARSER if self.ratio < 1 else 1.0
+        return LEAST_FROM_COARSER if self.ratio < 1 < order else 1.0
 
     @property
     def word(self) -> str | None:
@@ -57,29 +57,26 @@ class CheckPlan:
 
     def sizes(self, steps: int) -> list[LevelSize]:
         """From the run's own level, which has these steps, through each change."""
-        other = round(steps * self.step.ratio)
-        return list(
-            dict.fromkeys(
-                [LevelSize(0, steps), LevelSize(0, other), LevelSize(round(math.log2(self.mesh.ratio)), other)]
-            )
-        )
+        other, refine = int(steps * self.step.ratio), round(math.log2(self.mesh.ratio))
+        return list(dict.fromkeys([LevelSize(0, steps), LevelSize(0, other), LevelSize(refine, other)]))
 
 
 def plans(run: Level, has_coarser_mesh: bool) -> list[CheckPlan]:
     """Finer levels are better than coarser ones, and two parts better than one."""
-    pairs = [
-        (FINER, FINER), (FINER, COARSER), (COARSER, COARSER),
-        (FINER, SAME), (SAME, FINER), (COARSER, SAME), (SAME, COARSER),
-    ]  # fmt: skip
+    pairs = [(FINER, FINER), (COARSER, FINER), (FINER, COARSER), (COARSER, COARSER)]
+    alone = [(FINER, SAME), (SAME, FINER), (COARSER, SAME), (SAME, COARSER)]
+    if run.model.case.equation.nonlinearity.f.is_zero:  # the usual steps turn each mode exactly
+        alone.sort(key=lambda pair: pair[1] == SAME)
     if (ratio := _resolving_ratio(run)) > 2:
         pairs[:0] = [(Change(ratio), mesh) for mesh in (FINER, COARSER, SAME)]
-    return [
-        CheckPlan(step, mesh)
-        for step, mesh in pairs
-        if run.steps * step.ratio % 1 == 0
-        and run.steps * step.ratio <= MAX_STEPS
-        and (mesh != COARSER or has_coarser_mesh)
-    ]
+    possible = (CheckPlan(*pair) for pair in pairs + alone if has_coarser_mesh or pair[1] != COARSER)
+    return [plan for plan in possible if 1 <= run.steps * plan.step.ratio <= MAX_STEPS and _shares_noise(plan, run)]
+
+
+def _shares_noise(plan: CheckPlan, run: Level) -> bool:
+    """Random samples need nested steps, and one level that is the finest in both."""
+    nested = plan.step != COARSER or (run.steps % 2 == 0 and plan.mesh != FINER)
+    return nested or not has_randomness(run.model.case)
 
 
 def _resolving_ratio(run: Level) -> int:

@@ -1,6 +1,5 @@
 """Writes a run's measured errors into its result. docs/results.md describes the entries."""
 
-from collections.abc import Mapping
 from functools import reduce
 from operator import getitem
 
@@ -14,7 +13,6 @@ from swe_fenicsx.output.results import RunResult
 from swe_fenicsx.sampling import uncertainty
 from swe_fenicsx.sampling.uncertainty import Interval
 from swe_fenicsx.studies.accuracy.errors import Errors
-from swe_fenicsx.studies.accuracy.plan import CheckPlan
 from swe_fenicsx.studies.accuracy.verdict import Verdict
 
 
@@ -22,8 +20,8 @@ def nothing_measured() -> Summary:
     return {"samples": 0} | dict.fromkeys(("step", "mesh", "mean", "path", "raise_first")) | {"quantities": {}}
 
 
-def add(result: RunResult, errors: Mapping[str, Errors], verdict: Verdict, plan: CheckPlan, samples: int) -> None:
-    accuracy = result.summary["accuracy"]
+def add(result: RunResult, verdict: Verdict) -> None:
+    accuracy, errors, plan, samples = result.summary["accuracy"], verdict.errors, verdict.plan, verdict.count
     accuracy |= {"samples": samples, "step": plan.step.word, "mesh": plan.mesh.word}
     accuracy["raise_first"] = verdict.raise_first()
     for key, one in errors.items():

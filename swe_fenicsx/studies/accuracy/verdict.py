@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.special import stdtrit
 
-from swe_fenicsx.arrays import Array
+from swe_fenicsx.arrays import Array, Mask
 from swe_fenicsx.dynamics.level import Level
 from swe_fenicsx.errors import Diagnostic
 from swe_fenicsx.formats.text import percent
@@ -17,16 +17,20 @@ from swe_fenicsx.problem.case import has_randomness
 from swe_fenicsx.problem.sections import MAX_STEPS
 from swe_fenicsx.sampling.uncertainty import NORMAL_QUANTILE, ROUNDING
 from swe_fenicsx.studies.accuracy.errors import Errors
-from swe_fenicsx.studies.accuracy.plan import CheckPlan
+from swe_fenicsx.studies.accuracy.plan import SAME, CheckPlan
 from swe_fenicsx.studies.accuracy.scales import Scales
 
 TOLERATED = 0.05
 """There is a warning if an error is over this share of the quantity's largest size in the run."""
+TOLERATED_IN_SPREAD = 0.1
+"""The standard deviation of u is no mean. It stands in for the observables that the user did not ask for."""
 ADVISED = 0.03
 CHANCE = 2e-4
 """An error is significant if chance alone would give it less often than this."""
 BRIEF = 0.05
 """An error that is gone by the end counts only if it lasts for more than this share of the run, as a front does not."""
+SPIKE = 2
+"""Or if it is so many times the largest value on the last level."""
 SUSPECT = 1.5
 """A large error of so many standard errors gets more samples, until it is significant or gone."""
 FEWEST = 64
@@ -44,6 +48,10 @@ class Assessment:
     """The shares of the two parts that are surely errors of the run."""
     quantile: float
 
+    @property
+    def tolerated(self) -> float:
+        return self.size * (TOLERATED_IN_SPREAD if self.errors.quantity.key == SPREAD else TOLERATED)
+
     @cached_property
     def error(self) -> Array:
         return self.errors.norm(self.errors.combined(*self.least_shares)[0])
@@ -54,16 +62,19 @@ class Assessment:
         return self.errors.norm(np.where(np.isnan(stderr), np.inf, stderr))
 
     @cached_property
-    def wrong(self) -> Array:
+    def wrong(self) -> Mask:
         """A field is not what the user has asked for by name, so it gets the benefit of the doubt."""
         doubt = NORMAL_QUANTILE * self.noise if self.errors.quantity.role == "field" else 0.0
-        return np.asarray((self.error - doubt > TOLERATED * self.size) & (self.error > self.quantile * self.noise))
+        return np.asarray((self.error - doubt > self.tolerated) & (self.error > self.quantile * self.noise))
 
     @property
     def fails(self) -> bool:
         """The first rows of a time average rest on a few steps, so only its last counts."""
-        one = self.errors.quantity.observable
-        return bool(self.wrong[-1] or (self.wrong.mean() > BRIEF and not (one and one.running == "mean")))
+        errors = self.errors
+        if errors.quantity.observable and errors.quantity.observable.running == "mean":
+            return bool(self.wrong[-1])
+        spikes = self.wrong & (self.error > SPIKE * errors.norm(errors.levels[..., -1]).max())
+        return bool(self.wrong[-1] or self.wrong.mean() > BRIEF or spikes.any())
 
     def worst(self) -> Array:
         """At the end, or else where it is most wrong: the relative error, and that of the step and of the mesh."""
@@ -74,10 +85,10 @@ class Assessment:
         """How many times the repeated samples it takes to know the error, or to know that it does not matter."""
         error, noise = _typical(self.error), _typical(self.noise)
         aims = [error / (2 * self.quantile), ROUNDING * self.size]
-        if not (error > TOLERATED * self.size and error > SUSPECT * noise):
+        if not (error > self.tolerated and error > SUSPECT * noise):
             aims.append(_typical(self.errors.norm(self.errors.deviation)) / math.sqrt(max(run_samples, FEWEST)))
         if self.errors.quantity.role == "field":
-            aims.append((TOLERATED * self.size - error) / self.quantile)
+            aims.append((self.tolerated - error) / self.quantile)
         return (noise / max(aims)) ** 2
 
     def shares(self) -> Array:
@@ -89,14 +100,17 @@ class Assessment:
 
 
 class Verdict:
-    """`finer_key` is the key of the case that refines its space."""
+    """`count` samples were repeated. `finer_key` is the key of the case that refines its space."""
 
     def __init__(self, errors: Mapping[str, Errors], run: Level, plan: CheckPlan, count: int, finer_key: str) -> None:
-        self._run, self._case, self._plan, self._finer_key = run, run.model.case, plan, finer_key
+        self._run, self._case, self.plan, self._finer_key = run, run.model.case, plan, finer_key
+        self.errors, self.count = errors, count
         self.scales = scales = Scales(errors, run)
         quantile = float(-stdtrit(max(1, count - 1), CHANCE / 2))
         self._assessed = {
-            key: Assessment(one, scales.size(one), (plan.step.least_share, plan.mesh.least_share), quantile)
+            key: Assessment(
+                one, scales.size(one), (plan.step.least_share(), plan.mesh.least_share(one.order_in_h)), quantile
+            )
             for key, one in errors.items()
             if _matters(one) and not scales.vanishes(one, quantile)
         }
@@ -104,11 +118,22 @@ class Verdict:
     def shortfall(self) -> float:
         return max((one.shortfall(self._case.ensemble.samples) for one in self._assessed.values()), default=0.0)
 
+    def without_mesh(self) -> "Verdict":
+        errors = {key: one.without_mesh() for key, one in self.errors.items()}
+        return Verdict(errors, self._run, replace(self.plan, mesh=SAME), self.count, self._finer_key)
+
+    def blames_mesh_at_high_order(self) -> bool:
+        """Whether the mesh fails, and only in quantities that rough noise does not hold to a low order."""
+        failed = [one for one in self._assessed.values() if one.fails and one.worst()[2] > one.worst()[1]]
+        return bool(failed) and all(one.errors.order_in_h > 2 for one in failed)
+
     def raise_first(self) -> str | None:
         """The key that cuts the largest error of the observables, or without any, that of u and the energy."""
         asked = [one for one in self._assessed.values() if one.errors.quantity.observable]
         shares = np.max([np.zeros(3), *(one.shares() for one in asked or self._assessed.values())], axis=0)
         keys = "time.steps", self._finer_key, "ensemble.samples"
+        if SAME in (self.plan.step, self.plan.mesh) and shares.max() < TOLERATED:  # the other part may be larger
+            return None
         return keys[int(shares.argmax())] if shares.max() > ROUNDING else None
 
     def diagnostics(self) -> Iterator[Diagnostic]:
@@ -118,11 +143,11 @@ class Verdict:
         if keys := [key for key in ranked if failed[key][1] >= failed[key][2]]:
             steps = self._enough_steps(max(failed[key][0] for key in keys))
             also = f"{self._finer_key} and " if any(failed[key][2] > TOLERATED for key in keys) else ""
-            cause = self._cause("the step is too long", keys, failed[keys[0]][0], self._plan.step.word)
+            cause = self._cause("the step is too long", keys, failed[keys[0]][0], self.plan.step.word)
             yield Diagnostic("long-step", cause, f"Raise {also}time.steps: try {steps:,}")
         if keys := [key for key in ranked if failed[key][1] < failed[key][2]]:
             also = ", and time.steps too" if any(failed[key][1] > TOLERATED for key in keys) else ""
-            cause = self._cause("the mesh is too coarse", keys, failed[keys[0]][0], self._plan.mesh.word)
+            cause = self._cause("the mesh is too coarse", keys, failed[keys[0]][0], self.plan.mesh.word)
             yield Diagnostic("coarse-mesh", cause, f"Raise {self._finer_key}{also}")
 
     def _cause(self, subject: str, keys: list[str], error: float, level: str | None) -> str:

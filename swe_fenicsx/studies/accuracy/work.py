@@ -6,6 +6,7 @@ The unit is about a nanosecond of one core, as in `operators/choice.py`. The fig
 import math
 from collections.abc import Sequence
 
+from swe_fenicsx.diagnostics.time_scales import stiffness
 from swe_fenicsx.dynamics.level import Level
 from swe_fenicsx.kernels.sparse import ALONE, LANES
 from swe_fenicsx.operators import choice
@@ -30,6 +31,8 @@ _EXPLICIT, _IMPLICIT, _SERIES = 1e5, 2.5e5, 1.5e5
 """Python's share of a substep, whatever the batch. Chebyshev series add to it."""
 _READING, _NODE = 2.5e4, 15
 """Taking one quantity from a batch, and from each node of a sample."""
+_NEWTON, _STALLS = 12, 1.6
+"""How many times as long a substep takes from this τ²|f′| on."""
 _SINE_MODE = 15
 _RANDOM_DATA, _RANDOM_NODE = 1e5, 300
 
@@ -41,6 +44,7 @@ class CostModel:
         self._frequency = math.sqrt(rough_highest(run.model.space))
         fits = {refine: choice.fits_eigenbasis(self._dofs(LevelSize(refine, 0))) for refine in (-1, 1)}
         self._fits_eigenbasis = {k: all(spaces.communicator.comm.allgather(mine)) for k, mine in fits.items()}
+        self._stiffness = spaces.communicator.from_root(lambda: stiffness(run.model))
         small = spaces.spectral and run.model.space.dofs <= SMALL
         self.alone = 0 if small else ALONE
         """More samples than this are padded to whole panels."""
@@ -88,6 +92,9 @@ class CostModel:
         explicit = not self._run.method.exact_energy or case.equation.nonlinearity.f.is_zero
         python = (_EXPLICIT if explicit else _IMPLICIT) + _SERIES * (name == "chebyshev")
         substep = batches * python + columns * (self._substep(name, size) + _SINE_MODE * sine_mode_count(case))
+        if not explicit:  # Newton's method takes over where the fixed-point iteration stalls
+            tau = case.time.end / (size.steps * case.time.stages)
+            substep *= 1 + _NEWTON * min(1, tau**2 * self._stiffness / _STALLS) ** 2
         running = sum(bool(one.running) or one.after is not None for one in case.observables.values())
         step = case.time.stages * substep + running * (batches * _READING + columns * _NODE * dofs)
         random_data = is_random(case.equation.u0) + is_random(case.equation.v0)
