@@ -22,6 +22,8 @@ def _stiff_force(level: Level) -> Iterator[Diagnostic]:
     model = level.model
     frequency = math.sqrt(stiffness(model))
     if level.tau * max(level.stages.gaps) * frequency > LONGEST_TURN and not level.method.function:
+        first = np.arange(1)
+        level.start(first, SeededNormals(model.case.ensemble.seed, first))  # refuses data of infinite energy
         yield Diagnostic(
             "long-step-for-force",
             f"the step is too long for the force: τ = {level.tau:.3g} does not resolve its period of "

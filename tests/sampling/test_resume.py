@@ -107,6 +107,7 @@ def test_a_changed_case_is_refused_by_name(tables, cause, tmp_path):
         run(CASE.replace(**tables), tmp_path, resume=True)
 
 
+@pytest.mark.allows("lost-data")
 def test_a_changed_callable_or_mesh_is_refused(tmp_path):
     def case(size):
         domain = {"shape": "file", "cells": None, "path": tmp_path / "mesh.msh"}

@@ -21,6 +21,7 @@ def gap(result):
 
 
 @pytest.mark.parametrize(("element", "operators"), SPACES)
+@pytest.mark.allows("long-step-for-force")
 def test_large_data_and_long_steps_need_newton_and_keep_the_energy(element, operators):
     case = square(
         12, 4, equation={"u0": f"30*{BUMP}"}, noise={"s": 1.5}, ensemble={"samples": 5}, **on(element, operators)
@@ -43,6 +44,7 @@ def test_exact_schemes_follow_the_trace_formula(scheme, element, operators):
 
 
 @pytest.mark.parametrize(("element", "operators"), SPACES)
+@pytest.mark.allows("dissipative-scheme")
 def test_the_other_schemes_energy(element, operators):
     def energy(scheme, f, **tables):
         case = interval(

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Sequence
 
 from swe_fenicsx.dynamics.level import Level
-from swe_fenicsx.errors import Diagnostic, PathError, ResumableError
+from swe_fenicsx.errors import Diagnostic, InputError, PathError, ResumableError, RunError
 from swe_fenicsx.formats.tables import jsonable
 from swe_fenicsx.kernels.sparse import LANES
 from swe_fenicsx.observers.observer import RunObserver
@@ -38,8 +38,13 @@ def measure(session: Session, observers: Sequence[RunObserver], result: RunResul
         if case.accuracy.samples is None and (skipped := [one.key for one in quantities if _is_python(one)]):
             gaps.append(f"the errors of {', '.join(skipped)}, as that would call Python again. {_how_to_ask(case)}")
             quantities = [one for one in quantities if not _is_python(one)]
-        with session.resumable():
-            gaps += _by_the_best_plan(session, run, [*quantities, squared_norms(run.steps)], result)
+        try:
+            with session.resumable():
+                gaps += _by_the_best_plan(session, run, [*quantities, squared_norms(run.steps)], result)
+        except ResumableError:
+            raise
+        except (InputError, RunError) as error:  # from choosing a plan
+            gaps.append(f"{_BOTH}: {error}")
     result.summary["accuracy"]["not_measured"] = ". Nor ".join(gaps) or None
     result.summary["seconds"]["accuracy"] = earlier + time.perf_counter() - began
     result.summary.update(session.communicator.from_root(lambda: jsonable(result.summary)))

@@ -11,14 +11,13 @@ from swe_fenicsx.errors import RunError
 from swe_fenicsx.kernels.sparse import LANES
 from swe_fenicsx.observers.quantity import ALLOWANCE, ENERGY, Quantity
 from swe_fenicsx.observers.view import View
-from swe_fenicsx.problem.case import Case, has_randomness
+from swe_fenicsx.problem.case import has_randomness
 from swe_fenicsx.problem.observable import per_sample
 from swe_fenicsx.sampling.checkpoint import Repeats
 from swe_fenicsx.sampling.loop import TimeLoop
-from swe_fenicsx.spaces.kinds import family_of
 from swe_fenicsx.studies.accuracy.comparison import MOST_FRAMES, Comparison
 from swe_fenicsx.studies.accuracy.errors import Errors, errors_of
-from swe_fenicsx.studies.accuracy.plan import COARSER, CheckPlan, LevelSize
+from swe_fenicsx.studies.accuracy.plan import CheckPlan, LevelSize
 from swe_fenicsx.studies.accuracy.verdict import Verdict
 from swe_fenicsx.studies.accuracy.work import CostModel
 from swe_fenicsx.studies.session import Session
@@ -77,15 +76,8 @@ class Repetition:
                 _require_stable(errors)
                 verdict = Verdict(errors, self._run, self.plan, repeats.wanted, self._builder.spaces.finer_key())
                 more = self._next_round(repeats, verdict)
-                if (
-                    not more
-                    and self.plan.mesh == COARSER
-                    and _is_high_order(case)
-                    and verdict.blames_mesh_at_high_order()
-                ):
-                    verdict = verdict.without_mesh()
             if not more:
-                return verdict
+                return verdict.without_mesh() if verdict.overstates_mesh() else verdict
             repeats.wanted += more
             repeats.work += self._work.of_samples(self.plan, more)
 
@@ -125,11 +117,6 @@ class Repetition:
             known = loop.prolongations if fine is loop.finest.model else {}
             prolongation = known[coarse] if coarse in known else fine.space.prolongation(coarse.space)
         return View(self._run, level, loop.levels.index(level), prolongation, names)
-
-
-def _is_high_order(case: Case) -> bool:
-    """Such a space can be exact where one half its size is useless."""
-    return case.space.degree > 1 or family_of(case).spectral
 
 
 def _require_stable(errors: dict[str, Errors]) -> None:

@@ -16,8 +16,9 @@ from swe_fenicsx.observers.quantity import ENERGY, MEAN, SPREAD
 from swe_fenicsx.problem.case import has_randomness
 from swe_fenicsx.problem.sections import MAX_STEPS
 from swe_fenicsx.sampling.uncertainty import NORMAL_QUANTILE, ROUNDING
+from swe_fenicsx.spaces.kinds import family_of
 from swe_fenicsx.studies.accuracy.errors import Errors
-from swe_fenicsx.studies.accuracy.plan import SAME, CheckPlan
+from swe_fenicsx.studies.accuracy.plan import COARSER, SAME, CheckPlan
 from swe_fenicsx.studies.accuracy.scales import Scales
 
 TOLERATED = 0.05
@@ -116,14 +117,20 @@ class Verdict:
         }
 
     def shortfall(self) -> float:
-        return max((one.shortfall(self._case.ensemble.samples) for one in self._assessed.values()), default=0.0)
+        """Once there will be a warning, only the numbers are worth more samples."""
+        assessed = list(self._assessed.values())
+        if any(one.fails for one in assessed):
+            assessed = [one for one in assessed if one.errors.quantity.role == "number"]
+        return max((one.shortfall(self._case.ensemble.samples) for one in assessed), default=0.0)
 
     def without_mesh(self) -> "Verdict":
         errors = {key: one.without_mesh() for key, one in self.errors.items()}
         return Verdict(errors, self._run, replace(self.plan, mesh=SAME), self.count, self._finer_key)
 
-    def blames_mesh_at_high_order(self) -> bool:
-        """Whether the mesh fails, and only in quantities that rough noise does not hold to a low order."""
+    def overstates_mesh(self) -> bool:
+        """Whether it would blame the mesh by a coarser one, which at a high order can be far worse than the run's."""
+        if self.plan.mesh != COARSER or not (self._case.space.degree > 1 or family_of(self._case).spectral):
+            return False
         failed = [one for one in self._assessed.values() if one.fails and one.worst()[2] > one.worst()[1]]
         return bool(failed) and all(one.errors.order_in_h > 2 for one in failed)
 

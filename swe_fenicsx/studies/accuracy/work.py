@@ -33,7 +33,8 @@ _READING, _NODE = 2.5e4, 15
 """Taking one quantity from a batch, and from each node of a sample."""
 _NEWTON, _STALLS = 12, 1.6
 """How many times as long a substep takes from this τ²|f′| on."""
-_SINE_MODE = 15
+_SINE_MODE, _TRANSCENDENTAL = 15, 80
+"""A mode of `sine` noise, and what an f that is no polynomial adds for each unknown."""
 _RANDOM_DATA, _RANDOM_NODE = 1e5, 300
 
 
@@ -89,9 +90,11 @@ class CostModel:
         case, name, dofs = self._case, self.back_end(size, samples), self._dofs(size)
         batches = math.ceil(samples / choice.batch_size(name, round(dofs)))
         columns = samples if samples > LANES else max(LANES / 2, len(columns_for(range(samples), self.alone)))
-        explicit = not self._run.method.exact_energy or case.equation.nonlinearity.f.is_zero
+        method, f = self._run.method, case.equation.nonlinearity
+        explicit = not (method.exact_energy or method.rational) or f.f.is_zero
         python = (_EXPLICIT if explicit else _IMPLICIT) + _SERIES * (name == "chebyshev")
-        substep = batches * python + columns * (self._substep(name, size) + _SINE_MODE * sine_mode_count(case))
+        extra = _SINE_MODE * sine_mode_count(case) + _TRANSCENDENTAL * dofs * (f.polynomial is None)
+        substep = batches * python + columns * (self._substep(name, size) + extra)
         if not explicit:  # Newton's method takes over where the fixed-point iteration stalls
             tau = case.time.end / (size.steps * case.time.stages)
             substep *= 1 + _NEWTON * min(1, tau**2 * self._stiffness / _STALLS) ** 2
