@@ -7,6 +7,7 @@ over a long time, and the bounds on moments on which the proof rests. To run onl
 """
 
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -91,7 +92,9 @@ def energy_over_a_long_time(figure):
         accuracy={"samples": 0},  # the step is long on purpose
     )
     for scheme in SCHEMES:
-        result = swe.run(base.replace(time={"scheme": scheme}), quiet=True)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*backward-euler.*damped")  # that is what we mean to show
+            result = swe.run(base.replace(time={"scheme": scheme}), quiet=True)
         mean, stderr = result.energy
         axes.plot(result.t, mean, label=scheme, lw=1)
         start.plot(result.t[:49], (mean - result.law)[:49], lw=1)
