@@ -52,15 +52,19 @@ def sample(
     save: Callable[[], None],
     show: Callable[[float], None],
     keeps_unfinished: bool = False,
+    least_share: int = 1,
 ) -> None:
     """Bring `total`, which is the same on all ranks, up to the samples 0 to samples − 1. Collective.
 
     `save` and `show` are called on rank 0 only. After a failure or a signal, what was finished is saved first.
     Nothing is saved before a step has succeeded, so a study that cannot start spares an earlier checkpoint.
+    Ranks stay idle rather than take fewer samples than `least_share`.
     """
     role = Collector(communicator, total, save, show) if communicator.root else Worker(communicator)
     error, unfinished = None, dict(total.unfinished)
-    fresh = _batches(list(total.missing(samples)), communicator.rank, communicator.size, batch)
+    missing = list(total.missing(samples))
+    working = max(1, min(communicator.size, sum(map(len, missing)) // least_share))
+    fresh = _batches(missing, communicator.rank, working, batch)
     try:
         for indices in chain(list(unfinished)[communicator.rank :: communicator.size], fresh):
             began = time.perf_counter()

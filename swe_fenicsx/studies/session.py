@@ -181,8 +181,8 @@ class Session:
 
         try:
             with self.resumable(), Progress(label, total.count, len(samples), shown=self._speaks) as progress:
-                count, batch = len(samples), simulation.batch
-                sample(self.communicator, total, count, batch, simulate, save, progress.advance, in_folder)
+                count, batch, least = len(samples), simulation.batch, simulation.least_share
+                sample(self.communicator, total, count, batch, simulate, save, progress.advance, in_folder, least)
         finally:
             if self._folder and self._dataset and not self._has_checkpoint:
                 Dataset.drop_unfinished(self._folder.path)

@@ -19,6 +19,8 @@ class Simulation:
     batch: int
     ensemble: int = 0
     """Each of a study's ensembles has its own random streams, and its own accumulator in the checkpoint."""
+    least_share: int = 1
+    """The fewest samples that are worth a rank's work."""
 
     def run_batch(self, seed: int, samples: range, saved: NamedArrays | None, after_step: AfterStep) -> Accumulator:
         """One batch, from its `saved` paths or else from the start."""

@@ -55,7 +55,7 @@ class Repetition:
             self._comparison = Comparison([self._view(loop, level, names) for level in levels], quantities, run.steps)
         finest = loop.finest.model
         batch = self._builder.batch(finest.operators.name, finest.space.dofs, widest)
-        self._simulation = Simulation(loop, [self._comparison], batch)
+        self._simulation = Simulation(loop, [self._comparison], batch, least_share=LANES)
 
     def finish(self) -> Verdict:
         """It goes on from the checkpoint, if that was begun for the same purpose."""
