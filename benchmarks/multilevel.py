@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.measure import measure, table
+from benchmarks.measure import UNCHECKED, measure, table
 
 CASE: dict[str, Any] = {
     "domain": {"shape": "rectangle", "cells": 4},
@@ -26,7 +26,8 @@ def _compare(tolerance: float) -> dict[str, Any]:
     refined = {"domain": CASE["domain"] | {"refine": finest}, "time": {"end": 1.0, "steps": 4 << finest}}
     samples = 32
     # The observable is left out of the timed run, which would evaluate it at every step.
-    plain = measure(CASE | refined | {"ensemble": {"samples": samples}, "observables": {}, "output": {"frames": 0}})
+    bare = {"observables": {}, "output": {"frames": 0}, "accuracy": UNCHECKED}
+    plain = measure(CASE | refined | bare | {"ensemble": {"samples": samples}})
     return {
         "tolerance": tolerance,
         "value": result["value"],
