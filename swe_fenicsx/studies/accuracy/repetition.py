@@ -74,7 +74,7 @@ class Repetition:
             with session.communicator.together():
                 errors = errors_of(self._comparison, repeats.total, self.plan, case)
                 _require_stable(errors)
-                verdict = Verdict(errors, self._run, self.plan, repeats.wanted, self._builder.spaces.finer_key())
+                verdict = Verdict(errors, self._run, self.plan, self._builder.spaces.finer_key())
                 more = self._next_round(repeats, verdict)
             if not more:
                 return verdict.without_mesh() if verdict.overstates_mesh() else verdict

@@ -101,13 +101,13 @@ class Assessment:
 
 
 class Verdict:
-    """`count` samples were repeated. `finer_key` is the key of the case that refines its space."""
+    """`finer_key` is the key of the case that refines its space."""
 
-    def __init__(self, errors: Mapping[str, Errors], run: Level, plan: CheckPlan, count: int, finer_key: str) -> None:
+    def __init__(self, errors: Mapping[str, Errors], run: Level, plan: CheckPlan, finer_key: str) -> None:
         self._run, self._case, self.plan, self._finer_key = run, run.model.case, plan, finer_key
-        self.errors, self.count = errors, count
+        self.errors, self.count = errors, errors[ENERGY].count
         self.scales = scales = Scales(errors, run)
-        quantile = float(-stdtrit(max(1, count - 1), CHANCE / 2))
+        quantile = float(-stdtrit(max(1, self.count - 1), CHANCE / 2))
         self._assessed = {
             key: Assessment(
                 one, scales.size(one), (plan.step.least_share(), plan.mesh.least_share(one.order_in_h)), quantile
@@ -125,7 +125,7 @@ class Verdict:
 
     def without_mesh(self) -> "Verdict":
         errors = {key: one.without_mesh() for key, one in self.errors.items()}
-        return Verdict(errors, self._run, replace(self.plan, mesh=SAME), self.count, self._finer_key)
+        return Verdict(errors, self._run, replace(self.plan, mesh=SAME), self._finer_key)
 
     def overstates_mesh(self) -> bool:
         """Whether it would blame the mesh by a coarser one, which at a high order can be far worse than the run's."""
