@@ -166,6 +166,14 @@ def test_a_spectrum_and_a_correlation_get_their_errors():
     assert re.search(r"s: a spectrum .* mesh [\d.]+ %", str(result))
 
 
+@ROUGH
+def test_a_correlation_over_time_gets_its_error_without_noise():
+    """The variance of cos(πt) over whole periods is 1/2."""
+    result = run(wave(8, 64, time={"end": 4}, observables={"c": {"correlation": "u", "point": [0.5], "after": 0}}))
+    node = np.abs(result.points[:, 0] - 0.5).argmin()
+    assert 1 / 3 < result.bias["c"].mesh[node] / (result.correlations["c"].mean[node] - 0.5) < 3
+
+
 def test_a_decay_rate_gets_its_error():
     """The same samples with eight times the steps stand for the limit."""
     escape = {"integral": "u", "running": "first", "above": 0.25, "stop": True, "after": 2}

@@ -78,7 +78,7 @@ def errors_of(comparison: Comparison, total: Accumulator, plan: CheckPlan, case:
             levels = np.concatenate([own[..., None], levels], axis=-1)
             covariance = np.zeros((*levels.shape, levels.shape[-1]))
         parts, weights = _parts(levels, plan, order := _order_in_h(one, case))
-        if count == 1 and one.statistic:  # one sample has no variance and no rate
+        if random and count == 1 and one.statistic:  # one random sample has no variance and no rate
             parts[:] = np.nan
         of_parts = weights @ covariance @ weights.T / (np.nan if random and count == 1 else count)
         least: Array | float = 0.0
