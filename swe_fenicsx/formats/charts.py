@@ -64,7 +64,7 @@ def bands(axes: Any, x: Array, sampling: Band, whole: Band, **options: Any) -> N
     if np.any(sampling[0] < sampling[1]):
         axes.fill_between(x, *sampling, color="C0", alpha=0.3, lw=0, label="95 % band", **options)
     if np.any(np.subtract(whole[1], whole[0]) > np.nan_to_num(np.subtract(sampling[1], sampling[0]))):
-        axes.fill_between(x, *whole, color="C1", alpha=0.25, lw=0, zorder=0.9, label="with step and mesh", **options)
+        axes.fill_between(x, *whole, color="C1", alpha=0.25, lw=0, zorder=0.9, label="with measured bias", **options)
 
 
 def draw_over_time(axes: Any, t: Array, mean: Array, sampling: Band, whole: Band, samples: int) -> None:
