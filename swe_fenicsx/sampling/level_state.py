@@ -1,7 +1,9 @@
 """A batch of paths on one level: their state, their energy balance, and which of them have been stopped."""
 
 from collections.abc import Sequence
-from dataclasses import fields
+from contextlib import suppress
+from dataclasses import fields, replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -10,9 +12,17 @@ from swe_fenicsx.dynamics.balance import NO_CHANGE, Balance
 from swe_fenicsx.dynamics.level import Level
 from swe_fenicsx.errors import StepFailure
 from swe_fenicsx.kernels.sparse import LANES
+from swe_fenicsx.problem.case import has_stop
 from swe_fenicsx.schemes.state import Displacement, State
 
 _ENTRIES = [entry.name for entry in fields(Balance)]
+FINER = 8
+"""A sample that blows up is followed in steps that are this many times shorter."""
+FOLLOWED = 4
+"""For so many of its own steps. An implicit step fails up to about three steps before the solution blows up."""
+MOST_STEPS = 2**60
+PLUNGE = 10
+"""A step is not resolved if it ends with a potential of under −PLUNGE times the energy's size at its start."""
 
 
 class LevelState:
@@ -26,6 +36,7 @@ class LevelState:
         self.balance = NO_CHANGE
         """Since t = 0."""
         self._stopped: Mask | None = None
+        self._guarded = has_stop(level.model.case) and not level.model.case.equation.nonlinearity.confining
 
     @property
     def t(self) -> float:
@@ -53,6 +64,32 @@ class LevelState:
         """One step, with the noise of each kick. Returns the worst energy defect."""
         self.step += 1
         start = max(0.0, self.t - self.level.tau)
+        return self._advance_or_stop(start, noises) if self._guarded else self._advance(start, noises)
+
+    def _advance_or_stop(self, start: float, noises: Sequence[Array | None]) -> float:
+        """The step is taken again without the samples that blow up in it, on their way through a `stop`.
+
+        Such a sample makes the step fail, or its potential plunges: the step overshoots, or finds a spurious root.
+        """
+        worst = 0.0
+        while True:
+            before, balance = self.state, self.balance
+            try:
+                defect = self._advance(start, noises)
+            except StepFailure as failure:
+                if not (followed := self._follow_to_stop(failure.column)):
+                    raise
+            else:
+                plunged = (-self.state.displacement.potential > PLUNGE * before.scale) & (before.scale > 0)
+                after, (self.state, self.balance) = (self.state, self.balance), (before, balance)
+                if not (
+                    followed := [x for column in np.flatnonzero(plunged).tolist() for x in self._follow_to_stop(column)]
+                ):
+                    self.state, self.balance = after
+                    return max(worst, defect)
+            worst = max(worst, *followed)
+
+    def _advance(self, start: float, noises: Sequence[Array | None]) -> float:
         if self._stopped is not None:
             return self._advance_the_others(start, noises, self._stopped)
         self.state, balance, defects = self.level.step(self.state, start, noises)
@@ -60,8 +97,9 @@ class LevelState:
         return float(defects.max())
 
     def _advance_the_others(self, t: float, noises: Sequence[Array | None], stopped: Mask) -> float:
-        self.balance += Balance(missed=np.where(stopped, self.level.step.exposure, 0.0))
+        missed = Balance(missed=np.where(stopped, self.level.step.exposure, 0.0))
         if stopped.all():
+            self.balance += missed
             return 0.0
         moving = np.flatnonzero(~stopped)
         if len(stopped) % LANES == 0:
@@ -71,9 +109,51 @@ class LevelState:
             part, balance, defects = self.level.step(self.state.select(moving), t, their_noises)
         except StepFailure as error:
             raise StepFailure(int(moving[error.column]), str(error)) from None
-        self.state = _merged(self.state, moving, part)
-        self.balance += Balance(*(_placed(np.zeros(len(stopped)), moving, getattr(balance, name)) for name in _ENTRIES))
+        history = [_placed(np.zeros((*x.shape[:-1], len(stopped))), moving, x) for x in part.history]
+        self._take(moving, part, balance, history)
+        self.balance += missed
         return float(defects.max())
+
+    def _take(self, columns: Indices, part: State, balance: Balance, history: Sequence[Array]) -> None:
+        """Put `part` in these columns, and book its balance."""
+        whole = self.state
+
+        def merged(old: Array, new: Array) -> Array:
+            return _placed(old.copy(), columns, new)
+
+        potential = merged(whole.displacement.potential, part.displacement.potential)
+        displacement = whole.displacement.moved_to(merged(whole.u, part.u), potential=potential)
+        self.state = State(displacement, merged(whole.v, part.v), tuple(history))
+        entries = (_placed(np.zeros(len(self.samples)), columns, getattr(balance, name)) for name in _ENTRIES)
+        self.balance += Balance(*entries)
+
+    def _follow_to_stop(self, column: int) -> list[float]:
+        """Stop a sample if it is running away through a `stop`. Returns the energy defects on the way there, or none.
+
+        It is followed from the step's start in shorter steps of `exp-avf`, without noise, and keeps its first state
+        past the threshold.
+        """
+        if self.level.steps > MOST_STEPS:
+            return []
+        finer, columns, defects = _refined(self.level), np.array([column]), []
+        part = self.state.select(columns)
+        alone = LevelState(finer, self.samples[columns], finer.step.start(part.u, part.v), FINER * (self.step - 1))
+        with suppress(StepFailure):
+            for _ in range(FINER * FOLLOWED):
+                defects.append(alone.advance([None] * len(finer.stages)))
+                if alone._is_past_a_stop():
+                    self._take(columns, alone.state, replace(alone.balance, missed=0.0), self.state.history)
+                    self.stop(np.arange(len(self.samples)) == column)
+                    return defects
+        return []
+
+    def _is_past_a_stop(self) -> bool:
+        model = self.level.model
+        for name, one in model.case.observables.items():
+            values = model.data.functionals[name](self) if one.stop else None
+            if values is not None and one.above is not None and (values > one.above).all():
+                return True
+        return False
 
     def saved(self) -> NamedArrays:
         """Members of V_h are saved by their coefficients, which do not depend on an eigensolver's signs."""
@@ -95,16 +175,13 @@ class LevelState:
         return restored
 
 
-def _merged(whole: State, columns: Indices, part: State) -> State:
-    """`whole`, with `part` in these columns."""
+_REFINED: WeakKeyDictionary[Level, Level] = WeakKeyDictionary()
 
-    def merged(old: Array, new: Array) -> Array:
-        return _placed(old.copy(), columns, new)
 
-    potential = merged(whole.displacement.potential, part.displacement.potential)
-    displacement = whole.displacement.moved_to(merged(whole.u, part.u), potential=potential)
-    history = [_placed(np.zeros((*x.shape[:-1], whole.v.shape[1])), columns, x) for x in part.history]
-    return State(displacement, merged(whole.v, part.v), tuple(history))
+def _refined(level: Level) -> Level:
+    if level not in _REFINED:
+        _REFINED[level] = Level(level.model, FINER * level.steps, "exp-avf")
+    return _REFINED[level]
 
 
 def _placed(whole: Array, columns: Indices, part: Array | float) -> Array:
