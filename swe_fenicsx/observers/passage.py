@@ -2,6 +2,8 @@
 
 A sample that has not yet passed is at risk in each step. The chance p per step is the passages over the steps at risk,
 to which the samples that never pass add theirs, and the rate is −ln(1 − p)/τ. Steps before `after` are left out.
+
+Another observable's `stop` is a competing risk. It *censors* the sample, which is no longer at risk after that step.
 """
 
 from __future__ import annotations
@@ -16,14 +18,15 @@ import numpy as np
 from scipy.special import bdtr
 
 from swe_fenicsx.arrays import Array, Indices
-from swe_fenicsx.errors import Diagnostic
+from swe_fenicsx.errors import Diagnostic, switch
 from swe_fenicsx.formats.charts import Chart, bands, label_plainly, panel_for_each
 from swe_fenicsx.formats.series import Survival
-from swe_fenicsx.formats.tables import Summary, write_csv
+from swe_fenicsx.formats.tables import Summary, read_columns, write_csv
 from swe_fenicsx.formats.text import bounds, counted, error_parts, rounded, size_of, with_bounds
 from swe_fenicsx.observers.observer import Contribution, Recorded, RunObserver, RunSetup
 from swe_fenicsx.observers.quantity import Events, Quantity, Reader
 from swe_fenicsx.observers.readings import Readings
+from swe_fenicsx.observers.survival import product_limit
 from swe_fenicsx.observers.view import View
 from swe_fenicsx.observers.window import Window
 from swe_fenicsx.problem.case import has_randomness
@@ -46,23 +49,35 @@ class FirstPassages(RunObserver):
 
     order = 20
     files = (r"survival\.(csv|png)",)
+    defaults = ("_censored",)
 
     def __init__(self, run: RunSetup) -> None:
         super().__init__(run)
         names, observables = per_sample(self.case.observables), self.case.observables
         self._keys = {name: f"passage{k}" for k, name in enumerate(names) if observables[name].running == "first"}
+        self._rivals = {name: [k for k in self._keys if k != name and observables[k].stop] for name in self._keys}
         self._readings = Readings(self.level, 0, self._keys)
 
+    def _steps(self, readings: Readings, paths: Paths, name: str) -> Array:
+        """Each sample's step of passage, and the step at which it is censored, as two rows. Infinity is never."""
+        steps = readings.passage_steps(paths)
+        never = np.full(len(paths.samples), np.inf)
+        return np.array([steps[name], np.min([never, *(steps[rival] for rival in self._rivals[name])], axis=0)])
+
     def accumulate(self, paths: Paths) -> Accumulator:
-        total, steps = Accumulator(), self._readings.passage_steps(paths)
+        total = Accumulator()
         for name, key in self._keys.items():
             window = Window.of(self.case.observables[name], self.case.time.end, self.level.steps)
-            total.moments[key] = _at_risk(window, steps[name])
+            steps = self._steps(self._readings, paths, name)
+            total.moments[key] = _at_risk(window, steps)
+            if self._rivals[name]:
+                total.rows[key] = [(paths.samples[0], steps.T.copy())]
         return total
 
     def contribution(self, total: Accumulator) -> Contribution:
         """It warns only if `after` is given, which shows that the user wants the rate and not just the times."""
-        entries = {}
+        entries: Summary = {}
+        curves: dict[str, Survival] = {}
         for name, key in self._keys.items():
             after = self.case.observables[name].after
             decay = _decay(total.moments[key], self.level.tau, has_randomness(self.case)) | {"after": after or 0.0}
@@ -72,8 +87,11 @@ class FirstPassages(RunObserver):
                     f"observables.{name}: the decay rate changes with time, so its value is only an average",
                     "Raise after past the transient, and check that the case has a steady state",
                 ).warn()
+            if self._rivals[name] and (steps := _every_sample(total, key, name)) is not None:
+                decay["censored"] = int(np.sum(steps[1] < steps[0]))
+                curves |= {name: product_limit(steps[0], steps[1], self.run.row_steps)} if decay["censored"] else {}
             entries[name] = {"decay": decay | {"bias": None}}
-        return Contribution({}, {"observables": entries})
+        return Contribution({"_censored": curves}, {"observables": entries})
 
     def quantities(self, result: Recorded) -> Iterator[Quantity]:
         for name, decay in result.decay.items():
@@ -91,7 +109,7 @@ class FirstPassages(RunObserver):
 
         def read(paths: Paths) -> Array:
             """Whether a sample has passed, and its time at risk. Half of its last step counts, as in −ln(1 − p)."""
-            passed, steps = _waits(window, view.readings.passage_steps(paths)[name], window.points)
+            passed, steps = _waits(window, self._steps(view.readings, paths, name), window.points)
             return np.array([[passed, (steps - passed / 2) * view.level.tau]])
 
         return Reader(read)
@@ -104,12 +122,22 @@ class FirstPassages(RunObserver):
             write_csv(folder / "survival.csv", ["t", *header], np.column_stack([result.t, *columns]))
 
     @staticmethod
+    def read(result: Recorded, folder: Path) -> dict[str, Any]:
+        """The other curves follow from the observables."""
+        if not any(decay.get("censored") for decay in result.decay.values()):
+            return {}
+        curves = read_columns(folder / "survival.csv")[1:].reshape(len(result.decay), -1, len(result.t))
+        named = zip(result.decay.items(), curves, strict=True)
+        return {"_censored": {name: Survival(*curve) for (name, decay), curve in named if decay.get("censored")}}
+
+    @staticmethod
     def charts(result: Recorded) -> list[Chart]:
         def draw(axes: Any, name: str) -> None:
             curve, decay = result.survival[name], result.decay[name]
             axes.step(result.t, curve.mean, where="post", label="not yet passed")
-            passed = result.interval(name, whole=True)
-            bands(axes, result.t, (curve.low, curve.high), (1 - passed.high, 1 - passed.low), step="post")
+            passed, band = result.interval(name, whole=True), (curve.low, curve.high)
+            whole = band if decay.get("censored") else (1 - passed.high, 1 - passed.low)
+            bands(axes, result.t, band, whole, step="post")
             if decay["rate"]:
                 after = result.t >= decay["after"]
                 t = result.t[after]
@@ -129,22 +157,38 @@ def decay_lines(name: str, decay: Summary) -> list[str]:
     if decay["rate"] is None or decay["high"] is None:
         return []
     basis = f"{counted(decay['passages'], 'passage')} after t = {decay['after']:g}"
+    if censored := decay.get("censored"):
+        basis += f" (another exit stopped {counted(censored, 'sample')})"
     caveat = "" if decay["steady"] else ". It is NOT steady: leave out a transient with `after`"
     rate = rounded(decay["rate"], max((decay["high"] - decay["low"]) / 4, size_of(decay.get("bias"))), 4)
     return [f"{name}, decay rate from {basis}: {rate}{error_parts(decay, decay['rate'])}{bounds(decay)}{caveat}"]
 
 
-def _at_risk(window: Window, passage_steps: Array) -> Moments:
+def _every_sample(total: Accumulator, key: str, name: str) -> Array | None:
+    """The steps of all samples, as `_steps` gives them. An older checkpoint's samples have none."""
+    if key in total.rows and len(table := total.table(key)) == total.count:
+        return table.T
+    Diagnostic(
+        "uncensored-checkpoint",
+        f"observables.{name}: the checkpoint is from a release that counted a sample as waiting after another exit "
+        "had stopped it, so the rate is too low and the survival curve too high",
+        f"Start again with {switch('overwrite')}",
+    ).warn()
+    return None
+
+
+def _at_risk(window: Window, steps: Array) -> Moments:
     """The passages and the steps at risk, up to each of some ever later times."""
     times = 1 + 2 * math.ceil(math.log2(window.points))
     ends = np.rint(np.geomspace(window.points, 1, times))[::-1, None]
-    return Moments.of(_waits(window, passage_steps, ends))
+    return Moments.of(_waits(window, steps, ends))
 
 
-def _waits(window: Window, passage_steps: Array, end: Array | int) -> Array:
+def _waits(window: Window, steps: Array, end: Array | int) -> Array:
     """Whether each sample passes in the window's first `end` steps, and in how many of them it is at risk."""
-    waited = passage_steps - (window.first - 1)
-    return np.array([(waited > 0) & (waited <= end), np.clip(waited, 0, end)])
+    waited, censored = steps - (window.first - 1)
+    last = np.minimum(censored, end)
+    return np.array([(waited > 0) & (waited <= last), np.maximum(np.minimum(waited, last), 0)])
 
 
 def _rate(key: str, means: Mapping[str, Array], _: Indices) -> tuple[Array, Array]:

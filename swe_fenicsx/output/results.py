@@ -70,6 +70,7 @@ class RunResult(Result, Recorded):
     correlations: dict[str, Series]
     """At the nodes."""
     _biases: dict[str, Bias]
+    _censored: dict[str, Survival]
 
     def __init__(self, summary: Summary, **parts: Any) -> None:
         vars(self).update({name: {} for observer in run_observers() for name in observer.defaults})
@@ -77,12 +78,12 @@ class RunResult(Result, Recorded):
 
     @property
     def survival(self) -> dict[str, Survival]:
-        """For each first passage. Its rate is in `decay`."""
+        """For each first passage, with its rate in `decay`. A sample counts only until another exit stops it."""
         curves = {}
         for name in self.decay:
             low, high = self.interval(name)
             curves[name] = Survival(1 - self.observables[name].mean, 1 - high, 1 - low)
-        return curves
+        return curves | self._censored
 
     @property
     def decay(self) -> dict[str, dict[str, Any]]:
@@ -182,7 +183,13 @@ class RunResult(Result, Recorded):
         vars(self).update(vars(RunResult(**_from_data(state))))
 
 
-_RECORDS: dict[str, Any] = {"series": Series, "spectrum": Spectrum, "frames": Frames, "bias": Bias}
+_RECORDS: dict[str, Any] = {
+    "series": Series,
+    "spectrum": Spectrum,
+    "frames": Frames,
+    "bias": Bias,
+    "survival": Survival,
+}
 """The classes among a result's parts, by their tags. In a pickle each is a dict, with its tag under the key None."""
 
 

@@ -1,12 +1,17 @@
 """First passages, stopped samples, and batches that are interrupted half-way."""
 
+import pickle
+
 import h5py
 import numpy as np
 import pytest
 from support import assert_same_run, case_file, cli, converge, interval, run, warns
 
 import swe_fenicsx as swe
+from swe_fenicsx.observers.survival import product_limit
 from swe_fenicsx.sampling import sampler
+from swe_fenicsx.sampling.checkpoint import Checkpoint
+from swe_fenicsx.sampling.uncertainty import of_probability
 
 ESCAPE = {"max": "abs(u)", "running": "first", "above": 0.25}
 
@@ -52,6 +57,91 @@ def test_the_rate_counts_those_that_never_pass_and_leaves_out_a_transient():
     assert (never["rate"], never["high"]) == (0, pytest.approx(-np.log(0.025) / 500))
     with warns("unsteady-decay"):
         run(case.replace(observables={"early": {"after": 0.05}}))
+
+
+def _two_exits(rates, samples, seed=0):
+    times = np.random.default_rng(seed).exponential(1 / np.array(rates)[:, None], (len(rates), samples))
+    observables = {f"exit{k}": _waiting(row) | {"stop": True} for k, row in enumerate(times)}
+    return noisy(ensemble={"samples": samples}, time={"steps": 64}, observables=observables)
+
+
+def test_each_of_several_exits_has_its_own_rate_and_survival_curve(tmp_path):
+    case = _two_exits([1.0, 3.0], 2000).replace(output={"every": 8, "pictures": True})
+    result = run(case, tmp_path)
+    for (name, decay), rate in zip(result.decay.items(), (1, 3), strict=True):
+        assert decay["rate"] == pytest.approx(rate, rel=3 / np.sqrt(decay["passages"]))
+        assert decay["steady"]
+        _, low, high = result.survival[name]
+        assert np.mean((low <= np.exp(-rate * result.t)) & (np.exp(-rate * result.t) <= high)) > 0.85
+    assert result.survival["exit0"].high[-1] < 0.6  # a quarter leave by it, and all others seem to survive it
+    assert "another exit stopped" in str(result)
+    for copy in (swe.load(tmp_path), pickle.loads(pickle.dumps(result))):
+        np.testing.assert_equal(copy.survival, result.survival)
+
+
+def test_the_band_of_a_censored_curve_covers_and_is_that_of_a_share_without_censoring():
+    rng, rows, covered = np.random.default_rng(0), np.arange(0, 41, 10), 0
+    for _ in range(400):
+        _, low, high = product_limit(*rng.geometric([[0.02], [0.05]], (2, 40)).astype(float), rows)
+        covered += (low <= 0.98**rows) & (0.98**rows <= high)
+    assert (covered >= 0.95 * 400).all()
+    passage = rng.geometric(0.1, 30).astype(float)
+    curve, share = product_limit(passage, np.full(30, np.inf), rows), (passage > rows[:, None]).mean(axis=1)
+    np.testing.assert_allclose(curve, (share, *of_probability(share, 30)), atol=1e-9)
+
+
+def test_exits_by_symmetry_share_the_rate_of_either():
+    def rates(**exits):
+        first = {"running": "first", "above": 2.0, "stop": True}
+        case = vacuum().replace(observables={"escape": None}, ensemble={"samples": 200}, time={"scheme": "impulse"})
+        return run(case.replace(observables={name: first | {"max": of} for name, of in exits.items()})).decay
+
+    either, (up, down) = rates(either="abs(u)")["either"], rates(up="u", down="-u").values()
+    assert up["rate"] + down["rate"] == pytest.approx(either["rate"], rel=0.01)
+    assert up["low"] < either["rate"] / 2 < up["high"]
+
+
+def test_a_checkpoint_that_did_not_censor_says_so(tmp_path):
+    run(_two_exits([1.0, 3.0], 8), tmp_path)
+    checkpoint = Checkpoint.read(tmp_path / "checkpoint.npz")
+    del checkpoint.accumulators[0].rows["passage0"]
+    checkpoint.save(tmp_path / "checkpoint.npz")
+    with warns("uncensored-checkpoint", "exit0"):
+        run(_two_exits([1.0, 3.0], 16), tmp_path, resume=True)
+
+
+@pytest.mark.allows("step-not-unique")
+@pytest.mark.parametrize(("scheme", "above"), [("exp-avf", 30), ("exp-avf", 1000), ("impulse", 1000)])
+def test_a_path_that_blows_up_on_its_way_through_a_stop_is_stopped_there(scheme, above):
+    """u'' = u³ has the solution √2/(T − t), which passes the threshold at T − √2/above."""
+    exits = {
+        name: {"max": of, "running": "first", "above": above, "stop": True}
+        for name, of in {"up": "u", "down": "-u"}.items()
+    }
+    for end in (0.6, 1.1, 1.67):
+        data = {"f": "-u^3", "u0": f"sqrt(2)/{end}", "v0": f"sqrt(2)/{end}^2"}
+        case = interval(2, 16, walls={"all": "free"}, equation=data, time={"end": 2, "scheme": scheme})
+        result = run(case.replace(observables=exits, output={"finals": True}))
+        assert result.finals["up"] == pytest.approx(end - np.sqrt(2) / above, abs=2 / 8)
+        assert np.isinf(result.finals["down"])
+        assert above < result.fields["u_path0"][-1, 0] < 3 * above
+        assert scheme == "impulse" or result.summary["energy_defect"] < 1e-10
+
+
+@pytest.mark.allows("step-not-unique")
+def test_the_other_samples_go_on_as_if_nothing_had_blown_up():
+    near, far = (run(vacuum(above=above).replace(solver={"batch": batch})) for above, batch in ((3, 40), (200, 16)))
+    late = far.finals["escape"] - near.finals["escape"].clip(max=9)
+    assert (np.abs(late[near.finals["escape"] < 9] - 0.3) < 0.4).all()
+    assert np.isinf(far.finals["escape"][np.isinf(near.finals["escape"])]).all()
+    work, kicks, heat = (part.mean[-1] for part in far.balance.values())
+    assert far.energy.mean[-1] - far.energy.mean[0] == pytest.approx(work + kicks - heat, rel=1e-9)
+
+
+@pytest.mark.allows("f-not-confining", "step-not-unique")
+def test_a_blow_up_that_passes_no_stop_is_still_an_error():
+    with pytest.raises(swe.RunError, match="sample 0, in the step"):
+        run(vacuum(max="tanh(u)").replace(equation={"u0": "3"}, time={"scheme": "impulse"}, ensemble={"samples": 1}))
 
 
 def test_the_mean_energy_of_stopped_samples_follows_its_law():
