@@ -1,6 +1,5 @@
 """Parameters that change nothing. A sweep over a misspelt one would give the same numbers again and again."""
 
-import re
 from collections.abc import Iterator, Mapping
 from dataclasses import fields, is_dataclass
 from typing import Any
@@ -10,6 +9,7 @@ from swe_fenicsx.errors import Diagnostic
 from swe_fenicsx.problem.algebra.expression import Expression
 from swe_fenicsx.problem.case import SECTIONS, Case
 from swe_fenicsx.problem.messages import nearest
+from swe_fenicsx.problem.parameters import parameters_in
 from swe_fenicsx.problem.schemes import OwnScheme
 
 
@@ -18,8 +18,8 @@ def _idle_parameters(case: Case) -> Iterator[Diagnostic]:
     """A case with a Python function is not judged, as the function may read the parameters."""
     if not case.parameters or _has_function([getattr(case, name) for name in SECTIONS]):
         return
-    words = set(re.findall(r"[a-z]\w*", " ".join(_texts(case.to_dict())).lower()))
-    used = [name for name in case.parameters if name.lower() in words]
+    named = parameters_in(case.to_dict(), case.parameters)
+    used = [name for name in case.parameters if name in named]
     for name in case.parameters:
         if name not in used:
             hint = f": {nearest(name, used)}" if used else ""
@@ -36,11 +36,3 @@ def _has_function(value: Any) -> bool:
     elif isinstance(value, Mapping):
         value = list(value.values())
     return isinstance(value, list | tuple) and any(map(_has_function, value))
-
-
-def _texts(value: Any) -> Iterator[str]:
-    if isinstance(value, str):
-        yield value
-    elif isinstance(value, dict):
-        for item in value.values():
-            yield from _texts(item)

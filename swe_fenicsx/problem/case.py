@@ -13,15 +13,15 @@ import numpy as np
 from swe_fenicsx import migration
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.problem import sections
-from swe_fenicsx.problem.algebra.expression import Expression
 from swe_fenicsx.problem.case_file import SwitchedOff, changed, merged, read_tables, without_silent_noise
 from swe_fenicsx.problem.domain import Domain
 from swe_fenicsx.problem.messages import nearest, quoted
 from swe_fenicsx.problem.noise_settings import completed, with_heat_bath
-from swe_fenicsx.problem.observable import Observable, read_observables
+from swe_fenicsx.problem.observable import Observable, per_sample, read_observables
 from swe_fenicsx.problem.parameters import read_parameters
-from swe_fenicsx.problem.schema import Computed, lower_cased, plain, read_section
+from swe_fenicsx.problem.schema import Computed, Scope, lower_cased, plain, read_section
 from swe_fenicsx.problem.schemes import SCHEMES
+from swe_fenicsx.problem.stored_formulas import with_formulas_noted, with_formulas_restored
 from swe_fenicsx.problem.walls import Walls, read_walls
 
 SECTIONS = (
@@ -57,10 +57,8 @@ class Case:
     _given: dict[str, Any]
 
     def __init__(self, /, **tables: Any) -> None:
-        given = merged(
-            {}, {name: table for name, table in lower_cased("", tables, SECTIONS).items() if table is not None}
-        )
-        given = without_silent_noise(given)
+        tables = lower_cased("", with_formulas_restored(tables), SECTIONS)
+        given = without_silent_noise(merged({}, {name: table for name, table in tables.items() if table is not None}))
         for name in ("domain", "time"):
             if name not in given:
                 raise InputError(f"the section [{name}] is required")
@@ -68,18 +66,20 @@ class Case:
             given["domain"] = {"shape": "mesh", "mesh": given["domain"]}
 
         parameters = read_parameters(given.get("parameters", {}))
+        domain = read_section(Domain, "domain", given["domain"], Scope(parameters))
+        scope = Scope(parameters, domain.dimension)
 
         def read(name: str, section: type) -> Any:
-            return read_section(section, name, given.get(name, {}), parameters)
+            return read_section(section, name, given.get(name, {}), scope)
 
         values = vars(self)
         values.update(
             _given=given,
             parameters=parameters,
-            domain=read("domain", Domain),
+            domain=domain,
             space=read("space", sections.SpaceSettings),
             equation=read("equation", sections.Equation),
-            noise=read_section(sections.Noise, "noise", given.get("noise", {"kind": "none"}), parameters),
+            noise=read_section(sections.Noise, "noise", given.get("noise", {"kind": "none"}), scope),
             time=read("time", sections.Time),
             ensemble=read("ensemble", sections.Ensemble),
             solver=read("solver", sections.Solver),
@@ -88,8 +88,8 @@ class Case:
             convergence=read("convergence", sections.Convergence) if "convergence" in given else None,
             estimate=read("estimate", sections.Estimate) if "estimate" in given else None,
         )
-        values["observables"] = read_observables(given.get("observables", {}), parameters, self.time.end)
-        values["walls"] = read_walls(given.get("walls", {}), self.domain, parameters)
+        values["observables"] = read_observables(given.get("observables", {}), scope, self.time.end)
+        values["walls"] = read_walls(given.get("walls", {}), domain, scope)
         self._check_shape()
         noise = with_heat_bath(self.noise, given_noise(self), self.equation.damping)
         values["noise"] = completed(noise, self.domain, self.space)
@@ -100,8 +100,8 @@ class Case:
             values["estimate"] = replace(self.estimate, observable=self._observable(self.estimate.observable))
         self.equation.nonlinearity  # noqa: B018 (checks f and its potential)
         self._check_stages()
-        self._check_dimension()
-        values["_given"] = _copied(given)
+        self._check_points()
+        values["_given"] = _copied(_with_mesh_path(given, domain.path))
 
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> Case:
@@ -123,14 +123,15 @@ class Case:
             tables["noise"] = vars(self.noise) | {"s": None, "amplitude": None}
         if self.accuracy.samples is None:
             del tables["accuracy"]
-        return plain(tables | {"parameters": self.parameters or None, "walls": self.walls or None})
+        stored = plain(tables | {"parameters": self.parameters or None, "walls": self.walls or None})
+        return with_formulas_noted(stored, self._given)
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickle holds the tables as they were given, and nothing that was made of them."""
-        return _pickled(self._given, self.domain.path)
+        return _pickled(self._given)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        case = _unpickled(state if "tables" in state else _pickled(*migration.given_tables(state)))
+        case = _unpickled(state if "tables" in state else _pickled(_with_mesh_path(*migration.given_tables(state))))
         if changes := migration.noise_of_pickle(state, vars(case.noise), given_noise(case)):
             case = case.replace(**changes)
         vars(self).update(vars(case))
@@ -147,9 +148,8 @@ class Case:
     def _observable(self, name: str) -> str:
         alike = [known for known in self.observables if known.casefold() == name.strip().casefold()]
         if name not in self.observables and len(alike) != 1:
-            raise InputError(
-                f"estimate.observable: unknown observable {quoted(name)}: {nearest(name, list(self.observables))}"
-            )
+            known = nearest(name, per_sample(self.observables))
+            raise InputError(f"estimate.observable: unknown observable {quoted(name)}: {known}")
         name = name if name in self.observables else alike[0]
         if kind := self.observables[name].ensemble_statistic:
             raise InputError(f"estimate.observable: {name} is a {kind}, and an estimate needs one number per sample")
@@ -159,7 +159,7 @@ class Case:
         space, shape = self.space, self.domain.shape
         if space.modes and space.element != "spectral":
             raise InputError(f'space.modes applies only to element = "spectral", not to {space.element}')
-        if space.dealias and (space.element != "spectral" or space.modes):
+        if space.dealias and (space.element != "spectral" or space.modes or not self.domain.box):
             raise InputError('space.dealias applies only to element = "spectral" on a box, without space.modes')
         if self.domain.box:
             return
@@ -178,17 +178,13 @@ class Case:
             if self.time.stages > 1 and SCHEMES[name].noise_first:
                 raise InputError(f"time.stages: {name} takes its noise once in a step, so it has one stage")
 
-    def _check_dimension(self) -> None:
+    def _check_points(self) -> None:
         dimension = self.domain.dimension
         for name, observable in self.observables.items():
             if observable.point is not None and len(observable.point) != dimension:
                 raise InputError(
                     f"observables.{name}.point: expected {dimension} coordinate(s), got {list(observable.point)}"
                 )
-        observed = [(("observables", name), one.integral or one.max) for name, one in self.observables.items()]
-        for keys, formula in (*table_values(self), *observed):
-            if dimension == 1 and isinstance(formula, Expression) and "y" in formula.variables:
-                raise InputError(f"{'.'.join(keys)}: {quoted(formula.text)} uses y, but an interval has only x")
 
 
 def table_values(case: Case) -> Iterator[tuple[tuple[str, ...], Any]]:
@@ -200,11 +196,14 @@ def table_values(case: Case) -> Iterator[tuple[tuple[str, ...], Any]]:
             yield (*keys, field.name), getattr(table, field.name)
 
 
-def _pickled(given: dict[str, Any], mesh: Path | None) -> dict[str, Any]:
+def _with_mesh_path(given: dict[str, Any], path: Path | None) -> dict[str, Any]:
     """With the mesh's absolute path, which still holds in another working directory."""
-    tables = given if mesh is None else merged(given, {"domain": {"path": str(mesh)}})
+    return given if path is None else merged(given, {"domain": {"path": str(path)}})
+
+
+def _pickled(given: dict[str, Any]) -> dict[str, Any]:
     switched_off = any(isinstance(value, SwitchedOff) for value in given.get("noise", {}).values())
-    return {"tables": _copied(tables, _plain), "noise_switched_off": switched_off}
+    return {"tables": _copied(given, _plain), "noise_switched_off": switched_off}
 
 
 def _unpickled(state: dict[str, Any]) -> Case:

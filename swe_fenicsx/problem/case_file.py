@@ -4,6 +4,7 @@ import codecs
 import json
 import re
 import tomllib
+from collections import Counter
 from collections.abc import Mapping
 from itertools import filterfalse
 from pathlib import Path
@@ -12,6 +13,7 @@ from typing import Any
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.problem.messages import quoted
 from swe_fenicsx.problem.noise_settings import is_placeholder
+from swe_fenicsx.problem.stored_formulas import with_formulas_restored
 
 MAX_BYTES = 4 * 2**20
 MAX_DEPTH = 8
@@ -24,9 +26,12 @@ _HINTS = (
     (r"=\s*[-+]?\d+,\d", "Write decimals with a point, and no thousands separators."),
     (r"[“”„‘’]", 'Use straight quotes: "...".'),
     (r'"[^"]*\\', "Write folders with /, or put the path in single quotes."),
-    (r"=\s*(True|False|TRUE|FALSE)\b", "Write true and false in lower case."),
-    (r"=\s*[-+]?(\.\d|\d+\.(\D|$))", "Write a digit on each side of the decimal point."),
-    (r"=\s*[^\W\d]", 'Put text and expressions in quotes: "...".'),
+    (r"=\s*(True|False|TRUE|FALSE|(?i:yes|no|on|off))\s*([,}#]|$)", "Write true or false, in lower case."),
+    (r"^(?!.*kind).*=\s*(None|null)\s*([,}#]|$)", "For no value, leave the key out."),
+    (r"=\s*\([^()]*,[^()]*\)\s*([,}#]|$)", "Write a list in square brackets."),
+    (r"[=\[,]\s*[-+]?(\.\d+|\d+\.)([eE][-+]?\d+)?\s*([,\]}#]|$)", "Write a digit on each side of the decimal point."),
+    (r"(=\s*\[[^=]*?|^\s*\[[^=]*?,[^=]*?)(?<![\w.\"'])[^\W\d]", 'Put each text or expression in quotes: ["...", 1].'),
+    (r"=\s*+(?!(true|false)\b)[-+(\s]*([^\W\d]|[\d.]+\s*[-+*/^])", 'Put text and expressions in quotes: "...".'),
 )
 
 
@@ -66,7 +71,7 @@ def override(setting: str, folder: Path) -> dict[str, Any]:
     name, equals, value = setting.partition("=")
     if not equals or "." not in name:
         raise InputError(f"--set takes section.key=VALUE, not {quoted(setting)}")
-    for candidate in (value, json.dumps(value.strip(), ensure_ascii=False)):
+    for candidate in (value, _with_quotes(value.strip())):
         try:
             tables = _toml(f"{name} = {candidate}")
         except (ValueError, RecursionError):
@@ -74,6 +79,27 @@ def override(setting: str, folder: Path) -> dict[str, Any]:
         _check_values(tables, [])
         return _anchored(tables, folder)
     raise InputError(f"--set takes section.key=VALUE, not {quoted(setting)}")
+
+
+def _with_quotes(value: str) -> str:
+    """A text as TOML. In a list such as [2*L, 1], each item that is no TOML value is a text of its own."""
+    if not (value.startswith("[") and value.endswith("]")):
+        return json.dumps(value, ensure_ascii=False)
+    result, item = "", ""
+    for character in value:
+        if character in "[,]" and item.count("(") == item.count(")"):
+            result, item = result + _as_item(item.strip()) + character, ""
+        else:
+            item += character
+    return result + item
+
+
+def _as_item(item: str) -> str:
+    try:
+        tomllib.loads(f"list = [{item}]")
+    except tomllib.TOMLDecodeError:
+        return json.dumps(item, ensure_ascii=False)
+    return item
 
 
 def changed(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -114,10 +140,14 @@ def _is_condition(entry: tuple[str, Any]) -> bool:
 
 
 def merged(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """A copy of `tables` with the keys of `changes` replaced at any depth, or removed where they are None."""
+    """A copy of `tables` with the keys of `changes` replaced at any depth, or removed where they are None.
+
+    A change finds its key in any letter case, unless the changes themselves tell keys apart by it, as m and M.
+    """
     result = dict(tables)
+    spellings = Counter(str(name).lower() for name in changes)
     for name, value in changes.items():
-        name = _spelling(tables, name)
+        name = _spelling(tables, name) if spellings[str(name).lower()] == 1 else name
         if isinstance(value, Mapping):
             old = result.get(name)
             result[name] = merged(old if isinstance(old, Mapping) else {}, value)
@@ -129,9 +159,11 @@ def merged(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
 
 
 def _spelling(table: Mapping[str, Any], name: str) -> str:
-    """The table's own spelling of a key, whose letter case may differ."""
-    alike = (known for known in table if str(known).lower() == str(name).lower())
-    return name if name in table else next(alike, name)
+    """The table's own spelling of a key, whose letter case may differ. The key itself if that is not clear."""
+    if name in table:
+        return name
+    alike = [known for known in table if str(known).lower() == str(name).lower()]
+    return alike[0] if len(alike) == 1 else name
 
 
 def _decoded(content: bytes) -> str:
@@ -147,7 +179,7 @@ def _stored_case(text: str) -> dict[str, Any]:
     case = json.loads(text).get("case")
     if not isinstance(case, dict):
         raise InputError("a JSON file serves as a case only if it is a result of this program")
-    return without_silent_noise(case)
+    return without_silent_noise(with_formulas_restored(case))
 
 
 def without_silent_noise(tables: Mapping[str, Any]) -> dict[str, Any]:
@@ -166,8 +198,12 @@ def _toml(text: str) -> dict[str, Any]:
     except tomllib.TOMLDecodeError as error:
         place = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
-        hint = next((hint for pattern, hint in _HINTS if re.search(pattern, line[:1000])), "")
+        hint = "A key or a table is given twice." if re.search("twice|overwrite|Duplicate", str(error)) else _hint(line)
         raise InputError(f"{str(error)[:200]}: {quoted(line.strip())}. {hint}".strip()) from None
+
+
+def _hint(line: str) -> str:
+    return next((hint for pattern, hint in _HINTS if re.search(pattern, line[:1000])), "")
 
 
 def _check_values(value: Any, keys: list[str], depth: int = 0) -> None:

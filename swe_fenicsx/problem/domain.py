@@ -11,7 +11,19 @@ from swe_fenicsx.geometry.grid import Grid
 from swe_fenicsx.geometry.mesh import Mesh
 from swe_fenicsx.geometry.polygon import polygon_area, polygon_mesh
 from swe_fenicsx.problem.messages import quoted
-from swe_fenicsx.problem.schema import blaming, choice, integer, key, number, positive, several, text
+from swe_fenicsx.problem.schema import (
+    NO_PARAMETERS,
+    Scope,
+    ScopedReader,
+    blaming,
+    choice,
+    integer,
+    key,
+    number,
+    positive,
+    several,
+    text,
+)
 
 MAX_CELLS = 20_000_000
 MAX_REFINE = 24
@@ -23,12 +35,14 @@ _NEEDS = {
     "file": ["path"],
     "mesh": ["mesh"],
 }
+_FOR_FILES = 'For a mesh file, set shape = "file" and give its path instead'
 
 
-def _vertex(value: Any) -> tuple[float, float]:
-    if len(pair := several(number(-1e30, 1e30), 2)(value)) != 2:
-        raise InputError(f"each vertex is a pair [x, y], not {quoted(value)}")
-    return pair
+class _Vertex(ScopedReader):
+    def __call__(self, value: Any, scope: Scope = NO_PARAMETERS) -> tuple[float, float]:
+        if len(pair := several(number(-1e30, 1e30), 2)(value, scope)) != 2:
+            raise InputError(f"each vertex is a pair [x, y], not {quoted(value)}")
+        return pair
 
 
 def _path(value: Any) -> Path:
@@ -40,7 +54,7 @@ def _path(value: Any) -> Path:
 
 def _mesh(value: Any) -> Any:
     if not (hasattr(value, "geometry") and hasattr(value, "topology")):
-        raise InputError(f"expected a DOLFINx mesh, which only Python can give, got {quoted(value)}")
+        raise InputError(f"expected a DOLFINx mesh, which only Python can give, got {quoted(value)}. {_FOR_FILES}")
     return value
 
 
@@ -55,7 +69,7 @@ class Domain:
     shape: str = key(choice(*_NEEDS))
     size: tuple[float, ...] = key(several(positive, 2), None)
     cells: tuple[int, ...] = key(several(integer(1, MAX_CELLS), 2), None)
-    vertices: tuple[tuple[float, float], ...] = key(several(_vertex, 10_000), None)
+    vertices: tuple[tuple[float, float], ...] = key(several(_Vertex(), 10_000), None)
     h: float = key(positive, None)
     path: Path = key(_path, None)
     mesh: Any = key(_mesh, None)
@@ -66,7 +80,8 @@ class Domain:
         for name in ("size", "cells", "vertices", "h", "path", "mesh", "facet_tags"):
             needed, given = name in _NEEDS[self.shape], getattr(self, name) is not None
             if needed and not given:
-                raise InputError(f"domain.{name} is required for shape {self.shape!r}")
+                remark = f", and only Python can give it. {_FOR_FILES}" if name == "mesh" else ""
+                raise InputError(f"domain.{name} is required for shape {self.shape!r}{remark}")
             optional = (name == "size" and self.box) or (name == "facet_tags" and self.shape == "mesh")
             if given and not needed and not optional:
                 raise InputError(f"domain.{name} does not apply to shape {self.shape!r}")

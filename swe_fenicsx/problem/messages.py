@@ -15,7 +15,8 @@ def place(point: Iterable[float]) -> str:
 
 def nearest(name: str, known: Sequence[str]) -> str:
     """The advice for an unknown name: the nearest known one, and the list to choose from."""
-    close = difflib.get_close_matches(name[:100], known, n=1, cutoff=0.5)
+    spellings = {one.lower(): one for one in known}
+    close = [spellings[one] for one in difflib.get_close_matches(name[:100].lower(), spellings, n=1, cutoff=0.5)]
     options = ", ".join(known) or "nothing, as none is defined"
     if len(options) > 200:
         options = options[:200].rpartition(",")[0] + " and others"

@@ -7,6 +7,7 @@ from typing import Any
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.problem.algebra.expression import Expression
 from swe_fenicsx.problem.schema import (
+    Scope,
     boolean,
     choice,
     constant,
@@ -23,12 +24,23 @@ from swe_fenicsx.problem.schema import (
 MAX_SPECTRUM = 20_000
 
 
+def _function(value: Any) -> Callable[..., Any]:
+    if hasattr(value, "ufl_shape") or hasattr(value, "ufl_domains"):  # an expression, or a form
+        raise InputError(
+            "a DOLFINx Function or a UFL object is no observable. Give a Python function of the fields, "
+            "or an expression in quotes as integral or max"
+        )
+    if not callable(value):
+        raise InputError("expected a callable, which only Python can give")
+    return value
+
+
 @dataclass(frozen=True)
 class Observable:
     integral: Expression | None = key(formula("u", "v", "x", "y"), None)
     point: tuple[float, ...] | None = key(several(number(), 2), None)
     max: Expression | None = key(formula("u", "v", "x", "y"), None)
-    function: Callable[..., Any] | None = key(lambda value: value, None)
+    function: Callable[..., Any] | None = key(_function, None)
     spectrum: str | None = key(choice("u", "v"), None)
     correlation: str | None = key(choice("u", "v"), None)
     of: str | None = key(choice("u", "v"), None)
@@ -46,13 +58,13 @@ class Observable:
         return "correlation" if self.correlation else None
 
 
-def read_observables(table: Any, parameters: Mapping[str, float], end: float) -> dict[str, Observable]:
+def read_observables(table: Any, scope: Scope, end: float) -> dict[str, Observable]:
     found = {}
     for name, entry in named_entries("observables", table):
         require_printable("observables", name, name)
         where = f"observables.{name}"
         keys = {"function": entry} if callable(entry) else entry
-        one = found[name] = read_section(Observable, where, keys, parameters)
+        one = found[name] = read_section(Observable, where, keys, scope)
         _check_kind(where, one)
         _check_running(where, one)
         _check_after(where, one, end)
@@ -65,12 +77,11 @@ def per_sample(observables: Mapping[str, Observable]) -> list[str]:
 
 
 def _check_kind(where: str, one: Observable) -> None:
+    kinds = (one.integral, one.correlation or one.point, one.max, one.function, one.spectrum)
+    if sum(kind is not None for kind in kinds) != 1:
+        raise InputError(f"{where}: give exactly one of integral, point, max and spectrum, or correlation with point")
     if one.correlation and one.point is None:
         raise InputError(f"{where}.point is required: a correlation is the covariance with the field at that point")
-    if sum(kind is not None for kind in (one.integral, one.point, one.max, one.function, one.spectrum)) != 1:
-        raise InputError(f"{where}: give exactly one of integral, point, max, spectrum and correlation")
-    if one.function is not None and not callable(one.function):
-        raise InputError(f"{where}.function: expected a callable, which only Python can give")
     if one.of is not None and (one.point is None or one.correlation):
         raise InputError(f"{where}.of applies only to a point")
     if one.modes is not None and not one.spectrum:

@@ -2,15 +2,17 @@
 
 A section is a dataclass whose fields name their readers. A reader turns what the user gave into the stored
 value, or raises an InputError. `read_section` puts the key's name in front of that error's message.
+
+Every number is read by `Number`, and so may be a formula in the parameters.
 """
 
 import dataclasses
 import math
 import numbers
 import re
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,13 +20,37 @@ import numpy as np
 
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.problem.algebra.expression import Expression
-from swe_fenicsx.problem.algebra.operations import Parameter
+from swe_fenicsx.problem.algebra.operations import COORDINATES, Parameter
+from swe_fenicsx.problem.algebra.syntax import names_in
 from swe_fenicsx.problem.messages import nearest, quoted
 from swe_fenicsx.problem.schemes import OwnScheme
 
 MAX_ENTRIES = 1000
+_LIST_AS_TEXT = re.compile(r"\s*(\[|\(?[^(),]*,)")
 
 type Reader = Callable[[Any], Any]
+
+
+@dataclasses.dataclass(frozen=True)
+class Scope:
+    """What the formulas of a case may refer to: its parameters, and the coordinates of its domain."""
+
+    parameters: Mapping[str, float]
+    dimension: int = len(COORDINATES)
+
+
+NO_PARAMETERS = Scope({})
+
+
+class ScopedReader(ABC):
+    """A reader of values that may hold formulas."""
+
+    @abstractmethod
+    def __call__(self, value: Any, scope: Scope = NO_PARAMETERS) -> Any: ...
+
+
+def _read(reader: Reader, value: Any, scope: Scope) -> Any:
+    return reader(value, scope) if isinstance(reader, ScopedReader) else reader(value)
 
 
 class Computed(float):
@@ -83,7 +109,7 @@ def require_printable(section: str, name: Any, given: Any) -> None:
         raise InputError(f"{section}: a name is 1 to 200 printable characters, not {quoted(given)}")
 
 
-def read_section[T](section: type[T], name: str, table: Any, parameters: Mapping[str, float] | None = None) -> T:
+def read_section[T](section: type[T], name: str, table: Any, scope: Scope = NO_PARAMETERS) -> T:
     fields = dataclasses.fields(section)  # type: ignore[arg-type]
     given = lower_cased(name, table, [field.name for field in fields])
     values: dict[str, Any] = {}
@@ -93,12 +119,10 @@ def read_section[T](section: type[T], name: str, table: Any, parameters: Mapping
             raise InputError(f"{name}.{field.name} is required")
         reader = field.metadata["reader"]
         if isinstance(reader, Subsection) and value is not None:
-            values[field.name] = read_section(reader.section, f"{name}.{field.name}", value, parameters)
+            values[field.name] = read_section(reader.section, f"{name}.{field.name}", value, scope)
             continue
-        if isinstance(reader, FormulaReader):
-            reader = partial(reader, parameters=parameters)
         with blaming(f"{name}.{field.name}"):
-            values[field.name] = None if value is None else reader(value)
+            values[field.name] = None if value is None else _read(reader, value, scope)
     return section(**values)
 
 
@@ -124,11 +148,42 @@ def plain(value: Any) -> Any:
     return value
 
 
-def number(low: float = -1e100, high: float = 1e100) -> Reader:
-    def read(value: Any) -> float:
+@dataclasses.dataclass(frozen=True)
+class Number(ScopedReader):
+    """Reads a number from `low` to `high`, or a formula in the parameters for one. It gives a plain float or int."""
+
+    low: float
+    high: float
+    whole: bool = False
+
+    def __call__(self, value: Any, scope: Scope = NO_PARAMETERS) -> Any:
+        if not isinstance(value, str):
+            return self._checked(value)
+        result = float(Expression.parse(value, (), parameters=scope.parameters)())
+        with blaming(quoted(value)):
+            return self._checked(self._rounded(result, value) if self.whole else result)
+
+    def _rounded(self, result: float, text: str) -> int:
+        """A formula such as 0.3/0.1 misses its whole number by a rounding error."""
+        if not math.isclose(result, round(result), rel_tol=1e-12, abs_tol=1e-12):
+            self._require_in_range(result)
+            rounded = f"round({text if len(text) <= 60 else '...'})"
+            raise InputError(f"expected a whole number, got {result}. For the nearest one, write {rounded}")
+        if 2**53 <= result <= self.high:
+            raise InputError("an expression has only 15 exact digits. Give this as a plain number, without quotes")
+        return round(result)
+
+    def _checked(self, value: Any) -> float:
         if isinstance(value, bool) or not isinstance(value, numbers.Real):
-            raise InputError(f"expected a number, got {quoted(value)}{_hint(value)}")
-        value = value.item() if isinstance(value, np.generic) else value  # single precision cannot hold the limits
+            raise InputError(f"expected a number, got {quoted(value)}")
+        exact: Any = value.item() if isinstance(value, np.generic) else value  # single precision cannot hold the limits
+        self._require_in_range(exact)
+        if self.whole and not float(exact).is_integer():
+            raise InputError(f"expected a whole number, got {value}")
+        return int(exact) if self.whole else float(exact)
+
+    def _require_in_range(self, value: float) -> None:
+        low, high = self.low, self.high
         if value != value or abs(value) == math.inf:
             raise InputError(f"{value} is not finite")
         if not low <= value:
@@ -136,29 +191,17 @@ def number(low: float = -1e100, high: float = 1e100) -> Reader:
             raise InputError(f"must be {bound}, not {quoted(value)}")
         if not value <= high:
             raise InputError(f"{quoted(value)} is above the limit of {high:{',' if isinstance(high, int) else 'g'}}")
-        return float(value)
-
-    return read
 
 
-def _hint(value: Any) -> str:
-    if not isinstance(value, str):
-        return ""
-    if re.search(r"[a-df-zA-DF-Z*/^]", value):
-        return " (this key takes no expression or parameter)"
-    return " (write it without quotes, with a point)" if "," in value else " (write it without quotes)"
+def number(low: float = -1e100, high: float = 1e100) -> Number:
+    return Number(low, high)
+
+
+def integer(low: int, high: int) -> Number:
+    return Number(low, high, whole=True)
 
 
 positive = number(1e-30, 1e30)
-
-
-def integer(low: int, high: int) -> Reader:
-    def read(value: Any) -> int:
-        if not number(low, high)(value).is_integer():
-            raise InputError(f"expected a whole number, got {value}")
-        return int(value)
-
-    return read
 
 
 def boolean(value: Any) -> bool:
@@ -176,30 +219,46 @@ def text(value: Any) -> str:
 def choice(*options: str) -> Reader:
     def read(value: Any) -> str:
         for option in options:
-            if option.lower() == text(value).strip().lower():
+            if isinstance(value, str) and option.lower() == value.strip().lower():
                 return option
-        raise InputError(f"unknown value {quoted(value)}: {nearest(value, options)}")
+        spelling = value if isinstance(value, str) else quoted(value)
+        raise InputError(f"unknown value {quoted(value)}: {nearest(spelling, options)}")
 
     return read
 
 
-def several(reader: Reader, most: int) -> Reader:
-    """A list of up to `most` values. One value stands for a list of one."""
-
-    def read(value: Any) -> tuple[Any, ...]:
-        listed = isinstance(value, list | tuple | range) or (isinstance(value, np.ndarray) and value.ndim > 0)
-        items = value if listed else [value]
-        if not 1 <= len(items) <= most:
-            hint = " (a decimal comma? Write 0.5)" if len(items) > most == 2 else ""
-            raise InputError(f"expected 1 to {most:,} values, got {len(items):,}{hint}")
-        return tuple(map(reader, items))
-
-    return read
+def is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple | range) or (isinstance(value, np.ndarray) and value.ndim > 0)
 
 
 @dataclasses.dataclass(frozen=True)
-class FormulaReader:
-    """Reads an expression in the `variables`. It is the only reader that is given the parameters.
+class Several(ScopedReader):
+    """Reads a list of up to `most` values. One value stands for a list of one."""
+
+    reader: Reader
+    most: int
+
+    def __call__(self, value: Any, scope: Scope = NO_PARAMETERS) -> tuple[Any, ...]:
+        if isinstance(value, str) and _LIST_AS_TEXT.match(value):
+            raise InputError(
+                f"{quoted(value)} is one text. Write a list in square brackets, with quotes around each text or "
+                "expression in it, and decimals with a point"
+            )
+        items = value if is_list(value) else [value]
+        if not 1 <= len(items) <= self.most:
+            decimals = isinstance(self.reader, Number) and not self.reader.whole
+            hint = " (a decimal comma? Write 0.5)" if decimals and len(items) > self.most else ""
+            raise InputError(f"expected 1 to {self.most:,} values, got {len(items):,}{hint}")
+        return tuple(_read(self.reader, item, scope) for item in items)
+
+
+def several(reader: Reader, most: int) -> Several:
+    return Several(reader, most)
+
+
+@dataclasses.dataclass(frozen=True)
+class FormulaReader(ScopedReader):
+    """Reads an expression in the `variables`. A stored case holds its text.
 
     `draws` admits random numbers, and `callables` Python functions. If `numbers` is given, a formula without variables
     is evaluated, and that reader checks its value.
@@ -208,9 +267,9 @@ class FormulaReader:
     variables: tuple[str, ...]
     draws: bool = False
     callables: bool = False
-    numbers: Reader | None = None
+    numbers: Number | None = None
 
-    def __call__(self, value: Any, parameters: Mapping[str, float] | None = None) -> Any:
+    def __call__(self, value: Any, scope: Scope = NO_PARAMETERS) -> Any:
         if self.callables and callable(value):
             return value
         if self.numbers and not isinstance(value, str):
@@ -218,7 +277,7 @@ class FormulaReader:
         if not isinstance(value, str | numbers.Real):
             raise InputError(f"expected an expression in quotes, got {quoted(value)}")
         source = value if isinstance(value, str) else repr(number()(value))
-        expression = Expression.parse(source, self.variables, self.draws, parameters)
+        expression = Expression.parse(source, self._variables_for(source, scope), self.draws, scope.parameters)
         if self.numbers is None or expression.variables:
             return expression
         constant = expression()
@@ -228,13 +287,21 @@ class FormulaReader:
         computed.text = source
         return computed
 
+    def _variables_for(self, source: str, scope: Scope) -> list[str]:
+        """Without the coordinates that the domain lacks, which the source must not use."""
+        absent = set(COORDINATES[scope.dimension :]).intersection(self.variables)
+        for name in names_in(source) if absent else ():
+            if name.lower() in absent and name not in scope.parameters:
+                raise InputError(f"{quoted(source)} uses {name}, but an interval has only x")
+        return [name for name in self.variables if name not in absent]
+
 
 def formula(
-    *variables: str, draws: bool = False, callables: bool = False, numbers: Reader | None = None
+    *variables: str, draws: bool = False, callables: bool = False, numbers: Number | None = None
 ) -> FormulaReader:
     return FormulaReader(variables, draws, callables, numbers)
 
 
 def constant(low: float) -> Reader:
-    """A number, or an expression in the parameters."""
+    """A coefficient of the equation that is one number. It is stored by its text, as the other coefficients are."""
     return formula(numbers=number(low, 1e30))

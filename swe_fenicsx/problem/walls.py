@@ -10,7 +10,16 @@ from typing import Any
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.problem.domain import Domain
 from swe_fenicsx.problem.messages import nearest, quoted
-from swe_fenicsx.problem.schema import choice, formula, key, named_entries, number, read_section, require_printable
+from swe_fenicsx.problem.schema import (
+    Scope,
+    choice,
+    formula,
+    key,
+    named_entries,
+    number,
+    read_section,
+    require_printable,
+)
 from swe_fenicsx.problem.sections import Coefficient
 
 SIDES = (("left", "right"), ("bottom", "top"))
@@ -37,13 +46,13 @@ type Walls = dict[str, Wall]
 FIXED = read_section(Wall, "walls", {"kind": "fixed"})
 
 
-def read_walls(table: Any, domain: Domain, parameters: Mapping[str, float]) -> Walls:
+def read_walls(table: Any, domain: Domain, scope: Scope) -> Walls:
     walls: Walls = {}
     for given, entry in named_entries("walls", table):
         name = _name(given)
         if name in walls:
             raise InputError(f"walls.{name} is given twice")
-        walls[name] = _wall(name, entry, parameters)
+        walls[name] = _wall(name, entry, scope)
     if domain.box:
         _check_box(walls, domain.dimension)
     elif periodic := [name for name, wall in walls.items() if wall.condition == "periodic"]:
@@ -81,12 +90,12 @@ def _name(given: Any) -> str:
     return REST if name.lower() == REST else name
 
 
-def _wall(name: str, entry: Any, parameters: Mapping[str, float]) -> Wall:
+def _wall(name: str, entry: Any, scope: Scope) -> Wall:
     if not isinstance(entry, str | Mapping):
         raise InputError(
             f'walls.{name}: expected "fixed", "free", "periodic" or a table like {{ value = 1 }}, got {quoted(entry)}'
         )
-    wall = read_section(Wall, f"walls.{name}", {"kind": entry} if isinstance(entry, str) else entry, parameters)
+    wall = read_section(Wall, f"walls.{name}", {"kind": entry} if isinstance(entry, str) else entry, scope)
     if sum(part is not None for part in (wall.kind, wall.value, wall.flux)) != 1:
         raise InputError(f"walls.{name}: give exactly one of kind, value and flux")
     if wall.where is not None and (name == REST or wall.condition == "periodic"):
@@ -99,8 +108,11 @@ def _check_box(walls: Walls, dimension: int) -> None:
     for name, wall in list(walls.items()):
         if wall.where is not None or name in known:
             continue
-        if name.lower() not in known or name.lower() in walls:
-            raise InputError(f"walls: unknown wall {quoted(name)}: {nearest(name, known)}; or give it a `where`")
+        if name.lower() not in known:
+            selection = "" if wall.condition == "periodic" else "; or give it a `where`"
+            raise InputError(f"walls: unknown wall {quoted(name)}: {nearest(name, known)}{selection}")
+        if name.lower() in walls:
+            raise InputError(f"walls.{name} is given twice, in different letter case")
         walls[name.lower()] = walls.pop(name)
     for sides in SIDES[:dimension]:
         periodic = [side for side in sides if on_side(walls, side).condition == "periodic"]

@@ -87,6 +87,26 @@ def test_a_mesh_is_found_beside_its_case(path, tmp_path):
     assert swe.check(case)["measure"] == pytest.approx(1)
 
 
+def test_a_changed_case_finds_its_mesh_from_another_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(CHECKOUT / "meshes")
+    case = swe.Case(domain={"shape": "file", "Path": "square.msh"}, time={"end": 1, "steps": 1})
+    monkeypatch.chdir(tmp_path)
+    assert case.replace(time={"steps": 2}).domain.path == CHECKOUT / "meshes/square.msh"
+
+
+def test_a_dolfinx_object_is_refused_as_an_observable():
+    import ufl
+    from dolfinx import fem, mesh
+    from mpi4py import MPI
+
+    domain = mesh.create_unit_square(MPI.COMM_SELF, 2, 2)
+    function = fem.Function(fem.functionspace(domain, ("P", 1)))
+    for given_object in (function, ufl.SpatialCoordinate(domain)[0], function * ufl.dx):
+        for entry in (given_object, {"function": given_object}):
+            with pytest.raises(swe.InputError, match=r"observables\.a\.function: a DOLFINx Function or a UFL"):
+                square(observables={"a": entry})
+
+
 @SHARED_FOLDER
 @given(st.integers(0, len(CLEAN)), st.integers(0, 20), st.binary(max_size=8))
 def test_a_damaged_file_is_read_or_refused(tmp_path, at, cut, extra):
@@ -123,7 +143,7 @@ def test_any_value_is_taken_or_refused_by_its_section(place, value):
     [
         ({"time": {"stpes": 3}}, "'time.stpes': did you mean 'steps'"),
         ({"nosie": {}}, "did you mean 'noise'"),
-        ({"time": {"steps": "8"}}, "time.steps: expected a number"),
+        ({"time": {"steps": [8]}}, "time.steps: expected a number"),
         ({"time": {"steps": 2.5}}, "time.steps: expected a whole number"),
         ({"time": {"steps": True}}, "time.steps: expected a number"),
         ({"time": {"steps": 10**8}}, "limit of 10,000,000"),

@@ -9,7 +9,8 @@ import numpy as np
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.problem.algebra.operations import CONSTANTS, DRAWS, Parameter, compute, coordinates, is_stepwise
+from swe_fenicsx.problem.algebra.names import Names
+from swe_fenicsx.problem.algebra.operations import DRAWS, compute, coordinates, is_stepwise
 from swe_fenicsx.problem.algebra.syntax import parsed
 from swe_fenicsx.problem.algebra.tree import Tree, applied, fold, from_postfix, to_postfix, unchanged, variables_of
 from swe_fenicsx.problem.messages import quoted
@@ -29,10 +30,7 @@ class Expression:
         cls, text: str, variables: Sequence[str], draws: bool = False, parameters: Mapping[str, float] | None = None
     ) -> "Expression":
         """Constant parts are evaluated at once. `draws` admits normal() and uniform(): one number per sample each."""
-        names: dict[str, float | str] = {name: name for name in variables}
-        names |= {name.lower(): Parameter(value) for name, value in (parameters or {}).items()}
-        names |= CONSTANTS
-        tree = parsed(text, names, draws)
+        tree = parsed(text, Names(tuple(variables), parameters or {}, draws))
         if not fold(tree, math.isfinite, lambda _: True, lambda _, *finite: all(finite)):
             raise InputError(f"{quoted(text)} is not finite")
         return cls(text, tree)

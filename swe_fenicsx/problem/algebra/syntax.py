@@ -3,20 +3,17 @@
 import ast
 import re
 import warnings
-from collections.abc import Mapping
 
 import numpy as np
 
 from swe_fenicsx.errors import InputError
+from swe_fenicsx.problem.algebra.names import Names
 from swe_fenicsx.problem.algebra.operations import ALIASES, COORDINATES, DRAWS, FUNCTIONS
 from swe_fenicsx.problem.algebra.tree import Node, Tree, converted
-from swe_fenicsx.problem.messages import nearest, quoted
+from swe_fenicsx.problem.messages import quoted
 
 MAX_LENGTH = 10_000
 MAX_NESTING = 100
-
-type Names = Mapping[str, float | str]
-"""What each name stands for: a number, or a variable."""
 
 _OPERATORS: dict[type, str] = {
     ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^", ast.Mod: "mod",
@@ -26,22 +23,42 @@ _OPERATORS: dict[type, str] = {
 _TYPESET = str.maketrans(
     {"−": "-", "–": "-", "×": "*", "·": "*", "π": "pi", "²": "^2", "³": "^3", "≤": "<=", "≥": ">=", "≠": "!="}
 )
-_MODULE = re.compile(r"(?<![\w.])(?:(?:np|numpy|math|ufl|sympy|scipy|sp|special)\.)+(?=[a-z])")
-_JOINED = re.compile(r"((?<![\w.])(?>[\d.]+(?:e[+-]?\d+)?)|[)\]]) ?(?!(?:and|or|if|else)\b)([a-z_]\w*|\()")
+_MODULE = re.compile(r"(?<![\w.])(?:(?:np|numpy|math|ufl|sympy|scipy|sp|special)\.)+([a-z]\w*)", re.IGNORECASE)
+_JOINED = re.compile(
+    r"((?<![\w.])(?>[\d.]+(?:e[+-]?\d+)?)|[)\]]) ?(?!(?:and|or|if|else)\b)([a-z]\w*|\()", re.IGNORECASE
+)
 _HINTS = (
     (r"(?<![<>=!])=(?!=)", ". Give the right-hand side alone, and compare with =="),
-    (r"\|", ". For |u| write abs(u)"),
+    (r"\|", ". For |...| write abs(...)"),
     (r"!(?!=)", ". For a negation write not"),
 )
 
 
-def parsed(text: str, names: Names, draws: bool) -> Tree:
-    """`draws` says whether the formula may be random."""
-    return converted(_python_tree(text), lambda node: _translated(node, names, draws))
+def parsed(text: str, names: Names) -> Tree:
+    return converted(_python_tree(text), lambda node: _translated(node, names))
+
+
+def names_in(text: str) -> set[str]:
+    """The names of variables, parameters and constants, as they are spelt. A text that is no formula has none."""
+    try:
+        nodes = list(ast.walk(_python_tree(text)))
+    except InputError:
+        return set()
+    called = {node.func for node in nodes if isinstance(node, ast.Call)}
+    return {node.id for node in nodes if isinstance(node, ast.Name) and node not in called}
 
 
 def _python_tree(text: str) -> ast.expr:
+    """Python reads the text in lower case, so that AND is and. The names then get their own spelling back."""
     source = _source(text)
+    tree = _python_parsed(re.sub(r"\blambda\b", "Lambda", source.lower()), text)  # a parameter may have that name
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Name):
+            node.id = source[node.col_offset : node.end_col_offset]
+    return tree
+
+
+def _python_parsed(source: str, text: str) -> ast.expr:
     try:
         with warnings.catch_warnings(action="ignore"):
             return ast.parse(source, mode="eval").body
@@ -54,36 +71,36 @@ def _python_tree(text: str) -> ast.expr:
 
 
 def _source(text: str) -> str:
-    """The text as Python would spell it."""
+    """The text with Python's operators."""
     if len(text) > MAX_LENGTH:
         raise InputError(f"the expression has {len(text):,} characters; the limit is {MAX_LENGTH:,}")
-    source = text.translate(_TYPESET).lower().replace("&&", " and ").replace("||", " or ")
-    source = _MODULE.sub("", " ".join(source.split()))
+    source = text.translate(_TYPESET).replace("&&", " and ").replace("||", " or ")
+    source = _MODULE.sub(lambda found: found[1].lower(), " ".join(source.split()))
+    lower = source.lower()
     if np.cumsum([0] + [(c in "([") - (c in ")]") for c in source]).max() > MAX_NESTING:
         raise InputError(f"the brackets are nested deeper than the limit of {MAX_NESTING}")
-    if stray := re.search(r"[^a-z0-9_.,()\[\]+\-*/^%<>=!&|~ ]", source):
+    if stray := re.search(r"[^a-z0-9_.,()\[\]+\-*/^%<>=!&|~ ]", lower):
         raise InputError(f"{quoted(text)} holds {stray[0]!r}, which has no meaning in an expression")
-    if (early := re.search(r"\b([a-z]+)\^(\d) ?\(", source)) and early[1] in FUNCTIONS:
-        raise InputError(f"{quoted(text)}: a function's power follows its argument, as {early[1]}(x)^{early[2]}")
+    if (early := re.search(r"\b([a-z]+)\^(\d) ?\(", lower)) and early[1] in FUNCTIONS:
+        raise InputError(f"{quoted(text)}: a function's power follows its argument, as {early[1]}(...)^{early[2]}")
     if joined := _JOINED.search(source):
         raise InputError(f"{quoted(text)} lacks an operator: for a product write {joined[1][:20]}*{joined[2][:20]}")
-    if re.match(r"lambda [a-z]", source) and not re.match(r"lambda (and|or|if)\b", source):
+    if re.match(r"lambda [a-z]", lower) and not re.match(r"lambda (and|or|if)\b", lower):
         raise InputError(f"{quoted(text)}: give the formula alone, without lambda")
-    return re.sub(r"\blambda\b", "Lambda", source).replace("^", "**")  # a parameter may have that name
+    return source.replace("^", "**")
 
 
-def _translated(node: ast.expr, names: Names, draws: bool) -> Node[ast.expr]:
+def _translated(node: ast.expr, names: Names) -> Node[ast.expr]:
     match node:
         case ast.Constant(int() | float() as number):
             return float(str(number))
         case ast.Name(name):
-            return _meaning(name.lower(), names)
-        case ast.Subscript(ast.Name("x"), ast.Constant(int(axis))) if axis in range(len(COORDINATES)):
-            return _meaning(COORDINATES[axis], names)
+            return names.meaning(name)
+        case ast.Subscript(ast.Name("x" | "X"), index):
+            return _coordinate(index, names)
         case ast.Call(ast.Name(name), arguments, []):
-            if name.lower() in names:
-                raise InputError(f"{name.lower()} is no function: for a product write {name.lower()}*(...)")
-            return _call(name, arguments, draws)
+            names.require_function(name)
+            return _call(name.lower(), arguments)
         case ast.IfExp(condition, then, otherwise):
             return "where", [condition, then, otherwise]
         case ast.Compare(left, tests, others) if all(type(test) in _OPERATORS for test in tests):
@@ -92,7 +109,7 @@ def _translated(node: ast.expr, names: Names, draws: bool) -> Node[ast.expr]:
             first = others[0] if len(others) == 1 else ast.BoolOp(operator, others)
             return _OPERATORS[type(operator)], [first, last]
         case ast.BinOp(op=ast.BitAnd() | ast.BitOr()) | ast.UnaryOp(ast.Invert()) if not _joins_conditions(node):
-            raise InputError("&, | and ~ take comparisons in brackets, as (x > 0.2) & (x < 0.4). Or write and, or, not")
+            raise InputError("&, | and ~ take comparisons in brackets, as (... > 0) & (... < 1). Or write and, or, not")
         case ast.UnaryOp(ast.Not() | ast.Invert(), operand):
             return "==", [operand, ast.Constant(0)]
         case ast.UnaryOp(operator, operand):
@@ -104,12 +121,14 @@ def _translated(node: ast.expr, names: Names, draws: bool) -> Node[ast.expr]:
     raise InputError(_refusal(node))
 
 
-def _meaning(name: str, names: Names) -> float | str:
-    if name in names:
-        return names[name]
-    if name in FUNCTIONS:
-        raise InputError(f"{name} is a function: write {name}(...)")
-    raise InputError(f"unknown name {quoted(name)}: {nearest(name, list(names))}, or give it a value in [parameters]")
+def _coordinate(index: ast.expr, names: Names) -> float | str:
+    """x[0] or x[1]."""
+    match index:
+        case ast.Constant(int(axis)) if axis in range(len(COORDINATES)):
+            return names.meaning(COORDINATES[axis])
+    names.meaning(COORDINATES[0])
+    known = [f"{name} or x[{axis}]" for axis, name in enumerate(COORDINATES) if name in names.variables]
+    raise InputError(f"no such coordinate: write {', and '.join(known)}")
 
 
 def _joins_conditions(node: ast.expr) -> bool:
@@ -121,19 +140,13 @@ def _joins_conditions(node: ast.expr) -> bool:
     return True
 
 
-def _call(spelling: str, arguments: list[ast.expr], draws: bool) -> Node[ast.expr]:
+def _call(spelling: str, arguments: list[ast.expr]) -> Node[ast.expr]:
     name, count = ALIASES.get(spelling, spelling), len(arguments)
     if name in ("min", "max") and count > 2:
         return name, [ast.Call(ast.Name(name), arguments[:-1], []), arguments[-1]]
     if name == "heaviside" and count == 1:
         return name, [*arguments, ast.Constant(0.5)]
-    arity = {known: function.nin for known, function in FUNCTIONS.items()}
-    if draws:
-        arity = dict.fromkeys(DRAWS, 0) | arity
-    wanted = 2 if name in ALIASES.values() and name not in arity else arity.get(name)
-    if wanted is None:
-        hint = "only u0 and v0 can be random" if name in DRAWS else nearest(name, list(arity))
-        raise InputError(f"unknown function {quoted(name)}: {hint}")
+    wanted = FUNCTIONS[name].nin if name in FUNCTIONS else 0 if name in DRAWS else 2
     if count != wanted:
         noun = "argument" if wanted == 1 else "arguments"
         hint = " (a decimal comma? Write 0.5)" if count > wanted > 0 else ""
@@ -145,13 +158,11 @@ def _refusal(node: ast.expr) -> str:
     """The message for Python syntax that is no formula."""
     match node:
         case ast.Tuple():
-            return "a comma stands outside a function's arguments: write decimals with a point, as 0.5"
-        case ast.Subscript(ast.Name("x")):
-            return "the coordinates are x and y, or x[0] and x[1]"
+            return "a comma stands outside a call: write decimals with a point, as 0.5, and no thousands separators"
         case ast.Subscript() | ast.List():
-            return "write round brackets, as in sin(x) and 2*(x + 1)"
+            return "write round brackets, as in sin(...) and 2*(...)"
         case ast.Call(ast.Attribute(ast.Name("random" | "rng"))):
             return "for one random number per sample, write normal() or uniform() in u0 or v0"
         case ast.Call(ast.Attribute(attr=name)) if name in FUNCTIONS:
             return f"write {name}(...), with nothing before its name"
-    return "only numbers, names, + - * / ^, comparisons and calls such as sin(x) are allowed"
+    return "only numbers, names, + - * / ^, comparisons and calls such as sin(...) are allowed"

@@ -11,7 +11,9 @@ from swe_fenicsx.noise.normals import SeededNormals
 from swe_fenicsx.problem.algebra.expression import Expression
 from swe_fenicsx.problem.case import Case
 from swe_fenicsx.problem.messages import quoted
+from swe_fenicsx.problem.parameters import parameters_behind
 from swe_fenicsx.problem.sections import is_random
+from swe_fenicsx.problem.stored_formulas import FORMULAS
 from swe_fenicsx.sampling.checkpoint import Checkpoint, Metadata
 
 # Keys that change no sample, or that the command does not read. The mesh is compared by content, not by path.
@@ -51,7 +53,8 @@ def check_case(saved: Checkpoint, asked: Metadata) -> None:
     command, old, new = asked.command, saved.metadata.case, asked.case
     if saved.metadata.command != command:
         raise InputError(f"cannot resume: the checkpoint was made by `{saved.metadata.command}`, not by `{command}`")
-    changes = list(_differences(old, new, _FREE + _FREE_FOR[command]))
+    free = (*_FREE, *_FREE_FOR[command], FORMULAS, *_compared_by_effect(old, new))
+    changes = list(_differences({"parameters": {}} | old, {"parameters": {}} | new, free))
     if not changes and list(old["observables"]) != list(new["observables"]):
         changes.append("the observables were in another order")
     if not changes and command == "estimate" and new["estimate"]["tolerance"] > old["estimate"]["tolerance"]:
@@ -64,6 +67,17 @@ def check_case(saved: Checkpoint, asked: Metadata) -> None:
         changes.append(f"ensemble.samples was {old['ensemble']['samples']}, and can only grow")
     if changes:
         raise _refusal(f"cannot resume, as the case has changed: {'; '.join(changes[:5])}")
+
+
+def _compared_by_effect(*cases: Mapping[str, Any]) -> list[str]:
+    """The keys of the parameters that only give numbers, such as ensemble.samples. Those numbers are compared."""
+    in_numbers, in_texts = set(), set()
+    for case in cases:
+        tables = dict(case)
+        definitions = tables.pop("parameters", {})
+        in_numbers |= parameters_behind(tables.pop(FORMULAS, {}), definitions)
+        in_texts |= parameters_behind(tables, definitions)
+    return [f"parameters.{name}" for name in in_numbers - in_texts]
 
 
 def check_mesh(metadata: Metadata, digest: str) -> None:
@@ -104,7 +118,8 @@ def _weighted_draws(distribution: str) -> float:
 
 
 def _refusal(cause: str) -> InputError:
-    return InputError(f"{cause}. Restore that, or start again with {switch('overwrite')}")
+    restart = f"{switch('overwrite')} in place of {switch('resume')}"
+    return InputError(f"{cause}. Restore that, or start again with {restart}")
 
 
 def _differences(old: Any, new: Any, free: tuple[str, ...], key: str = "") -> Iterator[str]:

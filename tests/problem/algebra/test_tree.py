@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from swe_fenicsx.problem.algebra.bounds import bounds
-from swe_fenicsx.problem.algebra.expression import Expression, Parameter
+from swe_fenicsx.problem.algebra.expression import Expression
+from swe_fenicsx.problem.algebra.operations import Parameter
 from swe_fenicsx.problem.algebra.polynomial import expanded
 from swe_fenicsx.problem.algebra.separation import separated
 from swe_fenicsx.problem.algebra.weights import spatial_features, weights_of_powers
