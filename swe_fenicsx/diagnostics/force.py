@@ -1,7 +1,8 @@
 """Whether f is finite, confining and gentle enough for the step, on the range that the solution can reach.
 
 That range is the linear model's `reach`, and goes further for as long as f pushes outward. A polynomial is confining
-or not on all of ℝ: it is not if its potential falls faster than a quadratic on a side that no `stop` guards.
+or not on all of ℝ: it is not if its potential falls faster than a quadratic on a side that no `stop` guards,
+and the energy does not trap the solution in a well.
 """
 
 import math
@@ -15,6 +16,7 @@ from swe_fenicsx.diagnostics.checks import MeshedCase, check_of
 from swe_fenicsx.diagnostics.guards import guarded_height
 from swe_fenicsx.diagnostics.linear_model.model import LinearModel
 from swe_fenicsx.diagnostics.reach import linear_reach, lowest_eigenvalue
+from swe_fenicsx.diagnostics.well import trapped_height
 from swe_fenicsx.errors import Diagnostic
 from swe_fenicsx.geometry.mesh import Mesh
 from swe_fenicsx.problem.case import Case
@@ -46,7 +48,8 @@ def check_force(subject: MeshedCase) -> Iterator[Diagnostic]:
     """At most one finding. An implicit step has a unique solution if τ²·max(−f′) < 4."""
     case, mesh, steps = subject.case, subject.mesh, subject.steps
     f, end = case.equation.nonlinearity, case.time.end
-    guards = {sign: guarded_height(case, mesh, sign) for sign in (1, -1)}
+    trapped = math.inf if f.confining else _trapped(f, LinearModel(case, mesh))
+    guards = {sign: min(trapped, guarded_height(case, mesh, sign)) for sign in (1, -1)}
     if f.polynomial is not None:  # known for every u, which mostly settles it at no cost
         if not f.confining and any(_falls(f.polynomial, sign) and guards[sign] == math.inf for sign in guards):
             yield _NOT_CONFINING
@@ -66,6 +69,15 @@ def check_force(subject: MeshedCase) -> Iterator[Diagnostic]:
             found = _not_unique(max(_softening(f, side.reached) for side in sides), end, steps)
     if found:
         yield found
+
+
+def _trapped(f: Nonlinearity, model: LinearModel) -> float:
+    """The height that the energy allows. It means nothing beyond a pole."""
+    with np.errstate(all="ignore"):
+        if (height := trapped_height(model)) == math.inf:
+            return height
+        sides = np.outer([-1, 1], np.linspace(0, 1.01 * height, 1000))
+        return height if all(_regular(f, u, f(u))[1] is None for u in sides) else math.inf
 
 
 def _not_unique(softening: float, end: float, steps: int) -> Diagnostic | None:

@@ -30,6 +30,11 @@ def lowest_eigenvalue(model: LinearModel) -> float:
     return speed**2 * (of_box if mesh.dimension == 1 else max(of_box, math.pi * 2.4048**2 / mesh.measure))
 
 
+def spectrum_of(model: LinearModel, lowest: float) -> Array:
+    """An eigenvalue for each vertex, by Weyl's law from the `lowest` on."""
+    return np.maximum(lowest, model.weyl(np.arange(len(model.mesh.points)) + all_fixed(model.case.walls)))
+
+
 def linear_reach(model: LinearModel, lowest: float) -> float:
     """`lowest` is the lowest eigenvalue."""
     case, mesh, equation, end = model.case, model.mesh, model.case.equation, model.case.time.end
@@ -42,7 +47,7 @@ def linear_reach(model: LinearModel, lowest: float) -> float:
         moved = min(moved, by_energy * (math.sqrt(mesh.measure) / 2 if mesh.dimension == 1 else 1))
     force = sum(term.boundary_force + _total(term.body_force, model) for term in model.terms)
     pushed = (abs(equation.f(u=0.0)) + force / mesh.measure) * min(end**2 / 2, 3 / slowest)
-    shaken = _DEVIATIONS * _deviation(model, lowest)
+    shaken = _DEVIATIONS * deviation(model, lowest)
     return float(_MARGIN[mesh.dimension] * (math.hypot(displaced, moved) + pushed) + shaken)
 
 
@@ -71,13 +76,12 @@ def _sizes(coefficient: Coefficient, name: str, points: Array) -> Array:
     return np.asarray(np.abs(draws).max(axis=0) + draws.std(axis=0))
 
 
-def _deviation(model: LinearModel, lowest: float) -> float:
+def deviation(model: LinearModel, lowest: float) -> float:
     """The standard deviation of u at a point, from the noise and the thermal start.
 
     The stiffness is f′(0), where that is positive. On larger states, a pole of f would seem to keep u away from itself.
     """
-    below = np.arange(len(model.mesh.points)) + all_fixed(model.case.walls)
-    eigenvalues = np.maximum(lowest, model.weyl(below))
+    eigenvalues = spectrum_of(model, lowest)
     slope = float(secant_stiffness(model.case.equation.nonlinearity, np.array([-1e-6, 1e-6])))
     modes = model.oscillators(eigenvalues, slope if 0 < slope < math.inf else 0.0)
     variance = np.sum(model.thermal(eigenvalues).u + modes.mean_squares(model.noise(eigenvalues)))

@@ -23,7 +23,8 @@ def proven_rates(case: Case, mesh: Mesh, steps: int, scheme: str) -> dict[str, d
     """Strong orders in "time" and in "space" for each norm, given data as smooth as the noise."""
     rates: dict[str, dict[str, float | None]] = {"time": dict.fromkeys(NORMS), "space": dict.fromkeys(NORMS)}
     f = case.equation.nonlinearity.polynomial
-    covered = scheme == "exp-avf" and is_the_papers(case) and f is not None and f.degree() <= 3
+    cubic = f is not None and f.degree() <= 3 and case.equation.nonlinearity.confining
+    covered = scheme == "exp-avf" and is_the_papers(case) and cubic
     if not covered or diagnose(MeshedCase(case, mesh, steps)):
         return rates
     gamma, r = _smoothness(case), case.space.degree

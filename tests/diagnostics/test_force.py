@@ -26,6 +26,7 @@ def diagnosed(f, size, coefficient="u0", **tables):
         ("exp(u) - 1", 1e-12),
         ("1e-9*sinh(u/1e-9)", 1e-9),
         ("-1e6*sinh(u/1e6)", 1),
+        ("-sinh(u)", 1),
         ("sinh(u) - 100*u", 1e-2),
         ("tanh(u) - 30*u", 1),
         ("sign(u) + floor(u)", 3),
@@ -42,11 +43,11 @@ def test_no_warning_of_what_lies_out_of_reach(f, size):
         ("tan(u)", 2, "f-not-finite", "u = 1.57"),
         ("1e6*tan(u/1e6)", 2e6, "f-not-finite", "u = 1.57e+06"),
         ("log(1 + u)", 2, "f-not-finite", "u = -1"),
-        ("-sinh(u)", 0, "f-not-confining", ""),
-        ("-tan(u)", 1, "f-not-confining", ""),
-        ("-u*abs(u)", 1, "f-not-confining", ""),
-        ("-1e6*sinh(u/1e6)", 1e6, "f-not-confining", ""),
-        ("-1e-9*sinh(u/1e-9)", 1e-9, "f-not-confining", ""),
+        ("-sinh(u)", 6, "f-not-confining", ""),
+        ("-tan(u)", 1.56, "f-not-confining", ""),
+        ("-u*abs(u)", 20, "f-not-confining", ""),
+        ("-1e6*sinh(u/1e6)", 6e6, "f-not-confining", ""),
+        ("-1e-9*sinh(u/1e-9)", 6e-9, "f-not-confining", ""),
         ("u - max(u - 1e6, 0)^3", 2e6, "f-not-confining", ""),
         ("u - 2000*clip(u - 1e6, 0, 1e5)", 2e6, "step-not-unique", ""),
         ("2e-6*sin(u/1e-9)", 4e-9, "step-not-unique", ""),
@@ -58,6 +59,37 @@ def test_what_lies_within_reach_is_named(f, size, code, named):
     (found,) = diagnosed(f, size)
     assert found.code == code
     assert named in found.message
+
+
+RING = {"walls": {"all": "periodic"}, "domain": {"size": 10}}
+SQUARE = {"domain": {"shape": "rectangle"}}
+
+
+@pytest.mark.parametrize(
+    ("equation", "tables", "trapped"),
+    [
+        ({"u0": "0.1*sin(pi*x)"}, {}, True),
+        ({"u0": "2*sin(pi*x)", "damping": 1}, {}, True),
+        ({"v0": "6*sin(pi*x)"}, {}, True),
+        ({"u0": "10*sin(pi*x)"}, {}, False),  # past the saddle, whose height is 9.4
+        ({"v0": "30*sin(pi*x)"}, {}, False),
+        ({"u0": "0.1*sin(pi*x)"}, {"noise": {"s": 1}}, False),
+        ({"u0": "0.1*sin(pi*x)", "source": "sin(t)"}, {}, False),
+        ({"u0": "normal()*sin(pi*x)"}, {}, False),
+        ({"u0": "0.3*cos(pi*x/5)"}, RING, True),
+        ({"v0": "1.8"}, RING, False),  # the rim is at F = 1.5
+        ({"f": "u^2 - 1", "u0": "1.1"}, RING, True),
+        ({"f": "u^2 - 1", "u0": "2.1"}, RING, False),  # it swings back over the rim at −1
+        ({"f": "2*u - sinh(u)", "u0": "0.3*cos(pi*x/5)"}, RING, True),
+        ({"f": "u - 1e18*u^3", "u0": "1e-10*sin(pi*x)"}, {}, True),
+        ({"u0": "sin(pi*x)*sin(pi*y)"}, SQUARE, True),
+        ({"u0": "20*sin(pi*x)*sin(pi*y)"}, SQUARE, False),
+    ],
+)
+def test_an_unbounded_potential_is_safe_if_the_energy_cannot_leave_its_well(equation, tables, trapped):
+    case = interval(steps=64, **tables).replace(equation={"f": "u - u^3/6"} | equation)
+    found = check_force(MeshedCase(case, case.domain.grid.mesh(), case.time.steps))
+    assert [one.code for one in found] == ([] if trapped else ["f-not-confining"])
 
 
 def test_velocity_and_noise_carry_the_solution_too():
