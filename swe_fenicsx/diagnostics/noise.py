@@ -30,6 +30,20 @@ def _idle_settings(case: Case) -> Iterator[Diagnostic]:
         yield Diagnostic("idle-noise-key", cause, "Raise s, or remove the length")
 
 
+@check_of(Case)
+def _bath_with_factor(case: Case) -> Iterator[Diagnostic]:
+    """The noise balances the damping at the temperature T only where b² = 1."""
+    noise = case.noise
+    if noise.active and noise.temperature and noise.factor and noise.factor.tree not in (1.0, -1.0):
+        yield Diagnostic(
+            "not-a-heat-bath",
+            f"with noise.factor the noise is no heat bath at the temperature {noise.temperature:g}: it is multiplied "
+            "by the factor and the damping is not, so the steady state is not Gibbs's at that temperature",
+            f"Remove the factor, or state the same noise as s = 0 and amplitude = {noise.amplitude:.6g} in place of "
+            "the temperature",
+        )
+
+
 @check_of(Model)
 def _forced_modes(model: Model) -> Iterator[Diagnostic]:
     noise, space = model.case.noise, model.space

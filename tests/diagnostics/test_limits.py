@@ -9,7 +9,7 @@ BATH = {"equation": {"f": "u", "damping": 1}, "noise": {"temperature": 1}}
 
 
 def found(case):
-    with allowing("no-limit", "no-thermal-limit", "lost-data"):
+    with allowing("not-a-heat-bath", "no-limit", "no-thermal-limit", "lost-data"):
         return codes(swe.check(case))
 
 
@@ -37,8 +37,8 @@ def test_an_observable_of_a_field_that_is_no_function_has_no_limit(case, observa
 
 
 def test_white_noise_in_the_plane_cannot_multiply_u():
-    assert found(square(**BATH).replace(noise={"factor": "u"})) == ["no-thermal-limit"]
-    assert found(square(**BATH).replace(noise={"factor": "1 + x"})) == []
+    assert found(square(**BATH).replace(noise={"factor": "u"})) == ["not-a-heat-bath", "no-thermal-limit"]
+    assert found(square(**BATH).replace(noise={"factor": "1 + x"})) == ["not-a-heat-bath"]
     assert found(interval(**BATH).replace(noise={"factor": "u"})) == []
 
 
