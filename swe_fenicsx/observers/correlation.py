@@ -60,7 +60,7 @@ class Correlations(WindowMean):
             bias = moments.variance[:, 1, 2] / moments.count  # of the product of two means
             squares = np.einsum("ni,nij,nj->n", gradient, moments.squares, gradient)
             covariance = Moments(moments.count, plain + bias, squares)
-            bar = self.error_bar(name, covariance, None if sums is None else np.vecdot(sums, gradient))
+            bar = self.error_bar(total, name, covariance, None if sums is None else np.vecdot(sums, gradient))
             correlations[name], entries[name] = Series(covariance.mean, bar.stderr), {"freedom": bar.freedom}
             varies = has_randomness(self.case) and (total.count > 1 or self.windows[name].points > 1)
             if varies and np.abs(plain).max() < LOST * np.abs(product).max():
@@ -98,7 +98,10 @@ class Correlations(WindowMean):
     def interval(result: Recorded, name: str) -> Interval | None:
         if (one := result.correlations.get(name)) is None:
             return None
-        return uncertainty.of_average(one.mean, one.stderr, result.summary["correlations"][name]["freedom"])
+        # A product is as skewed as a square where its factors are the same, and not at all where they are unrelated.
+        peak = np.abs(one.mean).max() or 1.0
+        skewness = uncertainty.SQUARES * (one.stderr / peak) * (one.mean / peak)
+        return uncertainty.of_average(one.mean, one.stderr, result.summary["correlations"][name]["freedom"], skewness)
 
     @staticmethod
     def lines(result: Recorded) -> list[str]:

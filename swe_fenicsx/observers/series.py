@@ -17,7 +17,8 @@ from swe_fenicsx.formats.series import Series, read_series, unstacked, write_fin
 from swe_fenicsx.formats.tables import Summary, read_columns
 from swe_fenicsx.formats.text import bounds, counted, error_parts, with_error
 from swe_fenicsx.observers.accuracy import relative_errors
-from swe_fenicsx.observers.error_bars import error_bar
+from swe_fenicsx.observers.drift import change_moments, warn_of_drift
+from swe_fenicsx.observers.error_bars import KEPT_AVERAGES, batch_means, error_bar, skewness
 from swe_fenicsx.observers.observer import Contribution, Recorded, RunObserver, RunSetup
 from swe_fenicsx.observers.passage import decay_lines
 from swe_fenicsx.observers.quantity import Events, Quantity, Reader
@@ -69,14 +70,23 @@ class TimeSeries(RunObserver):
         moments, first = SeriesMoments(paths.memory["series"]).moments(), paths.samples[0]
         total = Accumulator(moments={"series": moments}, shapes=self._readings.shapes(paths))
         for name in self._names:
-            if self.case.observables[name].running == "mean" and self.run.in_blocks:
-                sums = self._readings.average(paths, name).block_sums()
-                total.rows[self._blocks_key(name)] = [(first, np.moveaxis(sums, -1, 0))]
+            if self.case.observables[name].running == "mean":
+                self._accumulate_average(paths, name, total)
         if self._names and self.case.output.finals:
             passages = {name: self.run.times(steps) for name, steps in self._readings.passage_steps(paths).items()}
-            finals = (paths.memory["last row"] | passages).values()
+            finals = (last_values(paths) | passages).values()
             total.rows["finals"] = [(first, np.vstack([x.reshape(-1, x.shape[-1]) for x in finals]).T.copy())]
         return total
+
+    def _accumulate_average(self, paths: Paths, name: str, total: Accumulator) -> None:
+        average, first = self._readings.average(paths, name), paths.samples[0]
+        values = average.until(paths.step)
+        if self.run.in_blocks:
+            total.rows[self._key("blocks", name)] = [(first, np.moveaxis(average.block_sums(), -1, 0))]
+        if first < KEPT_AVERAGES:
+            total.rows[self._key("averages", name)] = [(first, np.moveaxis(values, -1, 0)[: KEPT_AVERAGES - first])]
+        if (changes := average.changes()) is not None:
+            total.moments[self._key("changes", name)] = change_moments(changes, values)
 
     def contribution(self, total: Accumulator) -> Contribution:
         moments, shapes = total.moments["series"], self._shapes(total.shapes)
@@ -100,8 +110,8 @@ class TimeSeries(RunObserver):
                 f"observables.{name}", rows, mean, stderr, reader, entry=entry, observable=one, events=events
             )
 
-    def _blocks_key(self, name: str) -> str:
-        return f"blocks{self._names.index(name)}"
+    def _key(self, kind: str, name: str) -> str:
+        return f"{kind}{self._names.index(name)}"
 
     def _shapes(self, known: Shapes) -> Shapes:
         return {name: known.get(name, ()) for name in self._names}
@@ -126,13 +136,19 @@ class TimeSeries(RunObserver):
 
     def _time_average(self, total: Accumulator, name: str, series: Series) -> Summary:
         """An error bar from along the paths replaces that of `series`. At earlier rows it grows as one over √time."""
-        (mean, stderr), key, rows = series, self._blocks_key(name), self.run.row_steps
-        bar = error_bar(self.case, name, total.count, stderr[-1], total.table(key) if self.run.in_blocks else None)
-        if bar.freedom >= total.count:
+        (mean, stderr), rows, kept = series, self.run.row_steps, self._key("averages", name)
+        sums = total.table(self._key("blocks", name)) if self.run.in_blocks else None
+        bar = error_bar(self.case, name, total.count, stderr[-1], sums)
+        parts, count = total.table(kept) if kept in total.rows else mean[-1:], total.count
+        if sums is not None and bar.freedom >= total.count:
             window = Window.of(self.case.observables[name], self.case.time.end, self.level.steps)
+            count = len(parts := batch_means(sums, window))
             inside = rows >= window.first
             stderr[inside] = np.multiply.outer(np.sqrt(window.length / (rows[inside] - window.start)), bar.stderr)
-        return uncertainty.of_average(mean[-1], stderr[-1], bar.freedom)._asdict() | {"freedom": bar.freedom}
+        warn_of_drift(self.case, name, total.moments.get(self._key("changes", name)), bar.drifts)
+        skew = skewness(parts, count, mean[-1], stderr[-1])
+        interval = uncertainty.of_average(mean[-1], stderr[-1], bar.freedom, skew)
+        return interval._asdict() | {"freedom": bar.freedom, "skewness": skew}
 
     @staticmethod
     def write(result: Recorded, folder: Path) -> None:
@@ -153,7 +169,7 @@ class TimeSeries(RunObserver):
             return None
         (mean, stderr), end = result.observables[name], result.summary["observables"][name]
         if "freedom" in end:
-            return uncertainty.of_average(mean, stderr, end["freedom"])
+            return uncertainty.of_average(mean, stderr, end["freedom"], end.get("skewness", 0.0))
         if "low" in end and end["low"] != end["high"]:
             return uncertainty.of_probability(mean, result.summary["samples"])
         return uncertainty.of_mean(mean, stderr)
@@ -167,6 +183,11 @@ class TimeSeries(RunObserver):
     def charts(result: Recorded) -> Iterator[Chart]:
         yield Chart("observables", panel_for_each(result.observables, partial(_draw_series, result)))
         yield Chart("finals", panel_for_each(result.finals, partial(_draw_finals, result)))
+
+
+def last_values(paths: Paths) -> dict[str, Array]:
+    """Each observable at the end of a finished batch."""
+    return paths.memory["last row"]
 
 
 def _reader(reading: Callable[[Readings, Paths, str], Array], name: str, entries: int, view: View) -> Reader:
@@ -200,6 +221,12 @@ def _observable(result: Recorded, name: str, entry: Summary) -> list[str]:
         return [f"{name}: an array of the shape {tuple(entry['shape'])} per sample{errors}."]
     if "freedom" in entry:
         return [f"{name}, averaged up to t = {end:g}: {_observed(entry, samples)}"]
+    if (one := result.summary["case"]["observables"][name]).get("running") == "mean":
+        event = f"the average up to t = {end:g} is above {one['above']}"
+        return [
+            f"{name}, the chance that {event}: {_observed(entry, samples)}",
+            'For the share of the time above a level, average a condition, as in max = "u > 1", and leave out `above`.',
+        ]
     if (decay := entry.get("decay")) is None:
         return [f"{name} at t = {end:g}: {_observed(entry, samples)}"]
     return [f"{name}, passed by t = {end:g}: {_observed(entry, samples)}", *decay_lines(name, decay)]

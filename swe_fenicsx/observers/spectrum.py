@@ -94,7 +94,7 @@ class Spectra(WindowMean):
         spectra, entries = {}, {}
         for name, key in self.keys.items():
             moments = total.moments[key]
-            bar = self.error_bar(name, moments, self.block_sums(total, name))
+            bar = self.error_bar(total, name, moments, self.block_sums(total, name))
             spectra[name] = Spectrum(self._modes[name].frequencies, moments.mean, bar.stderr)
             entries[name] = {"modes": len(moments.mean), "freedom": bar.freedom}
         return Contribution({"spectra": spectra}, {"spectra": entries} if entries else {})

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from swe_fenicsx.arrays import Array, NamedArrays
 from swe_fenicsx.problem.observable import Observable
 
 BLOCKS = 128
+PARTS = 16, 4, 2
+"""The first sixteenth of a window is compared with the last, and so on."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,12 @@ class Window:
         """How many blocks of nearly equal length the window is cut into."""
         return min(BLOCKS, self.points)
 
+    @cached_property
+    def marks(self) -> list[int]:
+        """The steps at which the first `PARTS` end, and then those after which the last ones begin."""
+        lengths = [max(1, self.points // part) for part in PARTS]
+        return [self.first - 1 + length for length in lengths] + [self.steps - length for length in lengths]
+
     def block(self, step: int) -> int:
         return (step - self.first) * self.blocks // self.points
 
@@ -65,16 +74,26 @@ class Average:
         arrays, window = self._arrays, self.window
         if step == window.first:
             values = (step - window.start) * values
-            arrays["sum"] = np.zeros(values.shape)
+            arrays["sum"], arrays["marks"] = np.zeros(values.shape), np.zeros((len(window.marks), *values.shape))
             if self._in_blocks:
                 arrays["blocks"] = np.zeros((window.blocks, *values.shape))
         arrays["sum"] += values
+        if step in window.marks and "marks" in arrays:  # an older checkpoint's batch has none
+            arrays["marks"][np.equal(window.marks, step)] = arrays["sum"]
         if self._in_blocks:
             arrays["blocks"][window.block(step)] += values
 
     def until(self, step: int) -> Array:
         """The average so far, where `step` is the last that was added."""
         return self._arrays["sum"] / (step - self.window.start)
+
+    def changes(self) -> Array | None:
+        """At the end: the average over each last part of the window, less that over the first, as (parts × ...)."""
+        if "marks" not in self._arrays:
+            return None
+        window, (early, late) = self.window, np.split(self._arrays["marks"], 2)
+        ends, starts = np.split(np.array(window.marks), 2)
+        return ((self._arrays["sum"] - late).T / (window.steps - starts) - early.T / (ends - window.start)).T
 
     def block_sums(self) -> Array:
         """(blocks × ... × samples)"""

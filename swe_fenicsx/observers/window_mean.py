@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from swe_fenicsx.arrays import Array
+from swe_fenicsx.observers.drift import change_moments, warn_of_drift
 from swe_fenicsx.observers.error_bars import ErrorBar, error_bar
 from swe_fenicsx.observers.observer import NEVER, RunObserver, RunSetup
 from swe_fenicsx.observers.quantity import Quantity, Reader
@@ -53,6 +54,10 @@ class WindowMean(RunObserver):
             average = self._average(paths, name)
             values = self._finished(name, average.until(paths.step), self._view)
             total.moments[key] = Moments.of(values, joint=values.ndim == 3)
+            if self.windows[name].points > 1 and (changes := average.changes()) is not None:
+                changes = np.array([self._finished(name, change, self._view) for change in changes])
+                leading = np.s_[..., 0, :] if values.ndim == 3 else np.s_[...]
+                total.moments[f"{key} changes"] = change_moments(changes[leading], values[leading])
             if self._in_blocks(name):
                 sums = np.array([self._finished(name, block, self._view) for block in average.block_sums()])
                 total.rows[key] = [(paths.samples[0], np.moveaxis(sums, -1, 0))]
@@ -77,8 +82,11 @@ class WindowMean(RunObserver):
     def block_sums(self, total: Accumulator, name: str) -> Array | None:
         return total.table(self.keys[name]) if self._in_blocks(name) else None
 
-    def error_bar(self, name: str, moments: Moments, sums: Array | None) -> ErrorBar:
-        return error_bar(self.case, name, moments.count, moments.stderr(has_randomness(self.case)), sums)
+    def error_bar(self, total: Accumulator, name: str, moments: Moments, sums: Array | None) -> ErrorBar:
+        """It warns of what the bar does not cover."""
+        bar = error_bar(self.case, name, moments.count, moments.stderr(has_randomness(self.case)), sums)
+        warn_of_drift(self.case, name, total.moments.get(f"{self.keys[name]} changes"), bar.drifts)
+        return bar
 
     def _in_blocks(self, name: str) -> bool:
         return self.run.in_blocks and self.windows[name].points > 1

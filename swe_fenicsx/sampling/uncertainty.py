@@ -10,6 +10,8 @@ from swe_fenicsx.arrays import Array
 NORMAL_QUANTILE = 1.96
 ROUNDING = 1e-10
 """A standard error below this share of its mean is that of equal samples."""
+SQUARES = 3
+"""The skewness of a time average of squares over its relative error, if their correlation falls exponentially."""
 SAFETY = 1.25
 """The measured errors of the step and the mesh are estimates, so the whole error bar takes them this many times."""
 
@@ -23,17 +25,23 @@ def of_mean(mean: Array, stderr: Array) -> Interval:
     return Interval(mean - NORMAL_QUANTILE * stderr, mean + NORMAL_QUANTILE * stderr)
 
 
-def of_average(mean: Array, stderr: Array, freedom: int) -> Interval:
-    """Student's interval, for a standard error with these degrees of freedom."""
-    reach = stdtrit(max(1, freedom), 0.975) * stderr
-    return Interval(mean - reach, mean + reach)
+def of_average(mean: Array, stderr: Array, freedom: int, skewness: Array | float = 0.0) -> Interval:
+    """Student's interval, for a standard error with these degrees of freedom. `skewness` is that of the mean.
+
+    A mean that has missed the long tail has too small an error as well. So the interval reaches further on that side,
+    by the first term of Edgeworth's expansion, and at most twice as far.
+    """
+    quantile = stdtrit(max(1, freedom), 0.975)
+    stretch = np.clip(np.asarray(skewness, float) * (2 * quantile**2 + 1) / 6, -quantile, quantile)
+    below, above = quantile + np.fmax(-stretch, 0), quantile + np.fmax(stretch, 0)
+    return Interval(mean - below * stderr, mean + above * stderr)
 
 
 def of_mean_square(mean: Array, stderr: Array, freedom: int) -> Interval:
-    """Student's, in the logarithm. Squares are skewed, so a mean that comes out low has too small an error as well."""
+    """That of an average with the skewness of squares, made symmetric in the logarithm so that it stays positive."""
     relative = stderr / np.where(mean > 0, mean, 1)
-    low, high = of_average(np.zeros_like(mean), relative, freedom)
-    return Interval(mean * np.exp(low), mean * np.exp(high))
+    factor = of_average(np.ones_like(mean), relative, freedom, SQUARES * relative).high
+    return Interval(mean / factor, mean * factor)
 
 
 def of_probability(share: Array, samples: int) -> Interval:

@@ -5,6 +5,7 @@ import warnings
 import meshio
 import numpy as np
 import pytest
+import scipy.fft
 from support import codes, converge, interval, run, square, warns
 
 import swe_fenicsx as swe
@@ -125,6 +126,65 @@ def test_one_path_that_cannot_tell_its_error_says_so(changes, code):
     assert np.isnan(swe.replay(case, 3, quiet=True).observables["late"].stderr[-1])
 
 
+@pytest.mark.parametrize(("samples", "end"), [(1, 100), (3, 60), (8, 12), (8, 3), (100, 3)])
+def test_the_interval_of_a_short_skewed_average_covers_as_often_as_it_claims(samples, end):
+    """Each of 2,047 independent modes is a trial. Student's symmetric interval fails on a few short paths."""
+
+    def squares(fields):
+        return (scipy.fft.dst(fields.v[1:-1], type=1, axis=0) / (np.sqrt(2) * 2048)) ** 2
+
+    equation = {"f": "0", "thermal": {"temperature": T}}
+    case = bath(2048, end, 2 * end, samples, space={"element": "spectral"}, equation=equation, output={"every": 1000})
+    entry = run(case.replace(observables={"a": {"function": squares, "running": "mean"}})).summary["observables"]["a"]
+    low, high, mean = (np.array(entry[key]) for key in ("low", "high", "mean"))
+    chance = 3 * np.sqrt(0.95 * 0.05 / 2047)
+    assert 0.95 - chance < np.mean((low < T) & (high > T)) < 0.96 + chance
+    assert end > 3 or samples > 8 or np.mean(np.abs(mean - T) < mean - low) < 0.95 - chance
+
+
+@pytest.mark.parametrize("samples", [1, 2, 5, 8, 200])
+@pytest.mark.allows("short-average", "drifting-average")
+@pytest.mark.parametrize("kind", [LATE, {"spectrum": "u", "after": 5}, {"correlation": "u", "point": 0.5, "after": 5}])
+def test_a_cold_start_needs_its_burn_in_with_any_number_of_samples(samples, kind):
+    """The variance grows as 1 − exp(−t/10), which is 0.69 in the mean over 5 < t < 20."""
+    case = bath(4, 20, 80, samples, space={"element": "spectral"}, equation={"damping": 0.1}, observables={"q": kind})
+    with warns("short-burn-in", "q.* 31%.* 50"):
+        run(case)
+    assert "short-burn-in" not in codes(run(case.replace(equation={"thermal": {"temperature": T, "mass": 2}})).summary)
+
+
+def test_an_overdamped_mode_needs_a_longer_burn_in_in_u_but_not_in_v():
+    """One mode with λ = π² and η = 200 has γ = 0.0987, and lacks 17 % of its variance in the mean over 5 < t < 40."""
+    case = bath(2, space={"element": "spectral"}, equation={"f": "0", "damping": 200}, noise={"modes": 1})
+    with warns("short-burn-in", "17%"):
+        swe.check(case.replace(observables={"q": LATE}))
+    swe.check(case.replace(observables={"q": LATE | {"after": 35}, "v": {"spectrum": "v", "after": 5}}))
+
+
+@pytest.mark.parametrize(
+    ("samples", "equation", "kind"),
+    [
+        (2, {"u0": "100*sin(pi*x)"}, LATE),
+        (3, {"f": "0", "damping": 200, "u0": "50*sin(pi*x)"}, {"point": 0.5, "running": "mean", "after": 5}),
+        (16, {"u0": "100*sin(pi*x)"}, LATE),
+        (16, {"u0": "100*sin(pi*x)"}, {"spectrum": "u", "after": 5}),
+        (16, {"u0": "100*sin(pi*x)"}, {"correlation": "u", "point": 0.5, "after": 5}),
+    ],
+)
+def test_data_that_outlast_the_burn_in_are_seen_in_the_samples(samples, equation, kind):
+    case = bath(4, 50, 1000, samples, space={"element": "spectral"}, equation=equation, observables={"q": kind})
+    with warns("drifting-average", "observables.q"):
+        run(case.replace(time={"scheme": "impulse"}, output={"every": 100}))
+
+
+def test_an_average_with_a_threshold_points_to_the_share_of_the_time():
+    observables = {"chance": LATE | {"above": 0.05}, "share": {"max": "u > 0.3", "running": "mean", "after": 5}}
+    result = run(bath(samples=8, observables=observables))
+    assert "chance, the chance that the average up to t = 40 is above 0.05" in str(result)
+    assert 'max = "u > 1"' in str(result)
+    assert 0.1 < result.observables["share"].mean[-1] < 0.9
+
+
 def test_every_kind_is_written_drawn_and_loaded(tmp_path):
     observables = {
         "late": LATE,
@@ -210,7 +270,7 @@ def test_one_path_that_may_be_stopped_gets_no_error_bar():
     observables = {"e": {"max": "abs(u)", "running": "first", "above": 0.5, "stop": True}}
     observables["a"] = {"point": 0.5, "running": "mean", "after": 20}
     tables = {"equation": {"f": "u", "damping": 1}, "noise": {"temperature": 1}, "ensemble": {"samples": 1}}
-    with warns("average-without-error", "held"):
+    with warns("average-without-error", "stopped"):
         result = run(interval(8, 1000, time={"end": 100}, observables=observables, **tables))
     assert np.isnan(result.observables["a"].stderr[-1])
 
