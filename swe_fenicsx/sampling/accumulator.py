@@ -7,6 +7,7 @@ import numpy as np
 
 from swe_fenicsx.arrays import Array, NamedArrays, Shapes
 from swe_fenicsx.errors import InputError
+from swe_fenicsx.sampling.extremes import Extremes
 from swe_fenicsx.sampling.moments import Moments
 
 
@@ -24,6 +25,7 @@ class Accumulator:
     """The saved paths of batches that are under way, by their samples. They are in no statistic yet."""
     shapes: Shapes = field(default_factory=dict)
     """Of one sample's value, for each Python observable."""
+    extremes: dict[str, Extremes] = field(default_factory=dict)
 
     @property
     def count(self) -> int:
@@ -41,11 +43,8 @@ class Accumulator:
         self.unfinished = {
             batch: saved for batch, saved in begun.items() if not any(batch[0] in span for span in spans)
         }
-        for name, moments in other.moments.items():
-            if name in self.moments:
-                self.moments[name].merge(moments)
-            else:
-                self.moments[name] = moments
+        _merge_each(self.moments, other.moments)
+        _merge_each(self.extremes, other.extremes)
         for name, blocks in other.rows.items():
             self.rows.setdefault(name, []).extend(blocks)
 
@@ -60,6 +59,14 @@ class Accumulator:
             if gap := range(start, min(span.start, samples)):
                 yield gap
             start = span.stop
+
+
+def _merge_each[S: (Moments, Extremes)](own: dict[str, S], other: dict[str, S]) -> None:
+    for name, statistic in other.items():
+        if name in own:
+            own[name].merge(statistic)
+        else:
+            own[name] = statistic
 
 
 def changed_shape(name: str, old: tuple[int, ...], new: tuple[int, ...]) -> InputError:

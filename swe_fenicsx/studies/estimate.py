@@ -1,9 +1,12 @@
 """`estimate`: E[observable] to a tolerance, as a coarse mean plus corrections from ever finer pairs of levels."""
 
+import math
+
 import numpy as np
 from mpi4py import MPI
 
 from swe_fenicsx.diagnostics.checks import MeshedCase
+from swe_fenicsx.diagnostics.limits import order_of, roughness
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.output.results import EstimateResult
 from swe_fenicsx.problem.case import Case, has_randomness
@@ -17,6 +20,8 @@ from swe_fenicsx.studies.session import Place, Request, Session, opened
 
 PILOT = (256, 128, 64)
 """Samples on the first three levels before anything is decided."""
+RARE = 0.05
+"""Below this probability, a rough maximum's tail is too unlike a normal one to be taken at face value."""
 
 
 def estimate(
@@ -56,6 +61,11 @@ class Estimator:
         self._random = has_randomness(case)
         self._probability = case.observables[case.estimate.observable].above is not None
         self._order_limit = min(case.time.stages, SCHEMES[case.time.scheme].order)
+        observable = case.observables[case.estimate.observable]
+        may_be_a_maximum = observable.function is not None and self._probability
+        allowed = roughness(case, "u") if may_be_a_maximum else order_of(case, observable)
+        self._rough_order = allowed if allowed < 1 else math.inf
+        """The order to which rough noise slows the observable, as it does a maximum. No faster fall can last."""
         self._levels = Hierarchy(session, case.estimate)
         self._levels.require_room(len(PILOT))
         spaces, data = session.builder.spaces, session.builder.data(case.domain.refine)
@@ -77,9 +87,12 @@ class Estimator:
         statistics = self._statistics()
         evidence = Evidence(self._case, self._settings, accumulators, levels.pairs[-1], levels.unresolved())
         order, crossing = statistics.order(evidence.trend, self._order_limit), 0.0
-        if self._probability and statistics.jumps[:, -1].sum() < FEW_HITS:
-            unanimous = accumulators[-1].moments["values"].variance[1] == 0
-            crossing = evidence.crossing(order, margin=2 if unanimous else 1)
+        order = min(order, self._rough_order) if self._rough_order > 0 else order
+        # Jumps that are few, or that shrink slowly, may seem to have ended by chance. The underlying value cannot.
+        slow = min(self._rough_order, evidence.trend.highest_order) < 1
+        if self._probability and (slow or statistics.jumps[:, -1].sum() < FEW_HITS):
+            far_out = accumulators[-1].moments["values"].variance[1] <= (RARE if slow else 0)
+            crossing = evidence.crossing(order, margin=2 if far_out else 1)
         falling = statistics.variances_fall(evidence.trend)
         finest = accumulators[-1].moments["values"]
         mesh_bias = self._mesh_error * float(np.sqrt(finest.mean[1] ** 2 + finest.variance[1]))
@@ -104,7 +117,9 @@ class Estimator:
                 "Refine it"
             )
         if inconclusive and inconclusive.permanent:
-            raise InputError("finer levels would not help")
+            raise InputError(
+                "more samples are not expected to help" if inconclusive.plan else "finer levels would not help"
+            )
         if inconclusive and inconclusive.plan:
             return self._levels.within_budget(inconclusive.plan)
         if (inconclusive and inconclusive.too_coarse) or status.crossing > 0.5:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from closed_forms import exact_mass
 from scipy.special import ndtr
-from support import interval, square, warns
+from support import allowing, interval, square, warns
 
 import swe_fenicsx as swe
 from swe_fenicsx.studies.multilevel.trend import Trend
@@ -220,3 +220,39 @@ def test_a_rare_payoff_over_twenty_seeds():
     exact = deviation * (np.exp(-4.5) / np.sqrt(2 * np.pi) - 3 * ndtr(-3))
     payoff = {"function": lambda fields: np.maximum(fields.u[len(fields.u) // 2] - 3 * deviation, 0)}
     assert_met_over_twenty_seeds(asking(payoff, exact / 2, noise={"modes": 1}), exact)
+
+
+def bridge(observable, tolerance, **tables):
+    """A thermal string with fixed ends is a Brownian bridge, whose maximum the nodes miss by about √h."""
+    equation = {"damping": 1, "thermal": {"temperature": 1}}
+    case = asking(observable, tolerance, equation=equation, noise={"s": None, "temperature": 1})
+    return case.replace(time={"end": 0.25, "steps": 1}, **tables)
+
+
+@pytest.mark.allows("tolerance-not-reached", "variances-not-falling")
+@pytest.mark.parametrize(("above", "tolerance", "fewest"), [(1, 0.08, 6), (1.5, 0.006, 0)])
+def test_it_does_not_certify_a_maximum_that_its_levels_cannot_see(above, tolerance, fewest):
+    case = bridge({"max": "u", "above": above}, tolerance, estimate={"budget": 5e6})
+    results = [estimate(case.replace(ensemble={"seed": seed})) for seed in range(12)]
+    errors = [one.value - np.exp(-2 * above**2) for one in results if one.reached]
+    assert len(errors) >= fewest
+    assert np.sum(np.square(errors)) <= len(errors) * tolerance**2
+    assert all(one.summary["order"] <= 0.5 for one in results)
+
+
+def test_the_maximum_of_a_thermal_membrane_has_no_limit():
+    case = bridge({"max": "u"}, 100, noise=None, domain={"shape": "rectangle"})
+    with warns("tolerance-not-reached", "no limit"):
+        assert not estimate(case).reached
+
+
+@pytest.mark.parametrize(("spread", "reached"), [(0.5, True), (3, False)])
+def test_it_does_not_certify_a_mean_that_rests_on_a_few_samples(spread, reached):
+    """u(1/2, 1) is normal, so the observable is lognormal."""
+    exact = np.exp(spread**2 / 2)
+    lognormal = {"function": lambda fields: np.exp(spread * np.pi**2 * fields.u[len(fields.u) // 2])}
+    case = asking(lognormal, exact / 5, noise={"modes": 1})
+    with allowing("tolerance-not-reached") as found:
+        result = estimate(case)
+    assert result.reached == reached
+    assert result.value == pytest.approx(exact, rel=0.3) if reached else "rests on a few" in str(found[0])

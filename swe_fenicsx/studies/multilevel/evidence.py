@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
+from swe_fenicsx.diagnostics.limits import order_of
 from swe_fenicsx.diagnostics.projection import given_data
 from swe_fenicsx.problem.case import Case, has_randomness
 from swe_fenicsx.problem.sections import Estimate
@@ -24,6 +25,8 @@ FEW_HITS = 10
 """A *hit* is a sample whose value is not 0. Fewer hits than this say little about the size of further ones."""
 MOST_MISSES = 2**18, 2**14
 """Samples in which a first hit is sought: on the coarsest level, and then on all."""
+MOST_FOR_TAIL = 2**14
+"""Samples in which the end of a heavy tail is sought."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +54,7 @@ class Evidence:
         """`pair` is the finest, and `missed` names what it is known not to resolve."""
         observable = case.observables[settings.observable]
         self._case, self._missed, self._threshold = case, missed, observable.above
-        self._levels = len(accumulators)
+        self._levels, self._no_limit = len(accumulators), order_of(case, observable) <= 0
         self._tail = NoiseTail(case, observable, pair.finest.model.space)
         self._underlying = all("underlying" in one.moments for one in accumulators[-2:])
         moments = _trailing(accumulators[1:], "underlying" if self._underlying else "values")
@@ -61,6 +64,7 @@ class Evidence:
         squared_gap, u_size, v_size = np.full(3, math.nan) if fields is None else fields.mean
         unbounded = has_randomness(case) and observable.above is None
         self._too_few_hits = _too_few_hits(accumulators, settings.tolerance) if unbounded else None
+        self._heavy_tail = _heavy_tail(accumulators) if unbounded else None
         self._sizes = {"u": u_size, "v": v_size}
         self._gap = math.sqrt(abs(squared_gap) / u_size) if u_size else 0.0
         scale = abs(self._threshold or 0.0) if self._underlying else settings.tolerance
@@ -68,7 +72,7 @@ class Evidence:
 
     @property
     def inconclusive(self) -> Inconclusive | None:
-        return self._unresolved() or self._too_few_hits or self._not_falling()
+        return self._unresolved() or self._too_few_hits or self._heavy_tail or self._not_falling()
 
     def _unresolved(self) -> Inconclusive | None:
         field = self._tail.field
@@ -80,6 +84,9 @@ class Evidence:
                 )
                 return Inconclusive(reason, permanent=True)
             return Inconclusive("the finest level does not resolve the noise", too_coarse=True)
+        if self._no_limit:
+            reason = f"the observable has no limit, as the variance of {field} at a point grows with every level"
+            return Inconclusive(reason, permanent=True)
         if self._missed:
             return Inconclusive(f"the finest level does not resolve {' and '.join(self._missed)}", too_coarse=True)
         if self._sizes["u"] == 0 == self._sizes["v"] and (data := given_data(self._case)):
@@ -137,6 +144,23 @@ def _too_few_hits(accumulators: list[Accumulator], tolerance: float) -> Inconclu
         return Inconclusive(reason, plan=[4 * counts[0], *counts[1:]])
     hopeless = not any(hits) and counts[-1] >= MOST_MISSES[1]
     return Inconclusive(reason, permanent=hopeless, plan=[max(count, 4 * counts[-1]) for count in counts])
+
+
+def _heavy_tail(accumulators: list[Accumulator]) -> Inconclusive | None:
+    """The coarsest level has the most samples, and speaks for all but those on which the value varies far more."""
+    counts, coarsest = [one.count for one in accumulators], accumulators[0].moments["values"].variance[1]
+    for level, one in enumerate(accumulators):
+        if (extremes := one.extremes.get("values")) is None or np.count_nonzero(extremes.values) < FEW_HITS:
+            continue
+        mean, variance = one.moments["values"].mean[1], one.moments["values"].variance[1]
+        if (level == 0 or variance > 4 * coarsest) and extremes.heavy_tail(0, mean, variance):
+            reason = (
+                f"the mean rests on a few of a level's {one.count:,} samples, and rarer ones may make it many times "
+                "as large. Estimate a logarithm, or a probability with `above`"
+            )
+            plan = [max(count, 4 * one.count) if k <= level else count for k, count in enumerate(counts)]
+            return Inconclusive(reason, permanent=one.count >= MOST_FOR_TAIL, plan=plan)
+    return None
 
 
 def _trailing(accumulators: list[Accumulator], name: str) -> list[Moments]:

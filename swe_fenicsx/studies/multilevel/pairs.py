@@ -7,6 +7,7 @@ from swe_fenicsx.errors import InputError
 from swe_fenicsx.observers.observer import NEVER, Observer
 from swe_fenicsx.observers.readings import Readings
 from swe_fenicsx.sampling.accumulator import Accumulator
+from swe_fenicsx.sampling.extremes import Extremes
 from swe_fenicsx.sampling.loop import TimeLoop
 from swe_fenicsx.sampling.moments import Moments
 from swe_fenicsx.sampling.paths import Paths
@@ -20,6 +21,8 @@ class Corrections(Observer):
     hits:        whether the fine level's value is not 0
     fields:      ‖u_fine − u_coarse‖², ‖u_fine‖² and ‖v_fine‖², each summed over two times
     underlying:  for a probability, what is compared with the threshold: its correction, fine value and coarse value
+
+    It also keeps the extremes of the fine level's values, unless they are a probability's.
     """
 
     def __init__(self, pair: TimeLoop, name: str) -> None:
@@ -64,4 +67,5 @@ class Corrections(Observer):
             # A stopped sample's overshoot depends only on where the steps fell. It would hide the corrections' fall.
             capped = np.minimum(raw, threshold) if observable.stop else raw
             rows["underlying"] = np.vstack([capped[0] - capped[1], raw])
-        return Accumulator(moments={key: Moments.of(values) for key, values in rows.items()})
+        extremes = {"values": Extremes.of(fine[None])} if threshold is None else {}
+        return Accumulator(moments={key: Moments.of(values) for key, values in rows.items()}, extremes=extremes)
