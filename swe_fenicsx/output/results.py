@@ -18,6 +18,7 @@ from swe_fenicsx.observers.accuracy import field_bands, whole_interval
 from swe_fenicsx.observers.observer import Recorded, run_observers
 from swe_fenicsx.observers.quantity import ENERGY, MEAN
 from swe_fenicsx.output import findings, notebook, study_charts, study_findings
+from swe_fenicsx.problem.data import Origin
 from swe_fenicsx.problem.messages import nearest
 from swe_fenicsx.sampling.uncertainty import Interval
 
@@ -146,7 +147,10 @@ class RunResult(Result, Recorded):
             return self._function_space.function(self.correlations[name].mean, name)
         if name not in self.fields:
             raise InputError(f"unknown field {name!r}: {nearest(name, list(self.fields))}")
-        return self._function_space.function(self.fields[name][frame], name)
+        function = self._function_space.function(self.fields[name][frame], name)
+        if "_path" in name and (t := float(self.frame_times[frame])):
+            function.origin = Origin(t, self.summary["case"])
+        return function
 
     @cached_property
     def _function_space(self) -> Any:

@@ -3,6 +3,7 @@
 from copy import deepcopy
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,13 @@ from swe_fenicsx.problem.algebra.bounds import bounds, has_bounds
 from swe_fenicsx.problem.algebra.expression import Expression
 from swe_fenicsx.problem.messages import place
 from swe_fenicsx.problem.sections import Coefficient, is_random
+
+
+class Origin(NamedTuple):
+    """The attribute `origin` of a function that is the field of one path: its time, and its case as that is stored."""
+
+    t: float
+    case: dict[str, Any]
 
 
 def in_three_dimensions(points: Array) -> Array:

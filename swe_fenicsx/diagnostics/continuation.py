@@ -1,0 +1,47 @@
+"""A run that starts from the fields of an earlier path is a new run: it has its own clock, noise and thermal draw."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from swe_fenicsx.diagnostics.checks import check_of
+from swe_fenicsx.dynamics.level import Data
+from swe_fenicsx.errors import Diagnostic
+from swe_fenicsx.problem.case import Case, has_thermal_start
+from swe_fenicsx.problem.data import Origin
+from swe_fenicsx.problem.source import at_times, golden_sequence
+
+
+@check_of(Data)
+def _continued_path(data: Data) -> Iterator[Diagnostic]:
+    case = data.case
+    origins = [getattr(function, "origin", None) for function in (case.equation.u0, case.equation.v0)]
+    for origin in [origin for origin in origins if isinstance(origin, Origin)][:1]:
+        start = f"the initial values are an earlier path's at t = {origin.t:g}, but this run does not go on with it"
+        for cause, advice in _breaks(data, origin):
+            yield Diagnostic("not-a-continuation", f"{start}: {cause}", advice)
+
+
+def _breaks(data: Data, origin: Origin) -> Iterator[tuple[str, str]]:
+    case, earlier = data.case, origin.case
+    if has_thermal_start(case):
+        yield "equation.thermal adds a new draw to them", "Set thermal to None"
+    if case.noise.active and earlier["noise"]["kind"] != "none" and case.ensemble.seed == earlier["ensemble"]["seed"]:
+        yield "the same seed repeats the noise that made them", "Take another ensemble.seed"
+    if _same_source(case, earlier) and not _has_period(data, origin.t):
+        yield "t starts at 0 again in equation.source", f"Write t + {origin.t!r} for t in it"
+
+
+def _same_source(case: Case, earlier: dict[str, Any]) -> bool:
+    """With other parameters, the user may have moved its clock."""
+    now, then = ((tables["equation"].get("source"), tables.get("parameters")) for tables in (case.to_dict(), earlier))
+    return now == then
+
+
+def _has_period(data: Data, period: float) -> bool:
+    if (source := data.case.equation.source) is None or (at := at_times(source)) is None:
+        return True
+    points, times = data.space.mesh.centres, data.case.time.end * golden_sequence(8)
+    first, later = (np.array([at(t + shift).probe(points) for t in times]) for shift in (0, period))
+    return bool(np.abs(first - later).max() <= 1e-9 * np.abs(first).max())
