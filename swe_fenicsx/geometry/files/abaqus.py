@@ -11,7 +11,7 @@ from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.errors import Diagnostic, InputError
 from swe_fenicsx.geometry.files.abaqus_cards import Card, cards
 from swe_fenicsx.geometry.files.contents import Contents, node_indices
-from swe_fenicsx.geometry.files.messages import damaged, maybe_cut_off
+from swe_fenicsx.geometry.files.messages import UnreadError, damaged, maybe_cut_off, unsupported
 from swe_fenicsx.geometry.files.parsing import integers, numbers
 from swe_fenicsx.geometry.files.pieces import concatenated
 
@@ -40,14 +40,18 @@ def read_abaqus(data: bytes, path: Path) -> Contents:
 
 def _check_keywords(deck: list[Card]) -> None:
     counts = Counter(card.keyword for card in deck)
+    if any(keyword.startswith(("KEYWORD", "ELEMENT_")) for keyword in counts):
+        raise unsupported("LS-DYNA keyword file. Export the mesh as Nastran or Abaqus, with LS-PrePost for one")
     for block in _BLOCKS:
         if counts[block] != counts["END" + block]:
             raise damaged(f"*{block} has no *END {block}")
     for card in deck:
         if card.keyword in _GENERATORS and card.data.strip():
             raise InputError(f"*{card.keyword} is not supported: save the mesh with every node and element listed")
+        if card.keyword in ("INCLUDE", "IMPORT") or (card.keyword == "INSTANCE" and "LIBRARY" in card.options):
+            raise UnreadError(f"its *{card.keyword} takes data from elsewhere", "Save the mesh as one flat file")
         if card.keyword == "NODE" and card.options.get("SYSTEM", "R").upper() != "R":
-            raise InputError("*NODE is supported with rectangular coordinates only")
+            raise UnreadError("its *NODE has curvilinear coordinates", "Save the nodes in rectangular ones")
 
 
 def _scopes(deck: list[Card]) -> tuple[list[Card], dict[str, list[Card]], list[list[Card]]]:
@@ -107,7 +111,7 @@ def _shape(name: str) -> tuple[str, int]:
         return "triangles" if surface[1] in "36" else "quadrilaterals", int(surface[1])
     if volume := _VOLUME.match(name):
         return _VOLUMES.get(int(volume[1]), "hexahedra"), int(volume[1])
-    raise InputError(f"it has elements of the unknown type {name!r}")
+    raise UnreadError(f"it has elements of the unknown type {name!r}")
 
 
 def _elements(card: Card, count: int) -> Indices:
@@ -118,7 +122,7 @@ def _elements(card: Card, count: int) -> Indices:
 
 
 def _check_ending(deck: list[Card], contents: Contents) -> tuple[Diagnostic, ...]:
-    """Refuses a file that is clearly cut off, and returns a diagnostic for one that may be.
+    """Refuses a file that is probably cut off, and returns a diagnostic for one that may be.
 
     The format has no counts and no closing mark, so the only evidence is the last keyword and the unused nodes.
     """
@@ -129,7 +133,10 @@ def _check_ending(deck: list[Card], contents: Contents) -> tuple[Diagnostic, ...
     in_mesh = any(keyword.startswith(last.keyword) for keyword in ("ELEMENT", "NODE", *_BLOCKS))
     in_line = last.data.rpartition(b"\n")[2].strip() or not last.data.strip()
     if in_mesh and unused and (in_line or 4 * unused > len(contents.points)):
-        raise damaged(f"it ends within the mesh, and {unused} nodes belong to no triangle")
+        raise InputError(
+            f"it may be cut off: nothing marks the end of the mesh, and {unused} nodes belong to no triangle. "
+            "If the file is complete, add a last line *Step"
+        )
     if not (in_mesh or unused or "PART" in keywords):
         return ()
     count = sum(map(len, contents.triangles))

@@ -11,8 +11,9 @@ import numpy as np
 from swe_fenicsx.arrays import Indices
 from swe_fenicsx.errors import Diagnostic, InputError
 from swe_fenicsx.geometry.files.contents import SHAPES, Contents, node_indices, with_names
+from swe_fenicsx.geometry.files.gmsh_counts import announced_elements, listed_elements, rows_of
 from swe_fenicsx.geometry.files.meshio_adapter import meshio_contents
-from swe_fenicsx.geometry.files.messages import damaged, unsupported
+from swe_fenicsx.geometry.files.messages import UnreadError, damaged, one_partition, unsupported
 from swe_fenicsx.geometry.files.parsing import decoded, integers, numbers
 from swe_fenicsx.geometry.gmsh_session import gmsh_session, model_nodes
 
@@ -31,14 +32,17 @@ def read_gmsh(data: bytes, path: Path) -> Contents:
         return _through_meshio(sections, binary)
     if version < 3 and not binary:
         _check_counts(sections)
+        sections = _with_distinct_elements(sections)
     with gmsh_session() as gmsh, tempfile.TemporaryDirectory() as folder:
         # Gmsh runs a file that it does not recognise as a script, and also an .opt file beside the mesh.
         # So it gets a copy in an empty folder, which begins with a header written here.
         copy = Path(folder, "mesh.msh")
         copy.write_bytes(_mesh_only(sections, binary))
-        gmsh.merge(str(copy))
+        _load(gmsh, copy)
         labels, points = model_nodes(gmsh)
         triangles, others = _cells(gmsh)
+        if not others:
+            _check_whole(gmsh, sections, sum(map(len, triangles)))
         diagnostics = _missing_partitions(gmsh)
         groups = _groups_of_version_2(gmsh, copy) if version < 3 else _groups(gmsh)
     if not triangles and not others:
@@ -54,6 +58,15 @@ def read_gmsh(data: bytes, path: Path) -> Contents:
     return Contents(points, node_indices(labels, triangles), others, diagnostics, with_names(numbered, names))
 
 
+def _load(gmsh: Any, path: Path) -> None:
+    try:
+        gmsh.merge(str(path))
+    except Exception as error:  # Gmsh raises no other type.
+        if re.match("Wrong node index|Unknown node", str(error)):
+            raise damaged(f"an element uses a node that is not defined ({error})") from None
+        raise
+
+
 def _cells(gmsh: Any) -> tuple[list[Indices], Counter[str]]:
     """Blocks of triangles, by node number, and the number of other surface and volume cells by shape."""
     triangles, others = [], Counter[str]()
@@ -65,6 +78,17 @@ def _cells(gmsh: Any) -> tuple[list[Indices], Counter[str]]:
             else:
                 others[_OTHERS.get(name[:3].lower(), "polygons" if dimension == 2 else "polyhedra")] += len(labels)
     return triangles, others
+
+
+def _check_whole(gmsh: Any, sections: Sections, triangles: int) -> None:
+    properties, header = gmsh.model.mesh.getElementProperties, dict(sections)[b"MeshFormat"]
+    listed = Counter[int]()
+    for name, body in sections:
+        if name == b"Elements":
+            listed += listed_elements(body, header, lambda kind: properties(kind)[3])
+    if (held := sum(count for kind, count in listed.items() if properties(kind)[0].startswith("Triangle"))) > triangles:
+        advice = "Write it with one $Elements section, which counts all elements and gives each its own number"
+        raise UnreadError(f"it holds {held} triangles, and Gmsh finds {triangles}", advice)
 
 
 def _groups(gmsh: Any) -> dict[int, Indices]:
@@ -102,15 +126,15 @@ def _through_meshio(sections: Sections, binary: bool) -> Contents:
     """meshio takes a plain 4 for 4.1, and fails on entities of which only some are in physical groups."""
     header = b"4.0 1 8\n\1\0\0\0\n" if binary else b"4.0 0 8\n"
     mesh = [(name, body) for name, body in sections if name in (b"Nodes", b"Elements")]
-    return meshio_contents(_mesh_only([(b"MeshFormat", header), *mesh], binary), "gmsh", ".msh")
+    cells = sum(announced_elements(body, 4.0, binary) for name, body in mesh if name == b"Elements")
+    return meshio_contents(_mesh_only([(b"MeshFormat", header), *mesh], binary), "gmsh", cells=cells)
 
 
 def _missing_partitions(gmsh: Any) -> tuple[Diagnostic, ...]:
     meshed = (surface for surface in gmsh.model.getEntities(2) if len(gmsh.model.mesh.getElementTypes(*surface)))
     present = {part for surface in meshed for part in gmsh.model.getPartitions(*surface)}
     if len(present) == 1 and (count := gmsh.model.getNumberOfPartitions()) > 1:
-        cause = f"it holds only one of {count} partitions; for the whole domain, save them in one file"
-        return (Diagnostic("mesh-one-partition", cause),)
+        return (one_partition(count),)
     return ()
 
 
@@ -126,7 +150,7 @@ def _sections(data: bytes) -> Sections:
         sections.append((name, data[opening.end() : position]))
         position += len(b"$End")
     if b"Elements" not in dict(sections):
-        raise damaged("it has no $Elements section")
+        raise InputError("it holds no triangles, as it has no $Elements section")
     return sections
 
 
@@ -145,6 +169,16 @@ def _check_counts(sections: Sections) -> None:
             announced, listed = int(body.split(maxsplit=1)[0]), len(re.findall(rb"\n[ \t]*\d", body.strip()))
             if announced != listed:
                 raise damaged(f"${name.decode()} announces {announced} entries and lists {listed}")
+
+
+def _with_distinct_elements(sections: Sections) -> Sections:
+    """Numbers the elements of a version 2 text file anew, in one section, if Gmsh would otherwise drop some."""
+    bodies = [body for name, body in sections if name == b"Elements"]
+    rows = [row.split(maxsplit=1) for body in bodies for row in rows_of(body)]
+    if len(bodies) == 1 and len({row[0] for row in rows}) == len(rows):
+        return sections
+    elements = b"%d\n" % len(rows) + b"".join(b"%d %b\n" % (number, row[1]) for number, row in enumerate(rows, 1))
+    return [*(section for section in sections if section[0] != b"Elements"), (b"Elements", elements)]
 
 
 def _mesh_only(sections: Sections, binary: bool) -> bytes:

@@ -1,23 +1,20 @@
-"""Medit files. meshio reads the binary form. The text form is parsed here, as meshio knows too few of its keywords."""
+"""Medit's .mesh: sections of a keyword, a count and that many rows. meshio knows too few of the keywords."""
 
 import re
 from collections import Counter
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Literal
 
 from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.geometry.files.contents import SHAPES, Contents, edges_by_tag
-from swe_fenicsx.geometry.files.meshio_adapter import meshio_contents
-from swe_fenicsx.geometry.files.messages import damaged, maybe_cut_off, wrong_length
+from swe_fenicsx.geometry.files.messages import UnreadError, damaged, maybe_cut_off, wrong_length
 from swe_fenicsx.geometry.files.parsing import integers, numbers
 
 _TRIANGLES = {"triangles": 3, "trianglesp2": 6, "trianglesp3": 10, "trianglesp4": 15}
 _EDGES = {"edges": 2, "edgesp2": 3, "edgesp3": 4, "edgesp4": 5}
 _OTHERS = SHAPES | {"pri": "prisms"}
-_END = 54
 
 
 def read_medit_text(data: bytes, path: Path) -> Contents:
@@ -27,12 +24,18 @@ def read_medit_text(data: bytes, path: Path) -> Contents:
     if "end" not in bodies and not sections[-1][1].strip():
         raise damaged(f"nothing follows its last keyword, {sections[-1][0]!r}")
     if not {"dimension", "vertices"} <= bodies.keys():
-        raise damaged("it lacks Dimension or Vertices")
+        raise UnreadError("it has no Dimension or no Vertices", "Give the mesh's own file, not a solution")
+    if sum(name == "vertices" for name, _ in sections) > 1:
+        raise UnreadError("it has several sections of vertices")
     points = _table("vertices", bodies["vertices"], int(bodies["dimension"]))[:, :-1]
     triangles, others = [], Counter[str]()
     for name, body in sections:
         if name in _TRIANGLES:
             triangles.append(integers(_table(name, body, _TRIANGLES[name])[:, :-1]) - 1)
+        elif re.fullmatch(r"polygons|\w*polygonheaders", name):
+            others["polygons"] += int(body.split(maxsplit=1)[0])
+        elif name.startswith("triangles") and not re.search("on|ordering", name):
+            raise UnreadError(f"it has the unknown section {name}")
         elif re.fullmatch(r"(quadrilaterals|quadrangles|\w+h?edra|prisms|pyramids)([pq]\d)?", name):
             others[_OTHERS.get(name[:3], "polyhedra")] += int(body.split(maxsplit=1)[0])
     contents = Contents(points, triangles, others, parts=_references(bodies))
@@ -55,18 +58,3 @@ def _table(name: str, body: bytes, columns: int) -> Array:
     if not len(values) or len(values) - 1 != values[0] * (columns + 1):
         raise wrong_length(name)
     return values[1:].reshape(-1, columns + 1)
-
-
-def read_medit_binary(data: bytes, path: Path) -> Contents:
-    if not _has_end(data):
-        raise damaged("it lacks the closing End")
-    return meshio_contents(data, "medit", ".meshb")
-
-
-def _has_end(data: bytes) -> bool:
-    """Whether the last keyword is End. A file offset may follow it: 0, or in Mmg's files one near their size."""
-    if data.rstrip(b"\0").endswith(bytes([_END])):
-        return True
-    order: Literal["little", "big"] = "little" if data[0] else "big"
-    width = 4 if int.from_bytes(data[4:8], order) < 3 else 8
-    return _END in (int.from_bytes(data[-size - 4 : -size], order) for size in (4, width))

@@ -1,4 +1,4 @@
-"""Calls one of meshio's readers, and converts its mesh to `Contents`."""
+"""Calls one of meshio's readers, checks that it read every cell, and converts its mesh to `Contents`."""
 
 import io
 import tempfile
@@ -10,67 +10,59 @@ import numpy as np
 
 from swe_fenicsx.arrays import Indices
 from swe_fenicsx.geometry.files.contents import SHAPES, Contents, edges_by_tag
-from swe_fenicsx.geometry.files.messages import damaged
+from swe_fenicsx.geometry.files.messages import UnreadError
 from swe_fenicsx.geometry.files.parsing import integers
 
 _OTHERS = SHAPES | {"wed": "prisms", "pol": "polygons"}
-_TAGS = ("medit:ref", "netgen:index", "su2:tag", "avsucd:material", "nastran:ref")
-# Given a file that is cut off, these readers would wait for its next line for ever.
-_FROM_BYTES = ("ply", "mdpa", "ansys")
-_FROM_TEXT = ("tecplot", "permas", "avsucd", "su2", "nastran")
 _MAX_EMPTY_READS = 100
 
 
-class _StopsAtEnd:
-    """A mixin for files. It raises an error when a reader keeps reading at the end of the file."""
+class _StopsAtEnd(io.BufferedReader):
+    """Given a file that is cut off, meshio's Fluent reader would wait for its next character for ever."""
 
     _empty_reads = 0
 
-    def readline(self, *size: Any) -> Any:
-        return self._counted(super().readline(*size))  # type: ignore[misc]
+    def readline(self, size: int | None = -1) -> bytes:
+        return self._counted(super().readline(size))
 
-    def read(self, *size: Any) -> Any:
-        return self._counted(super().read(*size))  # type: ignore[misc]
+    def read(self, size: int | None = -1) -> bytes:
+        return self._counted(super().read(size))
 
-    def _counted[T](self, content: T) -> T:
+    def _counted(self, content: bytes) -> bytes:
         self._empty_reads += not content
         if self._empty_reads > _MAX_EMPTY_READS:
-            raise damaged("it ends within a section")
+            raise UnreadError("a section does not end where its reader expects")
         return content
 
 
-class _Bytes(_StopsAtEnd, io.BufferedReader):
-    pass
+def meshio_contents(data: bytes, module: str, *, cells: int) -> Contents:
+    """`data` as read by `meshio.<module>`, which unlike `meshio.read` does not exit on failure.
 
-
-class _Text(_StopsAtEnd, io.TextIOWrapper):
-    pass
-
-
-def meshio_contents(data: bytes, module: str, suffix: str = "") -> Contents:
-    """`data` as read by `meshio.<module>`, which unlike `meshio.read` does not exit on failure."""
+    meshio passes over what it does not know. So the caller counts the file's `cells`, of every dimension, by
+    other means, and the file is refused unless meshio returns as many.
+    """
     import meshio
 
     with tempfile.TemporaryDirectory() as folder:
-        copy = Path(folder, f"mesh{suffix}")
+        copy = Path(folder, "mesh")
         copy.write_bytes(data)
-        with _Bytes(io.FileIO(copy)) as binary, _Text(copy.open("rb"), encoding="ascii") as text:
-            streams = dict.fromkeys(_FROM_BYTES, binary) | dict.fromkeys(_FROM_TEXT, text)
-            mesh = getattr(meshio, module).read(streams.get(module, str(copy)))
+        with _StopsAtEnd(io.FileIO(copy)) as stream:
+            mesh = getattr(meshio, module).read(stream if module == "ansys" else str(copy))
+    if (read := sum(map(len, mesh.cells))) != cells:
+        raise UnreadError(f"it holds {cells} cells, and its reader finds {read}")
     triangles, others = [], Counter[str]()
     for block in mesh.cells:
         if block.type.startswith("triangle"):
             triangles.append(integers(block.data))
-        elif block.type[:3] in _OTHERS:
-            others[_OTHERS[block.type[:3]]] += len(block)
+        elif not block.type.startswith(("vertex", "line")):
+            others[_OTHERS.get(block.type[:3], "polyhedra")] += len(block)
     return Contents(np.asarray(mesh.points, np.float64), triangles, others, parts=_parts(mesh))
 
 
 def _parts(mesh: Any) -> dict[str, Indices]:
-    """The line cells, grouped by their tag."""
+    """The line cells of an AVS file, grouped by their material."""
     lines = [k for k, block in enumerate(mesh.cells) if block.type.startswith("line")]
-    tags = next((mesh.cell_data[name] for name in _TAGS if name in mesh.cell_data), None)
-    if not lines or tags is None:
+    if not lines or (tags := mesh.cell_data.get("avsucd:material")) is None:
         return {}
     edges = np.vstack([integers(mesh.cells[k].data[:, :2]) for k in lines])
     return edges_by_tag(edges, np.concatenate([integers(np.asarray(tags[k])) for k in lines]))

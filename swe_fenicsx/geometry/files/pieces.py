@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from swe_fenicsx.geometry.files.contents import Contents
+from swe_fenicsx.arrays import Indices
+from swe_fenicsx.geometry.files.contents import Contents, joined_parts
 from swe_fenicsx.geometry.files.messages import damaged
 
 # Two points are the same if their distance is below both of these fractions.
@@ -16,14 +17,16 @@ _SHORT = 1e-3  # of the shortest edge
 
 def concatenated(pieces: Sequence[Contents]) -> Contents:
     """The pieces as one mesh, in which they share no node."""
-    triangles, start = [], 0
+    triangles, parts, start = [], [], 0
     for piece in pieces:
         if any(block.size and not 0 <= block.min() <= block.max() < len(piece.points) for block in piece.triangles):
             raise damaged("a triangle uses a node that is not defined")
         triangles += [block + start for block in piece.triangles]
+        for name, edges in piece.parts.items():
+            parts.append((name, edges[((edges >= 0) & (edges < len(piece.points))).all(axis=1)] + start))
         start += len(piece.points)
     others = sum((piece.others for piece in pieces), Counter[str]())
-    return Contents(np.vstack([piece.points for piece in pieces]), triangles, others)
+    return Contents(np.vstack([piece.points for piece in pieces]), triangles, others, parts=joined_parts(parts))
 
 
 def merged(pieces: Sequence[Contents]) -> Contents:
@@ -47,7 +50,8 @@ def with_shared_nodes(contents: Contents, sizes: Sequence[int]) -> Contents:
     apart = piece[earlier] != piece[later]
     row = np.arange(len(piece))
     np.minimum.at(row, later[apart], earlier[apart])
-    return replace(contents, triangles=[row[block] for block in contents.triangles])
+    parts: dict[str, Indices] = {name: row[edges] for name, edges in contents.parts.items()}
+    return replace(contents, triangles=[row[block] for block in contents.triangles], parts=parts)
 
 
 def _tolerance(contents: Contents) -> float:

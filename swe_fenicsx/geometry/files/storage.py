@@ -3,13 +3,14 @@
 import codecs
 import gzip
 import stat
+import zlib
 from pathlib import Path
 from typing import Any
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.geometry.cleaning import MAX_TRIANGLES
-from swe_fenicsx.geometry.files.messages import damaged
+from swe_fenicsx.geometry.files.messages import UnreadError, damaged
 
 MAX_BYTES = 2**30
 _MAX_NUMBERS = 10 * MAX_TRIANGLES
@@ -46,8 +47,11 @@ def gzipped(path: Path) -> bool:
 
 
 def _unpacked(path: Path) -> bytes:
-    with gzip.open(path) as file:
-        data = file.read(MAX_BYTES + 1)
+    try:
+        with gzip.open(path) as file:
+            data = file.read(MAX_BYTES + 1)
+    except (EOFError, gzip.BadGzipFile, zlib.error) as error:
+        raise damaged(f"gzip cannot unpack {path.name} ({error})") from None
     if len(data) > MAX_BYTES:
         raise InputError("unpacked, it is larger than the limit of 1 GiB")
     return data
@@ -68,15 +72,16 @@ def hdf5_file(path: Path) -> Any:
     try:
         return h5py.File(path, "r", locking=False)
     except OSError as error:
-        raise damaged(f"HDF5 cannot open {path.name} ({error})") from None
+        detail = f"HDF5 cannot open {path.name} ({error})"
+        raise (damaged(detail) if "truncated" in str(error) else UnreadError(detail)) from None
 
 
 def hdf5_array(group: Any, name: str) -> Array:
     if name not in group:
-        raise damaged(f"{Path(group.file.filename).name} has no dataset {name}")
+        raise UnreadError(f"{Path(group.file.filename).name} has no dataset {name}")
     dataset = group[name]
     if dataset.size > _MAX_NUMBERS:
         raise InputError(f"the dataset {name} has {dataset.size:,} numbers; the limit is {_MAX_NUMBERS:,}")
     if dataset.dtype.kind not in "iuf":
-        raise damaged(f"the dataset {name} does not hold numbers")
+        raise UnreadError(f"the dataset {name} does not hold numbers")
     return dataset[()]

@@ -13,7 +13,7 @@ import numpy as np
 from swe_fenicsx.arrays import Indices
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.geometry.files.contents import Contents
-from swe_fenicsx.geometry.files.messages import damaged, missing_newline
+from swe_fenicsx.geometry.files.messages import UnreadError, damaged, missing_newline, wrong_length
 from swe_fenicsx.geometry.files.pieces import concatenated, merged, with_shared_nodes
 from swe_fenicsx.geometry.files.storage import file_bytes, gzipped, referenced_file
 
@@ -30,6 +30,11 @@ _OTHERS = {
     "pyramids": (14, 27, 37, 74, 81),
     "polyhedra": (41, 42),
 }
+_LIST = re.compile(
+    rb"(?i)\n[ \t]*(POINTS|CELLS|CELL_TYPES|POLYGONS|TRIANGLE_STRIPS)[ \t]+(\d+)(?:[ \t]+\w+)?[ \t\r]*\n"
+)
+# What VTK logs if a list is shorter than the file announces.
+_TOO_SHORT = re.compile(r"(?i)Error reading (ascii|binary)|premature|too short")
 
 
 def read_vtk_legacy(data: bytes, path: Path) -> Contents:
@@ -37,17 +42,31 @@ def read_vtk_legacy(data: bytes, path: Path) -> Contents:
 
     header = re.search(rb"(?im)^\s*(ASCII|BINARY)\s+DATASET\s+(\w+)\s", data)
     if not header:
-        raise damaged("it has no DATASET line")
+        raise InputError("this VTK file has no DATASET line, so it holds no mesh")
     readers = {"UNSTRUCTURED_GRID": vtkUnstructuredGridReader, "POLYDATA": vtkPolyDataReader}
     reader = _reader(readers, header[2].decode().upper())
     mesh = re.split(rb"(?i)\n[ \t]*(?:POINT|CELL)_DATA\s", data.lstrip(), maxsplit=1)[0] + b"\n"
+    announced = _announced(data)
     reader.ReadFromInputStringOn()
     reader.SetBinaryInputString(mesh, len(mesh))
-    contents = _contents(_output(reader))
+    grid = _output(reader)
+    if announced.get(b"CELL_TYPES", 0) and announced[b"CELL_TYPES"] != grid.GetCells().GetNumberOfCells():
+        raise wrong_length("cell types")
+    contents = _contents(grid)
     ends_in_cells = header[1].upper() == b"ASCII" and len(mesh) > len(data.lstrip())
     if ends_in_cells and not (b"CELL_TYPES" in data and data[-2:].strip() == b"5"):
         return replace(contents, diagnostics=missing_newline(data))
     return contents
+
+
+def _announced(data: bytes) -> dict[bytes, int]:
+    """The length of each list in a legacy file. Of two lists with the same keyword, VTK would keep the last."""
+    found = [(keyword.upper(), int(count)) for keyword, count in _LIST.findall(data)]
+    if len(lengths := dict(found)) < len(found):
+        raise UnreadError("it has several lists of points or cells", "Write one list of each kind")
+    if lengths.get(b"POINTS", 0) > len(data):
+        raise wrong_length("points")
+    return lengths
 
 
 def read_vtk_xml(data: bytes, path: Path) -> Contents:
@@ -58,7 +77,8 @@ def read_vtk_xml(data: bytes, path: Path) -> Contents:
     listed = list(ElementTree.fromstring(data.lstrip()).iter("DataSet"))
     if not listed:
         raise InputError("the collection lists no files")
-    first = [entry for entry in listed if entry.get("timestep") == listed[0].get("timestep")]
+    times = [float(entry.get("timestep") or 0) for entry in listed]
+    first = [entry for entry, time in zip(listed, times, strict=True) if time == times[0]]
     files = [referenced_file(path, entry.attrib["file"]) for entry in first]
     return merged([_dataset(file_bytes(file), file) for file in files])
 
@@ -84,6 +104,7 @@ def _xml_pieces(data: bytes, path: Path) -> Contents:
     reader = _reader(readers, _xml_type(data))
     markup = data.partition(b"<AppendedData")[0]
     sizes = [int(size) for size in re.findall(rb"""<Piece[^>]*?NumberOfPoints\s*=\s*["']\s*(\d+)""", markup)]
+    _check_offsets(markup)
     with tempfile.NamedTemporaryFile() as unpacked:
         if gzipped(path):
             path = Path(unpacked.name)
@@ -92,9 +113,18 @@ def _xml_pieces(data: bytes, path: Path) -> Contents:
         return with_shared_nodes(concatenated([_contents(_output(reader))]), sizes)
 
 
+def _check_offsets(markup: bytes) -> None:
+    """VTK stops at the number of cells that the pieces announce, even if their text lists more."""
+    counts = re.findall(rb"""NumberOf(?:Cells|Verts|Lines|Strips|Polys)\s*=\s*["']\s*(\d+)""", markup)
+    arrays = re.findall(rb"""<DataArray([^>]*Name=["']offsets["'][^>]*)>([^<]*)""", markup)
+    if sum(len(text.split()) for tag, text in arrays if b"ascii" in tag) > sum(map(int, counts)):
+        raise wrong_length("cells")
+
+
 def _reader(readers: dict[str, Any], kind: str) -> Any:
     if kind not in readers:
-        raise InputError(f"a VTK {kind} holds no triangles; the types read are {' and '.join(readers)}")
+        advice = "In ParaView, apply Merge Blocks if it has blocks, then Tetrahedralize, and save it as .vtu"
+        raise UnreadError(f"it is a {kind}, and the types read are {' and '.join(readers)}", advice)
     return readers[kind]()
 
 
@@ -113,7 +143,8 @@ def _output(reader: Any) -> Any:
     finally:
         vtkOutputWindow.SetInstance(window)
     if logged := log.GetOutput().strip():
-        raise damaged(re.sub(r"^.*\n(vtk\w+ \(\w+\): )?", "", logged).partition("\n")[0][:200])
+        detail = re.sub(r"^.*\n(vtk\w+ \(\w+\): )?", "", logged).partition("\n")[0][:200]
+        raise damaged(detail) if _TOO_SHORT.search(detail) else UnreadError(detail)
     return reader.GetOutput()
 
 
@@ -161,5 +192,5 @@ def _triangles(types: Indices, offsets: Indices, nodes: Indices) -> list[Indices
 def _others(types: Indices) -> Counter[str]:
     known = [*_POINTS_AND_LINES, *_TRIANGLES, _STRIP, *(code for codes in _OTHERS.values() for code in codes)]
     if len(unknown := types[~np.isin(types, known)]):
-        raise InputError(f"it has cells of the unknown VTK type {unknown[0]}")
+        raise UnreadError(f"it has cells of the unknown VTK type {unknown[0]}")
     return Counter({shape: int(np.isin(types, codes).sum()) for shape, codes in _OTHERS.items()})

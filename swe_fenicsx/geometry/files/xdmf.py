@@ -13,7 +13,7 @@ import numpy as np
 from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.geometry.files.contents import SHAPES, Contents, edges_by_tag
-from swe_fenicsx.geometry.files.messages import damaged, several_meshes
+from swe_fenicsx.geometry.files.messages import UnreadError, damaged, several_meshes
 from swe_fenicsx.geometry.files.parsing import integers, numbers
 from swe_fenicsx.geometry.files.pieces import merged
 from swe_fenicsx.geometry.files.storage import hdf5_array, hdf5_file, referenced_file
@@ -62,8 +62,13 @@ def read_xdmf(data: bytes, path: Path) -> Contents:
     contents = merged([document.contents(grid) for grid in meshes[0]])
     if len(meshes[0]) == 1:
         contents = replace(contents, parts=document.facet_tags(meshes[0][0]))
-    geometries = {"".join(pieces[0].findall("Geometry")[0].itertext()).strip() for pieces in meshes}
-    return replace(contents, diagnostics=several_meshes(len(geometries), meshes[0][0].get("Name", "")))
+    distinct = {tuple(map(_source, pieces)) for pieces in meshes}
+    return replace(contents, diagnostics=several_meshes(len(distinct), meshes[0][0].get("Name", "")))
+
+
+def _source(grid: Element) -> tuple[str, ...]:
+    """The text of a grid's points and cells, which is the data or their location."""
+    return tuple("".join(grid.findall(tag)[0].itertext()).strip() for tag in ("Geometry", "Topology"))
 
 
 def _pieces(grid: Element) -> list[Element]:
@@ -73,7 +78,19 @@ def _pieces(grid: Element) -> list[Element]:
         return [grid] if _shape(topology) != "lines" else []
     members = [pieces for member in grid.iterfind("Grid") if (pieces := _pieces(member))]
     temporal = grid.get("CollectionType", "").lower() == "temporal"
+    if members and not temporal and any(map(_refers_elsewhere, grid)):
+        raise UnreadError("a part of its collection is given by XInclude or by reference")
     return [piece for pieces in members[: 1 if temporal else None] for piece in pieces]
+
+
+def _refers_elsewhere(member: Element) -> bool:
+    """Whether this member of a collection may have surface cells that `_pieces` does not find."""
+    if member.tag != "Grid":
+        return member.tag.endswith("include")
+    topology, geometry = member.find("Topology"), member.find("Geometry")
+    if topology is not None:
+        return geometry is None and _shape(topology) != "lines"
+    return geometry is not None or "Reference" in member.attrib
 
 
 def _type(topology: Element) -> str:
@@ -136,13 +153,13 @@ class _Document:
             return element
         target = (element.text or "").strip() if reference == "XML" else reference
         if (found := self.root.find(target.replace("/Xdmf", ".", 1))) is None:
-            raise damaged(f"the reference {target} leads nowhere")
+            raise UnreadError(f"the reference {target} cannot be followed")
         return found
 
     def values(self, item: Element) -> Array:
         item = self.resolved(item)
         if (kind := item.get("ItemType", "Uniform")).lower() != "uniform":
-            raise InputError(f"the mesh is stored as an XDMF {kind}, which is not supported")
+            raise UnreadError(f"its mesh is stored as a {kind}")
         text, storage = (item.text or "").strip(), item.get("Format", "XML").upper()
         if storage == "HDF":
             name, _, dataset = text.rpartition(":")
