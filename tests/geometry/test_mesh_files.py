@@ -308,9 +308,10 @@ def test_gmsh_without_a_physical_surface(tmp_path):
         read(by_gmsh(tmp_path / "a.msh", groups=(1,)))
 
 
-def test_one_file_of_a_split_partition_is_reported(tmp_path):
+@pytest.mark.parametrize("ghosts", [0, 1])
+def test_one_file_of_a_split_partition_is_reported(tmp_path, ghosts):
     assert not read(by_gmsh(tmp_path / "a.msh", parts=2))[1]
-    by_gmsh(tmp_path / "a.msh", parts=2, PartitionSplitMeshFiles=1)
+    by_gmsh(tmp_path / "a.msh", parts=2, PartitionSplitMeshFiles=1, PartitionCreateGhostCells=ghosts)
     assert "of 2 " in read(tmp_path / "a_1.msh")[1]["mesh-one-partition"]
 
 

@@ -238,6 +238,12 @@ WITH_A_WARNING = {
     ),
     "moving.dat": (tecplot(at_time(0, 1), at_time(1, 1, 2 * XY)), "mesh-several-in-file"),
     "included.bdf": (nastran(small, small).partition("BULK\n")[2].removesuffix("ENDDATA\n"), "mesh-maybe-cut-off"),
+    "unused.mdpa": (
+        kratos(kratos_block("Elements", "Element2D3N", CELLS), "Begin Nodes\n1 2 2 0\nEnd Nodes\n").split("Begin Sub")[
+            0
+        ],
+        "mesh-maybe-cut-off",
+    ),
     "same-points.xdmf": (xdmf(xdmf_grid() + xdmf_grid(CELLS[:3])), "mesh-several-in-file"),
 }
 
@@ -295,6 +301,7 @@ def edited(writer, old, new, **options):
 
 MISCOUNTED = {
     "a.dat": lambda _: tecplot(zone()).replace("E=18", "E=17"),
+    "header.dat": lambda _: tecplot(zone(), "ZONE N=8, E=6\n"),
     "a.su2": lambda _: su2().replace("NELEM= 18", "NELEM= 17"),
     "zone.su2": lambda _: "NZONE= 2\nIZONE= 1\n" + su2(),
     "a.ply": lambda _: ply("ascii").replace("face 18", "face 17"),

@@ -41,9 +41,9 @@ def read_gmsh(data: bytes, path: Path) -> Contents:
         _load(gmsh, copy)
         labels, points = model_nodes(gmsh)
         triangles, others = _cells(gmsh)
-        if not others:
-            _check_whole(gmsh, sections, sum(map(len, triangles)))
         diagnostics = _missing_partitions(gmsh)
+        if not others and not diagnostics:  # The file of one partition also lists ghost cells.
+            _check_whole(gmsh, sections, sum(map(len, triangles)))
         groups = _groups_of_version_2(gmsh, copy) if version < 3 else _groups(gmsh)
     if not triangles and not others:
         raise InputError(

@@ -3,12 +3,13 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from swe_fenicsx.geometry.files.contents import Contents, labelled_nodes, node_indices, one_block
-from swe_fenicsx.geometry.files.messages import UnreadError, damaged
+from swe_fenicsx.geometry.files.messages import UnreadError, damaged, maybe_cut_off
 from swe_fenicsx.geometry.files.parsing import NumberStream, decoded
 
 _BEGIN = re.compile(rb"\bBegin\s+(Nodes|Elements|Conditions|Geometries)\b[ \t]*(\w*)")
@@ -36,7 +37,10 @@ def read_kratos(data: bytes, path: Path) -> Contents:
         elif shape:
             others[shape] += len(cells)
     labels, points = labelled_nodes(np.vstack(nodes))
-    return Contents(points, node_indices(labels, [one_block(triangles)]), others)
+    contents = Contents(points, node_indices(labels, [one_block(triangles)]), others)
+    if contents.unused_nodes and not re.search(rb"End\s+(Conditions|SubModelPart|NodalData)", data):
+        return replace(contents, diagnostics=(maybe_cut_off("it ends with its elements, and has unused nodes"),))
+    return contents
 
 
 def _blocks(data: bytes) -> Iterator[tuple[str, str, bytes]]:

@@ -74,6 +74,8 @@ def _records(data: bytes) -> Iterator[tuple[str, str]]:
 def _zone(body: str, variables: int, earlier: list[Zone]) -> Zone:
     header, stream = _header_and_numbers(body)
     kind = _kind(header)
+    if not len(stream.rest) and not header.keys() & {"I", "NODES"}:
+        raise damaged("a zone has neither a size nor values")
     if kind == "ORDERED":
         shape = tuple(int(header.get(axis, 1)) for axis in "IJK")
         count = math.prod(max(size - 1, 1) for size in shape)
@@ -106,8 +108,8 @@ def _header_and_numbers(body: str) -> tuple[Header, NumberStream]:
 
 
 def _kind(header: Header) -> str:
-    by_packing = "QUADRILATERAL" if header["DATAPACKING"].startswith("FE") else "ORDERED"
-    kind = header.get("ZONETYPE", by_packing)
+    unstructured = header["DATAPACKING"].startswith("FE") or "NODES" in header or "ELEMENTS" in header
+    kind = header.get("ZONETYPE", "QUADRILATERAL" if unstructured else "ORDERED")
     if kind.removeprefix("FE") not in (*_CORNERS, "ORDERED"):
         raise UnreadError(f"it has a zone of type {kind}", "Open it in ParaView, triangulate it, and save it as .vtu")
     return kind.removeprefix("FE")
