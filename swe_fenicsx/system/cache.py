@@ -18,9 +18,11 @@ from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 
+from swe_fenicsx.system.arithmetic import kept_floating_point_modes
 from swe_fenicsx.system.toolchain import toolchain
 
 
+@kept_floating_point_modes()
 def cached[T](key: str, build: Callable[[Path], object], load: Callable[[Path], T]) -> T:
     """Load the entry for `key`, after building it if it is absent, is damaged or does not load."""
     name = hashlib.sha256(f"{key}\n{toolchain()}".encode()).hexdigest()[:24]

@@ -1,9 +1,9 @@
 """C kernels, compiled for this processor on first use."""
 
+import contextlib
 import ctypes
 import math
 import platform
-import subprocess
 from functools import cache
 from pathlib import Path
 
@@ -11,19 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from swe_fenicsx.errors import RunError
+from swe_fenicsx.system.arithmetic import ieee_flags, require_ieee
 from swe_fenicsx.system.cache import cached
-from swe_fenicsx.system.toolchain import compiler
+from swe_fenicsx.system.toolchain import build_library, compiler
 
-FLAGS = (
-    "-std=gnu11",
-    "-O3",
-    "-fPIC",
-    "-shared",
-    "-fopenmp-simd",
-    "-fno-math-errno",
-    "-fno-trapping-math",
-    "-ffp-contract=fast",
-)
 _EMPTY_ARRAY = ctypes.c_char * 0
 
 
@@ -35,17 +26,17 @@ def compiled(source: str) -> ctypes.CDLL:
         "-march=native" if platform.machine() == "x86_64" else "-mcpu=native",
         "--param=avoid-fma-max-bits=0",
     ]
+    flags = ["-std=gnu11", "-O3", "-fopenmp-simd", *ieee_flags(), "-ffp-contract=fast"]
 
-    def build(folder: Path) -> None:
-        (folder / "kernel.c").write_text(source)
-        for extra in (tuning, tuning[:1], []):
-            command = [*compiler(), *FLAGS, *extra, "kernel.c", "-o", "kernel.so", "-lm"]
-            done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
-            if done.returncode == 0:
-                return
-        raise RunError(f"the C compiler failed: {done.stderr.strip()[-500:] or done.returncode}")
+    def build(folder: Path) -> Path:
+        command = [*compiler(), *flags]
+        require_ieee(command, folder)
+        for extra in (tuning, tuning[:1]):
+            with contextlib.suppress(RunError):
+                return build_library([*command, *extra], source, folder / "kernel.so")
+        return build_library(command, source, folder / "kernel.so")
 
-    key = "\n".join([source, *FLAGS, _processor()])
+    key = "\n".join([source, *flags, _processor()])
     return cached(key, build, lambda folder: ctypes.CDLL(str(folder / "kernel.so")))
 
 

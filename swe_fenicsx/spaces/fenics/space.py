@@ -16,11 +16,13 @@ import ufl
 from mpi4py import MPI
 
 from swe_fenicsx.arrays import Array, Indices
-from swe_fenicsx.errors import RunError
+from swe_fenicsx.errors import InputError, RunError
 from swe_fenicsx.geometry.mesh import Mesh
 from swe_fenicsx.spaces.fenics.elements import CELLS
 from swe_fenicsx.spaces.fenics.meshes import geometry_dofmap
+from swe_fenicsx.system.arithmetic import ieee_flags, require_ieee
 from swe_fenicsx.system.cache import cached
+from swe_fenicsx.system.toolchain import extension_compiler
 
 # Importing an older FFCx diverts every warning to a logger that prints nothing.
 if ffcx.__version__.startswith(("0.9.", "0.10.")):
@@ -69,14 +71,19 @@ class FunctionSpace:
 
 def _compiled(form: Any) -> Any:
     """DOLFINx's own cache makes ranks race, and stays locked after a killed compile. Give it a folder of ours."""
+    flags = [*dolfinx.jit.get_options()["cffi_extra_compile_args"], *ieee_flags()]
 
-    def compile_in(folder: Path) -> Any:
-        return dolfinx.fem.form(form, jit_options={"cache_dir": folder})
+    def load(folder: Path) -> Any:
+        return dolfinx.fem.form(form, jit_options={"cache_dir": folder, "cffi_extra_compile_args": flags})
 
-    build = sysconfig.get_config_vars("CFLAGS", "SOABI"), ffcx.get_options()
+    def build(folder: Path) -> None:
+        require_ieee([*extension_compiler(), *flags], folder)
+        load(folder)
+
+    settings = sysconfig.get_config_vars("CFLAGS", "SOABI"), flags, ffcx.get_options()
     try:
-        return cached(f"{form.signature()} {dolfinx.__version__} {ffcx.__version__} {build}", compile_in, compile_in)
-    except OSError:
+        return cached(f"{form.signature()} {dolfinx.__version__} {ffcx.__version__} {settings}", build, load)
+    except (OSError, InputError):
         raise
     except Exception as error:
         raise RunError(f"the form compiler failed; it needs a C compiler and Python's headers: {error}") from error
