@@ -13,10 +13,10 @@ from swe_fenicsx.problem.algebra.operations import Parameter, is_comparison
 from swe_fenicsx.system.native import literal
 
 _RENAMED = {
-    "abs": "fabs", "min": "fmin", "max": "fmax", "round": "rint", "^": "pow",
+    "abs": "fabs", "round": "rint", "^": "pow", "j0": "bessel_j0", "j1": "bessel_j1",
     "negative": "-", "positive": "", "and": "both", "or": "either",
 }  # fmt: skip
-_QUICK_POWERS = {literal(2): "square", literal(3): "cube"}
+_QUICK_POWERS = {literal(2): "square", literal(3): "cube", literal(0.5): "root"}
 
 
 class Code:
@@ -50,6 +50,6 @@ def _operation(name: str, *arguments: str) -> str:
         return f"({arguments[0]} {name} {arguments[1]})"
     if is_comparison(name):
         values = ", ".join(f"c{k} = {argument}" for k, argument in enumerate(arguments))
-        tests = " & ".join(f"(c{k} {test} c{k + 1})" for k, test in enumerate(name.split()))
-        return f"({{ const double {values}; (double)({tests}); }})"
+        tests = " * ".join(f"truth(c{k} {test} c{k + 1}, c{k}, c{k + 1})" for k, test in enumerate(name.split()))
+        return f"({{ const double {values}; {tests}; }})"
     return f"({_RENAMED.get(name, name)}({', '.join(arguments)}))"

@@ -1,7 +1,8 @@
 /* Standard normals for a batch, with one stream per sample.
  *
  * A stream is Doty-Humphrey's SFC64, seeded by O'Neill's hash of a list of words, and read through the ziggurat of
- * Marsaglia and Tsang. These are NumPy's SeedSequence, SFC64 and standard_normal, draw for draw, four streams at once.
+ * Marsaglia and Tsang. These are the algorithms of NumPy's SeedSequence, SFC64 and standard_normal, on four streams at
+ * once. The words are NumPy's. The normals differ from NumPy's by up to 2e-14, as the layers are computed, not tabulated.
  * A batch's state is (4 x width): the words a, b, c and the counter of each sample.
  */
 #include <math.h>

@@ -49,7 +49,7 @@ INLINE double short_ratio(double y, double sign, int64_t *unsafe) {
     return 1 + z * (sign / 6 + z * (1. / 120 + z * (sign / 5040 + z * (1. / 362880 + z * (sign / 39916800)))));
 }
 
-INLINE double ratio(double value, double y) { return where(y, value / y, 1); }
+INLINE double ratio(double value, double y) { return choose(y != 0, value / y, 1); }
 
 INLINE double any_sin(double x, double y, int64_t *unsafe) { return sin(x) * ratio(sin(y), y); }
 INLINE double any_cos(double x, double y, int64_t *unsafe) { return cos(x) * ratio(sin(y), y); }
@@ -105,6 +105,6 @@ static void wave_means(const double *restrict p, size_t n, const double *m, cons
 static void mean_force(const double *restrict p, size_t n, const double *m, const double *d, double *restrict out) {
     wave_means(p, n, m, d, out);
 #ifdef TAYLOR_MEAN
-    SIMD(s, n) out[s] = where(fabs(m[s]) + fabs(d[s]) < TAYLOR_REACH, TAYLOR_MEAN(m[s], d[s]), out[s]);
+    SIMD(s, n) out[s] = choose(fabs(m[s]) + fabs(d[s]) < TAYLOR_REACH, TAYLOR_MEAN(m[s], d[s]), out[s]);
 #endif
 }

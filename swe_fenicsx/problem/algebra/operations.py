@@ -1,7 +1,7 @@
 """The operations that a formula may use, and their values in NumPy. kernels/operations.c has them in C."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -37,19 +37,25 @@ def _power(base: Any, exponent: Any) -> Any:
     if np.ndim(exponent) == 0 and exponent in (2, 3, 4):  # far quicker than pow
         square = base * base
         return square if exponent == 2 else square * (base if exponent == 3 else square)
+    if np.ndim(exponent) == 0 and exponent == 0.5:  # as pow, which differs from the root at −0 and −∞
+        return np.sqrt(np.where(base == -np.inf, np.inf, base + 0.0))
     return np.power(base, exponent)
 
 
+def _unless_nan(arguments: Sequence[Any], value: Any) -> Any:
+    return np.where(reduce(np.logical_or, map(np.isnan, arguments)), np.nan, value)[()]
+
+
 def _where(condition: Any, then: Any, otherwise: Any) -> Any:
-    return np.where(condition, then, otherwise) + 0 * condition
+    return _unless_nan([condition], np.where(condition, then, otherwise))
 
 
 def _indicator(*tests: np.ufunc) -> Callable[..., Any]:
-    """1 where each test holds between neighbouring values, and otherwise 0. It is NaN where a value is not finite."""
+    """1 where each test holds between neighbouring values, and otherwise 0. It is NaN where a value is NaN."""
 
     def compute(*values: Any) -> Any:
         holds = [test(a, b) for test, a, b in zip(tests, values, values[1:], strict=False)]
-        return reduce(np.logical_and, holds) + 0 * sum(values)
+        return _unless_nan(values, reduce(np.logical_and, holds))
 
     return compute
 
