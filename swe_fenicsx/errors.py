@@ -1,10 +1,19 @@
 """The errors that the package raises, and the diagnostics that it warns with."""
 
+import errno
+import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from pathlib import Path
+from types import FrameType
 
 ON_COMMAND_LINE = ContextVar("on_command_line", default=False)
+START_ELSEWHERE = "start again in another folder"
+"""The advice for a study that cannot be resumed. What its folder holds may be whole, and worth keeping."""
+_STANDARD_LIBRARY = (str(Path(warnings.__file__).parent), "<frozen")
 
 
 def switch(name: str) -> str:
@@ -36,6 +45,28 @@ class StepFailure(Exception):
         self.column = column
 
 
+@contextmanager
+def reading(path: Path, otherwise: str) -> Iterator[None]:
+    """Any failure in the block is an `InputError`. Unless the system caused it, its message is `otherwise`.
+
+    A missing permission, a failing disk or too many open files say nothing about what a file holds.
+    """
+    handled = sys.exception()
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:  # each parser has errors of its own, and may hide the system's behind them
+        cause: BaseException | None = error
+        while cause is not None and cause is not handled:
+            if isinstance(cause, OSError) and cause.errno not in (None, errno.EINVAL):  # that is a seek to nowhere
+                raise InputError(f"cannot read {cause.filename or path}: {cause.strerror}") from None
+            if isinstance(cause, MemoryError | ImportError):
+                raise InputError(f"cannot read {path}: {str(cause) or 'out of memory'}") from None
+            cause = cause.__context__
+        raise InputError(f"{otherwise} ({type(error).__name__}: {error})") from None
+
+
 class CaseWarning(UserWarning):
     """The case runs, but a result may mislead or an input was read in a way that the user should know of."""
 
@@ -58,7 +89,21 @@ class Diagnostic:
         return f"{self.cause}. {self.advice}" if self.advice else self.cause
 
     def warn(self) -> None:
-        """Issue it as a `CaseWarning`. A study that is under way also keeps it for its result."""
+        """Issue it as a `CaseWarning` at the user's line. A study that is under way also keeps it for its result."""
         warning = CaseWarning(self.message)
         warning.code = self.code
-        warnings.warn(warning, stacklevel=2)
+        frame = sys._getframe()
+        while frame.f_back and _is_library(frame):
+            frame = frame.f_back
+        module, registry = (
+            frame.f_globals.get("__name__", "<string>"),
+            frame.f_globals.setdefault("__warningregistry__", {}),
+        )
+        warnings.warn_explicit(warning, CaseWarning, frame.f_code.co_filename, frame.f_lineno, module, registry)
+
+
+def _is_library(frame: FrameType) -> bool:
+    """Whether it runs this package or the standard library, through which calls pass: contextlib, functools, pickle."""
+    package = str(frame.f_globals.get("__name__")).partition(".")[0]
+    standard = package in sys.stdlib_module_names and frame.f_code.co_filename.startswith(_STANDARD_LIBRARY)
+    return standard or package == __package__

@@ -10,11 +10,15 @@ from functools import cache
 from typing import Any
 
 from swe_fenicsx.errors import CaseWarning, Diagnostic
+from swe_fenicsx.system.communicator import Communicator
 
 
 @contextmanager
-def collected(shown: bool) -> Iterator[list[Diagnostic]]:
-    """Each `CaseWarning` in the block, once. If `shown`, each goes on at once to the user's filters."""
+def collected(communicator: Communicator) -> Iterator[list[Diagnostic]]:
+    """Each `CaseWarning` in the block, once. On rank 0, each goes on at once to the user's filters.
+
+    If those make an error of it, that is raised on all ranks.
+    """
     _take_back_from_ffcx()
     found: list[Diagnostic] = []
     their_filters, their_display = list(warnings.filters), warnings.showwarning
@@ -24,8 +28,9 @@ def collected(shown: bool) -> Iterator[list[Diagnostic]]:
             their_display(message, category, filename, lineno, *more)
         elif (diagnostic := Diagnostic(getattr(message, "code", CaseWarning.code), str(message))) not in found:
             found.append(diagnostic)
-            if shown:
-                pass_on(message, category, filename, lineno)
+            if communicator.root:
+                with communicator.deferring(CaseWarning):
+                    pass_on(message, category, filename, lineno)
 
     def pass_on(message: Warning | str, category: type[Warning], filename: str, lineno: int) -> None:
         with warnings.catch_warnings():

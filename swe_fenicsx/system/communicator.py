@@ -14,7 +14,7 @@ from mpi4py.util import pkl5
 from numpy.typing import DTypeLike, NDArray
 
 from swe_fenicsx.arrays import Array
-from swe_fenicsx.errors import InputError, PathError, ResumableError, RunError
+from swe_fenicsx.errors import CaseWarning, InputError, PathError, ResumableError, RunError
 from swe_fenicsx.system.shared_buffer import MEDIA, Medium, SharedBuffer
 
 
@@ -26,8 +26,12 @@ def pause_until(ready: Callable[[], object]) -> None:
         pause = min(1.3 * pause, 2e-3)
 
 
-def portable(error: BaseException) -> InputError | RunError:
+def portable(error: BaseException) -> InputError | RunError | CaseWarning:
     """Any failure as one of the package's own errors, which can be sent to other ranks."""
+    if isinstance(error, CaseWarning):  # a filter has made an error of it
+        warning = CaseWarning(str(error))
+        warning.code = error.code
+        return warning
     for kind in (InputError, ResumableError, PathError, RunError):
         if isinstance(error, kind):
             return kind(str(error))
@@ -37,7 +41,7 @@ def portable(error: BaseException) -> InputError | RunError:
 
 
 class Communicator:
-    """Entering, leaving and every method but `check_signals` are collective."""
+    """Entering, leaving and every method but `check_signals` and `deferring` are collective."""
 
     def __init__(self, comm: MPI.Intracomm | None = None) -> None:
         self.comm = self.node = MPI.COMM_WORLD if comm is None else comm
@@ -48,6 +52,7 @@ class Communicator:
             self.node = pkl5.Intracomm(private.Split_type(MPI.COMM_TYPE_SHARED))
         self.rank, self.size, self.root = self.comm.rank, self.comm.size, self.comm.rank == 0
         self._signal = 0
+        self._deferred: Exception | None = None
         self._handlers: dict[int, Any] = {}
 
     def __enter__(self) -> "Communicator":
@@ -69,7 +74,20 @@ class Communicator:
         self._signal = number
         signal.signal(signal.SIGINT, signal.SIG_DFL)
 
+    @contextmanager
+    def deferring(self, kind: type[Exception]) -> Iterator[None]:
+        """With other ranks, an error of this kind waits, as a signal does, for a point where they all learn of it."""
+        try:
+            yield
+        except kind as error:
+            if self.size == 1:
+                raise
+            self._deferred = self._deferred or error
+
     def check_signals(self) -> None:
+        """Raise if a signal has come, or an error has been deferred."""
+        if self._deferred:
+            raise self._deferred
         if self._signal:
             raise ResumableError(f"stopped by {signal.Signals(self._signal).name}")
 
@@ -83,7 +101,7 @@ class Communicator:
             failure = error
         try:
             self.check_signals()  # a signal also kills compilers, so it is the cause of whatever failed with it
-        except RunError as error:
+        except Exception as error:
             failure = failure if isinstance(failure, ResumableError) else error
         if (first := self._least(self.rank if failure else self.size)) < self.size:
             agreed = self.comm.bcast(failure and portable(failure), root=first)
