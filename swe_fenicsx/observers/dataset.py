@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from swe_fenicsx.formats.dataset import VARIABLES, Layout
+from swe_fenicsx.formats.dataset import Layout
 from swe_fenicsx.observers.observer import NEVER, RunObserver, RunSetup
 from swe_fenicsx.sampling.accumulator import Accumulator
 
@@ -28,7 +28,9 @@ class DatasetWriter(RunObserver):
         self._dataset = None
         if self.case.output.dataset:
             space, times, case = self.level.model.space, run.times(run.frame_steps), json.dumps(self.case.to_dict())
-            self._dataset = run.open_dataset(Layout(run.samples, times, space.points, space.cells, case))
+            stages = self.level.stages if self.level.model.noise else None
+            layout = Layout(run.samples, times, space.points, space.cells, case, self.level.steps, stages)
+            self._dataset = run.open_dataset(layout)
 
     def next_step(self, step: int) -> int:
         """Every step, because dW sums all the increments between two frames."""
@@ -38,17 +40,20 @@ class DatasetWriter(RunObserver):
         if (dataset := self._dataset) is None:
             return
         model, state, arrays = self.level.model, paths.states[0], paths.memory["dataset"]
-        _, frames, nodes = dataset.shape
+        rows, frames, nodes = dataset.layout.rows, len(dataset.layout.times), len(dataset.layout.points)
         if paths.step == 0:
-            waiting = min(frames, max(1, BUFFERED // (len(VARIABLES) * len(paths.samples) * nodes)))
-            arrays["buffer"] = np.zeros((len(VARIABLES), len(paths.samples), waiting, nodes))
+            waiting = min(frames, max(1, BUFFERED // (rows * len(paths.samples) * nodes)))
+            arrays["buffer"] = np.zeros((rows, len(paths.samples), waiting, nodes))
             arrays["noise"] = np.zeros((model.space.dofs, len(state.samples)))
         if paths.increments:
             arrays["noise"] += model.operators.coefficients(np.sum(paths.increments, axis=0))
         if self.run.next_frame(paths.step - 1) != paths.step:
             return
         buffer, frame = arrays["buffer"], bisect_left(self.run.frame_steps, paths.step)
-        fields = model.space.field("u", state.u), model.space.field("v", state.v), model.space.nodal(arrays["noise"])
+        fields = [model.space.field("u", state.u), model.space.field("v", state.v), model.space.nodal(arrays["noise"])]
+        if dataset.layout.kicks:
+            kicks = [model.space.nodal(model.operators.coefficients(kick)) for kick in paths.increments]
+            fields += kicks or [np.zeros_like(fields[-1])] * dataset.layout.kicks
         arrays["noise"][:] = 0
         place = frame % buffer.shape[2]
         for variable, values in zip(buffer, fields, strict=True):

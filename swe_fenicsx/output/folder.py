@@ -88,7 +88,7 @@ class Folder:
 
 
 def _ways_on(saved: bool, resume: bool) -> str:
-    replace = f"{switch('overwrite')} to replace them"
+    replace = f"{switch('overwrite')} to replace them. To keep them, choose another folder"
     if saved:
         return f": give {switch('resume')} to continue them, or {replace}"
     return f" but no checkpoint: give {replace}" if resume else f": give {replace}"

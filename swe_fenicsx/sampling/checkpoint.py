@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from swe_fenicsx import migration
-from swe_fenicsx.errors import InputError, ResumableError, switch
+from swe_fenicsx.errors import START_ELSEWHERE, InputError, ResumableError, reading
 from swe_fenicsx.sampling.accumulator import Accumulator
 from swe_fenicsx.sampling.moments import Moments
 
@@ -58,6 +58,12 @@ class Checkpoint:
     accumulators: list[Accumulator] = field(default_factory=list)
     repeats: Repeats = field(default_factory=Repeats)
 
+    @property
+    def reached(self) -> int:
+        """No sample from this place on has been begun."""
+        spans = (span for total in self.accumulators for span in (*total.done, *total.unfinished))
+        return max((span.stop for span in spans), default=0)
+
     def save(self, path: Path) -> None:
         """The old file stays until the new one is whole and on the disk."""
         arrays: dict[str, Any] = {}
@@ -80,22 +86,20 @@ class Checkpoint:
 
     @classmethod
     def read(cls, path: Path) -> "Checkpoint":
-        try:
-            with zipfile.ZipFile(path) as archive:
-                if (bad := archive.testzip()) is not None:
-                    raise ValueError(f"wrong checksum in {bad}")
-            with np.load(path, allow_pickle=False) as arrays:
-                header = json.loads(arrays["header"].tobytes())
-                if header["format"] == FORMAT:
-                    migration.complete_checkpoint(header)
-                    accumulators = [_unpacked(entry, f"{k}", arrays) for k, entry in enumerate(header["tallies"])]
-                    if repeats := header.get("repeats", {}):
-                        repeats["total"] = _unpacked(repeats["total"], "repeats", arrays)
-                    return cls(Metadata(**header["notes"]), accumulators, Repeats(**repeats))
-        except Exception as error:  # zipfile, zlib, NumPy and json each have their own
-            advice = f"Start again with {switch('overwrite')}"
-            raise InputError(f"the checkpoint {path} is damaged ({error}). {advice}") from None
-        raise InputError(f"the checkpoint {path} has format {header['format']}, which needs a newer release")
+        damaged = f"the checkpoint {path} is damaged. Restore it, or {START_ELSEWHERE}"
+        with reading(path, damaged), zipfile.ZipFile(path) as archive:
+            if (bad := archive.testzip()) is not None:
+                raise ValueError(f"wrong checksum in {bad}")
+        foreign = f"{path} has the right checksums, but is no checkpoint of this release. A newer one may read it"
+        with reading(path, foreign), np.load(path, allow_pickle=False) as arrays:
+            header = json.loads(arrays["header"].tobytes())
+            if header["format"] != FORMAT:
+                raise InputError(f"the checkpoint {path} has format {header['format']}, which needs a newer release")
+            migration.complete_checkpoint(header)
+            accumulators = [_unpacked(entry, f"{k}", arrays) for k, entry in enumerate(header["tallies"])]
+            if repeats := header.get("repeats", {}):
+                repeats["total"] = _unpacked(repeats["total"], "repeats", arrays)
+            return cls(Metadata(**header["notes"]), accumulators, Repeats(**repeats))
 
 
 def _packed(total: Accumulator, prefix: str, arrays: dict[str, Any]) -> dict[str, Any]:

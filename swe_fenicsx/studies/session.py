@@ -70,7 +70,7 @@ def opened(request: Request, prepare: Callable[[Case], Case] = lambda case: case
         communicator = stack.enter_context(Communicator(request.comm))
         stack.enter_context(one_thread())  # the cores belong to the ranks
         stack.enter_context(np.errstate(all="ignore"))  # each step is checked instead
-        diagnostics = stack.enter_context(collected(shown=communicator.root))
+        diagnostics = stack.enter_context(collected(communicator))
         folder = None
         with communicator.together():
             if (
@@ -137,8 +137,9 @@ class Session:
         metadata, folder = self.checkpoint.metadata, self._folder
         if self._request.folder is None and self._request.command == "run":
             raise InputError("output.dataset needs a folder to write paths.h5 to")
+        begun, spread = self.checkpoint.reached, self.communicator.node.size < self.communicator.size
         self._dataset = self.communicator.from_root(
-            lambda: Dataset.prepare(folder.path, layout, metadata.dataset) if folder else None
+            lambda: Dataset.prepare(folder.path, layout, metadata.dataset, begun, spread) if folder else None
         )
         if self._dataset:
             metadata.dataset = self._dataset.token

@@ -1,6 +1,11 @@
 """Checkpoints: after kills, after signals, and for more samples."""
 
+import errno
+import io
+import json
+import os
 import random
+import re
 import shutil
 import signal
 import subprocess
@@ -128,5 +133,41 @@ def test_a_changed_callable_or_mesh_is_refused(tmp_path):
 def test_a_damaged_checkpoint_is_refused(damage, tmp_path):
     run(CASE, tmp_path)
     (tmp_path / "checkpoint.npz").write_bytes(damage((tmp_path / "checkpoint.npz").read_bytes()))
-    with pytest.raises(swe.InputError, match="damaged"):
+    with pytest.raises(swe.InputError, match=r"damaged.* in another folder"):
         run(CASE, tmp_path, resume=True)
+
+
+@pytest.mark.parametrize("name", ["checkpoint.npz", "paths.h5"])
+@pytest.mark.parametrize(
+    ("call", "number"), [("open", errno.EACCES), ("open", errno.EMFILE), ("read", errno.EIO), ("read", errno.ESTALE)]
+)
+def test_a_file_that_the_system_withholds_is_not_called_damaged(name, call, number, tmp_path, monkeypatch):
+    def fail(*_):
+        raise OSError(number, os.strerror(number))
+
+    class Failing(io.FileIO):
+        read = readinto = fail
+
+    def opened(file, *arguments, real=io.open, **options):
+        if not str(file).endswith(name):
+            return real(file, *arguments, **options)
+        return Failing(file) if call == "read" else fail()
+
+    case = CASE.replace(output={"dataset": True, "paths": 0, "frames": 1})
+    run(case, tmp_path)
+    with (
+        monkeypatch.context() as patch,
+        pytest.raises(swe.InputError, match=f"{name}: {os.strerror(number)}") as refusal,
+    ):
+        patch.setattr(io, "open", opened)
+        run(case, tmp_path, resume=True)
+    assert not re.search("damaged|overwrite", str(refusal.value))
+    assert run(case, tmp_path, resume=True).summary["samples"] == 20
+
+
+@pytest.mark.parametrize("header", [{"format": 2}, {"format": 1, "notes": {"case": {}, "novel": 1}, "tallies": []}])
+def test_a_checkpoint_of_a_later_release_is_not_called_damaged(header, tmp_path):
+    np.savez(tmp_path / "checkpoint.npz", header=np.frombuffer(json.dumps(header).encode(), np.uint8))
+    with pytest.raises(swe.InputError, match="newer") as refusal:
+        run(CASE, tmp_path, resume=True)
+    assert not re.search("damaged|overwrite", str(refusal.value))
