@@ -2,6 +2,8 @@
 
 The lock file names its holder, who touches it every second. A newcomer that gets past `flock` and finds a name
 watches the file for that sign of life. A holder that was taken for dead learns of it before it writes again.
+
+The file is read and written only through the descriptor that holds the `flock`, as SMB refuses any other.
 """
 
 import contextlib
@@ -24,9 +26,11 @@ class Lock:
         self._path, self._descriptor = path, _locked(path)
         self._name = f"{socket.gethostname()} {os.getpid()} {os.urandom(8).hex()}".encode()
         try:
-            if _is_in_use(path):
+            if _is_in_use(path, self._holder()):
                 raise BlockingIOError
-            path.write_bytes(self._name)
+            os.ftruncate(self._descriptor, 0)
+            os.pwrite(self._descriptor, self._name, 0)
+            os.fsync(self._descriptor)  # for other nodes to see
         except BaseException:
             os.close(self._descriptor)
             raise
@@ -35,7 +39,10 @@ class Lock:
         self._heart.start()
 
     def is_held(self) -> bool:
-        return _holder(self._path) == self._name
+        try:
+            return os.path.samestat(_status(self._path), os.fstat(self._descriptor)) and self._holder() == self._name
+        except FileNotFoundError:
+            return False
 
     def release(self) -> None:
         self._released.set()
@@ -49,7 +56,10 @@ class Lock:
         while not self._released.wait(BEAT_SECONDS):
             with contextlib.suppress(OSError):
                 if self.is_held():
-                    os.utime(self._path)
+                    os.utime(self._descriptor)
+
+    def _holder(self) -> bytes:
+        return os.pread(self._descriptor, 1024, 0)
 
 
 def _locked(path: Path) -> int:
@@ -68,32 +78,24 @@ def _locked(path: Path) -> int:
         os.close(descriptor)  # its last holder has just removed it
 
 
-def _holder(path: Path) -> bytes:
-    try:
-        return path.read_bytes()
-    except FileNotFoundError:
-        return b""
-
-
-def _is_in_use(path: Path) -> bool:
-    holder = _holder(path)
+def _is_in_use(path: Path, holder: bytes) -> bool:
     if not holder or _has_ended_here(holder):
         return False
     with contextlib.suppress(FileNotFoundError):  # removed meanwhile, so its holder was alive
-        touched = _last_beat(path)
+        touched = _status(path).st_mtime
         silence = max(0.0, time.time() - touched)
         deadline = time.monotonic() + LEASE_SECONDS - silence
         while time.monotonic() < deadline:
             time.sleep(BEAT_SECONDS / 10)
-            if _last_beat(path) != touched:
+            if _status(path).st_mtime != touched:
                 return True
         return False
     return True
 
 
-def _last_beat(path: Path) -> float:
-    with path.open("rb") as file:  # NFS may answer a bare `stat` from its cache
-        return os.fstat(file.fileno()).st_mtime
+def _status(path: Path) -> os.stat_result:
+    with path.open("rb") as file:  # NFS may answer a bare `stat`, or a read, from its cache until the file is opened
+        return os.fstat(file.fileno())
 
 
 def _has_ended_here(holder: bytes) -> bool:

@@ -34,7 +34,9 @@ def prepare() -> None:
     if _shared_memory_is_small():
         os.environ.setdefault("UCX_TLS", "^posix")  # System V segments lie outside /dev/shm
         os.environ.setdefault("MPIR_CVAR_CH4_SHM_POSIX_IQUEUE_NUM_CELLS", "16")
-        os.environ.setdefault("OMPI_MCA_btl_sm_backing_directory", os.environ.get("TMPDIR", "/tmp"))
+        backing = [f"OMPI_MCA_btl_{name}_backing_directory" for name in ("sm", "vader")]  # vader before Open MPI 5
+        if not any(name in os.environ for name in backing):
+            os.environ.update(dict.fromkeys(backing, os.environ.get("TMPDIR", "/tmp")))
 
 
 def _number(variable: str) -> int:

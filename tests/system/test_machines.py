@@ -4,6 +4,7 @@ import ctypes
 import errno
 import fcntl
 import gc
+import io
 import os
 import resource
 import socket
@@ -118,7 +119,8 @@ def test_mpi_spares_a_small_dev_shm(mebibytes, spared, environment, monkeypatch)
     monkeypatch.setattr(os, "statvfs", lambda path: os.statvfs_result([2**20, 2**20, mebibytes, *[0] * 7]))
     environment["MPI_LOCALNRANKS"] = "12"
     launcher.prepare()
-    assert ("UCX_TLS" in environment) == spared
+    for name in ("UCX_TLS", "OMPI_MCA_btl_sm_backing_directory", "OMPI_MCA_btl_vader_backing_directory"):
+        assert (name in environment) == spared
 
 
 @pytest.mark.parametrize("mebibytes", [300, 800])
@@ -185,6 +187,26 @@ def test_a_folder_in_use_is_refused_where_flock_does_not_reach(flock, monkeypatc
     assert theirs.is_held()
     theirs.release()
     assert run(CASE, tmp_path).summary["samples"] == 4
+
+
+def test_the_lock_file_is_used_only_through_the_locked_descriptor_as_smb_demands(monkeypatch, tmp_path):
+    def opened_again(file, *arguments, real=io.open, **options):
+        """It can be opened again, but not read or written."""
+        return io.FileIO(os.open(file, os.O_PATH)) if str(file).endswith(LOCK) else real(file, *arguments, **options)
+
+    monkeypatch.setattr(io, "open", opened_again)
+    assert run(CASE, tmp_path).summary["samples"] == 4
+    assert not (tmp_path / LOCK).exists()
+
+
+def test_a_lock_file_that_is_replaced_is_no_longer_held(tmp_path):
+    ours = lock.Lock(tmp_path / LOCK)
+    (tmp_path / LOCK).unlink()
+    assert not ours.is_held()
+    theirs = lock.Lock(tmp_path / LOCK)
+    ours.release()
+    assert theirs.is_held()
+    theirs.release()
 
 
 def test_the_folder_of_a_job_that_died_on_another_node_is_taken_over(tmp_path):
