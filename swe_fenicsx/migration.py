@@ -13,7 +13,7 @@ from collections.abc import Callable, Mapping
 from types import ModuleType
 from typing import Any
 
-from swe_fenicsx.errors import Diagnostic, switch
+from swe_fenicsx.errors import START_ELSEWHERE, Diagnostic
 
 type Table = Mapping[str, Any]
 
@@ -72,9 +72,13 @@ def warn_of_unfitted(key: str) -> None:
     _warn(f"integrated {key} too coarsely")
 
 
+def warn_of_missing_kicks() -> None:
+    _warn("did not store the stages' kicks, without which paths.h5 does not determine its paths")
+
+
 def _warn(habit: str) -> None:
     cause = f"the checkpoint is from a release that {habit}, and the study goes on in that way"
-    Diagnostic("old-checkpoint", cause, f"To mend that, start again with {switch('overwrite')}").warn()
+    Diagnostic("old-checkpoint", cause, f"To mend that, {START_ELSEWHERE}").warn()
 
 
 def mesh_as_begun[M](build: Callable[[bool], M], matches: Callable[[M], bool]) -> M:

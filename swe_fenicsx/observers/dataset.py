@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from swe_fenicsx import migration
 from swe_fenicsx.formats.dataset import Layout
 from swe_fenicsx.observers.observer import NEVER, RunObserver, RunSetup
 from swe_fenicsx.sampling.accumulator import Accumulator
@@ -31,6 +32,8 @@ class DatasetWriter(RunObserver):
             stages = self.level.stages if self.level.model.noise else None
             layout = Layout(run.samples, times, space.points, space.cells, case, self.level.steps, stages)
             self._dataset = run.open_dataset(layout)
+            if self._dataset and self._dataset.layout.kicks < layout.kicks:
+                migration.warn_of_missing_kicks()
 
     def next_step(self, step: int) -> int:
         """Every step, because dW sums all the increments between two frames."""

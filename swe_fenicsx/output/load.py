@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from swe_fenicsx.errors import InputError
+from swe_fenicsx.errors import InputError, reading
 from swe_fenicsx.formats.tables import FORMAT
 from swe_fenicsx.output.folder import REPORTS
 from swe_fenicsx.output.results import ConvergenceResult, EstimateResult, Result, RunResult
@@ -17,13 +17,11 @@ def load(folder: str | os.PathLike[str]) -> Any:
     report = next((path / name for name in REPORTS.values() if (path / name).is_file()), None)
     if report is None:
         raise InputError(f"the folder {path} holds no finished result")
-    try:
+    with reading(report, f"the result in {path} is damaged, or is not this package's"):
         summary = json.loads(report.read_text())
-        if summary["format"] == FORMAT:
-            return _read(summary, path)
-    except Exception as error:  # json, NumPy, XML and meshio each have their own
-        raise InputError(f"the result in {path} is damaged: {type(error).__name__}: {error}") from None
-    raise InputError(f"{report} has format {summary['format']}, which needs a newer release")
+        if summary["format"] != FORMAT:
+            raise InputError(f"{report} has format {summary['format']}, which needs a newer release")
+        return _read(summary, path)
 
 
 def _read(summary: dict[str, Any], folder: Path) -> Result:

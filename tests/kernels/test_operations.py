@@ -52,6 +52,7 @@ def test_c_agrees_with_numpy(text, in_c):
     ("text", "value"),
     [
         ("max(log(1 + u), -5)", np.nan),
+        ("fmax(log(1 + u), -5)", -5),
         ("sqrt(u) > 1", np.nan),
         ("where(sqrt(u), 1, 2)", np.nan),
         ("where(u > 0, sqrt(u), 7)", 7),

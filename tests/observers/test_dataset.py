@@ -17,7 +17,7 @@ from numpy.polynomial import Polynomial
 from numpy.polynomial.legendre import leggauss
 from scipy.linalg import eigh
 from scipy.special import exprel
-from support import case_file, cli, interval, run, square
+from support import case_file, cli, interval, run, square, warns
 
 import swe_fenicsx as swe
 from swe_fenicsx.formats.dataset import Dataset, Layout
@@ -136,7 +136,8 @@ def test_a_file_that_was_begun_without_kicks_grows_without_them_and_says_so(tmp_
     run(LINE, tmp_path)
     with h5py.File(tmp_path / "paths.h5", "r+") as file:
         del file["kicks"]
-    run(MORE, tmp_path, resume=True)
+    with warns("old-checkpoint", "kicks"):
+        run(MORE, tmp_path, resume=True)
     run(MORE, tmp_path / "new")
     np.testing.assert_allclose(stored(tmp_path), stored(tmp_path / "new"), atol=1e-12)
     with h5py.File(tmp_path / "paths.h5") as file:

@@ -108,7 +108,7 @@ def test_a_study_resumes_on_other_ranks(tmp_path):
 )
 def test_a_changed_case_is_refused_by_name(tables, cause, tmp_path):
     run(CASE, tmp_path)
-    with pytest.raises(swe.InputError, match=cause):
+    with pytest.raises(swe.InputError, match=f"{cause}.* in another folder"):
         run(CASE.replace(**tables), tmp_path, resume=True)
 
 
@@ -171,3 +171,11 @@ def test_a_checkpoint_of_a_later_release_is_not_called_damaged(header, tmp_path)
     with pytest.raises(swe.InputError, match="newer") as refusal:
         run(CASE, tmp_path, resume=True)
     assert not re.search("damaged|overwrite", str(refusal.value))
+
+
+def test_a_result_with_a_file_that_cannot_be_read_is_not_called_damaged(tmp_path):
+    run(CASE, tmp_path)
+    (tmp_path / "energy.csv").unlink()
+    (tmp_path / "energy.csv").mkdir()
+    with pytest.raises(swe.InputError, match=r"^cannot read .*energy\.csv: Is a directory"):
+        swe.load(tmp_path)

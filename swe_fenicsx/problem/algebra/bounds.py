@@ -77,6 +77,8 @@ _EXTENSIONS: dict[str, _Extension] = {
     "abs": iv.absolute,
     "max": iv.maximum,
     "min": iv.minimum,
+    "fmax": iv.maximum,
+    "fmin": iv.minimum,
     "clip": lambda a, low, high: iv.minimum(iv.maximum(a, low), high),
     "mod": partial(iv.remainder, np.floor),
     "fmod": partial(iv.remainder, np.trunc),

@@ -63,7 +63,7 @@ def _indicator(*tests: np.ufunc) -> Callable[..., Any]:
 _FROM_NUMPY = (
     "sin", "cos", "tan", "exp", "log", "sqrt", "abs", "sinh", "cosh", "tanh", "asin", "acos", "atan", "atan2",
     "asinh", "acosh", "atanh", "exp2", "expm1", "log2", "log10", "log1p", "cbrt", "square", "hypot", "sign",
-    "floor", "ceil", "trunc", "mod", "fmod", "heaviside",
+    "floor", "ceil", "trunc", "mod", "fmod", "fmin", "fmax", "heaviside",
 )  # fmt: skip
 RECIPROCALS = {"sec": "cos", "csc": "sin", "cot": "tan", "sech": "cosh", "csch": "sinh", "coth": "tanh"}
 FUNCTIONS = {name: Function(getattr(np, name), getattr(np, name).nin) for name in _FROM_NUMPY} | {
@@ -78,7 +78,7 @@ FUNCTIONS = {name: Function(getattr(np, name), getattr(np, name).nin) for name i
 }
 ALIASES = {
     "ln": "log", "fabs": "abs", "absolute": "abs", "sgn": "sign", "rint": "round", "pow": "^", "power": "^",
-    "minimum": "min", "maximum": "max", "fmin": "min", "fmax": "max", "min_value": "min", "max_value": "max",
+    "minimum": "min", "maximum": "max", "min_value": "min", "max_value": "max",
     "conditional": "where", "logical_and": "and", "logical_or": "or",
 } | {f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")}  # fmt: skip
 DRAWS = ("normal", "uniform")

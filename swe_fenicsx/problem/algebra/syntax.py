@@ -142,7 +142,7 @@ def _joins_conditions(node: ast.expr) -> bool:
 
 def _call(spelling: str, arguments: list[ast.expr]) -> Node[ast.expr]:
     name, count = ALIASES.get(spelling, spelling), len(arguments)
-    if name in ("min", "max") and count > 2:
+    if name in ("min", "max", "fmin", "fmax") and count > 2:
         return name, [ast.Call(ast.Name(name), arguments[:-1], []), arguments[-1]]
     if name == "heaviside" and count == 1:
         return name, [*arguments, ast.Constant(0.5)]

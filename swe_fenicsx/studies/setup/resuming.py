@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from swe_fenicsx import migration
-from swe_fenicsx.errors import InputError, switch
+from swe_fenicsx.errors import START_ELSEWHERE, InputError
 from swe_fenicsx.noise.normals import SeededNormals
 from swe_fenicsx.problem.algebra.expression import Expression
 from swe_fenicsx.problem.case import Case
@@ -59,11 +59,7 @@ def check_case(saved: Checkpoint, asked: Metadata) -> None:
         changes.append("the observables were in another order")
     if not changes and command == "estimate" and new["estimate"]["tolerance"] > old["estimate"]["tolerance"]:
         changes.append(f"estimate.tolerance was {old['estimate']['tolerance']:g}, and can only be lowered")
-    reached = max(
-        (span.stop for total in saved.accumulators for span in (*total.done, *total.unfinished)),
-        default=0,
-    )
-    if command != "estimate" and new["ensemble"]["samples"] < reached:
+    if command != "estimate" and new["ensemble"]["samples"] < saved.reached:
         changes.append(f"ensemble.samples was {old['ensemble']['samples']}, and can only grow")
     if changes:
         raise _refusal(f"cannot resume, as the case has changed: {'; '.join(changes[:5])}")
@@ -118,8 +114,7 @@ def _weighted_draws(distribution: str) -> float:
 
 
 def _refusal(cause: str) -> InputError:
-    restart = f"{switch('overwrite')} in place of {switch('resume')}"
-    return InputError(f"{cause}. Restore that, or start again with {restart}")
+    return InputError(f"{cause}. Restore that, or {START_ELSEWHERE}")
 
 
 def _differences(old: Any, new: Any, free: tuple[str, ...], key: str = "") -> Iterator[str]:
