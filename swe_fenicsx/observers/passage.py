@@ -18,7 +18,7 @@ import numpy as np
 from scipy.special import bdtr
 
 from swe_fenicsx.arrays import Array, Indices
-from swe_fenicsx.errors import Diagnostic, switch
+from swe_fenicsx.errors import START_ELSEWHERE, Diagnostic
 from swe_fenicsx.formats.charts import Chart, bands, label_plainly, panel_for_each
 from swe_fenicsx.formats.series import Survival
 from swe_fenicsx.formats.tables import Summary, read_columns, write_csv
@@ -172,7 +172,7 @@ def _every_sample(total: Accumulator, key: str, name: str) -> Array | None:
         "uncensored-checkpoint",
         f"observables.{name}: the checkpoint is from a release that counted a sample as waiting after another exit "
         "had stopped it, so the rate is too low and the survival curve too high",
-        f"Start again with {switch('overwrite')}",
+        f"To mend that, {START_ELSEWHERE}",
     ).warn()
     return None
 

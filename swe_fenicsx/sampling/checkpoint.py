@@ -12,6 +12,7 @@ import numpy as np
 from swe_fenicsx import migration
 from swe_fenicsx.errors import START_ELSEWHERE, InputError, ResumableError, reading
 from swe_fenicsx.sampling.accumulator import Accumulator
+from swe_fenicsx.sampling.extremes import Extremes
 from swe_fenicsx.sampling.moments import Moments
 
 FORMAT = 1
@@ -108,6 +109,7 @@ def _packed(total: Accumulator, prefix: str, arrays: dict[str, Any]) -> dict[str
     for name, blocks in total.rows.items():
         arrays[f"{prefix}.{name}.rows"] = np.concatenate([block for _, block in blocks])
         arrays[f"{prefix}.{name}.blocks"] = np.array([(first, len(block)) for first, block in blocks])
+    arrays |= {f"{prefix}.{name}.extremes": extremes.values for name, extremes in total.extremes.items()}
     for batch, saved in total.unfinished.items():
         arrays |= {f"{prefix}.at{batch.start}.{k}": array for k, array in enumerate(saved.values())}
     return {
@@ -116,6 +118,7 @@ def _packed(total: Accumulator, prefix: str, arrays: dict[str, Any]) -> dict[str
         "moments": list(total.moments),
         "counts": {name: moments.count for name, moments in total.moments.items()},
         "rows": list(total.rows),
+        "extremes": {name: extremes.count for name, extremes in total.extremes.items()},
         "shapes": total.shapes,
         "defect": total.defect,
         "seconds": total.seconds,
@@ -128,6 +131,8 @@ def _unpacked(entry: dict[str, Any], prefix: str, arrays: Any) -> Accumulator:
     for name in entry["moments"]:
         count = entry["counts"][name]
         total.moments[name] = Moments(count, arrays[f"{prefix}.{name}.mean"], arrays[f"{prefix}.{name}.squares"])
+    for name, count in entry.get("extremes", {}).items():
+        total.extremes[name] = Extremes(count, arrays[f"{prefix}.{name}.extremes"])
     for name in entry["rows"]:
         firsts, lengths = arrays[f"{prefix}.{name}.blocks"].T
         blocks = np.split(arrays[f"{prefix}.{name}.rows"], np.cumsum(lengths)[:-1])

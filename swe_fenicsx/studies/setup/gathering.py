@@ -16,6 +16,8 @@ def gathered(case: Case) -> Case:
 
             with blaming(".".join(keys)):
                 change: Any = plain_callable(value, case.domain.dimension)
+            if hasattr(value, "origin"):
+                vars(change)["origin"] = value.origin
             for key in reversed(keys):
                 change = {key: change}
             changes = merged(changes, change)
