@@ -88,7 +88,8 @@ def test_a_path_on_the_modes_of_a_box_goes_on_without_loss(make, walls):
     tables = {"space": {"element": "spectral"}, "walls": {"all": walls}, "ensemble": {"samples": 1}}
     case = make(6, 16, noise={"s": 1.5, "correlation_length": 0.1}, **tables)
     first = support.run(case)
-    later = support.run(case.replace(equation={"u0": first.function("u_path0"), "v0": first.function("v_path0")}))
+    ended = {"u0": first.function("u_path0"), "v0": first.function("v_path0")}
+    later = support.run(case.replace(equation=ended, ensemble={"seed": 2}))
     assert later.energy.mean[0] == pytest.approx(first.energy.mean[-1], rel=1e-10)
 
 
