@@ -2,20 +2,29 @@
 
 A study ends by the rules with which it began, so that all its samples solve one problem. The first release, commit
 2257864, had three rules that have since been corrected: it did not subdivide cells for rough data, it cut sine noise
-off early, and it took an empty [noise] table for no noise.
+off early, and it took an empty [noise] table for no noise. Later corrections have names, in `CORRECTIONS`, and a
+checkpoint lists those with which it began.
 
 Statistics that an older release did not record cannot be made up, so the code that reads them does without.
 """
 
 import importlib
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from types import ModuleType
 from typing import Any
 
 from swe_fenicsx.errors import START_ELSEWHERE, Diagnostic
 
 type Table = Mapping[str, Any]
+
+CORRECTIONS = {
+    "correlation length": "multiplied the noise's correlation length by the speed",
+    "flux": "applied a wall's flux to whole facets only",
+    "dual norm": "added 1 to Λ in the H⁻¹ norm, whatever the units",
+    "sav": "took 1 for the constant of sav, whatever the units",
+}
+"""By name, each with what the releases before it did. The names are part of the checkpoint's format."""
 
 _LATER_KEYS = {"time": {"stages": 1}, "output": {"every": 1, "dataset": False}}
 """Keys of a case that older checkpoints lack, with the values that were then built in. None needs no entry."""
@@ -40,12 +49,26 @@ def complete_checkpoint(header: dict[str, Any]) -> None:
     """Add what an older checkpoint's header lacks."""
     metadata = header["notes"]
     metadata.setdefault("subdivides", False)
+    metadata.setdefault("corrections", [])
+    metadata.setdefault("norm_units", [1.0, 1.0, 1.0])
     for name, table in metadata["case"].items():
         metadata["case"][name] = _LATER_KEYS.get(name, {}) | table
     for entry in header["tallies"]:
         entry.setdefault("counts", dict.fromkeys(entry["moments"], sum(stop - start for start, stop in entry["done"])))
         entry.setdefault("shapes", {})
         entry.setdefault("unfinished", [])
+
+
+def former_rules(corrections: Collection[str]) -> frozenset[str]:
+    """The names of the corrections that a study must do without, if it began with these."""
+    return frozenset(CORRECTIONS).difference(corrections)
+
+
+def keeps(rule: str, former: Collection[str]) -> bool:
+    """Whether this is one of a study's `former` rules. It warns if so, so ask only where the correction matters."""
+    if rule in former:
+        _warn(CORRECTIONS[rule])
+    return rule in former
 
 
 def first_release_noise(stored: Table, current: Table, given: Table) -> Table:
