@@ -10,13 +10,14 @@ from swe_fenicsx.errors import InputError
 from swe_fenicsx.noise.kinds import law_of
 from swe_fenicsx.noise.normals import Normals
 from swe_fenicsx.noise.thermal import ThermalDraw
-from swe_fenicsx.operators.operators import Operators
-from swe_fenicsx.problem.case import Case
+from swe_fenicsx.operators.operators import Operators, Powers
+from swe_fenicsx.problem.case import Case, former_rules
 from swe_fenicsx.problem.constant_mode import require_finite_draws
 from swe_fenicsx.problem.schemes import SCHEMES
 from swe_fenicsx.schemes.scheme import SchemeSetup
 from swe_fenicsx.schemes.stages import RADAU
 from swe_fenicsx.schemes.state import State
+from swe_fenicsx.spaces.crossing import crossing_time
 from swe_fenicsx.spaces.functionals.observables import Functionals
 from swe_fenicsx.spaces.space import Space
 
@@ -32,16 +33,20 @@ class Data:
         require_finite_draws(case, space.mesh)
         self.initial = InitialData(case, space)
         self.terms, self.has_balance = terms_of(case, space), has_balance(case)
+        self.crossing_time = crossing_time(case.equation.speed, space.mesh)
 
 
 class Model:
-    """The equation, discrete in space: the data, with the functions of Λ_h, the force and the noise."""
+    """The equation, discrete in space: the data, with the functions of Λ_h, the force and the noise.
 
-    def __init__(self, data: Data, operators: Operators) -> None:
+    `colouring` is the operator whose power colours `laplacian` noise.
+    """
+
+    def __init__(self, data: Data, operators: Operators, colouring: Powers) -> None:
         case, thermal = data.case, data.case.equation.thermal
         self.case, self.data, self.space, self.operators = case, data, data.space, operators
         self.force = self.space.force(case.equation.nonlinearity)
-        self.noise = law_of(case, operators)
+        self.colouring, self.noise = colouring, law_of(case, operators, colouring)
         self.thermal = ThermalDraw(thermal, operators) if thermal and thermal.temperature else None
 
 
@@ -53,9 +58,8 @@ class Level:
         self.model, self.steps, self.method = model, steps, SCHEMES[scheme]
         self.tau, self.stages = case.time.end / steps, RADAU[case.time.stages]
         substeps = steps * len(self.stages)
-        setup = SchemeSetup(
-            model.operators, case.equation.nonlinearity, model.force, substeps, case.solver.petsc_options
-        )
+        f, options, rules = case.equation.nonlinearity, case.solver.petsc_options, former_rules(case)
+        setup = SchemeSetup(model.operators, f, model.force, substeps, options, model.data.crossing_time, rules)
         self.step = Step(self.method, setup, model.data.terms, self.tau, self.stages)
 
     def start(self, samples: Indices, normals: Normals, thermal: tuple[Array, Array] | None = None) -> State:

@@ -1,4 +1,7 @@
-"""δW = amplitude · (κ² + Λ_h)^(−s/2) P_h(white increment), on any domain."""
+"""δW = amplitude · (κ² + A)^(−s/2) P_h(white increment), on any domain.
+
+With a correlation length 1/κ, A is −Δ_h, which has no speed in it. Without one, A is Λ_h.
+"""
 
 import numpy as np
 import scipy.sparse as sp
@@ -6,7 +9,7 @@ import scipy.sparse as sp
 from swe_fenicsx.arrays import Array, Map
 from swe_fenicsx.kernels.sparse import Matrix
 from swe_fenicsx.noise.law import Law
-from swe_fenicsx.operators.operators import Operators, extension_of_loads
+from swe_fenicsx.operators.operators import Operators, Powers, extension_of_loads
 from swe_fenicsx.problem.sections import Noise
 from swe_fenicsx.spaces.space import Space
 
@@ -15,12 +18,14 @@ class LaplacianNoise(Law):
     """White noise is the load Hz, for standard normals z and HHᵀ = M.
 
     One normal per eigenvector would make the path depend on the signs that LAPACK gives the eigenvectors.
+    A is `colouring` divided by `scale`.
     """
 
-    def __init__(self, settings: Noise, operators: Operators) -> None:
+    def __init__(self, settings: Noise, operators: Operators, colouring: Powers, scale: float) -> None:
         super().__init__(settings, operators)
-        self.normal_count = operators.space.dofs
-        self._colour = operators.power(settings.shift, settings.s / 2, settings.modes)
+        self.normal_count, self._scale = operators.space.dofs, scale
+        self._spectrum = colouring.spectrum
+        self._colour = colouring.power(settings.shift, settings.s / 2, settings.modes, scale)
 
     def white(self, normals: Array) -> Array:
         return self.operators.space.white_noise(normals)
@@ -40,12 +45,15 @@ class LaplacianNoise(Law):
     def leading_directions(self, count: int, rng: np.random.Generator) -> Array:
         """One step of subspace iteration with the map from normals to increments, and its adjoint."""
         space, coefficients = self.operators.space, self.operators.coefficients
-        increments = self.increment(self.white(rng.standard_normal((self.normal_count, count))), 1.0)
-        back = coefficients(self.colour(space.mass @ coefficients(self.modulated(increments))))
+        white = self.white(rng.standard_normal((self.normal_count, count)))
+        increments = self.increment(white, 1.0)
+        load = space.mass @ coefficients(self.modulated(increments))
+        load *= np.abs(white).max() / (np.abs(load).max() or 1)  # `colour` may work in single precision
+        back = coefficients(self.colour(load))
         return np.linalg.qr(space.mass_root.T @ back)[0]
 
     def trace(self) -> tuple[float, float]:
         noise = self.settings
-        if isinstance(noise.amplitude, float) and (spectrum := self.operators.spectrum(noise.modes)) is not None:
-            return float(noise.amplitude**2 * np.sum((noise.shift + spectrum) ** -noise.s)), 0.0
+        if isinstance(noise.amplitude, float) and (spectrum := self._spectrum(noise.modes)) is not None:
+            return float(noise.amplitude**2 * np.sum((noise.shift + spectrum / self._scale) ** -noise.s)), 0.0
         return super().trace()

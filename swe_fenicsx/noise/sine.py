@@ -1,4 +1,4 @@
-"""δW = amplitude · Σ (κ² + λ_j)^(−s/2) δβ_j P_h e_j, over the exact eigenpairs of a box: the paper's noise."""
+"""δW = amplitude · Σ (κ² + λ_j)^(−s/2) δβ_j P_h e_j, over the exact eigenpairs of −Δ on a box: the paper's noise."""
 
 import numpy as np
 import scipy.sparse as sp

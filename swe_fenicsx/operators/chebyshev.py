@@ -69,6 +69,9 @@ class Chebyshev:
     def coefficients(self, x: Array, accuracy: float = 0.0) -> Array:
         return x
 
+    def coordinates(self, coefficients: Array) -> Array:
+        return coefficients
+
     def project(self, load: Array) -> Array:
         return self._project(load)
 
@@ -92,12 +95,12 @@ class Chebyshev:
         with blaming_graded_mesh(self.space):
             return SeriesPair(self._recurrence, self._unit, *chebyshev_series([g, h], self.highest), accuracy)
 
-    def power(self, shift: float, exponent: float, modes: int | None = None) -> Map:
+    def power(self, shift: float, exponent: float, modes: int | None = None, scale: float = 1.0) -> Map:
         if modes is not None and modes < self.space.dofs:
             values, vectors = self._lowest_modes(modes)
-            factors = (shift + values[:, None]) ** -exponent
+            factors = (shift + values[:, None] / scale) ** -exponent
             return lambda load: vectors.T @ (factors * (vectors @ load))
-        power = Power(shift, exponent)
+        power = Power(shift, exponent, scale)
         sums = self._planned.get(power) or self._resolvent_sums(power)
         first, *rest = [self._solves(terms) for terms in sums] or [self._project]
 

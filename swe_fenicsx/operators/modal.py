@@ -29,6 +29,9 @@ class Modal:
     def coefficients(self, x: Array, accuracy: float = 0.0) -> Array:
         return x
 
+    def coordinates(self, coefficients: Array) -> Array:
+        return self.project(self.space.mass @ coefficients)
+
     def corrected(self, coefficients: Array, x: Array, change: Array, accuracy: float) -> Array:
         """The coefficients of x, given those of x + change. The change is needed only to a relative `accuracy`."""
         return x
@@ -51,8 +54,8 @@ class Modal:
     def pair(self, g: SpectralFunction, h: SpectralFunction, accuracy: float) -> "DiagonalPair":
         return DiagonalPair(g(self.eigenvalues), h(self.eigenvalues), self)
 
-    def power(self, shift: float, exponent: float, modes: int | None = None) -> Map:
-        factors = (shift + self.eigenvalues[:, None]) ** -exponent
+    def power(self, shift: float, exponent: float, modes: int | None = None, scale: float = 1.0) -> Map:
+        factors = (shift + self.eigenvalues[:, None] / scale) ** -exponent
         factors[np.argsort(self.eigenvalues, kind="stable")[modes or len(factors) :]] = 0
         return lambda load: factors * self.project(load)
 

@@ -32,7 +32,17 @@ class Pair(Protocol):
         """Subtracts `each_of_load` from u and v, in place. Returns u's new coefficients, given the old ones."""
 
 
-class Operators(Protocol):
+class Powers(Protocol):
+    """What the noise needs of an operator A, which is Λ_h or −Δ_h."""
+
+    def power(self, shift: float, exponent: float, modes: int | None = None, scale: float = 1.0) -> Map:
+        """load ↦ (shift + A/scale)^(−exponent) project(load), on the lowest `modes` modes if that is given."""
+
+    def spectrum(self, modes: int | None = None) -> Array | None:
+        """The lowest `modes` eigenvalues, or all of them. None if they would cost too much."""
+
+
+class Operators(Powers, Protocol):
     name: str
     highest: float
     """An upper bound on the spectrum."""
@@ -56,6 +66,9 @@ class Operators(Protocol):
     def coefficients(self, x: Array, accuracy: float = 0.0) -> Array:
         """From coordinates to the space's coefficients. A looser relative `accuracy` may save work."""
 
+    def coordinates(self, coefficients: Array) -> Array:
+        """The inverse of `coefficients`."""
+
     def project(self, load: Array) -> Array:
         """The member of V_h with this load: P_h."""
 
@@ -70,12 +83,6 @@ class Operators(Protocol):
 
     def pair(self, g: SpectralFunction, h: SpectralFunction, accuracy: float) -> Pair:
         """Each function is approximated to `accuracy` times its largest value."""
-
-    def power(self, shift: float, exponent: float, modes: int | None = None) -> Map:
-        """load ↦ (shift + Λ_h)^(−exponent) project(load), on the lowest `modes` modes if that is given."""
-
-    def spectrum(self, modes: int | None = None) -> Array | None:
-        """The lowest `modes` eigenvalues, or all of them. None if they would cost too much."""
 
 
 def extension_of_loads(coarse: Operators, fine: Space, prolongation: sp.csr_array) -> Map:

@@ -33,10 +33,11 @@ type ResolventSum = list[tuple[Resolvent, float]]
 
 @dataclass(frozen=True)
 class Power:
-    """(shift + Λ_h)^(−exponent)"""
+    """(shift + Λ_h/scale)^(−exponent)"""
 
     shift: float
     exponent: float
+    scale: float = 1.0
 
     @property
     def whole(self) -> int:
@@ -47,15 +48,16 @@ class Power:
         return self.exponent - self.whole > 1e-8
 
     def whole_sums(self, highest: float, mass_unit: float) -> list[ResolventSum]:
-        unit = (self.shift + highest) * mass_unit
-        return self.whole * [[(Resolvent(self.shift, unit, np.float64), 1 / unit)]]
+        shift = self.shift * self.scale
+        unit = (shift + highest) * mass_unit
+        return self.whole * [[(Resolvent(shift, unit, np.float64), self.scale / unit)]]
 
     def fractional_sum(self, lowest: float, highest: float, mass_unit: float) -> ResolventSum:
         """The partial fractions of the fractional part. A term is in single precision if that meets POWER_ACCURACY."""
-        ends = self.shift + lowest, self.shift + highest
+        ends = self.shift + lowest / self.scale, self.shift + highest / self.scale
         poles, weights = partial_fractions(self.exponent - self.whole, *ends, POWER_ACCURACY)
         terms = []
-        for shift, weight in zip(self.shift + poles, weights, strict=True):
+        for shift, weight in zip((self.shift + poles) * self.scale, weights * self.scale, strict=True):
             unit = (shift + highest) * mass_unit
             rounding = OPERATION_ROUNDING * math.sqrt((shift + highest) / (shift + lowest))
             real: Real = np.float32 if rounding < POWER_ACCURACY else np.float64

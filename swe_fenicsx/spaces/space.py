@@ -127,5 +127,9 @@ class Space(ABC):
         """Weights z_j of the box's first modes^d eigenfunctions ↦ the load of Σ z_j e_j, without aliasing."""
 
     @abstractmethod
+    def at_unit_speed(self) -> tuple[Self, Array | None]:
+        """V_h with −Δ_h for Λ_h. If its basis is another, also the orthogonal matrix from its coefficients to ours."""
+
+    @abstractmethod
     def prolongation(self, coarse: Self) -> sp.csr_array:
         """The embedding of a nested coarser space of the same kind. Its transpose restricts loads."""

@@ -11,9 +11,11 @@ from swe_fenicsx.arrays import Array
 from swe_fenicsx.diagnostics.linear_model.oscillators import Excitation, Oscillators
 from swe_fenicsx.dynamics.terms import linearisations
 from swe_fenicsx.geometry.mesh import Mesh
+from swe_fenicsx.noise.kinds import removed_speed
 from swe_fenicsx.problem.case import Case, sine_mode_count
 from swe_fenicsx.problem.data import evaluate
 from swe_fenicsx.problem.sections import Coefficient
+from swe_fenicsx.spaces.crossing import mean_speed
 
 
 class LinearModel:
@@ -44,9 +46,8 @@ class LinearModel:
     def noise_spectrum(self, eigenvalues: Array) -> Array:
         """The noise's variance per unit time in forced modes with these eigenvalues, at its largest amplitude."""
         noise = self.case.noise
-        if noise.kind == "sine":  # its spectrum is that of the Laplacian without the speed
-            eigenvalues = eigenvalues / self.slowest_speed**2
-        return self._amplitude**2 * (noise.shift + eigenvalues) ** -noise.s
+        speed = self.slowest_speed if noise.kind == "sine" else mean_speed(removed_speed(self.case), self.mesh)
+        return self._amplitude**2 * (noise.shift + eigenvalues / speed**2) ** -noise.s
 
     def noise(self, lowest: Array) -> Excitation:
         """The additive noise, in the modes with these `lowest` eigenvalues."""
@@ -67,12 +68,7 @@ class LinearModel:
 
     @cached_property
     def _mean_speed(self) -> float:
-        """The constant speed that gives as many modes: their number grows with ∫c^(−d)."""
-        mesh, speed = self.mesh, self.case.equation.speed or 1.0
-        if isinstance(speed, float):
-            return speed
-        slowness = evaluate(speed, "equation.speed", mesh.centres) ** -mesh.dimension
-        return float((mesh.volumes @ slowness / mesh.measure) ** (-1 / mesh.dimension))
+        return mean_speed(self.case.equation.speed, self.mesh)
 
     @cached_property
     def _amplitude(self) -> float:

@@ -145,6 +145,9 @@ class BoxSpace(Space):
     def sine_loads(self, modes: int) -> Map:
         return _selection(self.modes, [modes] * len(self.modes)).__matmul__
 
+    def at_unit_speed(self) -> tuple[BoxSpace, None]:
+        return BoxSpace(self.grid, [axis.condition for axis in self.axes], 1.0, self._dealias, self._subdivide), None
+
     def prolongation(self, coarse: BoxSpace) -> sp.csr_array:
         return _selection(self.modes, coarse.modes)
 

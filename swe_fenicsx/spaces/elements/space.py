@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from copy import copy
 from functools import cache, cached_property, partial
 
 import numpy as np
@@ -53,6 +54,7 @@ class LagrangeSpace(Space):
         walls: Walls | None = None,
         speed: float | Coefficient | None = None,
         subdivide: bool = True,
+        former_rules: frozenset[str] = frozenset(),
     ) -> None:
         self.mesh, self.degree, self.h, self._grid = mesh, degree, mesh.diameter, grid
         self.boundary, self.speed, self._subdivide = Boundary(walls or {}, mesh), speed, subdivide
@@ -77,16 +79,16 @@ class LagrangeSpace(Space):
         if fixed_at_zero(walls or {}) and speed is None:
             self.mass, self.stiffness = fenics.FunctionSpace.on(mesh, degree).matrices(self._unknown)
         else:
-            self._assemble(nodes)
+            self._assemble(nodes, former_rules)
 
     def _floating(self) -> Indices:
         of_node = np.empty(len(self.points), np.intp)
         of_node[self.cells] = self.boundary.floating[self.mesh.cells[:, :1]]
         return of_node[self._unknown]
 
-    def _assemble(self, nodes: Nodes) -> None:
+    def _assemble(self, nodes: Nodes, former_rules: frozenset[str]) -> None:
         """Assembles over all nodes first: the lift needs the constrained ones, and periodic sides must be summed."""
-        mass, stiffness = fenics.FunctionSpace.on(self.mesh, self.degree).matrices(np.arange(len(self.points)))
+        mass, stiffness = self._on_all_nodes()
         if isinstance(self.speed, float):
             stiffness *= self.speed**2
         elif self.speed is not None:
@@ -94,13 +96,25 @@ class LagrangeSpace(Space):
             stiffness = speed.stiffness(self.degree, self.cells)
             self.unseen["equation.speed"] = speed.unseen(self.boundary.without_flux)
         spread = self._spread
-        self.mass, self.stiffness = (sp.csr_array(spread.T @ m @ spread).sorted_indices() for m in (mass, stiffness))
-        if (fluxes := nodes.fluxes()).any():
+        self.mass, self.stiffness = self._on_dofs(mass), self._on_dofs(stiffness)
+        if (fluxes := nodes.fluxes(former_rules)).any():
             self.flux = spread.T @ fluxes[:, None]
         if (values := nodes.values()[:, None]).any():
             values -= spread @ static_solver(self.stiffness, self.floating)(spread.T @ (stiffness @ values))
             self.lift = self.lifted(values, max(0.0, float(np.vdot(values, stiffness @ values))) / 2)
         self.unseen |= nodes.unseen()
+
+    def _on_all_nodes(self) -> list[sp.csr_array]:
+        """M, and K for the speed 1."""
+        return fenics.FunctionSpace.on(self.mesh, self.degree).matrices(np.arange(len(self.points)))
+
+    def _on_dofs(self, matrix: sp.csr_array) -> sp.csr_array:
+        return sp.csr_array(self._spread.T @ matrix @ self._spread).sorted_indices()
+
+    def at_unit_speed(self) -> tuple[LagrangeSpace, None]:
+        other = copy(self)
+        other.speed, other.stiffness, other.lift = None, self._on_dofs(self._on_all_nodes()[1]), None
+        return other, None
 
     @cached_property
     def _spread(self) -> sp.csr_array:

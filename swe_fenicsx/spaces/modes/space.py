@@ -40,7 +40,7 @@ class ModeSpace(Space):
         self.eigenvalues, self.dofs = basis.eigenvalues, len(basis.eigenvalues)
         self.lift, self.unseen = self._elements.lift, self._elements.unseen
         self.flux = None if self._elements.flux is None else self._shapes.T @ self._elements.flux
-        self.h = float(basis.next_eigenvalue**-0.5)
+        self.h = float(basis.next_eigenvalue**-0.5) * basis.slowest
         self.mass = sp.eye_array(self.dofs, format="csr")
         self.stiffness = sp.diags_array(self.eigenvalues, format="csr")
 
@@ -95,6 +95,14 @@ class ModeSpace(Space):
         if count * self.dofs > DENSE_ENTRIES:
             return loads
         return np.hstack([loads(block) for block in identity_blocks(count, BLOCK)]).__matmul__
+
+    def at_unit_speed(self) -> tuple[ModeSpace, Array]:
+        """Its basis holds the Ritz vectors of −Δ in the span of these modes."""
+        elements = self._elements.at_unit_speed()[0]
+        eigenvalues, change = np.linalg.eigh(self._shapes.T @ (elements.stiffness @ self._shapes))
+        eigenvalues[: elements.constant_modes] = 0
+        basis = Basis(elements, eigenvalues, self._shapes @ change, self.basis.wave_number**2)
+        return ModeSpace(basis, replace(self.rule, table=self.rule.table @ change)), change
 
     def prolongation(self, coarse: ModeSpace) -> sp.csr_array:
         return sp.eye_array(self.dofs, coarse.dofs, format="csr")

@@ -9,7 +9,7 @@ from swe_fenicsx.diagnostics.checks import report
 from swe_fenicsx.diagnostics.typical_states import typical_states
 from swe_fenicsx.dynamics.level import Data, Level, Model
 from swe_fenicsx.geometry.mesh import Mesh
-from swe_fenicsx.noise.kinds import powers
+from swe_fenicsx.noise.kinds import colouring_of, powers_of_lambda
 from swe_fenicsx.operators import choice
 from swe_fenicsx.problem.case import Case, sine_mode_count
 from swe_fenicsx.problem.schema import blaming
@@ -95,9 +95,10 @@ class Builder:
     ) -> list[list[Level]]:
         """For each scheme, a level for each entry of `work`, all on one model."""
         data, name = self.data(resolution), back_end or self.back_end(resolution, work, schemes)
-        operators = choice.build(name, data.space, self._communicator, powers(self._case, data.space.dofs))
+        operators = choice.build(name, data.space, self._communicator, powers_of_lambda(self._case, data.space.dofs))
+        colouring = colouring_of(self._case, operators, self._communicator)
         with self._communicator.together():
-            model = Model(data, operators)
+            model = Model(data, operators, colouring)
             levels = [[Level(model, steps, scheme) for steps, _ in work] for scheme in schemes]
         report(model, self._communicator)
         return levels
