@@ -1,4 +1,4 @@
-"""Boundary conditions and initial data that do not fit together, so that the energy has no limit under refinement."""
+"""Walls that do not fit the mesh, and walls and initial data that do not fit together."""
 
 from collections.abc import Iterator
 from itertools import chain, islice
@@ -10,19 +10,52 @@ from swe_fenicsx.diagnostics.checks import MeshedCase, check_of
 from swe_fenicsx.errors import Diagnostic
 from swe_fenicsx.problem.boundary import Boundary
 from swe_fenicsx.problem.case import Case
+from swe_fenicsx.problem.coverage import Coverage
 from swe_fenicsx.problem.data import evaluate
 from swe_fenicsx.problem.messages import place
 from swe_fenicsx.problem.sections import is_zero
-from swe_fenicsx.problem.walls import SIDES, fixed_at_zero
+from swe_fenicsx.problem.walls import REST, SIDES, fixed_at_zero
 
 NEGLIGIBLE = 1e-3
 """A jump below this share of the largest value gets no warning."""
+WRONG_LENGTH = 0.01
+"""There is a warning if a stretch of a wall loses or gains over this share of its length."""
 _GROWS = "energy grows without bound as the mesh is refined"
 
 
 @check_of(MeshedCase)
+def _lengths(subject: MeshedCase) -> Iterator[Diagnostic]:
+    """The rest of the boundary is named only if no `where` is, since it gains what they lose."""
+    walls = subject.case.walls
+    if fixed_at_zero(walls) or not (names := [name for name, wall in walls.items() if wall.where is not None]):
+        return
+    boundary = Boundary(walls, subject.mesh)
+    for name in boundary.left_to_rounding():
+        yield Diagnostic(
+            "wall-length",
+            f"walls.{name} takes only some facets of a slanted side, as rounding decides its `where` there",
+            "Leave a margin, as in x + y > 0.999 for x + y >= 1",
+        )
+    found = [diagnostic for name in names for diagnostic in _wrong_length(boundary.coverage, name)]
+    yield from found or _wrong_length(boundary.coverage, REST)
+
+
+def _wrong_length(coverage: Coverage, name: str) -> Iterator[Diagnostic]:
+    """Of the wall's first stretch that is too far off."""
+    misfits = (one for one in coverage.misfits(name) if one.lost + one.gained > WRONG_LENGTH * one.asked > 0)
+    for asked, lost, gained, spot in islice(misfits, 1):
+        moved = f", with {gained:.4g} of that outside it" if lost and gained else ""
+        yield Diagnostic(
+            "wall-length",
+            f"walls.{name} asks for a stretch of length {asked:.4g} and gets {asked - lost + gained:.4g}{moved}: "
+            f"the facet at {place(spot)} cannot hold two conditions",
+            "Let each `where` end at a vertex of the mesh and overlap no other wall, or refine the mesh",
+        )
+
+
+@check_of(MeshedCase)
 def _boundary_conditions(subject: MeshedCase) -> Iterator[Diagnostic]:
-    """Only the first misfit is reported."""
+    """With these misfits the energy has no limit under refinement. Only the first is reported."""
     case, mesh = subject.case, subject.mesh
     points = np.vstack([mesh.points, mesh.centres])
     rim = np.unique(mesh.boundary)

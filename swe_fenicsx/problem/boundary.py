@@ -9,13 +9,13 @@ import numpy as np
 from swe_fenicsx.arrays import Array, Indices, Mask
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.geometry.mesh import Mesh
-from swe_fenicsx.problem.data import Profile, evaluate
+from swe_fenicsx.problem.coverage import Coverage
+from swe_fenicsx.problem.data import Profile
 from swe_fenicsx.problem.messages import nearest, place, quoted
-from swe_fenicsx.problem.sections import is_random
+from swe_fenicsx.problem.sections import Coefficient, is_random
+from swe_fenicsx.problem.segments import Segments
 from swe_fenicsx.problem.walls import FIXED, REST, SIDES, Wall, Walls, on_side
-
-_INSET = 1e-6
-"""A `where` is also tested this fraction of a facet's length from its ends, so that < and <= select the same facets."""
+from swe_fenicsx.problem.where import Where
 
 
 @dataclass(frozen=True)
@@ -38,22 +38,44 @@ class Piece:
 
 
 class Boundary:
-    """Each facet belongs to one of the `pieces`. The constructor refuses walls that do not fit the mesh."""
+    """Each facet belongs to one of the `pieces`, but a flux may act on a part of any free facet: see `fluxes`.
+
+    The constructor refuses walls that do not fit the mesh.
+    """
 
     def __init__(self, walls: Walls, mesh: Mesh) -> None:
         self.mesh, self._walls = mesh, walls
-        chosen = {name: self._chosen(name, wall) for name, wall in walls.items() if name != REST}
+        self._wheres = {name: self._where(name, wall.where) for name, wall in walls.items() if wall.where is not None}
+        chosen = {name: self._chosen(name) for name in walls if name != REST}
         self._close_gaps(chosen)
-        taken = np.zeros(len(mesh.boundary), bool)
-        for name, mask in chosen.items():
+        self._owned = chosen | {REST: ~np.any([np.zeros(len(mesh.boundary), bool), *chosen.values()], axis=0)}
+        for name in chosen:
             self._require_own_facets(name, chosen)
-            taken |= mask
-        chosen[REST] = ~taken
-        pieces = (Piece(name, walls.get(name, FIXED), mesh.boundary[mask]) for name, mask in chosen.items())
-        self.pieces = [piece for piece in pieces if len(piece.facets)]
-        for piece, part in product(self.pieces, ("value", "flux")):
-            _require_repeatable(piece.profile(part), mesh.points[piece.facets].mean(axis=1))
+        self._pieces = [Piece(name, walls.get(name, FIXED), mesh.boundary[mask]) for name, mask in self._owned.items()]
+        self.pieces = [piece for piece in self._pieces if len(piece.facets)]
+        for piece, part in product(self._pieces, ("value", "flux")):
+            if (profile := piece.profile(part)) and len(points := self._middles(piece)):
+                _require_repeatable(profile, points)
         self.periodic_axes = self._periodic_axes(chosen)
+
+    @cached_property
+    def coverage(self) -> Coverage:
+        return Coverage(self._walls, self.mesh, self._wheres, self._owned)
+
+    def fluxes(self) -> list[tuple[Piece, Segments]]:
+        """Each wall that has a flux, with the segments on which that acts. The wall need not own any facet."""
+        pieces = [piece for piece in self._pieces if piece.wall.flux]
+        found = [(piece, self.coverage.segments[self.coverage.acting[piece.name]]) for piece in pieces]
+        return [(piece, segments) for piece, segments in found if len(segments)]
+
+    def fluxes_by_facets(self) -> list[tuple[Piece, Segments]]:
+        """The same for an older checkpoint, in which a flux acts on the facets that its wall owns."""
+        return [(piece, Segments.of(self.mesh)[self._owned[piece.name]]) for piece in self.pieces if piece.wall.flux]
+
+    def left_to_rounding(self) -> list[str]:
+        """The walls that own some, and not all, of the facets on which rounding decides their `where`."""
+        wheres = self._wheres.items() if self.mesh.dimension == 2 else ()
+        return [name for name, where in wheres if len(np.unique(self._owned[name][where.undecided])) > 1]
 
     def having(self, condition: str) -> list[Piece]:
         return [piece for piece in self.pieces if piece.wall.condition == condition]
@@ -61,8 +83,10 @@ class Boundary:
     @property
     def without_flux(self) -> Indices:
         """The vertices of the walls with a homogeneous Neumann condition."""
-        facets = [piece.facets for piece in self.having("free") if not piece.wall.flux]
-        return np.unique(np.vstack([self.mesh.boundary[:0], *facets]))
+        mesh, none = self.mesh, self.mesh.boundary[:0]
+        free = mesh.boundary_mask(np.vstack([none, *(piece.facets for piece in self.having("free"))]))
+        driven = mesh.boundary_mask(np.vstack([none, *(segments.vertices for _, segments in self.fluxes())]))
+        return np.unique(mesh.boundary[free & ~driven])
 
     @cached_property
     def floating(self) -> Indices:
@@ -80,51 +104,63 @@ class Boundary:
         """Whether Λ has the eigenvalue 0."""
         return bool(self.floating.max() >= 0)
 
-    def _chosen(self, name: str, wall: Wall) -> Mask:
-        if wall.where is not None:
-            middles = self.mesh.points[self.mesh.boundary].mean(axis=1)
-            _require_repeatable(Profile(wall.where, f"walls.{name}.where"), middles)
-            inside = self._holds(name, _INSET) & self._holds(name, 1 - _INSET) & self._holds(name, 0.5)
-            return inside | (self._holds(name, 0) & self._holds(name, 1))
+    def _middles(self, piece: Piece) -> Array:
+        """Of the piece's facets, or of its segments if it has no whole facet."""
+        if len(piece.facets):
+            return np.asarray(self.mesh.points[piece.facets].mean(axis=1))
+        return self.coverage.segments[self.coverage.acting[piece.name]].middles
+
+    def _where(self, name: str, condition: Coefficient) -> Where:
+        profile = Profile(condition, f"walls.{name}.where")
+        _require_repeatable(profile, self.mesh.points[self.mesh.boundary].mean(axis=1))
+        return Where(profile, self.mesh)
+
+    def _chosen(self, name: str) -> Mask:
+        if name in self._wheres:
+            return self._wheres[name].whole_facets()
         if name not in self.mesh.parts:
             advice = nearest(name, [REST, *self.mesh.parts])
             raise InputError(f"walls: the mesh has no wall named {quoted(name)}: {advice}; or give it a `where`")
         return self.mesh.boundary_mask(self.mesh.parts[name])
 
-    def _holds(self, name: str, fraction: float) -> Mask:
-        """Whether the wall's `where` holds at this fraction of each facet's length."""
-        ends, where = self.mesh.points[self.mesh.boundary], self._walls[name].where
-        assert where is not None
-        points = (1 - fraction) * ends[:, 0] + fraction * ends[:, -1]
-        points = np.where(ends[:, 0] == ends[:, -1], ends[:, 0], points)  # so that x == 0.3 holds all along a side
-        return evaluate(where, f"walls.{name}.where", points) != 0
-
     def _close_gaps(self, chosen: dict[str, Mask]) -> None:
         """If one `where` ends and another begins inside a facet, the one that holds at its midpoint gets it."""
-        names = [name for name in chosen if self._walls[name].where is not None]
-        if len(names) < 2:
+        if len(self._wheres) < 2:
             return
-        starts, ends = (np.any([self._holds(name, end) for name in names], axis=0) for end in (0, 1))
+        starts, ends = (np.any([one.on_each_facet(end) for one in self._wheres.values()], axis=0) for end in (0, 1))
         gaps = starts & ends & ~np.any(list(chosen.values()), axis=0)
-        for name in names:
-            won = gaps & self._holds(name, 0.5)
+        for name, where in self._wheres.items():
+            won = gaps & where.on_each_facet(0.5)
             chosen[name] |= won
             gaps &= ~won
 
     def _require_own_facets(self, name: str, chosen: dict[str, Mask]) -> None:
         wall = self._walls[name]
-        if not chosen[name].any():
-            named = ", ".join([REST, *self.mesh.parts][:20])
-            raise InputError(
-                f"walls.{name} is empty: its `where` holds along no whole facet of the boundary. "
-                f"Widen it, refine the mesh, or choose from the walls that exist: {named}"
-            )
+        if not chosen[name].any() and not self.coverage.acting[name].any():
+            raise self._empty(name, chosen)
         for other, mask in chosen.items():
             if other == name:
                 return
             agree = wall.kind is not None and wall.kind == self._walls[other].kind
             if not agree and (shared := mask & chosen[name]).any():
                 raise self._clash(other, name, shared)
+
+    def _empty(self, name: str, chosen: dict[str, Mask]) -> InputError:
+        """The refusal of a wall that acts nowhere."""
+        asked = self.coverage.segments[self.coverage.asked[name]]
+        if not len(asked):
+            named = ", ".join([REST, *self.mesh.parts][:20])
+            return InputError(
+                f"walls.{name} is empty: its `where` holds along no part of the boundary. "
+                f"Widen it, or choose from the walls that exist: {named}"
+            )
+        for other, mask in chosen.items():
+            if other not in self._wheres and mask[asked.facets].all():
+                return self._clash(other, name, self.mesh.boundary_mask(asked.vertices))
+        return InputError(
+            f"walls.{name} is empty: its `where` holds along a length of {asked.lengths.sum():.4g} but along no whole "
+            "facet, and a fixed wall cannot share a facet. Widen it, or refine the mesh"
+        )
 
     def _periodic_axes(self, chosen: dict[str, Mask]) -> list[int]:
         if not any(wall.condition == "periodic" for wall in self._walls.values()):
@@ -146,9 +182,7 @@ class Boundary:
         )
 
 
-def _require_repeatable(profile: Profile | None, points: Array) -> None:
-    if profile is None:
-        return
+def _require_repeatable(profile: Profile, points: Array) -> None:
     if is_random(profile.coefficient):
         raise InputError(f"{profile.name}: a callable takes x alone")
     profile.require_repeatable(points)

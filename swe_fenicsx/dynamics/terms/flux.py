@@ -17,12 +17,9 @@ class Flux(Drive):
 
     @staticmethod
     def linearisation(case: Case, mesh: Mesh) -> Linearisation:
-        total = 0.0
-        for piece in Boundary(case.walls, mesh).pieces:
-            ends = mesh.points[piece.facets]
-            lengths = np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1) if mesh.dimension == 2 else 1.0
-            total += np.sum(lengths * np.abs(piece.given("flux", ends.mean(axis=1))))
-        return Linearisation(boundary_force=total)
+        fluxes = Boundary(case.walls, mesh).fluxes()
+        sizes = (segments.lengths @ np.abs(piece.given("flux", segments.middles)) for piece, segments in fluxes)
+        return Linearisation(boundary_force=float(sum(sizes)))
 
     def __init__(self, case: Case, space: Space) -> None:
         self._load = np.zeros((space.dofs, 1)) if space.flux is None else space.flux

@@ -6,7 +6,7 @@ import math
 from typing import TYPE_CHECKING
 
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.problem.case import Case
+from swe_fenicsx.problem.case import Case, former_rules
 from swe_fenicsx.problem.walls import all_fixed
 from swe_fenicsx.spaces.family import Footprint, Resolution, SpaceFamily
 from swe_fenicsx.system.machine import FENICS_RESERVES
@@ -40,7 +40,8 @@ class ElementFamily(SpaceFamily):
         else:
             for _ in range(refine):
                 mesh = mesh.refined()
-        return LagrangeSpace(mesh, case.space.degree, grid, case.walls, case.equation.speed, self.subdivide)
+        speed, rules = case.equation.speed, former_rules(case)
+        return LagrangeSpace(mesh, case.space.degree, grid, case.walls, speed, self.subdivide, rules)
 
     def has_coarser(self) -> bool:
         domain = self.case.domain

@@ -4,10 +4,14 @@ from functools import partial
 
 import numpy as np
 
+from swe_fenicsx import migration
 from swe_fenicsx.arrays import Array, Indices
-from swe_fenicsx.problem.boundary import Boundary
+from swe_fenicsx.problem.boundary import Boundary, Piece
+from swe_fenicsx.problem.segments import Segments
 from swe_fenicsx.spaces import fenics
 from swe_fenicsx.spaces.integration.facets import AlongFacets
+
+ROUNDING = 1e-12
 
 
 class Nodes:
@@ -56,28 +60,42 @@ class Nodes:
             if (profile := piece.profile("value")) and piece.facets.shape[1] == 2:
                 along, nodes = AlongFacets.of(profile, self._points[piece.facets]), self._on(piece.facets)
                 at_nodes = profile(self._points[nodes.ravel()]).reshape(nodes.shape)
-                seen = np.sum(at_nodes * self._integrals_of_basis(piece.facets), axis=1)
+                seen = np.sum(at_nodes * self._integrals_of_basis(along.ends), axis=1)
                 rough = np.bincount(along.pieces.cells) > 1
                 missed = np.abs(along.moments(np.ones_like)[:, 0] - seen)[rough].sum()
                 shares[profile.name] = missed / max(np.abs(along.terms).sum(), np.abs(seen).sum(), 1e-300)
         return shares
 
-    def fluxes(self) -> Array:
+    def fluxes(self, former_rules: frozenset[str]) -> Array:
         """∫ flux·φ over the boundary, for each node's φ."""
+        load = self._load(self._boundary.fluxes())
+        former = self._load(self._boundary.fluxes_by_facets()) if "flux" in former_rules else load
+        differs = np.abs(former - load).max() > ROUNDING * np.abs(load).max()
+        return former if differs and migration.keeps("flux", former_rules) else load
+
+    def _load(self, fluxes: list[tuple[Piece, Segments]]) -> Array:
         load = np.zeros(len(self._points))
-        for piece in self._boundary.having("free"):
-            ends, profile = self._points[piece.facets], piece.profile("flux")
-            if ends.shape[1] == 1:
-                moments = piece.given("flux", ends[:, 0])[:, None]
-            elif profile is None:
-                moments = piece.given("flux", ends[:, 0])[:, None] * self._integrals_of_basis(piece.facets)
-            else:
-                moments = AlongFacets.of(profile, ends).moments(partial(fenics.basis, self._degree))
-            np.add.at(load, self._on(piece.facets), moments)
+        for piece, segments in fluxes:
+            np.add.at(load, self._on(segments.vertices), self._moments(piece, segments))
         return load
 
-    def _integrals_of_basis(self, facets: Indices) -> Array:
-        """(facets × their nodes)"""
+    def _moments(self, piece: Piece, segments: Segments) -> Array:
+        """(segments × their facets' nodes): ∫ flux·φ over each segment."""
+        ends, profile = segments.ends, piece.profile("flux")
+        if segments.mesh.dimension == 1:
+            return piece.given("flux", ends[:, 0])[:, None]
+        if profile is None:
+            own = piece.given("flux", ends[:, 0])[:, None] * self._integrals_of_basis(ends)
+        else:
+            own = AlongFacets.of(profile, ends).moments(partial(fenics.basis, self._degree))
+        # Those are the moments of each segment's own Lagrange basis, in which the facet's basis is then expanded.
+        places = np.column_stack([segments.spans, segments.spans.mean(axis=1)])[:, : self._degree + 1]
+        values = fenics.basis(self._degree, places.reshape(-1, 1)).reshape(*places.shape, -1)
+        whole = np.ptp(segments.spans, axis=1, keepdims=True) == 1
+        return np.where(whole, own, np.einsum("sk,ski->si", own, values))
+
+    def _integrals_of_basis(self, ends: Array) -> Array:
+        """(edges × their nodes), for the edges with these ends."""
         local, weights = fenics.rule(1, self._degree)
-        lengths = np.linalg.norm(np.diff(self._points[facets], axis=1)[:, 0], axis=1)
+        lengths = np.linalg.norm(np.diff(ends, axis=1)[:, 0], axis=1)
         return np.outer(lengths, weights @ fenics.basis(self._degree, local))

@@ -27,18 +27,25 @@ def _sums(column: Array) -> list[float]:
 
 
 def _speed_and_walls(case: Case, space: Space) -> dict[str, Array]:
-    """Numbers that change if the speed does, or a wall's facets, value or flux."""
+    """Numbers that change if the speed does, or a wall's extent, value or flux."""
     mesh, speed, found = space.mesh, case.equation.speed, {}
     if callable(speed):
         points = np.vstack([space.points, mesh.centres])
         found["equation.speed"] = evaluate(speed, "equation.speed", points)
-    for piece in Boundary(case.walls, mesh).pieces if case.walls else ():
+    return found | _walls(Boundary(case.walls, mesh)) if case.walls else found
+
+
+def _walls(boundary: Boundary) -> dict[str, Array]:
+    mesh, found = boundary.mesh, {}
+    for piece in boundary.pieces:
         found[f"walls.{piece.name}"] = piece.facets.ravel().astype(float) + 1
         ends = mesh.points[piece.facets]
         points = np.vstack([ends[:, 0] + share * (ends[:, -1] - ends[:, 0]) for share in (0.13, 0.5, 0.83)])
         for part in ("value", "flux"):
             if callable(getattr(piece.wall, part)):
                 found[f"walls.{piece.name}.{part}"] = piece.given(part, points)
+    for piece, segments in boundary.fluxes():
+        found[f"the flux of walls.{piece.name}"] = segments.lengths * piece.given("flux", segments.middles)
     return found
 
 
