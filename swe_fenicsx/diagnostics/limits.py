@@ -8,15 +8,11 @@ nonlinear integral as h^(2γ). A thermal start is as rough as s = 0.
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
-from swe_fenicsx.arrays import Array
 from swe_fenicsx.diagnostics.checks import check_of
 from swe_fenicsx.diagnostics.theory import has_few_modes
 from swe_fenicsx.dynamics.level import Level
 from swe_fenicsx.errors import Diagnostic
 from swe_fenicsx.problem.algebra.expression import Expression
-from swe_fenicsx.problem.algebra.operations import COORDINATES
 from swe_fenicsx.problem.case import Case, has_thermal_start
 from swe_fenicsx.problem.observable import Observable
 
@@ -73,11 +69,21 @@ def _order_in(case: Case, one: Observable, field: str) -> float:
 
 
 def is_linear(formula: Expression, fields: str = "uv") -> bool:
-    """Whether it is linear in these fields, but for a constant, at some random points."""
-    *coordinates, u, v = np.random.default_rng(0).uniform(size=(len(COORDINATES) + 2, 64))
+    """Whether it is written as a linear function of these fields, but for a constant. Its numbers do not matter."""
+    return formula.fold(lambda number: (0, number), lambda name: (name in set(fields), None), _with_degree)[0] <= 1
 
-    def at(scale: float) -> Array:
-        values = {name: x * (scale if name in fields else 1) for name, x in (("u", u), ("v", v))}
-        return np.asarray(formula.at(np.transpose(coordinates), **values))
 
-    return not formula.variables & set(fields) or bool(np.allclose(at(-3.0) + at(5.0), 2 * at(1.0), rtol=1e-9, atol=0))
+def _with_degree(name: str, *arguments: tuple[float, float | None]) -> tuple[float, float | None]:
+    """An operation on pairs of a degree in the fields and, for a plain number, its value."""
+    degrees = [degree for degree, _ in arguments]
+    if name == "*":
+        return 0 if (0, 0) in arguments else sum(degrees), None
+    if name == "^" and arguments[1] == (0, 1):
+        return arguments[0]
+    if (
+        name in ("+", "-", "negative", "positive")
+        or (name, degrees[-1]) == ("/", 0)
+        or (name, degrees[0]) == ("where", 0)
+    ):
+        return max(degrees), None
+    return math.inf if any(degrees) else 0, None

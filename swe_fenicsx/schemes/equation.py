@@ -100,6 +100,8 @@ class StepEquation:
         scheme = self._scheme
         du = scheme.flow.response.each_of_load(direction, 1e-6 / scheme.amplification)[0]
         reach, size = np.abs(du).max(axis=0), np.abs(self.u).max(axis=0)
+        if not size.all():  # U⁺ is 0, so the size to which the force would move it stands in
+            size = np.where(size > 0, size, np.abs(scheme.flow.response.each_of_load(self.load)[0]).max(axis=0))
         h = 1e-7 * np.where(size > 0, size, 1) / np.where(reach > 0, reach, 1)
         shifted = self.start.displacement.moved_to(self.u - h * du)
         return direction - (scheme.load(self.start.displacement.field, shifted.field) - self.load) / h

@@ -68,7 +68,7 @@ class ImplicitScheme(Scheme):
     def _newton(self, step: StepEquation, columns: Indices) -> None:
         """Newton's method from g = 0: on these samples together, then on each one alone that has not converged."""
         part = StepEquation(self, step.start.select(columns), step.inputs.select(columns), NEWTON_AIM)
-        reason = self._solver.newton(part, np.zeros(part.start.u.shape))
+        reason = self._solver.newton(part, part.start.u.shape)
         step.u[:, columns], step.v[:, columns] = part.u, part.v
         for column in columns[~part.converged]:
             if len(columns) == 1:

@@ -3,13 +3,14 @@
     G = b (ρ + ρ⁺)/2,    b = P_h f(U) / √(∫F(U) + C),    ρ⁺ = ρ + ½⟨b, U⁺ − U⟩.
 
 That is linear in ρ⁺, so nothing iterates. The order is 1. The energy is exact with ρ² − C in place of ∫F,
-and that modified energy is the one reported. C = 1 − |D| min F, or 1 if F has no minimum.
+and that modified energy is the one reported. `sav_constant` gives C.
 """
 
 import numpy as np
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.schemes.rotation import rotation
+from swe_fenicsx.schemes.sav_constant import sav_constant
 from swe_fenicsx.schemes.scheme import Scheme, SchemeSetup, SubstepInput
 from swe_fenicsx.schemes.state import State
 from swe_fenicsx.spaces.space import pairing
@@ -18,8 +19,7 @@ from swe_fenicsx.spaces.space import pairing
 class Sav(Scheme):
     def __init__(self, setup: SchemeSetup, tau: float, earlier: list[float]) -> None:
         super().__init__(setup, tau, earlier)
-        lowest = setup.f.lowest_potential
-        self._c = 1 - self.operators.space.mesh.measure * (lowest if np.isfinite(lowest) else 0)
+        self._c = sav_constant(setup)
         self._flow = rotation(self, lambda z: z)
 
     def start(self, u: Array, v: Array) -> State:

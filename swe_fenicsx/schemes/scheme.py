@@ -25,6 +25,9 @@ class SchemeSetup:
     force: Force
     substeps: int
     petsc_options: dict[str, Any]
+    crossing_time: float
+    former_rules: frozenset[str]
+    """See `migration`."""
 
     @property
     def tolerance(self) -> float:

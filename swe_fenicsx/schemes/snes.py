@@ -1,6 +1,7 @@
 """PETSc's SNES on a whole batch as one vector, with convergence judged sample by sample."""
 
 import hashlib
+import math
 import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -53,9 +54,9 @@ class SnesSolver:
     def iterate(self, equation: NonlinearSystem, guess: Array) -> None:
         self._solver(0, guess.shape).solve(equation, guess)
 
-    def newton(self, equation: NonlinearSystem, guess: Array) -> str:
-        """Returns why it stopped."""
-        reason = self._solver(1, guess.shape).solve(equation, guess)
+    def newton(self, equation: NonlinearSystem, shape: tuple[int, ...]) -> str:
+        """From g = 0, for a batch of this shape. Returns why it stopped."""
+        reason = self._solver(1, shape).solve(equation, np.zeros(shape), rescale=True)
         return next((name for name, code in vars(Reason).items() if code == reason and "_" in name), str(reason))
 
     def _solver(self, kind: int, shape: tuple[int, ...]) -> "Snes":
@@ -78,7 +79,7 @@ class Snes:
         this = weakref.proxy(self)  # Python cannot collect a cycle that runs through PETSc
         snes.setFunction(lambda _, x, f: this._residual(x, f), self._x.duplicate())
         jacobian = PETSc.Mat().createPython((size, size), _Jacobian(this), comm=PETSc.COMM_SELF)
-        snes.setJacobian(lambda _, x, *__: this.equation.move_to(this.batch(x)), jacobian.setUp())
+        snes.setJacobian(lambda _, x, *__: this.equation.move_to(this.unknown(x)), jacobian.setUp())
         snes.setSolution(self._x)
         self.unused = _configure(snes, options)
         snes.setConvergenceTest(lambda *progress: this._convergence_test(*progress))
@@ -87,7 +88,11 @@ class Snes:
         self._detects_stalls = snes.getType() == "nrichardson" and search == {"snes_linesearch_type": "basic"}
         self._freezes_converged = (self._detects_stalls or snes.getType() == "newtonls") and not any(self._tighter)
 
-    def solve(self, equation: NonlinearSystem, guess: Array) -> int:
+    def solve(self, equation: NonlinearSystem, guess: Array, rescale: bool = False) -> int:
+        """PETSc's line search and GMRES have absolute limits. With `rescale`, which needs a guess of 0, they see g
+        and the residual in a unit: the power of 2³² that is nearest to the first residual.
+        """
+        self._unit, self._needs_unit = 1.0, rescale
         self.equation, self._stalled = equation, np.zeros(self._shape[1], bool)
         self._previous = np.full(self._shape[1], np.inf)
         self._x.array[:] = guess.ravel()
@@ -99,10 +104,18 @@ class Snes:
     def batch(self, vector: Any) -> Array:
         return np.asarray(vector.array_r).reshape(self._shape)
 
+    def unknown(self, vector: Any) -> Array:
+        return self.batch(vector) if self._unit == 1 else self._unit * self.batch(vector)
+
     def _residual(self, x: Any, f: Any) -> None:
         """A sample that has converged or stalled gets a zero residual, and so ends where it would if it were alone."""
         out = f.array.reshape(self._shape)
-        self.equation.residual(self.batch(x), out)
+        self.equation.residual(self.unknown(x), out)
+        if self._needs_unit:
+            self._needs_unit = False
+            self._unit = math.ldexp(1, 32 * min(31, round(math.frexp(np.abs(out).max())[1] / 32)))
+        if self._unit != 1:
+            out /= self._unit
         errors = self.equation.errors
         if self._detects_stalls:
             self._stalled |= ~(errors <= np.maximum(1, STALLED * self._previous))
@@ -116,7 +129,7 @@ class Snes:
         if iteration == 0:
             self._first = norms[2]
         atol, rtol = self._tighter
-        if self._done.all() and (not (atol or rtol) or norms[2] <= max(atol, rtol * self._first)):
+        if self._done.all() and (not (atol or rtol) or norms[2] <= max(atol / self._unit, rtol * self._first)):
             return int(Reason.DIVERGED_LOCAL_MIN if self._stalled.any() else Reason.CONVERGED_FNORM_ABS)
         if not norms[2] <= 1e8 * self._first:
             return int(Reason.DIVERGED_DTOL)

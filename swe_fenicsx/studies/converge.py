@@ -22,7 +22,7 @@ from swe_fenicsx.sampling.accumulator import Accumulator
 from swe_fenicsx.sampling.loop import TimeLoop
 from swe_fenicsx.spaces.family import Modes, Resolution
 from swe_fenicsx.spaces.kinds import family_of
-from swe_fenicsx.studies.rates.errors import LevelErrors, reference_moments
+from swe_fenicsx.studies.rates.errors import LevelErrors, norm_units, reference_moments
 from swe_fenicsx.studies.rates.intervals import Intervals, Measured
 from swe_fenicsx.studies.session import Place, Request, Session, opened
 from swe_fenicsx.studies.setup.builder import Builder
@@ -141,11 +141,15 @@ class ConvergenceStudy:
         self._levels = [levels[1:] for levels in by_scheme[: len(self._schemes)]]
         references = [levels[0] for levels in (by_scheme if against is None else by_scheme[-1:] * len(self._schemes))]
         groups = list(zip(references, self._levels, strict=True))
+        metadata = session.checkpoint.metadata
+        metadata.norm_units = metadata.norm_units or session.communicator.from_root(
+            lambda: norm_units(case, self._mesh)
+        )
         with session.communicator.together():
             loop = TimeLoop(
                 list(dict.fromkeys(level for reference, levels in groups for level in (reference, *levels)))
             )
-            self._errors = LevelErrors(loop, groups, self._settings)
+            self._errors = LevelErrors(loop, groups, self._settings, metadata.norm_units)
         self.simulation = Simulation(loop, [self._errors], batch)
 
     def result(self, total: Accumulator) -> ConvergenceResult:
@@ -176,7 +180,8 @@ class ConvergenceStudy:
         proven = self._proven(self._schemes[k])
         moments, references = total.moments["errors"], reference_moments(total)
         quantities = map(Measured, moments.mean[k], moments.variance[k], references.mean[k], references.variance[k])
-        strong = {norm: intervals.strong(next(quantities), self._settings.moment) for norm in self._errors.norms}
+        norms = zip(self._errors.norms, self._errors.units, strict=True)
+        strong = {norm: intervals.strong(next(quantities), self._settings.moment, unit) for norm, unit in norms}
         weak = {
             name: intervals.weak(next(quantities), probability=case.observables[name].above is not None)
             for name in per_sample(case.observables)

@@ -5,8 +5,10 @@ import math
 import numpy as np
 import scipy.sparse as sp
 
+from swe_fenicsx import migration
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.dynamics.level import Model
+from swe_fenicsx.problem.case import former_rules
 from swe_fenicsx.problem.constant_mode import has_constant_mode
 from swe_fenicsx.sampling.level_state import LevelState
 from swe_fenicsx.spaces.integration.quadrature import Quadrature
@@ -17,12 +19,11 @@ type Offset = tuple[Array, float]
 
 
 class Distance:
-    """‖δu‖, ‖Λ_h^(−1/2) δv‖ and ‖δv‖. Where Λ_h has the eigenvalue 0, 1 + Λ_h is used instead."""
+    """‖δu‖, ‖Λ_h^(−1/2) δv‖ and ‖δv‖. Where Λ_h has the eigenvalue 0, it is shifted first."""
 
     def __init__(self, finest: Model, prolongations: dict[Model, sp.csr_array]) -> None:
         self._operators, self._prolongations = finest.operators, prolongations
-        shift = 1.0 if has_constant_mode(finest.case, finest.space.mesh) else 0.0
-        self._inverse = finest.operators.power(shift, 1.0)
+        self._inverse = finest.operators.power(_shift(finest), 1.0)
         self._lift_gaps = {model: _lift_gap(model.space, finest.space) for model in prolongations}
         self._lift = _lift(finest.space)
 
@@ -45,6 +46,14 @@ class Distance:
             load, square = offset
             squares[0] += 2 * load @ u + square
         return np.sqrt(np.abs(squares))
+
+
+def _shift(model: Model) -> float:
+    """(c/L)², from the time in which a wave crosses the domain. It changes with the units as Λ_h does."""
+    if not has_constant_mode(model.case, model.space.mesh):
+        return 0.0
+    shift = model.data.crossing_time**-2
+    return 1.0 if math.isclose(shift, 1) or migration.keeps("dual norm", former_rules(model.case)) else shift
 
 
 def _lift(space: Space) -> Offset | None:

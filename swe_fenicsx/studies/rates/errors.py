@@ -1,21 +1,37 @@
 """The observer of `converge`: each level's strong and weak errors against its reference, on the same paths."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from swe_fenicsx.arrays import Array
+from swe_fenicsx.diagnostics.linear_model.model import LinearModel
+from swe_fenicsx.diagnostics.reach import linear_reach, lowest_eigenvalue
 from swe_fenicsx.diagnostics.theory import NORMS
 from swe_fenicsx.dynamics.level import Level
+from swe_fenicsx.geometry.mesh import Mesh
 from swe_fenicsx.observers.observer import Observer
 from swe_fenicsx.observers.readings import Readings
+from swe_fenicsx.problem.case import Case
 from swe_fenicsx.problem.observable import per_sample
 from swe_fenicsx.problem.sections import Convergence
 from swe_fenicsx.sampling.accumulator import Accumulator
 from swe_fenicsx.sampling.loop import TimeLoop
 from swe_fenicsx.sampling.moments import Moments
 from swe_fenicsx.sampling.paths import Paths
+from swe_fenicsx.spaces.crossing import crossing_time
 from swe_fenicsx.studies.rates.distance import Distance
+
+type Groups = Sequence[tuple[Level, Sequence[Level]]]
+
+
+def norm_units(case: Case, mesh: Mesh) -> list[float]:
+    """Powers of two near the sizes that the linear model expects of the solution, in each of the `NORMS`."""
+    model = LinearModel(case, mesh)
+    size = linear_reach(model, lowest_eigenvalue(model)) * math.sqrt(mesh.measure)
+    time = min(case.time.end, crossing_time(case.equation.speed, mesh))
+    return [math.ldexp(1, math.frexp(one)[1]) for one in (size, size, size / time)]
 
 
 class LevelErrors(Observer):
@@ -23,9 +39,10 @@ class LevelErrors(Observer):
 
     The moments "errors" are (schemes × quantities × levels). The quantities are the norms to the power p, and then the
     observables. The moments "references" are (schemes × quantities), of the references' own solutions.
+    Each of the `NORMS` is divided by one of the `units`, so that its powers neither overflow nor underflow.
     """
 
-    def __init__(self, loop: TimeLoop, groups: Sequence[tuple[Level, Sequence[Level]]], settings: Convergence) -> None:
+    def __init__(self, loop: TimeLoop, groups: Groups, settings: Convergence, units: Sequence[float]) -> None:
         self._settings, self._steps, self._schemes = settings, loop.finest.steps, len(groups)
         self._names = per_sample(loop.finest.model.case.observables)
         self._readings = [Readings(level, k, self._names) for k, level in enumerate(loop.levels)]
@@ -34,6 +51,7 @@ class LevelErrors(Observer):
         self._references = [place(reference) for reference, _ in groups]
         self._distance = Distance(loop.finest.model, loop.prolongations)
         self.norms = [*NORMS, *(f"{norm}_worst" for norm in NORMS if settings.worst)]
+        self.units = np.resize(units, len(self.norms))
 
     def next_step(self, step: int) -> int:
         return step + 1 if self._settings.worst or self._readings[0].needs_every_step else self._steps
@@ -67,7 +85,7 @@ class LevelErrors(Observer):
     def accumulate(self, paths: Paths) -> Accumulator:
         observed = np.array([self._numbers(readings, paths) for readings in self._readings])
         compared, references = list(self._reference_of), list(self._reference_of.values())
-        strong = paths.memory["converge"]["errors"][compared] ** self._settings.moment
+        strong = self._powers(paths.memory["converge"]["errors"][compared])
         values = np.concatenate([strong, observed[compared] - observed[references]], axis=1)
         values = values.reshape(self._schemes, -1, *values.shape[1:]).swapaxes(1, 2)
         moments = {"errors": Moments.of(values, joint=True), "references": self._of_references(paths, observed)}
@@ -75,8 +93,11 @@ class LevelErrors(Observer):
 
     def _of_references(self, paths: Paths, observed: Array) -> Moments:
         norms = [self._reference_norms(paths), *([self._largest(paths)] if self._settings.worst else [])]
-        powers = [norm**self._settings.moment for norm in norms]
-        return Moments.of(np.concatenate([*powers, observed[self._references]], axis=1))
+        powers = self._powers(np.concatenate(norms, axis=1))
+        return Moments.of(np.concatenate([powers, observed[self._references]], axis=1))
+
+    def _powers(self, norms: Array) -> Array:
+        return np.asarray((norms / self.units[:, None]) ** self._settings.moment)
 
     def _numbers(self, readings: Readings, paths: Paths) -> Array:
         """(observables × samples). An array-valued one counts as 0, and is left out of the result."""

@@ -32,10 +32,13 @@ class Intervals:
         self._half_width = stdtrit(samples - 1, 0.975) / np.sqrt(samples) if random else 0.0
         self._zero_count_bound = -np.log(0.025) / samples if random else 0.0
 
-    def strong(self, quantity: Measured, p: float) -> tuple[list[Entry], Entry]:
-        """(E‖error‖^p)^(1/p) and its rate. Intervals are symmetric in the logarithm, which suits a skewed mean."""
+    def strong(self, quantity: Measured, p: float, unit: float = 1.0) -> tuple[list[Entry], Entry]:
+        """(E‖error‖^p)^(1/p) and its rate. Intervals are symmetric in the logarithm, which suits a skewed mean.
+
+        The `quantity` is that of the norm in this `unit`.
+        """
         mean, covariance = quantity.mean, quantity.covariance
-        errors, scale = mean ** (1 / p), quantity.reference_mean ** (1 / p)
+        errors, scale = unit * mean ** (1 / p), unit * quantity.reference_mean ** (1 / p)
         factors = np.exp(self._half_width * np.sqrt(np.diag(covariance)) / (p * np.where(mean > 0, mean, 1)))
         return _entries(errors, errors / factors, errors * factors, scale), self._rate(mean, covariance, p)
 
