@@ -24,7 +24,7 @@ class LaplacianNoise(Law):
     def __init__(self, settings: Noise, operators: Operators, colouring: Powers, scale: float) -> None:
         super().__init__(settings, operators)
         self.normal_count, self._scale = operators.space.dofs, scale
-        self._spectrum = colouring.spectrum
+        self._shares_modes = colouring is operators
         self._colour = colouring.power(settings.shift, settings.s / 2, settings.modes, scale)
 
     def white(self, normals: Array) -> Array:
@@ -54,6 +54,7 @@ class LaplacianNoise(Law):
 
     def trace(self) -> tuple[float, float]:
         noise = self.settings
-        if isinstance(noise.amplitude, float) and (spectrum := self._spectrum(noise.modes)) is not None:
-            return float(noise.amplitude**2 * np.sum((noise.shift + spectrum / self._scale) ** -noise.s)), 0.0
+        diagonal = self._shares_modes and self._multiplier is None
+        if diagonal and (spectrum := self.operators.spectrum(noise.modes)) is not None:
+            return float(self._amplitude**2 * np.sum((noise.shift + spectrum / self._scale) ** -noise.s)), 0.0
         return super().trace()

@@ -127,8 +127,8 @@ class Space(ABC):
         """Weights z_j of the box's first modes^d eigenfunctions ↦ the load of Σ z_j e_j, without aliasing."""
 
     @abstractmethod
-    def at_unit_speed(self) -> tuple[Self, Array | None]:
-        """V_h with −Δ_h for Λ_h. If its basis is another, also the orthogonal matrix from its coefficients to ours."""
+    def at_unit_speed(self) -> tuple["Space", Array | None]:
+        """A space with the speed 1 that contains this one. If it is larger, also this one's orthonormal basis in it."""
 
     @abstractmethod
     def prolongation(self, coarse: Self) -> sp.csr_array:

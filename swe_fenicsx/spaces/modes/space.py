@@ -96,13 +96,9 @@ class ModeSpace(Space):
             return loads
         return np.hstack([loads(block) for block in identity_blocks(count, BLOCK)]).__matmul__
 
-    def at_unit_speed(self) -> tuple[ModeSpace, Array]:
-        """Its basis holds the Ritz vectors of −Δ in the span of these modes."""
-        elements = self._elements.at_unit_speed()[0]
-        eigenvalues, change = np.linalg.eigh(self._shapes.T @ (elements.stiffness @ self._shapes))
-        eigenvalues[: elements.constant_modes] = 0
-        basis = Basis(elements, eigenvalues, self._shapes @ change, self.basis.wave_number**2)
-        return ModeSpace(basis, replace(self.rule, table=self.rule.table @ change)), change
+    def at_unit_speed(self) -> tuple[Space, Array]:
+        """The elements, as modes that have kinks where the speed jumps would follow −Δ slowly."""
+        return self._elements.at_unit_speed()[0], self._shapes
 
     def prolongation(self, coarse: ModeSpace) -> sp.csr_array:
         return sp.eye_array(self.dofs, coarse.dofs, format="csr")
