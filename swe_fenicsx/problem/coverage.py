@@ -3,7 +3,7 @@
 A Neumann condition is an integral, so it can hold on any part of a facet. A Dirichlet condition takes whole facets.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -40,13 +40,15 @@ class Coverage:
             self.asked[name], self._margins = holds & ~margins, self._margins | margins
         self.asked[REST] = ~self._any(mask for name, mask in self.asked.items() if name != REST)
         self.acting = self._shared_out([name for name in (*wheres, REST) if self._walls[name].condition == "free"])
+        self._bare = ~self._any(self.acting.values())
+        """The parts of free facets that are asked to be fixed. They stay free, without a flux."""
 
     def misfits(self, name: str) -> Iterator[Misfit]:
         """A segment on which another wall sets the very same condition is not lost, and a margin does not count."""
         asked, lost = self.asked[name], self._lost(name)
         if not (spoilt := self._any(map(self._lost, self._walls))).any():
             return
-        gained = self.acting[name] & ~asked & spoilt
+        gained = (self.acting[name] | self._owned[name] & self._bare) & ~asked & spoilt
         labels, lengths = self.segments.stretches(asked | gained), self.segments.lengths
         for label in np.unique(labels[lost | gained]):
             own = lengths * (labels == label)
@@ -67,11 +69,11 @@ class Coverage:
     def _lost(self, name: str) -> Mask:
         condition = _condition(self._walls[name])
         served = self._any(mask for other, mask in self.acting.items() if _condition(self._walls[other]) == condition)
-        if condition == ("free", 0):  # which holds wherever no wall acts
-            served |= ~self._any(iter(self.acting.values()))
+        if condition == ("free", 0):
+            served |= self._bare
         return self.asked[name] & ~served & ~self._margins
 
-    def _any(self, masks: Iterator[Mask]) -> Mask:
+    def _any(self, masks: Iterable[Mask]) -> Mask:
         return np.asarray(np.any([np.zeros(len(self.segments), bool), *masks], axis=0))
 
 

@@ -5,7 +5,11 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from swe_fenicsx.errors import InputError
+from swe_fenicsx.geometry.mesh import Mesh
+from swe_fenicsx.problem.boundary import Boundary
 from swe_fenicsx.problem.case import Case, former_rules
 from swe_fenicsx.problem.walls import all_fixed
 from swe_fenicsx.spaces.family import Footprint, Resolution, SpaceFamily
@@ -28,24 +32,39 @@ class ElementFamily(SpaceFamily):
         """Built by this rank alone. It is not collective."""
         from swe_fenicsx.spaces.elements.space import LagrangeSpace  # imports DOLFINx, which a box does without
 
-        case, mesh, grid = self.case, self.mesh, None
+        case = self.case
         if case.noise.kind == "sine" and not all_fixed(case.walls):
             raise InputError(
                 "noise.kind: free and periodic walls cannot take 'sine' noise, whose modes are those of fixed walls. "
                 "Take 'laplacian' noise, which follows the walls"
             )
-        if mesh is None:
-            grid = case.domain.refined(refine).grid
-            mesh = grid.mesh()
-        else:
-            for _ in range(refine):
-                mesh = mesh.refined()
+        grid = case.domain.refined(refine).grid if self.mesh is None else None
         speed, rules = case.equation.speed, former_rules(case)
-        return LagrangeSpace(mesh, case.space.degree, grid, case.walls, speed, self.subdivide, rules)
+        return LagrangeSpace(self._mesh_at(refine), case.space.degree, grid, case.walls, speed, self.subdivide, rules)
 
     def has_coarser(self) -> bool:
+        """A coarser mesh on which a `where` fixes another length would pose another problem."""
         domain = self.case.domain
-        return domain.refine > 0 or (domain.box and all(n >= 4 and n % 2 == 0 for n in domain.cells))
+        if not (domain.refine > 0 or (domain.box and all(n >= 4 and n % 2 == 0 for n in domain.cells))):
+            return False
+        if all(wall.where is None for wall in self.case.walls.values()):
+            return True
+        try:
+            return math.isclose(*(self._fixed_length(domain.refine - k) for k in (0, 1)))
+        except InputError:  # a wall is empty there
+            return False
+
+    def _mesh_at(self, refine: int) -> Mesh:
+        if (mesh := self.mesh) is None:
+            return self.case.domain.refined(refine).grid.mesh()
+        for _ in range(refine):
+            mesh = mesh.refined()
+        return mesh
+
+    def _fixed_length(self, refine: int) -> float:
+        mesh = self._mesh_at(refine)
+        ends = [mesh.points[piece.facets] for piece in Boundary(self.case.walls, mesh).having("fixed")]
+        return float(sum(np.linalg.norm(one[:, -1] - one[:, 0], axis=1).sum() for one in ends))
 
     @staticmethod
     def footprint(case: Case, nodes: float) -> Footprint:
