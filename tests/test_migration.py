@@ -9,13 +9,16 @@ import io
 import json
 import pickle
 import shutil
+from unittest import mock
 
 import h5py
 import numpy as np
 import pytest
-from support import CHECKOUT, assert_same_run, interval, python, run, warns
+from support import CHECKOUT, allowing, assert_same_run, converge, interval, python, run, square, warns
 
 import swe_fenicsx as swe
+from swe_fenicsx import migration
+from swe_fenicsx.problem.case import with_former_rules
 
 FIRST, SECOND = CHECKOUT / "tests/first_release", CHECKOUT / "tests/second_release"
 COMMANDS = ["run", "converge", "estimate"]
@@ -34,6 +37,68 @@ def test_a_study_ends_by_the_rules_with_which_it_began(name, habit, tmp_path):
             result = run(swe.Case(**stored["case"], ensemble={"samples": samples}), tmp_path, resume=True)
     assert result.energy.mean[-1] == pytest.approx(stored["energy"], rel=1e-9)
     assert {key: one.mean[-1] for key, one in result.observables.items()} == pytest.approx(stored["observables"])
+
+
+def begun_before_the_corrections(study, case, folder):
+    """Leaves a checkpoint of three samples, as the second release would have."""
+    with allowing("old-checkpoint"), mock.patch("swe_fenicsx.studies.converge.norm_units", return_value=[1.0] * 3):
+        study(with_former_rules(case.replace(ensemble={"samples": 3}), frozenset(migration.CORRECTIONS)), folder)
+    with np.load(folder / "checkpoint.npz") as file:
+        arrays = dict(file)
+    header = json.loads(arrays["header"].tobytes())
+    header["notes"] = {key: value for key, value in header["notes"].items() if key not in ("corrections", "norm_units")}
+    np.savez(folder / "checkpoint.npz", **arrays | {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)})
+
+
+def slot(where):
+    return {"all": "free", "slot": {"where": f"y == 1 and {where}", "flux": 1}}
+
+
+@pytest.mark.parametrize(
+    ("tables", "as_it_was", "habit"),
+    [
+        ({"equation": {"speed": 2}}, {"noise": {"correlation_length": 0.6, "amplitude": 1 / 4}}, "by the speed"),
+        ({"walls": slot("0.2 < x < 0.8")}, {"walls": slot("0.25 < x < 0.75")}, "whole facets"),
+    ],
+)
+def test_an_older_checkpoint_keeps_its_noise_and_its_flux(tables, as_it_was, habit, tmp_path):
+    case = square(4, 4, noise={"s": 2, "correlation_length": 0.3}, **tables)
+    begun_before_the_corrections(run, case, tmp_path)
+    for samples in (5, 7):
+        with warns("old-checkpoint", habit):
+            result = run(case := case.replace(ensemble={"samples": samples}), tmp_path, resume=True)
+    assert_same_run(result, run(case.replace(**as_it_was)))
+
+
+def test_an_older_checkpoint_that_no_correction_touches_gets_no_warning(tmp_path):
+    case = square(
+        4, 2, walls=slot("0.25 < x < 0.75"), noise={"s": 2, "correlation_length": 0.3}, time={"scheme": "sav"}
+    )
+    case = case.replace(ensemble={"samples": 5}, convergence={"vary": "steps", "levels": [2, 4], "reference": 8})
+    begun_before_the_corrections(converge, case, tmp_path)
+    assert converge(case, tmp_path, resume=True).rates["v_Hm1"] == pytest.approx(converge(case).rates["v_Hm1"])
+
+
+def test_an_older_convergence_study_keeps_its_norm(tmp_path):
+    """The error of the coarse level is the one mode that it lacks, whose eigenvalue is (3·2π)²."""
+    equation = {"f": 0, "speed": 3, "v0": "normal()*cos(2*pi*x)"}
+    case = interval(2, 2, space={"element": "spectral"}, walls={"all": "free"}, equation=equation)
+    case = case.replace(ensemble={"samples": 5}, convergence={"vary": "refine", "levels": [0], "reference": 1})
+    begun_before_the_corrections(converge, case, tmp_path)
+    with warns("old-checkpoint", "H⁻¹"):
+        (old,) = converge(case, tmp_path, resume=True).levels
+    for level, shift in ((old, 1), (converge(case).levels[0], 9)):
+        assert level["v_L2"]["error"] / level["v_Hm1"]["error"] == pytest.approx(np.sqrt(shift + 36 * np.pi**2))
+
+
+def test_an_older_checkpoint_keeps_the_constant_of_sav(tmp_path):
+    equation = {"f": "1e8*u^3", "u0": "1e-4*sin(pi*x)*normal()"}
+    case = interval(4, 8, equation=equation, time={"scheme": "sav"}, ensemble={"samples": 5})
+    begun_before_the_corrections(run, case, tmp_path)
+    with warns("old-checkpoint", "sav"):
+        result = run(case, tmp_path, resume=True)
+    with mock.patch("swe_fenicsx.schemes.sav.sav_constant", return_value=1.0):
+        assert_same_run(result, run(case))
 
 
 @pytest.mark.parametrize("command", COMMANDS)

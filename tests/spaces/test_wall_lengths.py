@@ -80,7 +80,7 @@ def test_the_margin_of_a_comparison_does_not_reach_round_a_corner(where, cells):
         (plate(128, rim={"where": f"not ({TOP}0.4 < x < 0.6)", "kind": "fixed"}), r"all .* 0\.2 and gets 0\.2031:"),
         (plate(rim={"where": f"not ({TOP}0.3 < x < 0.31)", "kind": "fixed"}), r"all .* 0\.01 and gets 0:"),
         (plate(pins={"where": f"y == 0 or {TOP}0.3 < x < 0.301", "kind": "fixed"}), r"pins .* 0\.001 and gets 0:"),
-        (plate(a=slot(f"{TOP}x < 0.6"), b=slot(f"{TOP}x > 0.55", 2)), r"b .* 0\.45 and gets 0\.4:"),
+        (plate(a=slot(f"{TOP}x < 0.6"), b=slot(f"{TOP}x > 0.55", 2)), r"a .* 0\.6 and gets 0\.55:"),
         (plate(a=slot("x > 0.9"), top="fixed"), r"a .* 1\.2 and gets 1\.1:"),
         (plate(a=slot("x + 3*y >= 1 and x*y > 0")).replace(domain=WEDGE), "rounding"),
     ],
