@@ -26,7 +26,7 @@ case = swe.Case(
     domain={"shape": "polygon", "vertices": [[0, 0], [1, 0], [0.5, HEIGHT]], "h": 0.05},
     space={"element": "P2"},
     equation={"f": "u^3", "v0": strike},
-    # Q = amplitude² (κ² + Λ)^(−s), with κ = 1/correlation_length.
+    # Q = amplitude² (κ² − Δ)^(−s), with κ = 1/correlation_length.
     noise={"kind": "laplacian", "s": 2, "correlation_length": 0.2, "amplitude": 20},
     time={"end": 0.5, "steps": 40},
     ensemble={"samples": 128},

@@ -7,7 +7,7 @@ import numpy as np
 from swe_fenicsx.geometry.mesh import Mesh
 from swe_fenicsx.problem.case import Case
 
-_HEIGHTS = np.geomspace(1e-6, 1e6, 1400)
+_HEIGHTS = np.geomspace(1e-30, 1e30, 7000)
 _PLACES = 64
 
 

@@ -50,7 +50,7 @@ def _forced_modes(model: Model) -> Iterator[Diagnostic]:
     if noise.active and noise.kind == "sine":
         yield from dropped_modes(model.case, space.mesh, space.dofs)
     elif noise.active and noise.modes is not None and noise.modes < space.dofs:
-        lowest = model.operators.spectrum(noise.modes + 1)
+        lowest = model.colouring.spectrum(noise.modes + 1)
         if lowest is not None and lowest[-1] <= lowest[-2] * (1 + 1e-8):
             yield Diagnostic(
                 "split-eigenvalue",

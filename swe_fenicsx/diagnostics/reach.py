@@ -42,8 +42,8 @@ def linear_reach(model: LinearModel, lowest: float) -> float:
     displaced = max(_on_walls(model), _sizes(equation.u0, "equation.u0", np.vstack([mesh.points, centres])).max())
     speeds = _sizes(equation.v0, "equation.v0", centres)
     moved = float(speeds.max()) * min(end, math.pi / 2 / math.sqrt(slowest))
-    if all_fixed(case.walls) and equation.speed is None:
-        by_energy = math.hypot(*(speeds * np.sqrt(mesh.volumes)))
+    if all_fixed(case.walls) and not callable(equation.speed):
+        by_energy = math.hypot(*(speeds * np.sqrt(mesh.volumes))) / model.slowest_speed
         moved = min(moved, by_energy * (math.sqrt(mesh.measure) / 2 if mesh.dimension == 1 else 1))
     force = sum(term.boundary_force + _total(term.body_force, model) for term in model.terms)
     pushed = (abs(equation.f(u=0.0)) + force / mesh.measure) * min(end**2 / 2, 3 / slowest)
@@ -82,7 +82,10 @@ def deviation(model: LinearModel, lowest: float) -> float:
     The stiffness is f′(0), where that is positive. On larger states, a pole of f would seem to keep u away from itself.
     """
     eigenvalues = spectrum_of(model, lowest)
-    slope = float(secant_stiffness(model.case.equation.nonlinearity, np.array([-1e-6, 1e-6])))
-    modes = model.oscillators(eigenvalues, slope if 0 < slope < math.inf else 0.0)
-    variance = np.sum(model.thermal(eigenvalues).u + modes.mean_squares(model.noise(eigenvalues)))
-    return math.sqrt(2 * variance / model.mesh.measure)
+
+    def under(stiffness: float) -> float:
+        of_noise = model.oscillators(eigenvalues, stiffness).mean_squares(model.noise(eigenvalues))
+        return math.sqrt(2 * np.sum(model.thermal(eigenvalues).u + of_noise) / model.mesh.measure)
+
+    slope = float(secant_stiffness(model.case.equation.nonlinearity, under(0.0) * np.array([-1e-6, 1e-6])))
+    return under(slope if 0 < slope < math.inf else 0.0)

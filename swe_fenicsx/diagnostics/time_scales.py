@@ -8,6 +8,7 @@ import numpy as np
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.diagnostics.checks import check_of
 from swe_fenicsx.diagnostics.linear_model.model import LinearModel
+from swe_fenicsx.diagnostics.reach import linear_reach, lowest_eigenvalue
 from swe_fenicsx.dynamics.level import Level, Model
 from swe_fenicsx.errors import Diagnostic
 from swe_fenicsx.noise.normals import SeededNormals
@@ -56,6 +57,9 @@ def _initial_values(model: Model) -> list[Array]:
 def _mean_slope(model: Model, u: Array) -> float:
     """The mean of |f′| over the nodes. The lesser of a short and a long difference quotient is finite at a jump."""
     f, values = model.case.equation.nonlinearity, model.space.field("u", model.operators.coefficients(u))
-    gaps = (np.abs(values).max() or 1.0) * np.array([1e-6, 0.1])
+    linear = LinearModel(model.case, model.space.mesh)
+    if not (size := np.abs(values).max() or linear_reach(linear, lowest_eigenvalue(linear))):
+        return 0.0
+    gaps = size * np.array([1e-6, 0.1])
     slopes = np.abs(f(values + gaps) - f(values - gaps)) / (2 * gaps)
     return float(np.nan_to_num(slopes.min(axis=1), posinf=0).mean())

@@ -30,6 +30,7 @@ BEYOND = 8
 """How many of the modes left out are counted, as a multiple of those kept."""
 STIFFNESSES = 16
 """How many are tried, each four times the last."""
+_HEIGHTS = np.geomspace(1e-30, 1e30, 496)
 
 
 class _Part(NamedTuple):
@@ -52,11 +53,12 @@ def typical_states(case: Case, basis: Basis) -> Forecast:
 
 def _grown(case: Case, basis: Basis, states: Array) -> Array:
     """Where f makes zero unstable, small states grow until they reach its wells."""
-    heights = np.geomspace(1e-6, 1e6, 100)
-    repelled = case.equation.nonlinearity(heights) / heights + basis.eigenvalues[0] < 0
-    if not repelled[0] or repelled.all() or not states.any():
-        return states
     peak = np.abs(basis.shapes @ states).max(axis=0).mean()
+    if not peak or not len(heights := _HEIGHTS[np.searchsorted(_HEIGHTS, 1e-3 * peak) :]):
+        return states
+    repelled = case.equation.nonlinearity(heights) / heights + basis.eigenvalues[0] < 0
+    if not repelled[0] or repelled.all():
+        return states
     return states * max(1, 1.5 * heights[repelled.argmin()] / peak)
 
 

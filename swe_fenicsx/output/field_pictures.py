@@ -98,6 +98,6 @@ def _animation(frames: Frames, path: Path) -> None:
     with writer.saving(figure, path, dpi=90):
         for frame in np.unique(np.linspace(0, len(u) - 1, MOST_ANIMATED).round().astype(int)):
             update(u[frame])
-            axes.set_title(f"u at t = {frames.times[frame]:.3f}")
+            axes.set_title(f"u at t = {frames.times[frame]:#.4g}")
             writer.grab_frame()
             figure.set_layout_engine("none")

@@ -55,6 +55,7 @@ class Case:
     convergence: sections.Convergence | None
     estimate: sections.Estimate | None
     _given: dict[str, Any]
+    _former_rules: frozenset[str] = frozenset()
 
     def __init__(self, /, **tables: Any) -> None:
         tables = lower_cased("", with_formulas_restored(tables), SECTIONS)
@@ -110,7 +111,9 @@ class Case:
 
     def replace(self, /, **tables: Any) -> Case:
         """A copy with some keys changed, as in `case.replace(time={"steps": 64})`. None removes a key."""
-        return Case(**changed(self._given, tables))
+        case = Case(**changed(self._given, tables))
+        vars(case)["_former_rules"] = self._former_rules
+        return case
 
     def to_dict(self) -> dict[str, Any]:
         """Every table as JSON data, with the defaults filled in."""
@@ -254,6 +257,17 @@ def has_stop(case: Case) -> bool:
 def sine_mode_count(case: Case) -> int:
     """How many Brownian motions `sine` noise takes, on any mesh. Other noise takes one per unknown."""
     return int((case.noise.modes or 0) ** case.domain.dimension) if case.noise.kind == "sine" else 0
+
+
+def former_rules(case: Case) -> frozenset[str]:
+    """The names of the `migration.CORRECTIONS` that the case does without, as it continues an older checkpoint."""
+    return case._former_rules
+
+
+def with_former_rules(case: Case, rules: frozenset[str]) -> Case:
+    other = object.__new__(Case)
+    vars(other).update(vars(case), _former_rules=rules)
+    return other
 
 
 def given_noise(case: Case) -> dict[str, Any]:

@@ -80,12 +80,11 @@ class Nonlinearity:
         """A bound on −f′ over all u: its maximum for a polynomial, and otherwise infinite."""
         return np.inf if self.polynomial is None else -_minimum(self.polynomial.deriv())
 
-    @property
-    def lowest_potential(self) -> float:
-        """min F: over all u for a polynomial, and over |u| < 27 otherwise."""
+    def lowest_potential(self, height: float) -> float:
+        """min F: over all u for a polynomial, and over |u| < 27·height otherwise."""
         if (f := self.polynomial) is not None:
             return _minimum(f.integ())
-        outward = np.append(0, _PROBES[_PROBES > 0])
+        outward = np.append(0, height * _PROBES[_PROBES > 0])
         return min(0.0, *(float(np.nanmin(np.cumsum(self._areas(edges)))) for edges in (outward, -outward)))
 
     def _areas(self, edges: Array) -> Array:

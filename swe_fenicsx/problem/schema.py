@@ -304,4 +304,4 @@ def formula(
 
 def constant(low: float) -> Reader:
     """A coefficient of the equation that is one number. It is stored by its text, as the other coefficients are."""
-    return formula(numbers=number(low, 1e30))
+    return formula(numbers=number(low))

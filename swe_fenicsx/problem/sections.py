@@ -106,7 +106,7 @@ class Equation:
 class Noise:
     kind: str = key(choice("none", "laplacian", "sine"), "laplacian")
     s: float = key(number(0, 100), None)
-    amplitude: float | Coefficient = key(formula("x", "y", callables=True, numbers=number(0, 1e30)), 1.0)
+    amplitude: float | Coefficient = key(formula("x", "y", callables=True, numbers=number(0)), 1.0)
     correlation_length: float | None = key(positive, None)
     modes: int | None = key(integer(1, MAX_NOISE_MODES), None)
     temperature: float | None = key(constant(0), None)
@@ -123,7 +123,7 @@ class Noise:
 
     @property
     def shift(self) -> float:
-        """κ² in Q = (κ² + Λ)^(−s)."""
+        """κ² in Q = (κ² − Δ)^(−s)."""
         return 0.0 if self.correlation_length is None else self.correlation_length**-2
 
 
@@ -210,5 +210,5 @@ class Convergence:
 @dataclass(frozen=True)
 class Estimate:
     observable: str = key(text)
-    tolerance: float = key(positive)
+    tolerance: float = key(number(1e-100))
     budget: float = key(positive, 1e10)

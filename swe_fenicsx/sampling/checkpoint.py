@@ -38,6 +38,10 @@ class Metadata:
     """The token of the file of paths."""
     subdivides: bool = True
     """Whether rough data are integrated on subdivided cells. A study keeps this as it began."""
+    corrections: list[str] = field(default_factory=lambda: list(migration.CORRECTIONS))
+    """Those with which the study began."""
+    norm_units: list[float] | None = None
+    """The units in which `converge` sums the powers of its norms."""
 
 
 @dataclass

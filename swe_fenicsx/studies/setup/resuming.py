@@ -9,7 +9,7 @@ from swe_fenicsx import migration
 from swe_fenicsx.errors import START_ELSEWHERE, InputError
 from swe_fenicsx.noise.normals import SeededNormals
 from swe_fenicsx.problem.algebra.expression import Expression
-from swe_fenicsx.problem.case import Case
+from swe_fenicsx.problem.case import Case, with_former_rules
 from swe_fenicsx.problem.messages import quoted
 from swe_fenicsx.problem.parameters import parameters_behind
 from swe_fenicsx.problem.sections import is_random
@@ -40,7 +40,8 @@ _DRAWS = 20_000
 
 
 def as_begun(case: Case, given: Mapping[str, Any], saved: Metadata) -> Case:
-    """The case with the noise that the checkpoint's release made of the `given` keys of [noise]."""
+    """The case with the rules of the checkpoint's release, and the noise that it made of the `given` keys."""
+    case = with_former_rules(case, migration.former_rules(saved.corrections))
     if saved.subdivides:
         return case
     if changes := migration.first_release_noise(saved.case["noise"], vars(case.noise), given):
@@ -86,7 +87,7 @@ def check_data(metadata: Metadata, fingerprint: dict[str, list[float]]) -> None:
     """A callable can change behind its name, so the data are compared by a few sums of their loads."""
     metadata.data = metadata.data or fingerprint
     for name, old in metadata.data.items():
-        if not np.allclose(old, fingerprint[name], rtol=0, atol=1e-11 * old[-1]):
+        if not np.allclose(old, fingerprint.get(name, np.nan), rtol=0, atol=1e-11 * old[-1]):
             raise _refusal(f"cannot resume: {name} gives other values than it did")
 
 
