@@ -39,15 +39,22 @@ class Collocation:
         self._tables = [np.ones((1, 1)), *tables][-2:]
         self._weights = plus, plus if minus is None else minus
         self._points, self._modes = len(plus), self._tables[0].shape[1] * self._tables[1].shape[1]
-        code = ForceCode(f)
+        self.reflected, code = minus is not None, ForceCode(f)
         self._constants = code.numbers()
-        self._source = code.source("collocation.c", "substep.c", REFLECTED=int(minus is not None))
+        self._source = code.source("transforms.c", "collocation.c", "substep.c", REFLECTED=int(self.reflected))
         self._alive: list[NDArray] = []  # the arrays that the C structures point to
-        self.double = self._in_precision(np.float64)
+
+    @cached_property
+    def rule(self) -> _TensorRule:
+        return self._rule(np.float64)
+
+    @cached_property
+    def double(self) -> tuple[ctypes.CDLL, _TensorRule]:
+        return compiled(precision(np.float64) + self._source), self.rule
 
     @cached_property
     def single(self) -> tuple[ctypes.CDLL, _TensorRule]:
-        return self._in_precision(np.float32)
+        return compiled(precision(np.float32) + self._source), self._rule(np.float32)
 
     def empty_field(self, width: int) -> Array:
         """An array (panels × points × LANES). A spare panel follows it in memory, as the kernel may write there."""
@@ -73,8 +80,8 @@ class Collocation:
         """The first arguments of the kernels."""
         return address(self._constants), byref(rule), c_size_t(out.shape[-1])
 
-    def _in_precision(self, real: Real) -> tuple[ctypes.CDLL, _TensorRule]:
-        """The kernels, and the rule in the layout that they read."""
+    def _rule(self, real: Real) -> _TensorRule:
+        """In the layout that the kernels read."""
 
         def pointer(array: Array) -> c_void_p:
             self._alive.append(np.ascontiguousarray(array, real))
@@ -89,9 +96,7 @@ class Collocation:
             up, down = _halves(table) if mirrored else (table, table.T)
             return _Axis(table.shape[1], len(table), mirrored, matrix(up), matrix(down))
 
-        return compiled(precision(real) + self._source), _TensorRule(
-            *map(axis, self._tables), *map(pointer, self._weights)
-        )
+        return _TensorRule(*map(axis, self._tables), *map(pointer, self._weights))
 
 
 class Substep:

@@ -3,6 +3,7 @@
 
 #define INLINE static inline __attribute__((always_inline))
 #define UNROLLED(k, count) _Pragma("GCC unroll 8") for (int k = 0; k < (count); k++)
+#define EACH(i, count) for (size_t i = 0; i < (size_t)(count); i++)
 #define SIMD(s, n) _Pragma("omp simd") for (size_t s = 0; s < (size_t)(n); s++)
 
 #ifdef PACK /* the number of samples in one register */

@@ -87,6 +87,16 @@ void means(const double *restrict p, size_t n, const double *a, const double *b,
     }
 }
 
+/* f itself, for up to BLOCK values. */
+static inline void forces(const double *restrict p, size_t n, const double *u, double *restrict out) {
+#ifdef FORCE
+    SIMD(s, n) out[s] = FORCE(u[s]);
+#else
+    static const double zeros[BLOCK];
+    mean_force(p, n, u, zeros, out);
+#endif
+}
+
 /* F(u) = u times the mean of f between 0 and u. */
 void potentials(const double *restrict p, size_t n, const double *u, double *out) {
     double half[BLOCK];

@@ -11,7 +11,12 @@ from swe_fenicsx.system.native import compiled, defines
 
 
 def source(*files: str, **macros: object) -> str:
-    return defines(**macros) + "".join(Path(__file__).with_name(name).read_text() for name in ("common.c", *files))
+    return defines(**macros) + "".join(_text(name) for name in ("common.c", *files))
+
+
+@cache
+def _text(name: str) -> str:
+    return (Path(__file__).parent / name).read_text()
 
 
 @cache

@@ -91,7 +91,7 @@ typedef double eight __attribute__((vector_size(64), aligned(8), may_alias));
 
 /* A panel from two runs of eight samples in double precision. */
 INLINE panel narrowed(const double *low, const double *high) {
-    return (panel){__builtin_convertvector(*(const eight *)low, pack), __builtin_convertvector(*(const eight *)high, pack)};
+    return (panel){{__builtin_convertvector(*(const eight *)low, pack), __builtin_convertvector(*(const eight *)high, pack)}};
 }
 
 /* A first guess of g. An entry that overflows in single precision is set to 0.
@@ -110,14 +110,14 @@ int first_guess(const double *restrict p, const rule *r, size_t width, const sub
             const real c = 2 * m.a * m.a - 1, sigma = 2 * m.a * m.b, push = s->drive ? 2 * m.b * m.b * s->drive[i] : 0;
             const panel u = narrowed(s->u + i * width + at, s->u + i * width + next);
             const panel v = narrowed(s->v + i * width + at, s->v + i * width + next);
-            flight[i] = (panel){c * u.low + sigma * v.low + push, c * u.high + sigma * v.high + push};
+            UNROLLED(h, 2) flight[i].part[h] = c * u.part[h] + sigma * v.part[h] + push;
         }
         EACH(q, POINTS) old[q] = narrowed(s->old + at * POINTS + 8 * q, s->old + next * POINTS + 8 * q);
         sweep_panel(p, r, s->modal, FLAT(&limit), FLAT(flight), old, FLAT(x), FLAT(g), old + POINTS, w);
         SIMD(k, modes * LANES) FLAT(g)[k] = fabsf(FLAT(g)[k]) < 1e30f ? FLAT(g)[k] : 0;
         EACH(i, modes) {
-            *(eight *)(out + i * width + at) = __builtin_convertvector(g[i].low, eight);
-            *(eight *)(out + i * width + next) = __builtin_convertvector(g[i].high, eight);
+            *(eight *)(out + i * width + at) = __builtin_convertvector(g[i].part[0], eight);
+            *(eight *)(out + i * width + next) = __builtin_convertvector(g[i].part[1], eight);
         }
     }
     return free(w.modes), 1;

@@ -1,0 +1,158 @@
+/* What the compiled time loop is given, and how it lays that out. Follows vectors.c and philox.c.
+ *
+ * It takes a *group* of WIDTH samples through all steps, and then the next. WIDTH is PACK or 1, so a pack holds one
+ * unknown of PACK samples, or PACK unknowns of one. Either way a *field* is a flat array of packs, which the same code
+ * serves. A number per sample is a pack too; for one sample, all its lanes are equal.
+ */
+#include <stdlib.h>
+#include <string.h>
+
+#define MOST_STAGES 3
+
+/* An observable: the weighted sum, or the largest value, of a formula at some points. See functional.c. */
+typedef struct {
+    pack (*kernel)(const double *p, size_t packs, pack *const *fields);
+    const double *p, *weights, *lift, *x, *y;
+    const double *table; /* (points x unknowns), or NULL if the points are the unknowns */
+    size_t points, reads_u, reads_v, is_maximum, period;
+    double constant, stop; /* the constant joins the sum or the maximum, and a value above `stop` ends a sample */
+    double *values;        /* (slots x width) */
+} observable;
+
+/* A kick, and the flow before it. `deviations` scale the noise of each unknown; `rotation` is as in substep.c. */
+typedef struct {
+    const double *deviations, *rotation;
+    double flow_time, kick_time, decay, spread, loss, tolerance;
+} stage;
+
+/* The loads of some drives, a row for each kick of the stretch. A steady one has a single row, and the stride 0. */
+typedef struct { const double *loads; size_t stride; } drive;
+
+/* Batches are (rows x width). The call takes the steps from `start` to `end`, within a stretch from `first` to `last`. */
+typedef struct {
+    const double *p;
+    const void *space;
+    size_t unknowns, stage_count, observable_count, guarded, row_period, state_period;
+    const stage *stages;
+    const observable *observables;
+    double offset, plunge; /* a constant of the potential; see sampling/level_state.py for the other */
+
+    size_t first, start, end, last, width, column_count;
+    const size_t *columns;
+    drive in_flow, in_kick;
+    const double *given;     /* the normals of the stretch's kicks, or NULL if they are counted or there is no noise */
+    const generator *counted;
+    const uint32_t *samples;
+    size_t draw;             /* the counter of the stretch's first kick */
+
+    double *u, *v, *sums;    /* in and out. The sums are the BALANCE's entries, then those of `energy`, then the defect. */
+    int64_t *stopped_at;     /* in and out; negative while a sample moves */
+    int64_t *trouble;        /* out: the step that a sample could not take */
+    double *rows;            /* out: the energy and the BALANCE, as (5 x row_slots x width) */
+    double *states;          /* out: u and v, as (2 x unknowns x state_slots x width) */
+    size_t row_slots, state_slots;
+} job;
+
+typedef struct { pack elastic, kinetic, potential; } energy;
+typedef struct { pack work, kicks, heat, expected; } balance;
+#define BALANCE 4
+
+/* A field has `lines` lines of `length` unknowns, each in `across` packs and `pitch` packs after the last.
+ * Around each line there is room for a ghost. What holds no unknown is 0, or has the weight 0. */
+typedef struct { size_t lines, length, across, pitch, packs; } layout;
+
+static layout layout_of(size_t lines, size_t length) {
+    const size_t across = (length * WIDTH + PACK - 1) / PACK, pitch = across + (WIDTH == 1 ? 1 : 2);
+    return (layout){lines, length, across, pitch, (lines * pitch + 4) / 4 * 4};
+}
+
+/* Memory that is freed at once. It is 0 at first. After a failure, `broken` is set and no pointer may be used. */
+typedef struct { void *last; int broken; } arena;
+
+static pack *allocated(arena *a, size_t packs) {
+    pack *const start = a->broken ? NULL : aligned_alloc(sizeof(pack), (packs + 1) * sizeof(pack));
+    if (!start) return a->broken = 1, NULL;
+    memset(start, 0, (packs + 1) * sizeof(pack));
+    *(void **)start = a->last, a->last = start;
+    return start + 1;
+}
+
+static void release(arena *a) {
+    for (void *next; a->last; a->last = next) next = *(void **)a->last, free(a->last);
+}
+
+#define LINE(field, shape, line) ((field) + 1 + (line) * (shape).pitch)
+#define EACH_UNKNOWN(shape, i, at) \
+    for (size_t line_ = 0, i = 0; line_ < (shape).lines; line_++) \
+        for (size_t at = (1 + line_ * (shape).pitch) * PACK, end_ = i + (shape).length; i < end_; i++, at += WIDTH)
+
+/* Sets a field to one value for each unknown, the same for all samples. */
+static pack *laid_out(layout shape, const double *values, pack *field) {
+    if (!values) return NULL;
+    if (field) EACH_UNKNOWN(shape, i, at) UNROLLED(s, WIDTH) ((double *)field)[at + s] = values[i];
+    return field;
+}
+
+static pack *field_of(arena *a, layout shape, const double *values) {
+    return values ? laid_out(shape, values, allocated(a, shape.packs)) : NULL;
+}
+
+/* A sum over packs becomes the sum over each sample's unknowns. */
+INLINE pack per_sample(pack x) {
+    if (WIDTH == 1) ACROSS_LANES(x, x + other)
+    return x;
+}
+
+INLINE pack total_of(energy e) { return e.elastic + e.kinetic + e.potential; }
+INLINE pack scale_of(energy e) { return e.elastic + e.kinetic + sizes(e.potential); }
+INLINE pack net_of(balance b) { return b.work + b.kicks - b.heat; }
+
+/* The group that is under way. `kick` counts from the stretch's start. */
+typedef struct {
+    const job *job;
+    layout shape;
+    pack *u, *v, *in_flow, *in_kick, *normals;
+    size_t column[WIDTH], kick;
+    uint32_t sample[WIDTH];
+    int adjacent; /* whether the columns follow each other */
+    mask moving;
+} group;
+
+INLINE pack from_batch(const group *g, const double *row) {
+    if (WIDTH == 1) return filled(row[g->column[0]]);
+    return g->adjacent ? *(const pack *)(row + g->column[0]) : LANEWISE(pack, row[g->column[l % WIDTH]]);
+}
+
+INLINE void to_batch(const group *g, mask lanes, pack x, double *row) {
+    if (WIDTH == 1) row[g->column[0]] = x[0];
+    else if (g->adjacent) *(pack *)(row + g->column[0]) = chosen(lanes, x, *(pack *)(row + g->column[0]));
+    else EACH(s, WIDTH) if (lanes[s]) row[g->column[s]] = x[s];
+}
+
+/* The normals of the present kick for `count` unknowns from `first` on. Some finite numbers follow them. */
+INLINE const double *normals_of(const group *g, size_t first, size_t count) {
+    const job *const j = g->job;
+    double *const out = (double *)g->normals;
+    if (j->counted) {
+        counted_normals(*j->counted, j->draw + g->kick, g->sample, WIDTH, first / 4 * 4, count + first % 4, g->normals);
+        return out + first % 4 * WIDTH;
+    }
+    if (!j->given) return out;
+    const double *const rows = j->given + (g->kick * j->unknowns + first) * j->width;
+    if (WIDTH == 1) EACH(i, count) out[i] = rows[i * j->width + g->column[0]];
+    else EACH(i, count) g->normals[i] = from_batch(g, rows + i * j->width);
+    return out;
+}
+
+/* Brings the drives' fields up to the present kick. */
+INLINE void follow_drives(const group *g) {
+    const drive flow = g->job->in_flow, kick = g->job->in_kick;
+    if (flow.stride) laid_out(g->shape, flow.loads + g->kick * flow.stride, g->in_flow);
+    if (kick.stride) laid_out(g->shape, kick.loads + g->kick * kick.stride, g->in_kick);
+}
+
+/* Books a kick, from twice the kinetic energy before and after it. The kick is as in dynamics/kick.py. */
+INLINE void book_kick(const stage *s, pack before, pack after, balance *b) {
+    const pack heat = s->loss / 2 * per_sample(before);
+    b->heat += heat, b->kicks += per_sample(after - before) / 2 + heat;
+}
