@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.kernels import normals
+from swe_fenicsx.kernels.philox import Counter
+from swe_fenicsx.problem.case import Case
 
 PURPOSES = ("noise", "equation.u0", "equation.v0", "equation.thermal", "refinement")
 """Each purpose has its own stream, keyed by its index here. Reordering the list would change every seed's paths."""
@@ -22,6 +24,10 @@ class Normals(ABC):
     @abstractmethod
     def draw(self, purpose: str, rows: int) -> Array:
         """The next standard normals for one of the `PURPOSES`, as (rows × samples)."""
+
+    def ahead(self, purpose: str, rows: int, draws: int) -> Array | Counter:
+        """So many draws at once, as (draws × rows × samples), or as the `Counter` that gives them."""
+        return np.array([self.draw(purpose, rows) for _ in range(draws)])
 
     @abstractmethod
     def generators(self, purpose: str) -> list[np.random.Generator]:
@@ -43,6 +49,9 @@ class SeededNormals(Normals):
             self.state[purpose] = normals.seeded(self._seed, self._key(purpose), self._samples)
         return normals.draw(self.state[purpose], rows)
 
+    def ahead(self, purpose: str, rows: int, draws: int) -> Array | Counter:
+        return self.draw(purpose, draws * rows).reshape(draws, rows, -1)
+
     def generators(self, purpose: str) -> list[np.random.Generator]:
         key = self._key(purpose)
         sequences = (np.random.SeedSequence(self._seed, spawn_key=(*key, sample)) for sample in self._samples.tolist())
@@ -50,3 +59,20 @@ class SeededNormals(Normals):
 
     def _key(self, purpose: str) -> tuple[int, int]:
         return self._ensemble, PURPOSES.index(purpose)
+
+
+class CountedNormals(SeededNormals):
+    """Philox's normals. Their only state is the number of draws so far. Random data keep the streams of SFC64."""
+
+    def draw(self, purpose: str, rows: int) -> Array:
+        return self.ahead(purpose, rows, 1).normals(1, rows)[0]
+
+    def ahead(self, purpose: str, rows: int, draws: int) -> Counter:
+        (ensemble, index), done = self._key(purpose), int(self.state.get(purpose, 0))
+        self.state[purpose] = np.array(done + draws)
+        return Counter.of(self._seed, ensemble << 8 | index, done, self._samples)
+
+
+def normals_of(case: Case, samples: Indices, ensemble: int = 0) -> SeededNormals:
+    generator = case.ensemble.generator or ("philox" if case.space.element == "lattice" else "sfc64")
+    return (CountedNormals if generator == "philox" else SeededNormals)(case.ensemble.seed, samples, ensemble)

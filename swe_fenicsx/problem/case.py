@@ -178,7 +178,7 @@ class Case:
         if (study := self.convergence) is not None:
             names += [*(study.schemes or ()), study.against or self.time.scheme]
         for name in names:
-            if self.time.stages > 1 and SCHEMES[name].noise_first:
+            if self.time.stages > 1 and (SCHEMES[name].noise_first or SCHEMES[name].kicks_midway):
                 raise InputError(f"time.stages: {name} takes its noise once in a step, so it has one stage")
 
     def _check_points(self) -> None:

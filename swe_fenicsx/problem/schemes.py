@@ -17,6 +17,8 @@ class Method:
     """Whether the noise is added before the flow. Such a scheme has only one stage."""
     leaves_force: bool = False
     """Whether f and the source act in the kick, and not in the flow."""
+    kicks_midway: bool = False
+    """Whether the kick lies between two halves of the flow. Such a scheme has only one stage."""
     rational: bool = False
     """Whether its functions of λ have poles, which make their Chebyshev series longer."""
     function: Callable[..., Any] | None = None
@@ -51,6 +53,7 @@ SCHEMES = _Methods(
     for method in (
         Method("exp-avf", 2),
         Method("impulse", 2, exact_energy=False, leaves_force=True),
+        Method("leapfrog", 2, exact_energy=False, kicks_midway=True),
         Method("midpoint-avf", 2, rational=True),
         Method("pade-avf", 2, rational=True),
         Method("sav", 1),

@@ -154,6 +154,8 @@ class Time:
 class Ensemble:
     samples: int = key(integer(1, MAX_SAMPLES), None)
     seed: int = key(integer(0, 2**128), 1)
+    generator: str | None = key(choice("sfc64", "philox"), None)
+    """None is "philox" on the lattice, and "sfc64" elsewhere."""
 
 
 def _petsc_options(table: Any) -> dict[str, Any]:

@@ -8,6 +8,7 @@ import numpy as np
 from swe_fenicsx.arrays import Array, Map
 from swe_fenicsx.kernels.collocation import Collocation
 from swe_fenicsx.kernels.force import PointForce
+from swe_fenicsx.kernels.loop.spaces import ModesPiece
 from swe_fenicsx.kernels.sparse import LANES
 from swe_fenicsx.problem.nonlinearity import Nonlinearity
 from swe_fenicsx.spaces.force import Force
@@ -35,6 +36,12 @@ class ModalForce(Force):
 
     def fused_kernel(self, batch: Array) -> Collocation | None:
         return self._kernel if self._tables is not None and batch.shape[1] % LANES == 0 else None
+
+    def loop_piece(self, eigenvalues: Array | None) -> ModesPiece | None:
+        assert eigenvalues is not None
+        if self._f.f.is_zero:
+            return ModesPiece(eigenvalues, None)
+        return None if self._tables is None else ModesPiece(eigenvalues, self._kernel)
 
     def sample(self, coefficients: Array) -> Array:
         kernel = self.fused_kernel(coefficients)

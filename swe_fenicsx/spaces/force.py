@@ -4,6 +4,7 @@ from typing import Protocol
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.kernels.collocation import Collocation
+from swe_fenicsx.kernels.loop.spaces import SpacePiece
 
 
 class Force(Protocol):
@@ -20,4 +21,8 @@ class Force(Protocol):
 
     def fused_kernel(self, batch: Array) -> Collocation | None:
         """The kernel that goes from coefficients to a load in one pass, if there is one for a batch of this width."""
+        return None
+
+    def loop_piece(self, eigenvalues: Array | None) -> SpacePiece | None:
+        """The space and its force for the compiled time loop, if that can take them. `eigenvalues` are the space's."""
         return None

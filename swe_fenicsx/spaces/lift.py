@@ -5,13 +5,14 @@ conditions and the force f(ℓ + U), and the elastic energy of u is that of U pl
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
 
 from swe_fenicsx.arrays import Array, Indices, Map
 from swe_fenicsx.kernels.cholesky import Decomposition
+from swe_fenicsx.kernels.loop.spaces import ModesPiece
 from swe_fenicsx.kernels.sparse import Solves
 from swe_fenicsx.spaces.force import Force
 
@@ -40,6 +41,10 @@ class LiftedForce(Force):
 
     def __init__(self, whole: Force, lift: Array, dofs: int, energy: float) -> None:
         self._whole, self._lift, self._dofs, self._energy = whole, lift, dofs, energy
+
+    def loop_piece(self, eigenvalues: Array | None) -> ModesPiece | None:
+        piece = self._whole.loop_piece(eigenvalues)
+        return replace(piece, lifted=True, offset=self._energy) if isinstance(piece, ModesPiece) else None
 
     def sample(self, coefficients: Array) -> Array:
         total = np.repeat(self._lift, coefficients.shape[1], axis=1)

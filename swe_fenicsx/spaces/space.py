@@ -6,7 +6,7 @@ A function in V_h is a column of *coefficients*. Its products with the basis fun
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from types import MappingProxyType
-from typing import Protocol, Self
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 import scipy.sparse as sp
@@ -53,6 +53,13 @@ def pairing(coefficients: Array, load: Array) -> Array:
     return np.einsum("is,is->s", coefficients, load)
 
 
+class NodalValues(NamedTuple):
+    """For each node of a space that takes integrals at its nodes: its weight, and its unknown, or −1 if it has none."""
+
+    weights: Array
+    unknown: Indices
+
+
 class Space(ABC):
     mesh: Mesh
     degree: int
@@ -67,6 +74,8 @@ class Space(ABC):
     stiffness: sp.csr_array
     eigenvalues: Array | None = None
     """The diagonal of Λ_h, if the basis consists of its orthonormal eigenfunctions."""
+    nodal_values: NodalValues | None = None
+    """Given if the mass is lumped, so that integrals are weighted sums over the nodes."""
     constant_modes = 0
     """How many eigenvalues of Λ_h an eigensolver must find to be exactly 0."""
     lift: Lift | None = None

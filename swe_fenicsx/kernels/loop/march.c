@@ -93,6 +93,7 @@ static void take_up(group *g, size_t first) {
         g->adjacent &= g->column[s] == g->column[0] + s;
     }
     g->moving = LANEWISE(mask, -(l % WIDTH < count));
+    memset(g->u, 0, g->shape.packs * sizeof(pack)), memset(g->v, 0, g->shape.packs * sizeof(pack));
     EACH_UNKNOWN(g->shape, i, at) {
         const pack u = from_batch(g, j->u + i * j->width), v = from_batch(g, j->v + i * j->width);
         memcpy((double *)g->u + at, &u, WIDTH * sizeof(double)), memcpy((double *)g->v + at, &v, WIDTH * sizeof(double));

@@ -1,0 +1,102 @@
+"""The spaces that the compiled loop can take, as data for modes.c and lattice.c."""
+
+from collections.abc import Mapping
+from ctypes import c_double, c_size_t, c_void_p
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from swe_fenicsx.arrays import Array
+from swe_fenicsx.kernels.collocation import Collocation
+from swe_fenicsx.kernels.loop.structures import Structure, members
+
+_WALLS = ("fixed", "free", "periodic")
+SHORT_LINE = 48
+"""Registers hold samples if a line has fewer sites than this, and there are enough samples."""
+
+
+class _Modes(Structure):
+    _fields_ = members((c_void_p, "rule eigenvalues"), (c_size_t, "lifted"))
+
+
+class _Lattice(Structure):
+    _fields_ = members(
+        (c_size_t, "lines length left right below above"),
+        (c_double, "along between"),
+        (c_void_p, "starts indices entries mass lift x y"),
+    )
+
+
+@dataclass(frozen=True)
+class ModesPiece:
+    """`kernel` has the rule for f, and is None if f = 0. With `lifted`, its last mode is the lift."""
+
+    eigenvalues: Array
+    kernel: Collocation | None
+    lifted: bool = False
+    offset: float = 0.0
+    """A constant in the potential energy."""
+    files: ClassVar = ("transforms.c", "loop/modes.c")
+    steps: ClassVar = ("loop/impulse.c", "loop/avf.c")
+
+    @property
+    def macros(self) -> Mapping[str, object]:
+        return {"PARTS": 1, "REFLECTED": int(self.kernel is not None and self.kernel.reflected)}
+
+    def structure(self) -> Structure:
+        return _Modes(rule=self.kernel and self.kernel.rule, eigenvalues=self.eigenvalues, lifted=self.lifted)
+
+    def by_sites(self, samples: int) -> bool:
+        return False
+
+
+class Stencil(NamedTuple):
+    """One axis of a box: its unknowns, c²/h², and the kinds of its two walls."""
+
+    sites: int
+    coupling: float
+    walls: tuple[str, str]
+
+
+@dataclass(frozen=True)
+class LatticePiece:
+    """`operator` is M⁻¹K: a matrix, or a `Stencil` for each axis, of which the last runs fastest in the unknowns."""
+
+    operator: sp.csr_array | tuple[Stencil, ...]
+    mass: Array
+    points: Array
+    lift: Array | None
+    """These three are at the unknowns."""
+    offset: float
+    """What the other nodes and the lift add to the potential energy."""
+    files: ClassVar = ("loop/lattice.c",)
+    steps: ClassVar = ("loop/leapfrog.c",)
+
+    @property
+    def macros(self) -> Mapping[str, object]:
+        axes = len(self.operator) if isinstance(self.operator, tuple) else 0
+        return {"STENCIL": axes, "LIFTED": int(self.lift is not None)}
+
+    def structure(self) -> Structure:
+        x, y = (np.ascontiguousarray(self.points[:, k]) for k in (0, -1))
+        sites = _Lattice(lines=1, length=len(self.mass), mass=self.mass, lift=self.lift, x=x, y=y)
+        if not isinstance(matrix := self.operator, tuple):
+            starts, indices = (np.ascontiguousarray(x, np.intc) for x in (matrix.indptr, matrix.indices))
+            sites.set(starts=starts, indices=indices, entries=matrix.data)
+            return sites
+        *across, (length, along, walls) = matrix
+        sites.set(length=length, along=along, left=_WALLS.index(walls[0]), right=_WALLS.index(walls[1]))
+        for lines, between, walls in across:
+            sites.set(lines=lines, between=between, below=_WALLS.index(walls[0]), above=_WALLS.index(walls[1]))
+        return sites
+
+    def by_sites(self, samples: int) -> bool:
+        """Whether a register should hold sites of one sample. That keeps a large field in the cache."""
+        if isinstance(self.operator, tuple):
+            return samples < 4 or self.operator[-1].sites >= SHORT_LINE
+        return samples < 3
+
+
+type SpacePiece = ModesPiece | LatticePiece

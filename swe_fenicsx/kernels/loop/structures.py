@@ -1,0 +1,67 @@
+"""The structures of job.c. Every member takes eight bytes."""
+
+import ctypes
+from ctypes import c_double, c_size_t, c_void_p
+from typing import Any
+
+import numpy as np
+
+from swe_fenicsx.system.native import address
+
+
+class Structure(ctypes.Structure):
+    """It takes arrays and other structures for its pointers, and keeps them alive."""
+
+    def __init__(self, **members: Any) -> None:
+        self._alive: dict[str, Any] = {}
+        self.set(**members)
+
+    def set(self, **members: Any) -> None:
+        self._alive |= members
+        for name, value in members.items():
+            if isinstance(value, np.ndarray):
+                value = address(value)
+            elif isinstance(value, ctypes.Structure | ctypes.Array):
+                value = ctypes.addressof(value)
+            setattr(self, name, value)
+
+
+def members(*groups: tuple[type, str]) -> list[tuple[str, type]]:
+    return [(name, kind) for kind, names in groups for name in names.split()]
+
+
+def array_of[S: Structure](kind: type[S], items: list[S]) -> ctypes.Array[S]:
+    array = (kind * len(items))(*items)
+    array.items = items  # type: ignore[attr-defined]
+    return array
+
+
+class Observable(Structure):
+    _fields_ = members(
+        (c_void_p, "kernel p weights lift x y table"),
+        (c_size_t, "points reads_u reads_v is_maximum period"),
+        (c_double, "constant stop"),
+        (c_void_p, "values"),
+    )
+
+
+class Stage(Structure):
+    _fields_ = members((c_void_p, "deviations rotation"), (c_double, "flow_time kick_time decay spread loss tolerance"))
+
+
+class Job(Structure):
+    _fields_ = members(
+        (c_void_p, "p space"),
+        (c_size_t, "unknowns stage_count observable_count guarded row_period state_period"),
+        (c_void_p, "stages observables"),
+        (c_double, "offset plunge"),
+        (c_size_t, "first start end last width column_count"),
+        (c_void_p, "columns in_flow"),
+        (c_size_t, "in_flow_stride"),
+        (c_void_p, "in_kick"),
+        (c_size_t, "in_kick_stride"),
+        (c_void_p, "given counted samples"),
+        (c_size_t, "draw"),
+        (c_void_p, "u v sums stopped_at trouble rows states"),
+        (c_size_t, "row_slots state_slots"),
+    )
