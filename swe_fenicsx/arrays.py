@@ -19,3 +19,12 @@ type Map = Callable[[Array], Array]
 def identity_blocks(size: int, width: int) -> Iterator[Array]:
     """The columns of the identity, `width` at a time: for the matrix of a map that cannot take them all at once."""
     return (np.eye(size, min(width, size - at), -at) for at in range(0, size, width))
+
+
+def accumulated(operation: np.ufunc, start: Array | float, values: Array) -> Array:
+    """The running sums, or maxima, along the first axis, from `start` on."""
+    if len(values) == 1:
+        return np.asarray(operation(start, values))
+    result = values.copy()
+    result[0] = operation(start, values[0])
+    return operation.accumulate(result, axis=0, out=result)

@@ -24,10 +24,11 @@ from swe_fenicsx.schemes.state import Displacement, State
 
 class Kick:
     def __init__(self, operators: Operators, terms: Sequence[KickTerm], duration: float) -> None:
-        self._operators, self._terms, self._duration = operators, terms, duration
+        self._operators, self._terms, self.duration = operators, terms, duration
         scalings = [scaling for term in terms if (scaling := term.scaling(duration)) is not None]
         self._additive = len(scalings) == len(terms)
-        decay, spread, self._loss = reduce(Scaling.then, scalings, Scaling())
+        self.scaling = decay, spread, self._loss = reduce(Scaling.then, scalings, Scaling())
+        """What the terms that only scale do together."""
         self.exposure = spread**2 * duration if self._additive else 0.0
         """Additive noise brings ½ Tr(P_h Q P_h) times this, in the mean."""
         self._fused = self._additive and operators.eigenvalues is not None
@@ -44,7 +45,7 @@ class Kick:
         """What the terms do to V."""
         balance = NO_CHANGE
         for term in self._terms:
-            state, booked = term.on_velocity(state, self._duration)
+            state, booked = term.on_velocity(state, self.duration)
             balance += booked
         return state, balance
 
@@ -52,7 +53,7 @@ class Kick:
         """What the terms make of P_h K."""
         if noise is not None:
             for term in self._terms:
-                noise = term.on_noise(noise, displacement, self._duration)
+                noise = term.on_noise(noise, displacement, self.duration)
         return noise
 
     def added(self, state: State, increment: Array | None) -> tuple[State, Balance]:
@@ -66,12 +67,12 @@ class Kick:
         """The kick of a scheme that leaves it `force`, which is P_h f(U), and the load `drive` of the source."""
         if self._fused and noise is not None and drive is None:
             return self._in_one_pass(state, noise, force)
-        pull = self._duration / 2 * force
+        pull = self.duration / 2 * force
         state = state.with_velocity(state.v - pull)
         if drive is None:
             state, balance = self(state, noise)
         else:
-            push = self._duration / 2 * self._operators.project(drive)
+            push = self.duration / 2 * self._operators.project(drive)
             state, first = _pushed(state, push)
             state, middle = self(state, noise)
             state, last = _pushed(state, push)

@@ -39,6 +39,13 @@ class LaplacianNoise(Law):
     def colour(self, white: Array) -> Array:
         return self._colour(white)
 
+    @property
+    def diagonal(self) -> bool:
+        space, noise = self.operators.space, self.settings
+        if space.eigenvalues is not None:
+            return self._multiplier is None and self._shares_modes
+        return space.nodal_values is not None and self.operators.eigenvalues is None and not (noise.s or noise.modes)
+
     def summable(self) -> bool:
         return self.normal_count <= 1500
 
@@ -54,7 +61,9 @@ class LaplacianNoise(Law):
 
     def trace(self) -> tuple[float, float]:
         noise = self.settings
-        diagonal = self._shares_modes and self._multiplier is None
-        if diagonal and (spectrum := self.operators.spectrum(noise.modes)) is not None:
+        if self.diagonal and self.operators.space.nodal_values is not None:
+            return float(self.operators.norm_squared(self.deviations(1.0)[:, None])[0]), 0.0
+        by_modes = self._shares_modes and self._multiplier is None
+        if by_modes and (spectrum := self.operators.spectrum(noise.modes)) is not None:
             return float(self._amplitude**2 * np.sum((noise.shift + spectrum / self._scale) ** -noise.s)), 0.0
         return super().trace()

@@ -58,6 +58,15 @@ class Law(ABC):
         """P_h δW for the white noise of a step τ, or for the sum of several such."""
         return self._amplitude * math.sqrt(tau) * self.modulated(self.colour(white))
 
+    @property
+    def diagonal(self) -> bool:
+        """Whether each normal drives one coordinate alone."""
+        return False
+
+    def deviations(self, tau: float) -> Array:
+        """For a `diagonal` law, what `increment` makes of each normal."""
+        return self.increment(self.white(np.ones((self.normal_count, 1))), tau)[:, 0]
+
     def modulated(self, x: Array) -> Array:
         """P_h(amplitude·x), if the amplitude varies in space."""
         return (

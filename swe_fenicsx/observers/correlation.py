@@ -26,7 +26,7 @@ from swe_fenicsx.sampling.moments import Moments
 from swe_fenicsx.sampling.uncertainty import Interval
 
 if TYPE_CHECKING:
-    from swe_fenicsx.sampling.paths import Paths
+    from swe_fenicsx.sampling.level_state import LevelState
 
 LOST = 1e-13
 """A covariance below this share of the product of the means has under two right digits."""
@@ -40,8 +40,7 @@ class Correlations(WindowMean):
     def __init__(self, run: RunSetup) -> None:
         super().__init__(run, [name for name, one in run.level.model.case.observables.items() if one.correlation])
 
-    def _now(self, name: str, paths: Paths, view: View) -> Array:
-        state = view.state(paths)
+    def _now(self, name: str, view: View, state: LevelState) -> Array:
         field = state.u if self.case.observables[name].correlation == "u" else state.v
         at_point = view.level.model.data.functionals[name](state)
         assert at_point is not None

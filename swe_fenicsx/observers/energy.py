@@ -63,21 +63,24 @@ class Energy(RunObserver):
     def next_step(self, step: int) -> int:
         return self.run.next_row(step) if self._columns else NEVER
 
+    def next_state(self, step: int) -> int:
+        return NEVER
+
     def update(self, paths: Paths) -> None:
-        if not self._columns:
+        trace, memory = paths.states[0].trace, paths.memory
+        if not (self._columns and trace.row_count):
             return
-        state, memory = paths.states[0], paths.memory
         if paths.step == 0:
-            memory["recorder"]["first energy"] = state.energy
+            memory["recorder"]["first energy"] = trace.energy[0]
             for name, columns in self._columns.items():
                 SeriesMoments.allocate(memory[name], len(paths.samples), len(self.run.row_steps), columns)
-        balance, change = state.balance, state.energy - memory["recorder"]["first energy"]
+        balance, change = trace.balance, trace.energy - memory["recorder"]["first energy"]
         expected = balance.expected - self._trace / 2 * balance.missed
-        SeriesMoments(memory["gains"]).next_row()[0] = paths.unpadded(change + balance.heat - (balance.work + expected))
+        gains = change + balance.heat - (balance.work + expected)
+        SeriesMoments(memory["gains"]).extend(len(gains), [paths.unpadded(gains)])
         if "balance" in self._columns:
-            row = SeriesMoments(memory["balance"]).next_row()
-            for k, entry in enumerate((*(getattr(balance, name) for name in BALANCE), expected)):
-                row[k] = paths.unpadded(entry) if np.ndim(entry) else entry
+            entries = *(getattr(balance, name) for name in BALANCE), expected
+            SeriesMoments(memory["balance"]).extend(len(gains), [paths.unpadded(x) if np.ndim(x) else x for x in entries])
 
     def accumulate(self, paths: Paths) -> Accumulator:
         moments = {name: SeriesMoments(paths.memory[name]).moments() for name in self._columns}

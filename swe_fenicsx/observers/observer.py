@@ -38,8 +38,12 @@ class Observer(ABC):
         """The first step after this one at which it needs the paths, counted on the finest level."""
         return NEVER
 
+    def next_state(self, step: int) -> int:
+        """The first of those at which a `Trace` is not enough, as it needs the state itself."""
+        return self.next_step(step)
+
     def update(self, paths: Paths) -> None:  # noqa: B027 (some need only the finished paths)
-        """Called at t = 0, and at each step that `next_step` has named."""
+        """Called at t = 0, and after each step or stretch that reaches the one that `next_step` has named."""
 
     @abstractmethod
     def accumulate(self, paths: Paths) -> Accumulator:

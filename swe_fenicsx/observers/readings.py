@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from swe_fenicsx.arrays import Array, Shapes
+from swe_fenicsx.arrays import Array, Mask, Shapes, accumulated
 from swe_fenicsx.errors import InputError, RunError
 from swe_fenicsx.observers.window import Average, Window
 from swe_fenicsx.sampling.accumulator import changed_shape
+from swe_fenicsx.sampling.trace import Trace
 
 if TYPE_CHECKING:
     from swe_fenicsx.dynamics.level import Level
@@ -24,7 +25,7 @@ class Readings:
         """`index` is the level's place in the paths. Observables with `stop` are followed, named or not."""
         case, named = level.model.case, set(names)
         self._index, self._in_blocks = index, in_blocks
-        self._functionals, self._definitions = level.model.data.functionals, case.observables
+        self._definitions = case.observables
         self._running = {name: one for name, one in case.observables.items() if one.running and name in named}
         self._running |= {name: one for name, one in case.observables.items() if one.stop}
         self._averages = {
@@ -33,28 +34,47 @@ class Readings:
             if one.running == "mean"
         }
         self.needs_every_step = bool(self._running)
-        """Whether `update` must be called at each of the level's steps. Otherwise it does nothing."""
+        """Whether `update` must see each of the level's steps. Otherwise it does nothing."""
 
-    def update(self, paths: Paths) -> None:
-        state, values = paths.states[self._index], paths.memory[f"running {self._index}"]
+    def update(self, paths: Paths) -> dict[str, Array]:
+        """Follows the level's trace. Returns the running values at each of its steps; for an average, its sums."""
+        state, last, running = paths.states[self._index], paths.memory[f"running {self._index}"], {}
+        trace = state.trace
         for name, one in self._running.items():
             if one.running == "mean":
-                self._add_to_average(paths, name)
-            elif one.running == "integral":  # τ Σ over the time points after 0
-                part = state.level.tau * self._now(paths, name) if state.step else np.zeros(len(paths.samples))
-                values[name] = values.get(name, 0.0) + part
+                running[name] = self._add_to_average(paths, trace, name)
+                continue
+            if one.running == "integral":  # τ Σ over the time points after 0
+                parts = state.level.tau * self._traced(paths, trace, name) if state.step else _filled(paths, 1, 0.0)
+                running[name] = accumulated(np.add, last.get(name, 0.0), parts)
             else:
-                values[name] = np.fmax(values.get(name, np.nan), self._now(paths, name))
+                running[name] = accumulated(np.fmax, last.get(name, np.nan), self._traced(paths, trace, name))
+            last[name] = running[name][-1]
             if one.running == "first":
-                passed, passages = values[name] > one.above, self.passage_steps(paths)
-                passages[name] = np.minimum(passages.get(name, np.inf), np.where(passed, state.step, np.inf))
-                if one.stop:
-                    state.stop(passed)
+                self._note_passages(paths, trace, name, running[name] > one.above)
+        return running
+
+    def _note_passages(self, paths: Paths, trace: Trace, name: str, passed: Mask) -> None:
+        passages, steps = self.passage_steps(paths), np.where(passed[-1], trace.steps.stop - passed.sum(axis=0), np.inf)
+        passages[name] = np.minimum(passages.get(name, np.inf), steps)
+        if self._definitions[name].stop:
+            paths.states[self._index].stop(passed[-1])
+
+    def rows(self, paths: Paths, name: str, running: dict[str, Array]) -> Array:
+        """What `read` gives, at each row of the trace. `running` is what `update` has returned for that."""
+        trace = paths.states[self._index].trace
+        if name not in running:
+            return self._compared(name, self._traced(paths, trace, name))
+        values = running[name][trace.rows]
+        if name in self._averages:
+            lengths = np.arange(trace.steps.start, trace.steps.stop)[trace.rows] - self._averages[name][1].start
+            values = (values.T / lengths).T
+        return self._compared(name, values)
 
     def raw(self, paths: Paths, name: str) -> Array:
         """The present value, before any comparison with `above`. For a first passage it is the running maximum."""
         if name not in self._running:
-            return self._now(paths, name)
+            return self._traced(paths, Trace(paths.states[self._index]), name)[0]
         if name not in self._averages:
             return paths.memory[f"running {self._index}"][name]
         average, step = self.average(paths, name), paths.states[self._index].step
@@ -62,7 +82,10 @@ class Readings:
 
     def read(self, paths: Paths, name: str) -> Array:
         """The present value. With `above`, that is 1 or 0."""
-        one, values = self._definitions[name], self.raw(paths, name)
+        return self._compared(name, self.raw(paths, name))
+
+    def _compared(self, name: str, values: Array) -> Array:
+        one = self._definitions[name]
         if one.above is None:
             return values
         if one.running == "first":
@@ -81,31 +104,38 @@ class Readings:
         """Of each Python observable that has been evaluated."""
         return {name: tuple(shape.tolist()) for name, shape in paths.memory[f"shapes {self._index}"].items()}
 
-    def _add_to_average(self, paths: Paths, name: str) -> None:
-        average, step = self.average(paths, name), paths.states[self._index].step
-        if step >= average.window.first:
-            average.add(step, self._now(paths, name))
-        elif step == 1:  # the rows of the burn-in need the observable's shape
-            self._evaluated(paths, name)
+    def _add_to_average(self, paths: Paths, trace: Trace, name: str) -> Array:
+        average, steps = self.average(paths, name), trace.steps
+        if (early := min(len(steps), max(0, average.window.first - steps.start))) == len(steps):
+            if steps.start == 1:  # the rows of the burn-in need the observable's shape
+                self._evaluated(paths, trace, name)
+            return _filled(paths, early, np.nan)
+        sums = average.add(steps[early:], self._traced(paths, trace, name, early))
+        return np.concatenate([_filled(paths, early, np.nan), sums]) if early else sums
 
-    def _now(self, paths: Paths, name: str) -> Array:
-        values, state = self._evaluated(paths, name), paths.states[self._index]
-        finite = np.isfinite(values)
-        if finite.all():
+    def _traced(self, paths: Paths, trace: Trace, name: str, skipped: int = 0) -> Array:
+        values, state = self._evaluated(paths, trace, name)[skipped:], paths.states[self._index]
+        if (finite := np.isfinite(values)).all():
             return values
         if state.step == 0:
             return np.where(finite, values, np.nan)
-        sample = state.samples[np.nonzero(~finite)[-1].min()]
-        raise RunError(f"observables.{name} is not finite for sample {sample} at t = {state.t:.6g}")
+        place = int(np.nonzero(~finite)[0][0])
+        steps = trace.steps if len(values) + skipped == len(trace.steps) else np.array(trace.steps)[trace.rows]
+        sample, t = state.samples[np.nonzero(~finite[place])[-1].min()], steps[skipped + place] * state.level.tau
+        raise RunError(f"observables.{name} is not finite for sample {sample} at t = {t:.6g}")
 
-    def _evaluated(self, paths: Paths, name: str) -> Array:
-        values, one = self._functionals[name](paths.states[self._index]), self._definitions[name]
+    def _evaluated(self, paths: Paths, trace: Trace, name: str) -> Array:
+        values, one = trace.values(name), self._definitions[name]
         if values is None:
-            return np.full(len(paths.samples), np.nan)
+            return _filled(paths, 1, np.nan)
         if one.function is not None:
-            shape, shapes = values.shape[:-1], paths.memory[f"shapes {self._index}"]
+            shape, shapes = values.shape[1:-1], paths.memory[f"shapes {self._index}"]
             if shape and one.running == "first":
                 raise InputError(f'observables.{name}: running = "first" needs one number per sample, not an array')
             if (known := tuple(shapes.setdefault(name, np.array(shape, int)).tolist())) != shape:
                 raise changed_shape(name, known, shape)
         return paths.unpadded(values)
+
+
+def _filled(paths: Paths, steps: int, value: float) -> Array:
+    return np.full((steps, len(paths.samples)), value)

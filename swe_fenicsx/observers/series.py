@@ -19,7 +19,7 @@ from swe_fenicsx.formats.text import bounds, counted, error_parts, with_error
 from swe_fenicsx.observers.accuracy import relative_errors
 from swe_fenicsx.observers.drift import change_moments, warn_of_drift
 from swe_fenicsx.observers.error_bars import KEPT_AVERAGES, batch_means, error_bar, skewness
-from swe_fenicsx.observers.observer import Contribution, Recorded, RunObserver, RunSetup
+from swe_fenicsx.observers.observer import NEVER, Contribution, Recorded, RunObserver, RunSetup
 from swe_fenicsx.observers.passage import decay_lines
 from swe_fenicsx.observers.quantity import Events, Quantity, Reader
 from swe_fenicsx.observers.readings import Readings
@@ -50,21 +50,24 @@ class TimeSeries(RunObserver):
     def next_step(self, step: int) -> int:
         return step + 1 if self._readings.needs_every_step else self.run.next_row(step)
 
+    def next_state(self, step: int) -> int:
+        return NEVER
+
     def update(self, paths: Paths) -> None:
-        self._readings.update(paths)
-        if paths.step % self.case.output.every and not paths.finished:
+        running, trace = self._readings.update(paths), paths.states[0].trace
+        if not trace.row_count:
             return
-        row = [paths.unpadded(paths.states[0].energy), *(self._readings.read(paths, name) for name in self._names)]
+        columns = [paths.unpadded(trace.energy), *(self._readings.rows(paths, name, running) for name in self._names)]
         if paths.step == 0:  # This row waits for the next, as an observable may not have shown its shape yet.
-            paths.memory["first row"] = {str(k): values.copy() for k, values in enumerate(row)}
+            paths.memory["first row"] = {str(k): values[0].copy() for k, values in enumerate(columns)}
             return
         sizes = [1, *map(math.prod, self._shapes(self._readings.shapes(paths)).values())]
         if waiting := paths.memory.pop("first row", None):
             SeriesMoments.allocate(paths.memory["series"], len(paths.samples), len(self.run.row_steps), sum(sizes))
-            _add_row(paths, sizes, waiting.values())
-        _add_row(paths, sizes, row)
+            _add_rows(paths, sizes, [values[None] for values in waiting.values()])
+        _add_rows(paths, sizes, columns)
         if paths.finished:
-            paths.memory["last row"] = dict(zip(self._names, row[1:], strict=True))
+            paths.memory["last row"] = {name: x[-1] for name, x in zip(self._names, columns[1:], strict=True)}
 
     def accumulate(self, paths: Paths) -> Accumulator:
         moments, first = SeriesMoments(paths.memory["series"]).moments(), paths.samples[0]
@@ -199,11 +202,12 @@ def _reader(reading: Callable[[Readings, Paths, str], Array], name: str, entries
     return Reader(read)
 
 
-def _add_row(paths: Paths, sizes: list[int], readings: Iterable[Array]) -> None:
-    row, at = SeriesMoments(paths.memory["series"]).next_row(), 0
-    for size, values in zip(sizes, readings, strict=True):
-        row[at : at + size] = values.reshape(-1, values.shape[-1])
-        at += size
+def _add_rows(paths: Paths, sizes: list[int], columns: list[Array]) -> None:
+    """An observable that has not shown its shape yet is one NaN for all its entries."""
+    times, samples = columns[0].shape
+    flat = [x.reshape(times, -1, samples) for x in columns]
+    whole = [x if x.shape[1] == size else x.repeat(size, axis=1) for x, size in zip(flat, sizes, strict=True)]
+    SeriesMoments(paths.memory["series"]).extend(times, whole)
 
 
 def _may_be_an_event(one: Observable, series: Series) -> bool:

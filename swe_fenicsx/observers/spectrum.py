@@ -23,7 +23,7 @@ from swe_fenicsx.sampling.accumulator import Accumulator
 from swe_fenicsx.sampling.uncertainty import Interval
 
 if TYPE_CHECKING:
-    from swe_fenicsx.sampling.paths import Paths
+    from swe_fenicsx.sampling.level_state import LevelState
 
 DEFAULT_MODES = 256
 """How many are computed, where the back end has no eigenbasis."""
@@ -78,8 +78,8 @@ class Spectra(WindowMean):
         self._amplitudes: dict[tuple[str, View], Map] = {}
         super().__init__(run, self._modes)
 
-    def _now(self, name: str, paths: Paths, view: View) -> Array:
-        field = getattr(view.state(paths).state, str(self.case.observables[name].spectrum))
+    def _now(self, name: str, view: View, state: LevelState) -> Array:
+        field = getattr(state.state, str(self.case.observables[name].spectrum))
         if (name, view) not in self._amplitudes:
             self._amplitudes[name, view] = _amplitudes_on(view, self._modes[name])
         return self._amplitudes[name, view](field) ** 2

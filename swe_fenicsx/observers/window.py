@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from swe_fenicsx.arrays import Array, NamedArrays
+from swe_fenicsx.arrays import Array, Indices, NamedArrays, accumulated
 from swe_fenicsx.problem.observable import Observable
 
 BLOCKS = 128
@@ -57,9 +57,13 @@ class Window:
     def block(self, step: int) -> int:
         return (step - self.first) * self.blocks // self.points
 
+    @cached_property
+    def block_starts(self) -> Indices:
+        """The first time point of each block, and the one after the last."""
+        return self.first - (-np.arange(self.blocks + 1) * self.points // self.blocks)
+
     def block_lengths(self) -> Array:
-        firsts = -(-np.arange(self.blocks + 1) * self.points // self.blocks)
-        return np.diff(np.maximum(self.first - 1.0 + firsts, self.start))
+        return np.diff(np.maximum(self.block_starts - 1.0, self.start))
 
 
 class Average:
@@ -69,19 +73,23 @@ class Average:
         """`in_blocks` also keeps the sum over each block, from which one path gets its error bar."""
         self._arrays, self.window, self._in_blocks = arrays, window, in_blocks
 
-    def add(self, step: int, values: Array) -> None:
-        """Call this at each time point inside the window."""
-        arrays, window = self._arrays, self.window
-        if step == window.first:
-            values = (step - window.start) * values
-            arrays["sum"], arrays["marks"] = np.zeros(values.shape), np.zeros((len(window.marks), *values.shape))
+    def add(self, steps: range, values: Array) -> Array:
+        """Call this for all time points inside the window, in their order. Returns the sum up to each."""
+        arrays, window, shape = self._arrays, self.window, values.shape[1:]
+        if steps.start == window.first:
+            values = np.concatenate([(window.first - window.start) * values[:1], values[1:]])
+            arrays["sum"], arrays["marks"] = np.zeros(shape), np.zeros((len(window.marks), *shape))
             if self._in_blocks:
-                arrays["blocks"] = np.zeros((window.blocks, *values.shape))
-        arrays["sum"] += values
-        if step in window.marks and "marks" in arrays:  # an older checkpoint's batch has none
-            arrays["marks"][np.equal(window.marks, step)] = arrays["sum"]
+                arrays["blocks"] = np.zeros((window.blocks, *shape))
+        sums = accumulated(np.add, arrays["sum"], values)
+        arrays["sum"] = sums[-1]
+        for k, mark in enumerate(window.marks):
+            if mark in steps and "marks" in arrays:  # an older checkpoint's batch has none
+                arrays["marks"][k] = sums[mark - steps.start]
         if self._in_blocks:
-            arrays["blocks"][window.block(step)] += values
+            blocks = slice(window.block(steps.start), window.block(steps[-1]) + 1)
+            arrays["blocks"][blocks] += np.add.reduceat(values, np.maximum(window.block_starts[blocks] - steps.start, 0))
+        return sums
 
     def until(self, step: int) -> Array:
         """The average so far, where `step` is the last that was added."""

@@ -19,8 +19,10 @@ from swe_fenicsx.observers.window import Average, Window
 from swe_fenicsx.problem.case import has_randomness
 from swe_fenicsx.sampling.accumulator import Accumulator
 from swe_fenicsx.sampling.moments import Moments
+from swe_fenicsx.sampling.trace import Trace
 
 if TYPE_CHECKING:
+    from swe_fenicsx.sampling.level_state import LevelState
     from swe_fenicsx.sampling.paths import Paths
 
 
@@ -35,7 +37,7 @@ class WindowMean(RunObserver):
         self.keys = {name: f"profile{list(observables).index(name)}" for name in self.windows}
 
     @abstractmethod
-    def _now(self, name: str, paths: Paths, view: View) -> Array: ...
+    def _now(self, name: str, view: View, state: LevelState) -> Array: ...
 
     @abstractmethod
     def _finished(self, name: str, summed: Array, view: View) -> Array: ...
@@ -43,10 +45,19 @@ class WindowMean(RunObserver):
     def next_step(self, step: int) -> int:
         return max(step + 1, min((window.first for window in self.windows.values()), default=NEVER))
 
+    def next_state(self, step: int) -> int:
+        return NEVER
+
     def update(self, paths: Paths) -> None:
-        for name, window in self.windows.items():
-            if paths.step >= window.first:
-                self._average(paths, name).add(paths.step, paths.unpadded(self._now(name, paths, self._view)))
+        for name in self.windows:
+            self._follow(name, paths, self._view, self._average(paths, name))
+
+    def _follow(self, name: str, paths: Paths, view: View, average: Average) -> None:
+        state, first = view.state(paths), average.window.first
+        if state.step >= first:
+            trace = state.trace if state.step > first else Trace(state)
+            inside = slice(max(0, first - trace.steps.start), None)
+            average.add(trace.steps[inside], paths.unpadded(trace.of_states(partial(self._now, name, view), inside)))
 
     def accumulate(self, paths: Paths) -> Accumulator:
         total = Accumulator()
@@ -74,8 +85,7 @@ class WindowMean(RunObserver):
             return Average(paths.memory[f"{self.keys[name]} {view.index}"], window, in_blocks=False)
 
         def follow(paths: Paths) -> None:
-            if (step := view.state(paths).step) >= window.first:
-                average(paths).add(step, paths.unpadded(self._now(name, paths, view)))
+            self._follow(name, paths, view, average(paths))
 
         return Reader(lambda paths: self._finished(name, average(paths).until(window.steps), view), follow)
 

@@ -5,20 +5,21 @@ projection of that. Each level then colours the result itself, so it has exactly
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import reduce
 from operator import add, mul
 
 import scipy.sparse as sp
 
-from swe_fenicsx.arrays import Array
+from swe_fenicsx.arrays import Array, NamedArrays
 from swe_fenicsx.dynamics.level import Level, Model
 from swe_fenicsx.noise.law import Law
 from swe_fenicsx.noise.normals import Normals
-from swe_fenicsx.sampling.paths import Paths
 
 type Kicks = dict[tuple[Model, int], list[Array]]
 """P_h K_i for each stage, by the model and the number of steps of the levels that take them."""
+type Memory = Mapping[str, NamedArrays]
+"""That of the paths."""
 type Prolongations = dict[Model, sp.csr_array]
 """From each coarser model's space to the finest level's."""
 
@@ -41,15 +42,15 @@ class SharedNoise:
         whites |= {model: [p.T @ white for white in whites[finest]] for model, p in self._prolongations.items()}
         return {model: model.thermal(*pair) for model, pair in whites.items() if model.thermal}
 
-    def kicks(self, paths: Paths) -> Kicks:
-        """Draws the finest level's next step. Returns the kicks of every level whose own step ends with it."""
-        law, steps, n = self._finest.model.noise, self._finest.steps, paths.step
+    def kicks(self, normals: Normals, memory: Memory, n: int) -> Kicks:
+        """Draws the finest level's step after step n. Returns the kicks of every level whose own step ends with it."""
+        law, steps = self._finest.model.noise, self._finest.steps
         if law is None:
             return {}
-        fine = self._whites(law, paths)
+        fine = self._whites(law, normals, memory, n)
         ended = {steps: fine}
         for count in self._coarser:
-            sums, parts = paths.memory["coarse noise"], self._parts(fine, n % (steps // count), steps // count)
+            sums, parts = memory["coarse noise"], self._parts(fine, n % (steps // count), steps // count)
             for i, part in enumerate(parts):
                 name = f"{count}.{i}"
                 sums[name] = sums[name] + part if name in sums else part
@@ -57,14 +58,18 @@ class SharedNoise:
                 ended[count] = [sums.pop(f"{count}.{i}") for i in range(len(parts))]
         return {(model, k): self._coloured(model, ended[k]) for model, k in self._wanted if k in ended}
 
+    def draws(self, steps: int) -> dict[str, int]:
+        """How often so many of the finest level's steps draw for each purpose."""
+        return {"noise": steps * len(self._stages)}
+
     def _thermal_white(self, normals: Normals) -> Array:
         """The load of a white noise on the finest level."""
         space = self._finest.model.space
         return space.white_noise(normals.draw("equation.thermal", space.dofs))
 
-    def _whites(self, law: Law, paths: Paths) -> list[Array]:
+    def _whites(self, law: Law, normals: Normals, memory: Memory, n: int) -> list[Array]:
         """The white noise of each kick in the finest level's next step."""
-        return [law.white(paths.normals.draw("noise", law.normal_count)) for _ in self._stages.times]
+        return [law.white(normals.draw("noise", law.normal_count)) for _ in self._stages.times]
 
     def _parts(self, fine: list[Array], place: int, ratio: int) -> list[Array]:
         """What a fine step adds to the kicks of a step that is `ratio` times as long."""

@@ -12,7 +12,8 @@ from swe_fenicsx.dynamics.balance import NO_CHANGE, Balance
 from swe_fenicsx.dynamics.level import Level
 from swe_fenicsx.errors import StepFailure
 from swe_fenicsx.kernels.sparse import LANES
-from swe_fenicsx.problem.case import has_stop
+from swe_fenicsx.problem.case import Case, has_stop
+from swe_fenicsx.sampling.trace import Trace
 from swe_fenicsx.schemes.state import Displacement, State
 
 _ENTRIES = [entry.name for entry in fields(Balance)]
@@ -25,6 +26,11 @@ PLUNGE = 10
 """A step is not resolved if it ends with a potential of under −PLUNGE times the energy's size at its start."""
 
 
+def may_run_away(case: Case) -> bool:
+    """Whether samples may blow up on their way through a `stop`."""
+    return has_stop(case) and not case.equation.nonlinearity.confining
+
+
 class LevelState:
     """It is the `Snapshot` that functionals read. `samples` holds each column's index in the ensemble.
 
@@ -35,8 +41,10 @@ class LevelState:
         self.level, self.samples, self.state, self.step = level, samples, state, step
         self.balance = NO_CHANGE
         """Since t = 0."""
-        self._stopped: Mask | None = None
-        self._guarded = has_stop(level.model.case) and not level.model.case.equation.nonlinearity.confining
+        self.stopped: Mask | None = None
+        self.stretch: Trace | None = None
+        """Of the compiled loop, if that has taken the last step."""
+        self._guarded = may_run_away(level.model.case)
 
     @property
     def t(self) -> float:
@@ -54,15 +62,20 @@ class LevelState:
     def energy(self) -> Array:
         return self.state.energy
 
+    @property
+    def trace(self) -> Trace:
+        """The steps since the observers last had a chance to look."""
+        return self.stretch or Trace(self)
+
     def stop(self, chosen: Mask) -> None:
         """From now on these samples keep their u and v, and cost no more work."""
         if chosen.any():
             columns = np.pad(chosen, (0, len(self.samples) - len(chosen)), "edge")
-            self._stopped = columns if self._stopped is None else self._stopped | columns
+            self.stopped = columns if self.stopped is None else self.stopped | columns
 
     def advance(self, noises: Sequence[Array | None]) -> float:
         """One step, with the noise of each kick. Returns the worst energy defect."""
-        self.step += 1
+        self.step, self.stretch = self.step + 1, None
         start = max(0.0, self.t - self.level.tau)
         return self._advance_or_stop(start, noises) if self._guarded else self._advance(start, noises)
 
@@ -90,8 +103,8 @@ class LevelState:
             worst = max(worst, *followed)
 
     def _advance(self, start: float, noises: Sequence[Array | None]) -> float:
-        if self._stopped is not None:
-            return self._advance_the_others(start, noises, self._stopped)
+        if self.stopped is not None:
+            return self._advance_the_others(start, noises, self.stopped)
         self.state, balance, defects = self.level.step(self.state, start, noises)
         self.balance += balance
         return float(defects.max())
@@ -141,19 +154,19 @@ class LevelState:
         with suppress(StepFailure):
             for _ in range(FINER * FOLLOWED):
                 defects.append(alone.advance([None] * len(finer.stages)))
-                if alone._is_past_a_stop():
+                if alone.past_a_stop().all():
                     self._take(columns, alone.state, replace(alone.balance, missed=0.0), self.state.history)
                     self.stop(np.arange(len(self.samples)) == column)
                     return defects
         return []
 
-    def _is_past_a_stop(self) -> bool:
-        model = self.level.model
+    def past_a_stop(self) -> Mask:
+        model, passed = self.level.model, np.zeros(len(self.samples), bool)
         for name, one in model.case.observables.items():
             values = model.data.functionals[name](self) if one.stop else None
-            if values is not None and one.above is not None and (values > one.above).all():
-                return True
-        return False
+            if values is not None and one.above is not None:
+                passed |= values > one.above
+        return passed
 
     def saved(self) -> NamedArrays:
         """Members of V_h are saved by their coefficients, which do not depend on an eigensolver's signs."""
@@ -162,16 +175,16 @@ class LevelState:
         arrays: NamedArrays = {f"state{k}": operators.coefficients(x) if x.ndim == 2 else x for k, x in members}
         arrays["potential"] = state.displacement.potential
         arrays |= {name: np.asarray(getattr(self.balance, name)) for name in _ENTRIES}
-        return arrays if self._stopped is None else arrays | {"held": self._stopped}
+        return arrays if self.stopped is None else arrays | {"held": self.stopped}
 
     @classmethod
     def restored(cls, level: Level, samples: Indices, step: int, arrays: NamedArrays) -> "LevelState":
         model = level.model
         members = [arrays[name] for name in sorted(arrays) if name.startswith("state")]
-        u, v, *history = (model.operators.project(model.space.mass @ x) if x.ndim == 2 else x for x in members)
+        u, v, *history = (model.operators.coordinates(x) if x.ndim == 2 else x for x in members)
         displacement = Displacement(model.operators, model.force, u, potential=arrays["potential"])
         restored = cls(level, samples, State(displacement, v, tuple(history)), step)
-        restored.balance, restored._stopped = Balance(*(arrays[name] for name in _ENTRIES)), arrays.get("held")
+        restored.balance, restored.stopped = Balance(*(arrays[name] for name in _ENTRIES)), arrays.get("held")
         return restored
 
 

@@ -1,6 +1,10 @@
-"""The time loop. It is the only one: a plain run is a study with one level."""
+"""The time loop. It is the only one: a plain run is a study with one level.
+
+Where the levels have a compiled form, it takes a stretch of steps at a time, up to where an observer needs the state.
+"""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Protocol
 
 from swe_fenicsx.arrays import Indices, NamedArrays
@@ -12,6 +16,7 @@ from swe_fenicsx.sampling.coupling import SharedNoise
 from swe_fenicsx.sampling.level_state import LevelState
 from swe_fenicsx.sampling.paths import Paths, columns_for
 from swe_fenicsx.sampling.refinement import RefinedNoise
+from swe_fenicsx.sampling.stretches import Stretches
 
 type AfterStep = Callable[[float, Paths], None]
 """Is told how much work was done, in whole samples. It may save the paths, and it raises to stop them."""
@@ -21,6 +26,8 @@ class Scheduled(Protocol):
     """What the loop needs of an `Observer`."""
 
     def next_step(self, step: int) -> int: ...
+
+    def next_state(self, step: int) -> int: ...
 
     def update(self, paths: Paths) -> None: ...
 
@@ -37,6 +44,10 @@ class TimeLoop:
             self._noise = SharedNoise(levels, self.prolongations)
         else:
             self._noise = RefinedNoise(levels, self.prolongations, run)
+
+    @cached_property
+    def _stretches(self) -> Stretches | None:
+        return Stretches.of(self.levels, self._noise, with_rows=len(self.levels) == 1)
 
     def columns(self, samples: Sequence[int]) -> Indices:
         return columns_for(samples, self._alone)
@@ -60,21 +71,33 @@ class TimeLoop:
                 observer.update(paths)
         due = [observer.next_step(paths.step) for observer in observers]
         while not paths.finished:
-            earliest = min([steps, *due])
-            for _ in range(paths.step + 1, earliest):  # no observer needs these
-                self._step(paths)
-                after_step(work, paths)
-            self._step(paths)
+            taken = self._stretch(paths, observers) or self._step(paths)
             for k, observer in enumerate(observers):
-                if due[k] == earliest:
+                if due[k] <= paths.step:
                     observer.update(paths)
-                    due[k] = observer.next_step(earliest)
-            after_step(work, paths)
+                    due[k] = observer.next_step(paths.step)
+            after_step(work * taken, paths)
 
-    def _step(self, paths: Paths) -> None:
+    def _stretch(self, paths: Paths, observers: Sequence[Scheduled]) -> int:
+        """Returns the finest level's steps that it has taken. They are none where the compiled loop does not apply."""
+        if (stretches := self._stretches) is None:
+            return 0
+        steps = self.finest.steps
+        needed = min([steps, *(observer.next_state(paths.step) for observer in observers)])
+        if length := stretches.length(paths, needed - paths.step):
+            parts = zip(paths.states, stretches.levels, stretches.kicks(paths.normals, length), strict=True)
+            for state, compiled, kicks in parts:
+                try:
+                    defect = compiled.advance(state, length * state.level.steps // steps, kicks)
+                except StepFailure as failure:
+                    raise PathError(self._explain(failure, state)) from None
+                paths.defect = max(paths.defect, defect)
+        return length
+
+    def _step(self, paths: Paths) -> int:
         """One step of the finest level, and of each level whose own step ends with it."""
         steps, done = self.finest.steps, paths.step + 1
-        kicks = self._noise.kicks(paths)
+        kicks = self._noise.kicks(paths.normals, paths.memory, paths.step)
         for state in paths.states:
             level = state.level
             if done * level.steps % steps == 0:
@@ -84,6 +107,7 @@ class TimeLoop:
                     raise PathError(self._explain(failure, state)) from None
                 paths.defect = max(paths.defect, defect)
         paths.increments = kicks.get((self.finest.model, steps), ())
+        return 1
 
     def _explain(self, failure: StepFailure, state: LevelState) -> str:
         level, where = state.level, ""

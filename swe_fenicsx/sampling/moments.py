@@ -1,5 +1,6 @@
 """Means and variances that are updated a batch at a time, and merge without loss of digits."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,8 +27,10 @@ class Moments:
         below magnifies rounding by the number of samples at most, however large the mean is.
         """
         count = values.shape[-1]
+        if count == 1 and not joint:
+            return cls(1, values[..., 0].copy(), 0 * values[..., 0])
         deviations = values - values[..., :1]
-        offset = deviations @ np.ones(count) / count
+        offset = (deviations.reshape(-1, count) @ np.ones(count) / count).reshape(values.shape[:-1])
         if joint:
             squares = deviations @ deviations.swapaxes(-1, -2) - count * offset[..., None] * offset[..., None, :]
         else:
@@ -75,13 +78,20 @@ class SeriesMoments:
         arrays["buffer"], arrays["rows"] = np.zeros((waiting, values, count)), np.zeros((), int)
         return cls(arrays)
 
-    def next_row(self) -> Array:
-        """(values × samples), to be filled in for the next time."""
-        place = int(self._rows) % len(self._buffer)
-        if place == 0 and self._rows:
-            self._reduce(len(self._buffer))
-        self._rows += 1
-        return self._buffer[place]
+    def extend(self, times: int, columns: Sequence[Array | float]) -> None:
+        """The next times. A column is (times × samples), or (times × several values × samples), or fewer axes for all."""
+        done = 0
+        while done < times:
+            if (place := int(self._rows) % len(self._buffer)) == 0 and self._rows:
+                self._reduce(len(self._buffer))
+            rows, at = self._buffer[place : place + times - done], 0
+            for column in columns:
+                part = column[done : done + len(rows)] if isinstance(column, np.ndarray) and column.ndim > 1 else column
+                size = np.shape(part)[1] if np.ndim(part) == 3 else 1
+                rows[:, slice(at, at + size) if np.ndim(part) == 3 else at] = part
+                at += size
+            self._rows += len(rows)
+            done += len(rows)
 
     def moments(self) -> Moments:
         """Call this after the last time."""

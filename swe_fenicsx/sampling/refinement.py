@@ -14,8 +14,7 @@ from swe_fenicsx.dynamics.level import Level
 from swe_fenicsx.noise.law import Law
 from swe_fenicsx.noise.normals import Normals
 from swe_fenicsx.operators.operators import extension_of_loads
-from swe_fenicsx.sampling.coupling import Prolongations, SharedNoise
-from swe_fenicsx.sampling.paths import Paths
+from swe_fenicsx.sampling.coupling import Memory, Prolongations, SharedNoise
 
 
 class RefinedNoise(SharedNoise):
@@ -44,11 +43,13 @@ class RefinedNoise(SharedNoise):
         fresh = fine.white_noise(normals.draw("refinement", fine.dofs))
         return fresh + extension_of_loads(self._run.operators, fine, prolongation)(given - prolongation.T @ fresh)
 
-    def _whites(self, law: Law, paths: Paths) -> list[Array]:
-        memory, place = paths.memory["refined noise"], paths.step % self._ratio
-        if place == 0:
-            memory["whites"] = self._of_whole_step(law, paths.normals)
-        return list(memory["whites"][place])
+    def draws(self, steps: int) -> dict[str, int]:
+        return {"noise": steps // self._ratio * len(self._stages), "refinement": steps * len(self._stages)}
+
+    def _whites(self, law: Law, normals: Normals, memory: Memory, n: int) -> list[Array]:
+        if (place := n % self._ratio) == 0:
+            memory["refined noise"]["whites"] = self._of_whole_step(law, normals)
+        return list(memory["refined noise"]["whites"][place])
 
     def _of_whole_step(self, law: Law, normals: Normals) -> Array:
         """The finest level's white noises in one of the run's steps, as (fine steps × stages × rows × samples)."""

@@ -18,12 +18,18 @@ from swe_fenicsx.schemes.state import State
 
 
 class ExpAvf(ImplicitScheme):
+    in_loop = "loop/avf.c"
+
     def angle(self, z: Array) -> Array:
         """How far a mode with τω = z turns in one step."""
         return z
 
     def linear_flow(self) -> Flow:
         return rotation(self, self.angle)
+
+    @property
+    def rotation_table(self) -> Array | None:
+        return self.flow.table
 
     def load(self, old: Array, new: Array) -> Array:
         return self.force.load(old, new)

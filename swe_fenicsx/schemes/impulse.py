@@ -5,16 +5,24 @@ and with more it is at least 2.
 """
 
 from functools import cached_property
+from typing import ClassVar
 
+from swe_fenicsx.arrays import Array
 from swe_fenicsx.schemes.rotation import Flow, rotation
 from swe_fenicsx.schemes.scheme import Scheme, SubstepInput
 from swe_fenicsx.schemes.state import State
 
 
 class Impulse(Scheme):
+    in_loop: ClassVar[str | None] = "loop/impulse.c"
+
     @cached_property
     def flow(self) -> Flow:
         return rotation(self, lambda z: z)
+
+    @property
+    def rotation_table(self) -> Array | None:
+        return self.flow.table
 
     def advance(self, state: State, inputs: SubstepInput) -> State:
         u, v = self.flow(state.u, state.v, inputs.net(None))

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -65,6 +65,9 @@ class SubstepInput:
 class Scheme(ABC):
     """Takes (U, V) to (U⁺, V̄) in a substep of length `tau`. `earlier` has the last three lengths, latest first."""
 
+    in_loop: ClassVar[str | None] = None
+    """The file of `kernels` that has the same step for the compiled time loop, if there is one."""
+
     def __init__(self, setup: SchemeSetup, tau: float, earlier: list[float]) -> None:
         self.setup, self.tau = setup, tau
         self.operators, self.force = setup.operators, setup.force
@@ -74,6 +77,15 @@ class Scheme(ABC):
 
     @abstractmethod
     def advance(self, state: State, inputs: SubstepInput) -> State: ...
+
+    def finish(self, state: State, inputs: SubstepInput) -> State:
+        """The flow after the kick, for a scheme that kicks midway."""
+        return state
+
+    @property
+    def rotation_table(self) -> Array | None:
+        """λ, a and b for each mode, if the flow turns modes."""
+        return None
 
     def start(self, u: Array, v: Array) -> State:
         return State(Displacement(self.operators, self.force, u), v)

@@ -38,6 +38,11 @@ class Displacement:
         """∫F(U)"""
         return self.force.potential(self.field)
 
+    @cached_property
+    def restoring(self) -> Array:
+        """Λ_h U + P_h f(U)"""
+        return self.operators.restoring(self.u, self.force.load(self.field, self.field))
+
     def moved_to(self, u: Array, **known: Array) -> Displacement:
         return Displacement(self.operators, self.force, u, **known)
 

@@ -9,6 +9,8 @@ from swe_fenicsx.schemes.state import State
 
 
 class Trigonometric(Impulse):
+    in_loop = None
+
     def advance(self, state: State, inputs: SubstepInput) -> State:
         pushed = state.with_velocity(state.v - self.tau * self.projected_force(state.displacement))
         return super().advance(pushed, inputs)

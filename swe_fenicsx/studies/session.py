@@ -178,7 +178,7 @@ class Session:
                 self._has_checkpoint = True
 
         def simulate(places: range, saved: NamedArrays | None, after_step: AfterStep) -> Accumulator:
-            return simulation.run_batch(self.case.ensemble.seed, samples[places.start : places.stop], saved, after_step)
+            return simulation.run_batch(self.case, samples[places.start : places.stop], saved, after_step)
 
         try:
             with self.resumable(), Progress(label, total.count, len(samples), shown=self._speaks) as progress:

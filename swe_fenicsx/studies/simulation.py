@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from swe_fenicsx.arrays import NamedArrays
-from swe_fenicsx.noise.normals import SeededNormals
+from swe_fenicsx.noise.normals import normals_of
 from swe_fenicsx.observers.observer import Observer
+from swe_fenicsx.problem.case import Case
 from swe_fenicsx.sampling.accumulator import Accumulator
 from swe_fenicsx.sampling.loop import AfterStep, TimeLoop
 
@@ -22,9 +23,9 @@ class Simulation:
     least_share: int = 1
     """The fewest samples that are worth a rank's work."""
 
-    def run_batch(self, seed: int, samples: range, saved: NamedArrays | None, after_step: AfterStep) -> Accumulator:
+    def run_batch(self, case: Case, samples: range, saved: NamedArrays | None, after_step: AfterStep) -> Accumulator:
         """One batch, from its `saved` paths or else from the start."""
-        normals = SeededNormals(seed, self.loop.columns(samples), self.ensemble)
+        normals = normals_of(case, self.loop.columns(samples), self.ensemble)
         paths = self.loop.start(samples, normals) if saved is None else self.loop.restored(samples, normals, saved)
         self.loop.run(paths, self.observers, after_step)
         total = Accumulator(defect=paths.defect)

@@ -3,6 +3,7 @@
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.dynamics.terms.term import KickTerm, Linearisation
 from swe_fenicsx.geometry.mesh import Mesh
+from swe_fenicsx.kernels.code import Code
 from swe_fenicsx.problem.case import Case
 from swe_fenicsx.schemes.state import Displacement
 from swe_fenicsx.spaces.space import Space
@@ -20,6 +21,10 @@ class NoiseFactor(KickTerm):
     def __init__(self, case: Case, space: Space) -> None:
         assert case.noise.factor is not None
         self.product = space.product(case.noise.factor, "noise.factor")
+        self._at_nodes = None if space.nodal_values is None else case.noise.factor
+
+    def in_loop(self, code: Code) -> dict[str, object] | None:
+        return None if self._at_nodes is None else {"FACTOR(u, x, y)": code.formula(self._at_nodes)}
 
     def on_noise(self, noise: Array, displacement: Displacement, duration: float) -> Array:
         operators = displacement.operators

@@ -79,6 +79,10 @@ class Source(Drive):
                 self._kept[t] = load
         return load
 
+    def loads(self, times: Array) -> Array:
+        strengths = np.array([np.broadcast_to(signal(t=times), times.shape) for _, signal in self.products])
+        return super().loads(times) if self._rest or not np.isfinite(strengths).all() else self._shapes @ strengths
+
     def fingerprint(self) -> dict[str, Array]:
         times = self._end * golden_sequence(16)
         total = self._shapes @ sum((k + 1) * self._strengths(t) for k, t in enumerate(times))

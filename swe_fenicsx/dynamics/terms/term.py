@@ -4,9 +4,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import ClassVar, NamedTuple
 
+import numpy as np
+
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.dynamics.balance import NO_CHANGE, Balance
 from swe_fenicsx.geometry.mesh import Mesh
+from swe_fenicsx.kernels.code import Code
 from swe_fenicsx.problem.algebra.expression import Expression
 from swe_fenicsx.problem.case import Case
 from swe_fenicsx.problem.data import Profile
@@ -78,6 +81,15 @@ class Drive(Term):
     def load(self, t: float) -> Array:
         """One column for all samples. The caller must not change it."""
 
+    @property
+    def steady(self) -> bool:
+        """Whether the load is known not to change."""
+        return bool(self.products) and self.remainder is None and not any(one.variables for _, one in self.products)
+
+    def loads(self, times: Array) -> Array:
+        """A column for each time."""
+        return np.hstack([self.load(t) for t in times.tolist()])
+
 
 class Scaling(NamedTuple):
     """V ← decay·V + spread·noise. The share `loss` = 1 − decay² of the kinetic energy becomes heat."""
@@ -103,3 +115,7 @@ class KickTerm(Term):
     def scaling(self, duration: float) -> Scaling | None:
         """The term's action, if it only scales V and the noise. The kick can then use its fused kernel."""
         return None
+
+    def in_loop(self, code: Code) -> dict[str, object] | None:
+        """The macros that put the term into the compiled time loop, or None if that cannot take it."""
+        return None if self.scaling(1.0) is None else {}

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from swe_fenicsx.arrays import Indices
-from swe_fenicsx.observers.observer import Observer
+from swe_fenicsx.observers.observer import NEVER, Observer
 from swe_fenicsx.observers.quantity import Quantity
 from swe_fenicsx.observers.view import View
 from swe_fenicsx.sampling.accumulator import Accumulator
@@ -28,7 +28,7 @@ class Comparison(Observer):
         self.places = [_compared(one, steps // math.gcd(steps, *counts)) for one in quantities]
         """For each quantity, the places among its steps at which it is compared."""
         self._readers = [[one.reader(view) for view in views] for one in quantities]
-        self._followers: dict[int, list[Callable[[Paths], None]]] = {
+        self._followers: dict[int, list[Callable[[Paths], object]]] = {
             view.index: [view.readings.update] if view.readings.needs_every_step else [] for view in views
         }
         for readers in self._readers:
@@ -41,9 +41,10 @@ class Comparison(Observer):
         self._steps = sorted(self._due)
 
     def next_step(self, step: int) -> int:
-        if any(self._followers.values()) or step >= self._steps[-1]:
-            return step + 1
-        return self._steps[bisect_right(self._steps, step)]
+        return step + 1 if any(self._followers.values()) else self.next_state(step)
+
+    def next_state(self, step: int) -> int:
+        return self._steps[bisect_right(self._steps, step)] if step < self._steps[-1] else NEVER
 
     def update(self, paths: Paths) -> None:
         for index, _ in paths.at_time_point():

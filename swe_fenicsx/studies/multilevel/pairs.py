@@ -34,8 +34,9 @@ class Corrections(Observer):
         }
 
     def next_step(self, step: int) -> int:
-        if self._readings[0].needs_every_step:
-            return step + 1
+        return step + 1 if self._readings[0].needs_every_step else self.next_state(step)
+
+    def next_state(self, step: int) -> int:
         return min((later for later in self._compared if later > step), default=NEVER)
 
     def update(self, paths: Paths) -> None:

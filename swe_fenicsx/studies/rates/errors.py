@@ -56,6 +56,9 @@ class LevelErrors(Observer):
     def next_step(self, step: int) -> int:
         return step + 1 if self._settings.worst or self._readings[0].needs_every_step else self._steps
 
+    def next_state(self, step: int) -> int:
+        return step + 1 if self._settings.worst else self._steps
+
     def update(self, paths: Paths) -> None:
         if paths.step == 0:
             paths.memory["converge"]["errors"] = np.zeros((len(paths.states), len(self.norms), len(paths.samples)))

@@ -1,0 +1,83 @@
+"""A level's step as the compiled time loop takes it: the pieces of C of its space, its scheme and its terms."""
+
+from __future__ import annotations
+
+import ctypes
+from collections.abc import Sequence
+from functools import reduce
+
+import numpy as np
+
+from swe_fenicsx.arrays import Array
+from swe_fenicsx.dynamics.level import Level
+from swe_fenicsx.dynamics.terms.term import Drive, KickTerm
+from swe_fenicsx.kernels.force import ForceCode
+from swe_fenicsx.kernels.loop.spaces import SpacePiece
+from swe_fenicsx.kernels.loop.structures import Stage, array_of
+from swe_fenicsx.kernels.sources import precision
+from swe_fenicsx.schemes.snes import FIXED_POINT, STALLED
+from swe_fenicsx.system.native import compiled, defines
+
+
+class CompiledStep:
+    @classmethod
+    def of(cls, level: Level) -> CompiledStep | None:
+        """None unless every part of the step has a piece. With `petsc_options`, SNES solves every step."""
+        model, scheme = level.model, level.step.flows[0].in_loop
+        in_coefficients = model.operators.eigenvalues is None or model.space.eigenvalues is not None
+        if scheme is None or model.case.solver.petsc_options or not in_coefficients:
+            return None
+        if (space := model.force.loop_piece(model.space.eigenvalues)) is None or scheme not in space.steps:
+            return None
+        code = ForceCode(model.case.equation.nonlinearity)
+        macros = dict(space.macros, DRIVEN=int(bool(level.step.drives_in_flow) and level.method.kicks_midway))
+        for term in model.data.terms:
+            if isinstance(term, KickTerm):
+                if (own := term.in_loop(code)) is None:
+                    return None
+                macros |= own
+        files = "vectors.c", "philox.c", "loop/job.c", *space.files, scheme, "loop/march.c"
+        source = code.source(*files, STALLED=STALLED, MOST_ITERATIONS=FIXED_POINT["snes_max_it"], **macros)
+        return cls(level, space, precision(np.float64) + source, code.numbers())
+
+    def __init__(self, level: Level, space: SpacePiece, source: str, numbers: Array) -> None:
+        self.space, self.numbers, self._level, self._source = space, numbers, level, source
+        self._libraries: dict[bool, ctypes.CDLL] = {}
+        gaps = np.array([flow.tau for flow in level.step.flows])
+        self._drives = {
+            "in_flow": (level.step.drives_in_flow, np.cumsum(gaps) - gaps / 2),
+            "in_kick": (level.step.drives_in_kick, np.cumsum(gaps)),
+        }
+        self.steady = all(drive.steady for drives, _ in self._drives.values() for drive in drives)
+
+    def library(self, samples: int) -> ctypes.CDLL:
+        """With the layout that suits so many samples."""
+        if (by_sites := self.space.by_sites(samples)) not in self._libraries:
+            self._libraries[by_sites] = compiled(defines(WIDTH=1 if by_sites else "PACK") + self._source)
+        return self._libraries[by_sites]
+
+    def stages(self, deviations: Sequence[Array]) -> ctypes.Array[Stage]:
+        """`deviations` multiply the noise of each kick."""
+        stages = [
+            Stage(
+                deviations=np.ascontiguousarray(own), rotation=flow.rotation_table, flow_time=flow.tau,
+                kick_time=kick.duration, tolerance=flow.setup.tolerance, **kick.scaling._asdict(),
+            )
+            for flow, kick, own in zip(self._level.step.flows, self._level.step.kicks, deviations, strict=True)
+        ]  # fmt: skip
+        return array_of(Stage, stages)
+
+    def drives(self, steps: range) -> dict[str, Array | int | None]:
+        """The members of a job that hold P_h of the drives, for each kick in these steps."""
+        members: dict[str, Array | int | None] = {}
+        for name, (drives, offsets) in self._drives.items():
+            loads = self._loads(drives, offsets, steps) if drives else None
+            members |= {name: loads, f"{name}_stride": 0 if loads is None or len(loads) == 1 else loads.shape[1]}
+        return members
+
+    def _loads(self, drives: Sequence[Drive], offsets: Array, steps: range) -> Array:
+        level, ends = self._level, np.arange(steps.start, steps.stop)
+        starts = np.maximum(0, level.model.case.time.end * (ends / level.steps) - level.tau)
+        times = np.add.outer(starts, offsets).ravel()
+        loads = reduce(np.add, [drive.load(0.0) if drive.steady else drive.loads(times) for drive in drives])
+        return np.ascontiguousarray(level.model.operators.project(loads).T)
