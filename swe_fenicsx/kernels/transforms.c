@@ -11,7 +11,7 @@
 #define PARTS 2
 typedef real pack __attribute__((vector_size(32), aligned(sizeof(real)), may_alias));
 #endif
-typedef struct __attribute__((may_alias)) { pack part[PARTS]; } panel;
+typedef struct { pack part[PARTS]; } panel;
 
 #define LANES (sizeof(panel) / sizeof(real))
 #define FLAT(x) ((real *)(x))

@@ -80,7 +80,9 @@ class Energy(RunObserver):
         SeriesMoments(memory["gains"]).extend(len(gains), [paths.unpadded(gains)])
         if "balance" in self._columns:
             entries = *(getattr(balance, name) for name in BALANCE), expected
-            SeriesMoments(memory["balance"]).extend(len(gains), [paths.unpadded(x) if np.ndim(x) else x for x in entries])
+            SeriesMoments(memory["balance"]).extend(
+                len(gains), [paths.unpadded(x) if np.ndim(x) else x for x in entries]
+            )
 
     def accumulate(self, paths: Paths) -> Accumulator:
         moments = {name: SeriesMoments(paths.memory[name]).moments() for name in self._columns}

@@ -50,7 +50,7 @@ class Readings:
             else:
                 running[name] = accumulated(np.fmax, last.get(name, np.nan), self._traced(paths, trace, name))
             last[name] = running[name][-1]
-            if one.running == "first":
+            if one.running == "first" and one.above is not None:
                 self._note_passages(paths, trace, name, running[name] > one.above)
         return running
 

@@ -88,7 +88,9 @@ class Average:
                 arrays["marks"][k] = sums[mark - steps.start]
         if self._in_blocks:
             blocks = slice(window.block(steps.start), window.block(steps[-1]) + 1)
-            arrays["blocks"][blocks] += np.add.reduceat(values, np.maximum(window.block_starts[blocks] - steps.start, 0))
+            arrays["blocks"][blocks] += np.add.reduceat(
+                values, np.maximum(window.block_starts[blocks] - steps.start, 0)
+            )
         return sums
 
     def until(self, step: int) -> Array:

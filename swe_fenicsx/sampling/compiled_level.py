@@ -66,12 +66,18 @@ class CompiledLevel:
         case, space = level.model.case, level.model.space
         self.level, self._step = level, step
         self.row_period = case.output.every if with_rows else level.steps
-        periods = {name: 1 if case.observables[name].running else self.row_period for name in per_sample(case.observables)}
-        periods = {name: period for name, period in periods.items() if period < level.steps or case.observables[name].running}
+        periods = {
+            name: 1 if case.observables[name].running else self.row_period for name in per_sample(case.observables)
+        }
+        periods = {
+            name: period for name, period in periods.items() if period < level.steps or case.observables[name].running
+        }
         forms = {name: form for name in periods if (form := pointwise(case.observables[name], space)) is not None}
         self.recorded = {name: periods[name] for name in forms}
         """The observables that the kernel evaluates, with their periods. The others are taken from recorded states."""
-        averaged = any(one.ensemble_statistic and (one.running or one.after is not None) for one in case.observables.values())
+        averaged = any(
+            one.ensemble_statistic and (one.running or one.after is not None) for one in case.observables.values()
+        )
         self.state_period = 1 if averaged else min((periods[name] for name in periods if name not in forms), default=0)
         stops = {name: one.above for name, one in case.observables.items() if one.stop}
         own = [form.structure(periods[name], stops.get(name)) for name, form in forms.items()]
@@ -141,7 +147,9 @@ class CompiledLevel:
         """Puts the step of these columns into `after`. The kernel then records their slots, as if they had stopped."""
         model = self.level.model
         u, v = (x.take(columns, axis=1) for x in (before.u, before.v))
-        part = LevelState(self.level, state.samples[columns], State(Displacement(model.operators, model.force, u), v), step - 1)
+        part = LevelState(
+            self.level, state.samples[columns], State(Displacement(model.operators, model.force, u), v), step - 1
+        )
         try:
             defect = part.advance(noises)
         except StepFailure as failure:
@@ -203,7 +211,7 @@ class Stretch(Trace):
         displacement = Displacement(model.operators, model.force, batch.u, elastic=elastic, potential=potential)
         state.state, state.step = State(displacement, batch.v).with_velocity(batch.v, kinetic=kinetic), self.steps[-1]
         self._stopped_at = np.where(batch.stopped_at < 0, state.step, batch.stopped_at)
-        state.balance = Balance(*booked, missed=self._missed_until(np.array(state.step)))
+        state.balance = replace(Balance(*booked), missed=self._missed_until(np.array(state.step)))
         state.stop(batch.stopped_at >= 0)
         state.stretch = self
 
@@ -218,8 +226,10 @@ class Stretch(Trace):
 
     @property
     def balance(self) -> Balance:
-        rows = np.arange(self.steps.start, self.steps.stop)[self.rows] if self._state.stopped is not None else np.array(0)
-        return Balance(*self.entries[1:, : self.row_count], missed=self._missed_until(rows))
+        rows = (
+            np.arange(self.steps.start, self.steps.stop)[self.rows] if self._state.stopped is not None else np.array(0)
+        )
+        return replace(Balance(*self.entries[1:, : self.row_count]), missed=self._missed_until(rows))
 
     def values(self, name: str) -> Array | None:
         running = self._state.level.model.case.observables[name].running

@@ -79,7 +79,7 @@ class SeriesMoments:
         return cls(arrays)
 
     def extend(self, times: int, columns: Sequence[Array | float]) -> None:
-        """The next times. A column is (times × samples), or (times × several values × samples), or fewer axes for all."""
+        """The next times. A column is (times × samples) or (times × values × samples), or the same at all times."""
         done = 0
         while done < times:
             if (place := int(self._rows) % len(self._buffer)) == 0 and self._rows:

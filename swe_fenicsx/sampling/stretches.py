@@ -1,8 +1,8 @@
 """The levels of a time loop in compiled form, and their noise for a whole stretch.
 
 A *period* is the fewest of the finest level's steps after which all levels are at a time point. A stretch is some whole
-periods. One level with a diagonal law takes its normals as they are. Otherwise the periods' noises are made side by side,
-as one wide batch, by the code that serves a single step.
+periods. One level with a diagonal law takes its normals as they are. Otherwise the periods' noises are made side
+by side, as one wide batch, by the code that serves a single step.
 """
 
 from __future__ import annotations
@@ -14,16 +14,16 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from swe_fenicsx.arrays import Array
-from swe_fenicsx.dynamics.level import Level
+from swe_fenicsx.dynamics.level import Level, Model
 from swe_fenicsx.kernels.philox import Counter
 from swe_fenicsx.noise.normals import CountedNormals, Normals
 from swe_fenicsx.sampling.compiled_level import CompiledLevel, Kicks
-from swe_fenicsx.sampling.coupling import SharedNoise
+from swe_fenicsx.sampling.coupling import Memory, SharedNoise
 from swe_fenicsx.sampling.paths import Paths
 
 WORTHWHILE = 1e5
 PER_KICK = 500
-"""A case is compiled from this many kicks × (samples × unknowns + PER_KICK) on. A smaller one is over before that pays."""
+"""A case is compiled from this many kicks × (samples × unknowns + PER_KICK) on. A smaller one gains nothing."""
 
 
 def is_compiled(level: Level) -> bool:
@@ -58,7 +58,9 @@ class Stretches:
         """The finest level's steps in the next stretch. It is 0 if no whole period fits into the `most` allowed."""
         if paths.step % self.period or most < self.period:
             return 0
-        stores = self._finest.model.noise is not None and not (self._direct and isinstance(paths.normals, CountedNormals))
+        stores = self._finest.model.noise is not None and not (
+            self._direct and isinstance(paths.normals, CountedNormals)
+        )
         width = len(paths.states[0].samples)
         longest = min(one.longest(width, stores) * self._finest.steps // one.level.steps for one in self.levels)
         return max(1, min(most, longest) // self.period) * self.period
@@ -75,8 +77,9 @@ class Stretches:
         return map(Kicks, numbers, self._deviations)
 
     def _increments(self, normals: Normals, periods: int) -> list[Array]:
-        wide, memory = _SideBySide(normals, periods, self._noise.draws(self.period)), defaultdict(dict)  # type: ignore[var-annotated]
-        found = defaultdict(list)
+        wide = _SideBySide(normals, periods, self._noise.draws(self.period))
+        memory: Memory = defaultdict(dict)
+        found: dict[tuple[Model, int], list[Array]] = defaultdict(list)
         for n in range(self.period):
             for key, kicks in self._noise.kicks(wide, memory, n).items():
                 found[key] += [kick.reshape(len(kick), periods, -1).swapaxes(0, 1) for kick in kicks]

@@ -32,7 +32,9 @@ class Trace:
         if every == 1:
             return slice(None)
         places = np.arange(-steps.start % every, len(steps), every)
-        return np.append(places, len(steps) - 1) if self._state.level.steps == steps[-1] and steps[-1] % every else places
+        return (
+            np.append(places, len(steps) - 1) if self._state.level.steps == steps[-1] and steps[-1] % every else places
+        )
 
     @property
     def row_count(self) -> int:

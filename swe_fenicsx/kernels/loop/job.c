@@ -120,7 +120,8 @@ typedef struct {
 
 INLINE pack from_batch(const group *g, const double *row) {
     if (WIDTH == 1) return filled(row[g->column[0]]);
-    return g->adjacent ? *(const pack *)(row + g->column[0]) : LANEWISE(pack, row[g->column[l % WIDTH]]);
+    if (g->adjacent) return *(const pack *)(row + g->column[0]);
+    return LANEWISE(pack, row[g->column[l % WIDTH]]);
 }
 
 INLINE void to_batch(const group *g, mask lanes, pack x, double *row) {

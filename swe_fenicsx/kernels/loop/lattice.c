@@ -36,6 +36,11 @@ static workspace workspace_for(const job *j, layout shape, arena *a) {
     return w;
 }
 
+INLINE pack plus_if(int wanted, pack x, const pack *more) {
+    if (wanted) x += *more;
+    return x;
+}
+
 /* The site beyond a wall is 0, the mirror image of the last but one, or the first from the other end. */
 INLINE ptrdiff_t beyond(size_t wall, ptrdiff_t edge, ptrdiff_t inward, ptrdiff_t count) {
     if (wall == PERIODIC) return edge + inward * (count - 1);
@@ -61,7 +66,8 @@ INLINE pack laplacian(const lattice *sites, const pack *u, const pack *below, co
 #if STENCIL
     const double *const here = (const double *)(u + k);
     const pack along = sites->along * ((*(const pack *)(here - WIDTH) - u[k]) + (*(const pack *)(here + WIDTH) - u[k]));
-    return STENCIL == 1 ? along : fused(filled(sites->between), (below[k] - u[k]) + (above[k] - u[k]), along);
+    if (STENCIL == 1) return along;
+    return fused(filled(sites->between), (below[k] - u[k]) + (above[k] - u[k]), along);
 #else
     pack total = {0};
     if (WIDTH == PACK)
@@ -80,12 +86,12 @@ INLINE pack laplacian(const lattice *sites, const pack *u, const pack *below, co
 
 /* f, or F if `integrated`, by Horner's rule. It takes two powers at a time where the one between is missing. */
 INLINE pack horner(const double *c, pack u, int integrated) {
-    const pack square = u * u;
+    const pack powers[] = {u, u * u};
     pack sum = filled(c[TOP]);
     int power = TOP;
     _Pragma("GCC unroll 10") for (int k = TOP - 1; k >= -integrated; k--) {
-        if (k >= 0 && HAS_POWER(k)) sum = fused(sum, power - k == 2 ? square : u, filled(c[k])), power = k;
-        else if (power - k == 2 || k == -integrated) sum *= power - k == 2 ? square : u, power = k;
+        if (k >= 0 && HAS_POWER(k)) sum = fused(sum, powers[power - k - 1], filled(c[k])), power = k;
+        else if (power - k == 2 || k == -integrated) sum *= powers[power - k - 1], power = k;
     }
     return sum;
 }
@@ -101,7 +107,7 @@ static void tabulate_force(const double *p, const workspace *w, const pack *u, c
     for (size_t at = 0; at < packs; at += BLOCK / PACK) {
         const size_t count = packs - at < BLOCK / PACK ? packs - at : BLOCK / PACK;
         pack values[BLOCK / PACK];
-        EACH(k, count) values[k] = LIFTED ? u[at + k] + lift[at + k] : u[at + k];
+        EACH(k, count) values[k] = plus_if(LIFTED, u[at + k], lift + at + k);
         forces(p, count * PACK, (double *)values, (double *)(w->forces + at));
         potentials(p, count * PACK, (double *)values, (double *)(w->potentials + at));
     }

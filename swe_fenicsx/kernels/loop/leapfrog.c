@@ -13,15 +13,14 @@ INLINE void open_line(const group *g, const workspace *w, size_t line, const dou
     const size_t start = 1 + line * g->shape.pitch, across = g->shape.across;
     pack *restrict const u = g->u + start, *restrict const v = g->v + start;
     const pack *const acceleration = w->acceleration + start, *const mass = OF_LINE(w->mass, line);
-    const pack *const deviations = OF_LINE(w->deviations, line), *const z = (const pack *)normals;
+    const pack *const deviations = OF_LINE(w->deviations, line), *const z = (const pack *)normals, *const push = g->in_flow + start;
     const pack half = filled(s->kick_time / 2), decay = filled(s->decay), spread = filled(s->spread);
     EACH(k, across) {
-        const pack push = DRIVEN ? g->in_flow[start + k] : (pack){0};
-        const pack before = fused(half, DRIVEN ? acceleration[k] + push : acceleration[k], v[k]);
+        const pack before = fused(half, plus_if(DRIVEN, acceleration[k], push + k), v[k]);
         const pack middle = fused(half, before, u[k]);
         pack noise = spread * deviations[k] * z[k];
 #ifdef FACTOR
-        const pack value = LIFTED ? middle + w->lift[start + k] : middle;
+        const pack value = plus_if(LIFTED, middle, w->lift + start + k);
         pack factor;
         SIMD(l, PACK) ((double *)&factor)[l] = FACTOR(value[l], w->x[start + k][l], w->y[start + k][l]);
         noise = chosen(mass[k] > 0, factor * noise, (pack){0});
@@ -29,7 +28,7 @@ INLINE void open_line(const group *g, const workspace *w, size_t line, const dou
 #endif
         const pack after = fused(decay, before, noise);
         sums->before += mass[k] * before * before, sums->after += mass[k] * after * after;
-        if (DRIVEN) sums->work += mass[k] * push * half * (before + after);
+        if (DRIVEN) sums->work += mass[k] * push[k] * half * (before + after);
         u[k] = fused(half, after, middle), v[k] = after;
     }
     if (STENCIL) set_ghosts(SITES(g->job), u);
@@ -43,11 +42,12 @@ INLINE void close_line(const group *g, const workspace *w, size_t line, pack hal
     const pack *const u = g->u + start, *const mass = OF_LINE(w->mass, line), *const lift = w->lift + start;
     const pack *const below = neighbouring_line(g, w, line, -1), *const above = neighbouring_line(g, w, line, 1);
     pack *restrict const v = g->v + start, *restrict const acceleration = w->acceleration + start;
+    const pack *const push = g->in_flow + start;
     PREPARE_FORCE(p, w, u, lift, across);
     EACH(k, across) {
-        const pack value = LIFTED ? u[k] + lift[k] : u[k], elastic = laplacian(&sites, u, below, above, k);
+        const pack value = plus_if(LIFTED, u[k], lift + k), elastic = laplacian(&sites, u, below, above, k);
         const pack pull = elastic - FORCE_AT(w, k, value);
-        const pack speed = fused(half, DRIVEN ? pull + g->in_flow[start + k] : pull, v[k]);
+        const pack speed = fused(half, plus_if(DRIVEN, pull, push + k), v[k]);
         acceleration[k] = pull, v[k] = speed;
         sums->elastic -= mass[k] * u[k] * elastic, sums->kinetic += mass[k] * speed * speed;
         sums->potential += mass[k] * POTENTIAL_AT(w, k, value);

@@ -29,7 +29,8 @@ INLINE void read_value(const group *g, const observable *o, reading *r) {
     if (o->table && o->reads_v) interpolate(o, g->job->unknowns, g->v, r->fields[1]);
     pack x = o->kernel(o->p, r->packs, r->fields);
     if (o->is_maximum && WIDTH == 1) ACROSS_LANES(x, larger(x, other) + chosen(other != other, other, (pack){0}))
-    r->value = o->is_maximum ? larger(x, filled(o->constant)) : per_sample(x) + o->constant;
+    if (o->is_maximum) r->value = larger(x, filled(o->constant));
+    else r->value = per_sample(x) + o->constant;
 }
 
 INLINE size_t slot_of(const job *j, size_t step, size_t period) { return (step - 1) / period - j->first / period; }
@@ -50,8 +51,7 @@ INLINE void record_row(const group *g, mask lanes, size_t slot, energy e, balanc
 
 /* Writes a field into a batch whose rows are `stride` apart. */
 static void store(const group *g, mask lanes, const pack *field, double *batch, size_t stride) {
-    EACH_UNKNOWN(g->shape, i, at)
-        to_batch(g, lanes, WIDTH == 1 ? filled(((const double *)field)[at]) : field[at / PACK], batch + i * stride);
+    EACH_UNKNOWN(g->shape, i, at) to_batch(g, lanes, *(const pack *)((const double *)field + at), batch + i * stride);
 }
 
 static void record_state(const group *g, mask lanes, size_t slot) {

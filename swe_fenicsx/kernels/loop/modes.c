@@ -38,8 +38,9 @@ static energy energy_of(const group *g, const workspace *w) {
     const double *const eigenvalues = ((const modes *)j->space)->eigenvalues;
     pack elastic = {0}, kinetic = {0};
     EACH(i, j->unknowns) elastic += eigenvalues[i] * g->u[1 + i] * g->u[1 + i], kinetic += g->v[1 + i] * g->v[1 + i];
-    const pack potential = w->rule ? potential_of(j->p, w->rule, w->field).part[0] : (pack){0};
-    return (energy){elastic / 2, kinetic / 2, potential + j->offset};
+    energy e = {elastic / 2, kinetic / 2, filled(j->offset)};
+    if (w->rule) e.potential += potential_of(j->p, w->rule, w->field).part[0];
+    return e;
 }
 
 static energy begin(const group *g, workspace *w) {
@@ -81,7 +82,8 @@ INLINE void kick(const group *g, const stage *s, const pack *force, balance *b) 
         v = decay * v + spread * s->deviations[i] * z[i];
         after += v * v;
         if (source) work += half * source[1 + i] * (v + half / 2 * source[1 + i]), v += half * source[1 + i];
-        g->v[1 + i] = force ? v - half * force[1 + i] : v;
+        if (force) v -= half * force[1 + i];
+        g->v[1 + i] = v;
     }
     book_kick(s, before, after, b), b->work += work;
 }

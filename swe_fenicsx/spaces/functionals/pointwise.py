@@ -44,7 +44,12 @@ def _parsed(text: str) -> Expression:
 
 def _by_parseval(formula: Expression, space: Space) -> Pointwise | None:
     """∫(a u² + b), or the same of v, in an orthonormal basis."""
-    if len(formula.variables) != 1 or formula.degree != 2 or space.lift is not None or 1 in (terms := expanded(formula)):
+    if (
+        len(formula.variables) != 1
+        or formula.degree != 2
+        or space.lift is not None
+        or 1 in (terms := expanded(formula))
+    ):
         return None
     (name,), constant = formula.variables, terms.get(0, 0.0) * space.mesh.measure if 0 in terms else 0.0
     return Pointwise(_parsed(f"{name}^2"), np.full(space.dofs, terms.get(2, 0.0)), constant=constant)
@@ -68,10 +73,14 @@ def _at_unknowns(formula: Expression, maximum: bool, space: Space, nodes: NodalV
     if free.sum() > space.dofs and not formula.variables <= {"u", "v"}:
         return None
     lift = np.zeros(len(free)) if space.lift is None else space.lift.nodal[:, 0]
-    fixed = np.broadcast_to(formula.at(space.points[~free], u=lift[~free], v=0.0), np.sum(~free))
+    fixed = np.broadcast_to(formula.at(space.points[~free], u=lift[~free], v=0.0), int(np.sum(~free)))
     constant = float(fixed.max(initial=-math.inf) if maximum else nodes.weights[~free] @ fixed)
     node_of = np.empty(space.dofs, np.intp)
     node_of[nodes.unknown[free]] = np.flatnonzero(free)
     weights = np.bincount(nodes.unknown[free], nodes.weights[free]).astype(float)
     own_lift = None if space.lift is None else lift[node_of]
-    return None if math.isnan(constant) else Pointwise(formula, weights, maximum, constant, None, space.points[node_of], own_lift)
+    return (
+        None
+        if math.isnan(constant)
+        else Pointwise(formula, weights, maximum, constant, None, space.points[node_of], own_lift)
+    )
