@@ -48,6 +48,11 @@ def stiffness(model: Model) -> float:
     return _mean_slope(model, _initial_values(model)[0])
 
 
+def initial_slope(model: Model) -> float:
+    """The mean of f′ at the initial values, with its sign."""
+    return float(_slopes(model, _initial_values(model)[0]).mean())
+
+
 def _initial_values(model: Model) -> list[Array]:
     """U and V of sample 0, without a thermal start."""
     loads = model.data.initial.loads(SeededNormals(model.case.ensemble.seed, np.arange(1)))
@@ -55,11 +60,19 @@ def _initial_values(model: Model) -> list[Array]:
 
 
 def _mean_slope(model: Model, u: Array) -> float:
-    """The mean of |f′| over the nodes. The lesser of a short and a long difference quotient is finite at a jump."""
+    """The mean of |f′| over the nodes."""
+    return float(np.abs(_slopes(model, u)).mean())
+
+
+def _slopes(model: Model, u: Array) -> Array:
+    """f′ at the nodes. The lesser of a short and a long difference quotient is finite at a jump."""
     f, values = model.case.equation.nonlinearity, model.space.field("u", model.operators.coefficients(u))
+    if f.polynomial is not None:
+        coefficients = f.polynomial.coef * np.arange(len(f.polynomial.coef))
+        return np.nan_to_num(np.polyval(coefficients[:0:-1], values), posinf=0, neginf=0)
     linear = LinearModel(model.case, model.space.mesh)
     if not (size := np.abs(values).max() or linear_reach(linear, lowest_eigenvalue(linear))):
-        return 0.0
+        return np.zeros(1)
     gaps = size * np.array([1e-6, 0.1])
-    slopes = np.abs(f(values + gaps) - f(values - gaps)) / (2 * gaps)
-    return float(np.nan_to_num(slopes.min(axis=1), posinf=0).mean())
+    short, long = np.transpose((f(values + gaps) - f(values - gaps)) / (2 * gaps))
+    return np.nan_to_num(np.where(np.abs(long) < np.abs(short), long, short), posinf=0, neginf=0)

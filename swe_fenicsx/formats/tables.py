@@ -12,6 +12,7 @@ import numpy as np
 from swe_fenicsx.arrays import Array
 
 FORMAT = 1
+_PLAIN = frozenset((str, int, bool, type(None)))
 
 type Summary = dict[str, Any]
 """The content of a result's JSON file, or an entry of it."""
@@ -37,7 +38,7 @@ def read_columns(path: Path) -> Array:
 def jsonable(value: Any) -> Any:
     """Plain Python data. What is not finite becomes null, as JSON has no word for it."""
     if isinstance(value, dict):
-        return {name: jsonable(item) for name, item in value.items()}
+        return {name: item if type(item) in _PLAIN else jsonable(item) for name, item in value.items()}
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, list | tuple):

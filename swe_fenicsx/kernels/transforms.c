@@ -14,6 +14,13 @@ typedef real pack __attribute__((vector_size(32), aligned(sizeof(real)), may_ali
 typedef struct { pack part[PARTS]; } panel;
 
 #define LANES (sizeof(panel) / sizeof(real))
+#ifdef SIZES /* of a small rule, so that its transforms can be unrolled */
+#define TRANSFORM INLINE
+#define WHOLE_LOOP _Pragma("GCC unroll 16")
+#else
+#define TRANSFORM static
+#define WHOLE_LOOP
+#endif
 #define FLAT(x) ((real *)(x))
 
 /* Rows come in pairs. The table is (blocks of three pairs) x depth x 6, padded with zeros. */
@@ -31,7 +38,7 @@ INLINE panel difference(panel a, panel b) { UNROLLED(h, PARTS) a.part[h] -= b.pa
  * They go to out[2 i] and out[2 i + 1] or, given `last`, their sum to out[i] and their difference to last[-i]. */
 INLINE void block(int pairs, int split, int depth, const real *table, const panel *x, panel *out, panel *last) {
     panel total[3][2] = {{{{0}}}};
-    for (const real *end = table + 6 * depth; table < end; table += 6, x += 1 + split)
+    WHOLE_LOOP for (int k = 0; k < depth; k++, table += 6, x += 1 + split)
         UNROLLED(side, 2) {
             const panel y = x[side * split];
             UNROLLED(i, pairs) UNROLLED(h, PARTS) total[i][side].part[h] += table[2 * i + side] * y.part[h];
@@ -43,7 +50,7 @@ INLINE void block(int pairs, int split, int depth, const real *table, const pane
 }
 
 INLINE void product(matrix A, int split, const panel *x, panel *out, int unfolded_length) {
-    for (int at = 0; at < A.pairs; at += 3, A.table += 6 * A.depth) {
+    WHOLE_LOOP for (int at = 0; at < A.pairs; at += 3, A.table += 6 * A.depth) {
         panel *to = out + (unfolded_length ? at : 2 * at), *last = unfolded_length ? out + unfolded_length - 1 - at : NULL;
         if (A.pairs - at > 2) block(3, split, A.depth, A.table, x, to, last);
         else if (A.pairs - at > 1) block(2, split, A.depth, A.table, x, to, last);
@@ -52,12 +59,12 @@ INLINE void product(matrix A, int split, const panel *x, panel *out, int unfolde
 }
 
 /* The two transforms along an axis may read and write one panel past an odd count. */
-static void to_points(const axis *a, const panel *modes, panel *points) {
+TRANSFORM void to_points(const axis *a, const panel *modes, panel *points) {
     if (!a->mirrored) product(a->to_points, 0, modes, points, 0);
     else if (a->points > 0) product(a->to_points, 1, modes, points, a->points);
 }
 
-static void to_modes(const axis *a, const panel *points, panel *folded, panel *modes) {
+TRANSFORM void to_modes(const axis *a, const panel *points, panel *folded, panel *modes) {
     if (!a->mirrored) return product(a->to_modes, 0, points, modes, 0);
     EACH(i, a->to_modes.depth) {
         const panel near = points[i], far = points[a->points - 1 - i];
@@ -82,7 +89,7 @@ static scratch scratch_for(const rule *r, size_t extra) {
 }
 
 /* Transforms the modes x along the first axis, into the lines. They are `stride` numbers apart. `gather` goes back. */
-static void spread(const rule *r, const real *x, size_t stride, scratch w) {
+TRANSFORM void spread(const rule *r, const real *x, size_t stride, scratch w) {
     const int across = r->second.modes;
     w.modes[r->first.modes] = (panel){{0}};
     if (r->first.points == 1) EACH(j, across) w.lines[j] = *(const panel *)(x + j * stride);
@@ -94,7 +101,7 @@ static void spread(const rule *r, const real *x, size_t stride, scratch w) {
     EACH(i, r->first.points) w.lines[i * w.line + across] = (panel){{0}};
 }
 
-static void gather(const rule *r, scratch w, real *out, size_t stride) {
+TRANSFORM void gather(const rule *r, scratch w, real *out, size_t stride) {
     const int across = r->second.modes;
     if (r->first.points == 1) EACH(j, across) *(panel *)(out + j * stride) = w.lines[j];
     else EACH(j, across) {
@@ -160,7 +167,7 @@ INLINE void weigh(const double *restrict p, size_t n, const real *weights, int s
 }
 
 /* Line i of the load, from that line of two fields. */
-static void load_line(const double *restrict p, const rule *r, size_t i, const panel *old, const panel *new, scratch w) {
+TRANSFORM void load_line(const double *restrict p, const rule *r, size_t i, const panel *old, const panel *new, scratch w) {
     const size_t n = r->second.points;
     weigh(p, n, r->plus + i * n, 1, old, new, w.points);
     if (REFLECTED) weigh(p, n, r->minus + i * n, -1, old, new, w.points);

@@ -73,12 +73,15 @@ class Profile:
     name: str
     rng: np.random.Generator | None = None
 
+    def _fresh_rng(self) -> np.random.Generator | None:
+        return deepcopy(self.rng) if self.rng is not None and is_random(self.coefficient) else None
+
     def __call__(self, points: Array) -> Array:
-        return evaluate(self.coefficient, self.name, points, deepcopy(self.rng))
+        return evaluate(self.coefficient, self.name, points, self._fresh_rng())
 
     def probe(self, points: Array) -> Array:
         """The values at points that no integral uses. Those that are not finite count as 0."""
-        values = _unchecked(self.coefficient, self.name, points, deepcopy(self.rng))
+        values = _unchecked(self.coefficient, self.name, points, self._fresh_rng())
         return np.where(np.isfinite(values), values, 0)
 
     @cached_property
@@ -94,7 +97,7 @@ class Profile:
     def unseen(self, low: Array, high: Array) -> Array:
         """The variation that sample points could miss, in each box between the corners `low` and `high`."""
         assert isinstance(self.coefficient, Expression)
-        return np.asarray(bounds(self.coefficient, low, high, deepcopy(self.rng)).unseen)
+        return np.asarray(bounds(self.coefficient, low, high, self._fresh_rng()).unseen)
 
     def is_pointwise(self, points: Array) -> bool:
         """Whether a value depends on its own point alone. Not so for g/g.max(), or for one draw per point."""

@@ -1,7 +1,7 @@
 """The nonlinear force f = F′, and the properties of it that are known before a run."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.polynomial import Polynomial
@@ -69,13 +69,13 @@ class Nonlinearity:
     def _odd_at(self, u: Array, equal_nan: bool) -> bool:
         return bool(np.allclose(self(u), -self(-u), rtol=1e-14, atol=0, equal_nan=equal_nan))
 
-    @property
+    @cached_property
     def confining(self) -> bool:
         """Whether f is a polynomial whose F falls no faster than a quadratic, so that no path can escape."""
         f = self.polynomial
         return f is not None and (f.degree() <= 1 or (f.degree() % 2 == 1 and f.coef[-1] > 0))
 
-    @property
+    @cached_property
     def softening(self) -> float:
         """A bound on −f′ over all u: its maximum for a polynomial, and otherwise infinite."""
         return np.inf if self.polynomial is None else -_minimum(self.polynomial.deriv())
@@ -93,6 +93,12 @@ class Nonlinearity:
         half = np.diff(edges) / 2
         with np.errstate(all="ignore"):
             return self((edges[:-1] + half)[:, None] + half[:, None] * nodes) @ weights * half
+
+
+@lru_cache(maxsize=32)
+def nonlinearity_of(f: Expression, potential: Expression | None) -> Nonlinearity:
+    """Cases with the same f share its checks and its properties."""
+    return Nonlinearity(f, potential)
 
 
 def _minimum(p: Polynomial) -> float:

@@ -7,14 +7,15 @@ Every number is read by `Number`, and so may be a formula in the parameters.
 """
 
 import dataclasses
+import functools
 import math
 import numbers
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -80,7 +81,7 @@ def blaming(name: str) -> Iterator[None]:
         raise InputError(f"{name}: {error}") from None
 
 
-def lower_cased(name: str, table: Any, known: Sequence[str]) -> dict[str, Any]:
+def lower_cased(name: str, table: Any, known: Collection[str]) -> dict[str, Any]:
     """The table with its keys in lower case. All of them must be known."""
     if not isinstance(table, Mapping):
         raise InputError(f"{name}: expected a table of keys, got {quoted(table)}")
@@ -89,7 +90,7 @@ def lower_cased(name: str, table: Any, known: Sequence[str]) -> dict[str, Any]:
         lower = str(given).strip().lower()
         full = f"{name}.{given}" if name else str(given)
         if lower not in known:
-            raise InputError(f"unknown {'key' if name else 'section'} {quoted(full)}: {nearest(lower, known)}")
+            raise InputError(f"unknown {'key' if name else 'section'} {quoted(full)}: {nearest(lower, list(known))}")
         if lower in result:
             raise InputError(f"{full} is given twice, in different letter case")
         result[lower] = value
@@ -110,24 +111,32 @@ def require_printable(section: str, name: Any, given: Any) -> None:
 
 
 def read_section[T](section: type[T], name: str, table: Any, scope: Scope = NO_PARAMETERS) -> T:
-    fields = dataclasses.fields(section)  # type: ignore[arg-type]
-    given = lower_cased(name, table, [field.name for field in fields])
+    keys = _keys_of(cast(Any, section))
+    given = lower_cased(name, table, keys)
     values: dict[str, Any] = {}
-    for field in fields:
-        value = field.metadata["default"] if given.get(field.name) is None else given[field.name]
+    for own, about in keys.items():
+        value, reader = about["default"] if given.get(own) is None else given[own], about["reader"]
         if value is dataclasses.MISSING:
-            raise InputError(f"{name}.{field.name} is required")
-        reader = field.metadata["reader"]
-        if isinstance(reader, Subsection) and value is not None:
-            values[field.name] = read_section(reader.section, f"{name}.{field.name}", value, scope)
-            continue
-        with blaming(f"{name}.{field.name}"):
-            values[field.name] = None if value is None else _read(reader, value, scope)
+            raise InputError(f"{name}.{own} is required")
+        if value is None:
+            values[own] = None
+        elif isinstance(reader, Subsection):
+            values[own] = read_section(reader.section, f"{name}.{own}", value, scope)
+        else:
+            with blaming(f"{name}.{own}"):
+                values[own] = _read(reader, value, scope)
     return section(**values)
+
+
+@functools.cache
+def _keys_of(section: Any) -> dict[str, Mapping[str, Any]]:
+    return {field.name: field.metadata for field in dataclasses.fields(section)}
 
 
 def plain(value: Any) -> Any:
     """A stored value as JSON data that its reader accepts again. Of a callable, only the name is kept."""
+    if type(value) in (str, float, int, bool):
+        return value
     match value:
         case Expression() | Computed():
             return value.text
@@ -144,7 +153,7 @@ def plain(value: Any) -> Any:
         case _ if callable(value):
             return f"<Python callable {getattr(value, '__name__', type(value).__name__)}>"
         case _ if dataclasses.is_dataclass(value):
-            return plain({field.name: getattr(value, field.name) for field in dataclasses.fields(value)})
+            return plain({name: getattr(value, name) for name in _keys_of(cast(Any, type(value)))})
     return value
 
 

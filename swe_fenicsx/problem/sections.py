@@ -11,7 +11,7 @@ from swe_fenicsx import migration
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.problem.algebra.expression import Expression
 from swe_fenicsx.problem.messages import quoted
-from swe_fenicsx.problem.nonlinearity import Nonlinearity
+from swe_fenicsx.problem.nonlinearity import Nonlinearity, nonlinearity_of
 from swe_fenicsx.problem.schema import (
     Subsection,
     boolean,
@@ -99,7 +99,7 @@ class Equation:
 
     @cached_property
     def nonlinearity(self) -> Nonlinearity:
-        return Nonlinearity(self.f, self.potential)
+        return nonlinearity_of(self.f, self.potential)
 
 
 @dataclass(frozen=True)

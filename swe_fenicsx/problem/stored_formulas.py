@@ -18,7 +18,7 @@ FORMULAS = "formulas"
 
 def with_formulas_noted(stored: dict[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
     """The stored tables, with the formulas among the `given` ones that they hold as numbers."""
-    formulas = dict(_noted(stored, given, stored.get("parameters", ()), ""))
+    formulas = dict(_noted(stored, given, stored["parameters"], "")) if "parameters" in stored else {}
     return stored | {FORMULAS: formulas} if formulas else stored
 
 

@@ -15,7 +15,10 @@ from swe_fenicsx.sampling.level_state import LevelState
 def columns_for(samples: Sequence[int], alone: int = ALONE) -> Indices:
     """The sample in each column. With more than `alone` of them, the last is repeated to fill the kernels' panels."""
     count = len(samples)
-    return np.pad(np.asarray(samples), (0, 0 if count <= alone else -count % LANES), "edge")
+    indices = (
+        np.arange(samples.start, samples.stop, samples.step) if isinstance(samples, range) else np.asarray(samples)
+    )
+    return indices if count <= alone or count % LANES == 0 else np.pad(indices, (0, -count % LANES), "edge")
 
 
 class Paths:

@@ -5,7 +5,7 @@
 typedef struct { const rule *rule; const double *eigenvalues; size_t lifted; } modes;
 
 /* `field` belongs to U. An implicit step tries the next U and V in `next`, with that U's field in `tried`. */
-typedef struct { const rule *rule; scratch w; panel *field, *tried; pack *next_u, *next_v, *load, *used; } workspace;
+typedef struct { const rule *rule; panel *scratch, *field, *tried; pack *next_u, *next_v, *load, *used; } workspace;
 
 static layout layout_for(const job *j) { return layout_of(1, j->unknowns); }
 
@@ -14,23 +14,41 @@ static workspace workspace_for(const job *j, layout shape, arena *a) {
     workspace w = {r, .next_u = allocated(a, shape.packs), .next_v = allocated(a, shape.packs)};
     w.load = allocated(a, shape.packs), w.used = allocated(a, shape.packs);
     if (!r) return w;
-    w.w = scratch_in(r, (panel *)allocated(a, scratch_size(r)));
+    w.scratch = (panel *)allocated(a, scratch_size(r));
     w.field = (panel *)allocated(a, POINTS + 1), w.tried = (panel *)allocated(a, POINTS + 1);
     return w;
 }
 
+#ifdef SIZES
+#define LINE_ROOM 32
+/* The same rule, with sizes that the compiler knows. A line then stays in registers. */
+INLINE rule sized(const rule *r) {
+    rule own = SIZES;
+    own.first.to_points.table = r->first.to_points.table, own.first.to_modes.table = r->first.to_modes.table;
+    own.second.to_points.table = r->second.to_points.table, own.second.to_modes.table = r->second.to_modes.table;
+    own.plus = r->plus, own.minus = r->minus;
+    return own;
+}
+#else
+#define LINE_ROOM 1
+#define sized(r) (*(r))
+#endif
+
 /* Sets `field` to that of u. Given `old`, also sets the load to that of the mean of f between the two. */
 static void evaluate(const job *j, workspace *w, pack *u, panel *field, const panel *old) {
-    const rule *const r = w->rule;
-    if (!r) return;
+    if (!w->rule) return;
+    const rule own = sized(w->rule), *const r = &own;
+    panel line_of_modes[LINE_ROOM], line_of_points[LINE_ROOM], folded[LINE_ROOM];
+    scratch room = scratch_in(r, w->scratch);
+    if (LINE_ROOM > 1) room.modes = line_of_modes, room.points = line_of_points, room.folded = folded;
     const size_t line = r->second.points;
     u[1 + j->unknowns] = filled(((const modes *)j->space)->lifted);
-    spread(r, FLAT(u + 1), LANES, w->w);
+    spread(r, FLAT(u + 1), LANES, room);
     EACH(i, r->first.points) {
-        to_points(&r->second, w->w.lines + i * w->w.line, field + i * line);
-        if (old) load_line(j->p, r, i, old + i * line, field + i * line, w->w);
+        to_points(&r->second, room.lines + i * room.line, field + i * line);
+        if (old) load_line(j->p, r, i, old + i * line, field + i * line, room);
     }
-    if (old) gather(r, w->w, FLAT(w->load + 1), LANES);
+    if (old) gather(r, room, FLAT(w->load + 1), LANES);
 }
 
 static energy energy_of(const group *g, const workspace *w) {

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from ctypes import c_double, c_size_t, c_void_p
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,8 +13,15 @@ from swe_fenicsx.kernels.collocation import Collocation
 from swe_fenicsx.kernels.loop.structures import Structure, members
 
 _WALLS = ("fixed", "free", "periodic")
+SMALL_AXIS = 24
+"""A rectangle with up to so many modes and points per axis has its sizes compiled in."""
 SHORT_LINE = 48
 """Registers hold samples if a line has fewer sites than this, and there are enough samples."""
+
+
+def _sizes(axis: Any) -> str:
+    up, down = (f"{{{matrix.pairs}, {matrix.depth}}}" for matrix in (axis.up, axis.down))
+    return f"{{{axis.modes}, {axis.points}, {axis.mirrored}, {up}, {down}}}"
 
 
 class _Modes(Structure):
@@ -43,7 +50,11 @@ class ModesPiece:
 
     @property
     def macros(self) -> Mapping[str, object]:
-        return {"PARTS": 1, "REFLECTED": int(self.kernel is not None and self.kernel.reflected)}
+        macros: dict[str, object] = {"PARTS": 1, "REFLECTED": int(self.kernel is not None and self.kernel.reflected)}
+        axes = () if self.kernel is None else (self.kernel.rule.first, self.kernel.rule.second)
+        if axes and all(axis.modes > 1 and max(axis.modes, axis.points) <= SMALL_AXIS for axis in axes):
+            macros["SIZES"] = f"{{{', '.join(map(_sizes, axes))}}}"
+        return macros
 
     def structure(self) -> Structure:
         return _Modes(rule=self.kernel and self.kernel.rule, eigenvalues=self.eigenvalues, lifted=self.lifted)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -30,10 +31,8 @@ class Expression:
         cls, text: str, variables: Sequence[str], draws: bool = False, parameters: Mapping[str, float] | None = None
     ) -> "Expression":
         """Constant parts are evaluated at once. `draws` admits normal() and uniform(): one number per sample each."""
-        tree = parsed(text, Names(tuple(variables), parameters or {}, draws))
-        if not fold(tree, math.isfinite, lambda _: True, lambda _, *finite: all(finite)):
-            raise InputError(f"{quoted(text)} is not finite")
-        return cls(text, tree)
+        exact = tuple((name, float(value).hex()) for name, value in (parameters or {}).items())
+        return _parsed(text, tuple(variables), draws, exact)
 
     def __getstate__(self) -> dict[str, Any]:
         """Every release has pickled an expression in this form."""
@@ -78,11 +77,11 @@ class Expression:
         """Whether the formula is the number 0."""
         return self.tree == 0.0
 
-    @property
-    def variables(self) -> set[str]:
-        return set(variables_of(self.tree))
+    @cached_property
+    def variables(self) -> frozenset[str]:
+        return frozenset(variables_of(self.tree))
 
-    @property
+    @cached_property
     def operations(self) -> set[str]:
         return self.fold(lambda _: set(), lambda _: set(), lambda name, *below: {name}.union(*below))
 
@@ -90,10 +89,19 @@ class Expression:
     def random(self) -> bool:
         return not self.operations.isdisjoint(DRAWS)
 
-    @property
+    @cached_property
     def degree(self) -> float:
         """A bound on the degree in all variables together. It is infinite unless the formula is a polynomial."""
         return self.fold(lambda number: (0.0, number), lambda _: (1.0, None), _with_degree)[0]
+
+
+@lru_cache(maxsize=256)
+def _parsed(text: str, variables: tuple[str, ...], draws: bool, parameters: tuple[tuple[str, str], ...]) -> Expression:
+    """Each `replace` of a case reads all its formulas again."""
+    tree = parsed(text, Names(variables, {name: float.fromhex(value) for name, value in parameters}, draws))
+    if not fold(tree, math.isfinite, lambda _: True, lambda _, *finite: all(finite)):
+        raise InputError(f"{quoted(text)} is not finite")
+    return Expression(text, tree)
 
 
 def _with_degree(name: str, *arguments: tuple[float, float | None]) -> tuple[float, float | None]:

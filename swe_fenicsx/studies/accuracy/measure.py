@@ -47,7 +47,8 @@ def measure(session: Session, observers: Sequence[RunObserver], result: RunResul
             gaps.append(f"{_BOTH}: {error}")
     result.summary["accuracy"]["not_measured"] = ". Nor ".join(gaps) or None
     result.summary["seconds"]["accuracy"] = earlier + time.perf_counter() - began
-    result.summary.update(session.communicator.from_root(lambda: jsonable(result.summary)))
+    changed = {key: value for key, value in result.summary.items() if key not in ("case", "versions")}
+    result.summary.update(session.communicator.from_root(lambda: jsonable(changed)))
 
 
 def _by_the_best_plan(session: Session, run: Level, quantities: Sequence[Quantity], result: RunResult) -> list[str]:

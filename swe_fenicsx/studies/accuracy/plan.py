@@ -8,6 +8,7 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from swe_fenicsx.diagnostics.stability import fewest_stable_steps
 from swe_fenicsx.diagnostics.time_scales import carrier_frequency
 from swe_fenicsx.dynamics.level import Level
 from swe_fenicsx.problem.case import has_randomness
@@ -70,7 +71,13 @@ def plans(run: Level, has_coarser_mesh: bool) -> list[CheckPlan]:
     if (ratio := _resolving_ratio(run)) > 2:
         pairs[:0] = [(Change(ratio), mesh) for mesh in (FINER, COARSER, SAME)]
     possible = (CheckPlan(*pair) for pair in pairs + alone if has_coarser_mesh or pair[1] != COARSER)
-    return [plan for plan in possible if 1 <= run.steps * plan.step.ratio <= MAX_STEPS and _shares_noise(plan, run)]
+    return [plan for plan in possible if _has_its_steps(plan, run) and _shares_noise(plan, run)]
+
+
+def _has_its_steps(plan: CheckPlan, run: Level) -> bool:
+    """Whether their number is within the limits, and enough for the leapfrog on both meshes."""
+    fewest = fewest_stable_steps(run.model, max(1, plan.mesh.ratio)) if run.method.kicks_midway else 1
+    return fewest <= run.steps * plan.step.ratio <= MAX_STEPS
 
 
 def _shares_noise(plan: CheckPlan, run: Level) -> bool:

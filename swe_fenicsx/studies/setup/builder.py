@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 from copy import copy
 from functools import partial
+from itertools import chain
 
 from swe_fenicsx import migration
 from swe_fenicsx.diagnostics.checks import report
+from swe_fenicsx.diagnostics.stability import require_stable
 from swe_fenicsx.diagnostics.typical_states import typical_states
 from swe_fenicsx.dynamics.level import Data, Level, Model
 from swe_fenicsx.geometry.mesh import Mesh
@@ -100,6 +102,8 @@ class Builder:
         with self._communicator.together():
             model = Model(data, operators, colouring)
             levels = [[Level(model, steps, scheme) for steps, _ in work] for scheme in schemes]
+            for level in chain.from_iterable(levels):
+                require_stable(level)
         report(model, self._communicator)
         return levels
 
