@@ -68,7 +68,7 @@ def _slopes(model: Model, u: Array) -> Array:
     """f′ at the nodes. The lesser of a short and a long difference quotient is finite at a jump."""
     f, values = model.case.equation.nonlinearity, model.space.field("u", model.operators.coefficients(u))
     if f.polynomial is not None:
-        coefficients = f.polynomial.coef * np.arange(len(f.polynomial.coef))
+        coefficients = np.asarray(f.polynomial.coef, float) * np.arange(len(f.polynomial.coef))
         return np.nan_to_num(np.polyval(coefficients[:0:-1], values), posinf=0, neginf=0)
     linear = LinearModel(model.case, model.space.mesh)
     if not (size := np.abs(values).max() or linear_reach(linear, lowest_eigenvalue(linear))):

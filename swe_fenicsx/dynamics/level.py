@@ -68,6 +68,9 @@ class Level:
         if thermal is not None:
             u, v = u + thermal[0], v + thermal[1]
         state = self.step.start(*(np.repeat(x, len(samples) // x.shape[1], axis=1) for x in (u, v)))
+        if u.shape[1] == 1 < len(samples):  # all start from the same U
+            alone = state.displacement.moved_to(u)
+            vars(state.displacement).setdefault("potential", np.repeat(alone.potential, len(samples)))
         if not (finite := np.isfinite(state.energy)).all():
             sample = samples[finite.argmin()]
             raise InputError(f"equation.u0, equation.v0: the energy of these data is not finite for sample {sample}")

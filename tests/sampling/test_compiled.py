@@ -99,8 +99,7 @@ def test_the_samples_that_stall_go_to_snes(both, monkeypatch):
         SnesSolver, "newton", lambda self, part, shape: widths.append(shape[1]) or newton(self, part, shape)
     )
     case = MODES.replace(equation={"u0": "16*normal()*sin(pi*x)"}, time={"end": 0.5, "steps": 8}, observables=None)
-    with pytest.warns(swe.CaseWarning):
-        general, compiled = both(case)
+    general, compiled = both(case)
     assert 0 < max(widths) < 11
     assert_alike(general, compiled, 1e-7)
     assert compiled.summary["energy_defect"] < 1e-10

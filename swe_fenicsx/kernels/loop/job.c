@@ -7,7 +7,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define MOST_STAGES 3
+#define SELDOM static __attribute__((noinline, cold)) /* which also keeps the compile time short */
+#define APART static __attribute__((noinline))
 
 /* An observable: the weighted sum, or the largest value, of a formula at some points. See functional.c. */
 typedef struct {
@@ -61,7 +62,7 @@ typedef struct { pack work, kicks, heat, expected; } balance;
  * Around each line there is room for a ghost. What holds no unknown is 0, or has the weight 0. */
 typedef struct { size_t lines, length, across, pitch, packs; } layout;
 
-static layout layout_of(size_t lines, size_t length) {
+SELDOM layout layout_of(size_t lines, size_t length) {
     const size_t across = (length * WIDTH + PACK - 1) / PACK, pitch = across + (WIDTH == 1 ? 1 : 2);
     return (layout){lines, length, across, pitch, (lines * pitch + 4) / 4 * 4};
 }
@@ -69,7 +70,7 @@ static layout layout_of(size_t lines, size_t length) {
 /* Memory that is freed at once. It is 0 at first. After a failure, `broken` is set and no pointer may be used. */
 typedef struct { void *last; int broken; } arena;
 
-static pack *allocated(arena *a, size_t packs) {
+SELDOM pack *allocated(arena *a, size_t packs) {
     pack *const start = a->broken ? NULL : aligned_alloc(sizeof(pack), (packs + 1) * sizeof(pack));
     if (!start) return a->broken = 1, NULL;
     memset(start, 0, (packs + 1) * sizeof(pack));
@@ -87,13 +88,13 @@ static void release(arena *a) {
         for (size_t at = (1 + line_ * (shape).pitch) * PACK, end_ = i + (shape).length; i < end_; i++, at += WIDTH)
 
 /* Sets a field to one value for each unknown, the same for all samples. */
-static pack *laid_out(layout shape, const double *values, pack *field) {
+APART pack *laid_out(layout shape, const double *values, pack *field) {
     if (!values) return NULL;
     if (field) EACH_UNKNOWN(shape, i, at) UNROLLED(s, WIDTH) ((double *)field)[at + s] = values[i];
     return field;
 }
 
-static pack *field_of(arena *a, layout shape, const double *values) {
+SELDOM pack *field_of(arena *a, layout shape, const double *values) {
     return values ? laid_out(shape, values, allocated(a, shape.packs)) : NULL;
 }
 

@@ -22,12 +22,12 @@ typedef struct { property mass, deviations; pack *acceleration, *lift, *x, *y, *
 
 static layout layout_for(const job *j) { return layout_of(SITES(j)->lines, SITES(j)->length); }
 
-static property property_of(arena *a, layout shape, const double *values) {
+SELDOM property property_of(arena *a, layout shape, const double *values) {
     const int alike = !memcmp(values, values + shape.length, (shape.lines - 1) * shape.length * sizeof(double));
     return (property){field_of(a, alike ? layout_of(1, shape.length) : shape, values) + 1, alike ? 0 : shape.pitch};
 }
 
-static workspace workspace_for(const job *j, layout shape, arena *a) {
+SELDOM workspace workspace_for(const job *j, layout shape, arena *a) {
     const lattice *const sites = SITES(j);
     workspace w = {property_of(a, shape, sites->mass), property_of(a, shape, j->stages->deviations), allocated(a, shape.packs)};
     w.lift = field_of(a, shape, sites->lift), w.x = field_of(a, shape, sites->x), w.y = field_of(a, shape, sites->y);

@@ -59,7 +59,7 @@ INLINE energy energy_from(const group *g, energy sums) {
     return (energy){per_sample(sums.elastic) / 2, per_sample(sums.kinetic) / 2, per_sample(sums.potential) + g->job->offset};
 }
 
-static energy begin(const group *g, workspace *w) {
+APART energy begin(const group *g, workspace *w) {
     energy sums = {{0}};
     if (STENCIL) EACH(line, g->shape.lines) set_ghosts(SITES(g->job), LINE(g->u, g->shape, line));
     EACH(line, g->shape.lines) close_line(g, w, line, (pack){0}, &sums);

@@ -6,7 +6,7 @@
 /* An observable's arguments, in the order of functional.c, and its value. */
 typedef struct { pack *fields[6]; size_t packs, slot, due; pack value; } reading;
 
-static reading reading_for(const observable *o, layout unknowns, arena *a) {
+SELDOM reading reading_for(const observable *o, layout unknowns, arena *a) {
     const layout shape = o->table ? layout_of(1, o->points) : unknowns;
     reading r = {{NULL, NULL, field_of(a, shape, o->weights), field_of(a, shape, o->lift)}, shape.packs};
     r.fields[4] = field_of(a, shape, o->x), r.fields[5] = field_of(a, shape, o->y);
@@ -15,7 +15,7 @@ static reading reading_for(const observable *o, layout unknowns, arena *a) {
 }
 
 /* The values at the points. The table has whole fours of rows. Only modes have one, so WIDTH is PACK. */
-static void interpolate(const observable *o, size_t n, const pack *coefficients, pack *out) {
+APART void interpolate(const observable *o, size_t n, const pack *coefficients, pack *out) {
     for (size_t q = 0; q < o->points; q += 4) {
         pack sums[4] = {{0}};
         EACH(i, n) UNROLLED(k, 4) sums[k] += o->table[(q + k) * n + i] * coefficients[1 + i];
@@ -36,7 +36,7 @@ INLINE void read_value(const group *g, const observable *o, reading *r) {
 INLINE size_t slot_of(const job *j, size_t step, size_t period) { return (step - 1) / period - j->first / period; }
 
 /* The first step after this one that is recorded. Without a period there is none. */
-static size_t due_after(const job *j, size_t step, size_t period) {
+APART size_t due_after(const job *j, size_t step, size_t period) {
     const size_t next = period ? (step / period + 1) * period : SIZE_MAX;
     return period && step < j->last && next > j->last ? j->last : next;
 }
@@ -50,11 +50,11 @@ INLINE void record_row(const group *g, mask lanes, size_t slot, energy e, balanc
 }
 
 /* Writes a field into a batch whose rows are `stride` apart. */
-static void store(const group *g, mask lanes, const pack *field, double *batch, size_t stride) {
+APART void store(const group *g, mask lanes, const pack *field, double *batch, size_t stride) {
     EACH_UNKNOWN(g->shape, i, at) to_batch(g, lanes, *(const pack *)((const double *)field + at), batch + i * stride);
 }
 
-static void record_state(const group *g, mask lanes, size_t slot) {
+APART void record_state(const group *g, mask lanes, size_t slot) {
     const job *const j = g->job;
     const size_t stride = j->state_slots * j->width;
     store(g, lanes, g->u, j->states + slot * j->width, stride);
@@ -66,7 +66,7 @@ static void record_state(const group *g, mask lanes, size_t slot) {
                      due = due_after(j, due, period), slot++)
 
 /* These samples take no step after this one. Their state is handed back, and stands in all later slots. */
-static void retire(group *g, mask lanes, size_t step, reading *readings, energy e, balance b, pack defect) {
+SELDOM void retire(group *g, mask lanes, size_t step, reading *readings, energy e, balance b, pack defect) {
     const job *const j = g->job;
     const pack sums[] = {b.work, b.kicks, b.heat, b.expected, e.elastic, e.kinetic, e.potential, defect};
     EACH(k, BALANCE + 4) to_batch(g, lanes, sums[k], j->sums + k * j->width);
@@ -83,7 +83,7 @@ static void retire(group *g, mask lanes, size_t step, reading *readings, energy 
 }
 
 /* Takes up the columns from this one on. Lanes without a column repeat the last, and do not move. */
-static void take_up(group *g, size_t first) {
+APART void take_up(group *g, size_t first) {
     const job *const j = g->job;
     const size_t count = j->column_count - first < WIDTH ? j->column_count - first : WIDTH;
     g->adjacent = 1, g->kick = (j->start - j->first) * j->stage_count;

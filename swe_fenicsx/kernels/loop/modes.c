@@ -9,7 +9,7 @@ typedef struct { const rule *rule; panel *scratch, *field, *tried; pack *next_u,
 
 static layout layout_for(const job *j) { return layout_of(1, j->unknowns); }
 
-static workspace workspace_for(const job *j, layout shape, arena *a) {
+SELDOM workspace workspace_for(const job *j, layout shape, arena *a) {
     const rule *const r = ((const modes *)j->space)->rule;
     workspace w = {r, .next_u = allocated(a, shape.packs), .next_v = allocated(a, shape.packs)};
     w.load = allocated(a, shape.packs), w.used = allocated(a, shape.packs);
@@ -35,7 +35,7 @@ INLINE rule sized(const rule *r) {
 #endif
 
 /* Sets `field` to that of u. Given `old`, also sets the load to that of the mean of f between the two. */
-static void evaluate(const job *j, workspace *w, pack *u, panel *field, const panel *old) {
+APART void evaluate(const job *j, workspace *w, pack *u, panel *field, const panel *old) {
     if (!w->rule) return;
     const rule own = sized(w->rule), *const r = &own;
     panel line_of_modes[LINE_ROOM], line_of_points[LINE_ROOM], folded[LINE_ROOM];
@@ -51,7 +51,7 @@ static void evaluate(const job *j, workspace *w, pack *u, panel *field, const pa
     if (old) gather(r, room, FLAT(w->load + 1), LANES);
 }
 
-static energy energy_of(const group *g, const workspace *w) {
+APART energy energy_of(const group *g, const workspace *w) {
     const job *const j = g->job;
     const double *const eigenvalues = ((const modes *)j->space)->eigenvalues;
     pack elastic = {0}, kinetic = {0};
