@@ -14,7 +14,7 @@ from swe_fenicsx.formats.text import percent
 from swe_fenicsx.problem.case import Case, functions_of_position
 from swe_fenicsx.problem.data import Profile
 from swe_fenicsx.problem.sections import Coefficient, is_zero
-from swe_fenicsx.spaces.integration.fitting import extended, fit
+from swe_fenicsx.spaces.integration.fitting import resolving
 from swe_fenicsx.spaces.integration.quadrature import Quadrature
 
 OF_INITIAL_VALUES = 0.1
@@ -27,6 +27,8 @@ OF_FORCES = 0.5
 def _lost_data(level: Level) -> Iterator[Diagnostic]:
     operators, sums = level.model.operators, dict[str, Array]()
     for profile, rule, values in sampled_data(level.model):
+        if rule.lumping is not None:  # the nodes of a lattice resolve it
+            continue
         lift = np.ravel(rule.lift) if profile.name == "equation.u0" else 0.0
         projection = operators.coefficients(operators.project(rule.load((values - lift)[:, None])))
         kept = rule.values(projection)[:, 0] + lift
@@ -57,5 +59,5 @@ def sampled_data(model: Model) -> Iterator[tuple[Profile, Quadrature, Array]]:
     if profiles:
         plain = model.space.quadrature(math.inf)
         for profile in profiles:
-            rule = extended(plain, fit(plain, profile).pieces)
+            rule = resolving(plain, profile)
             yield profile, rule, profile.probe(rule.points)

@@ -20,11 +20,14 @@ def is_the_papers(case: Case) -> bool:
 
 
 def proven_rates(case: Case, mesh: Mesh, steps: int, scheme: str) -> dict[str, dict[str, float | None]]:
-    """Strong orders in "time" and in "space" for each norm, given data as smooth as the noise."""
+    """Strong orders in "time" and in "space" for each norm, given data as smooth as the noise.
+
+    The theorem is for Galerkin spaces, and the lattice is none.
+    """
     rates: dict[str, dict[str, float | None]] = {"time": dict.fromkeys(NORMS), "space": dict.fromkeys(NORMS)}
     f = case.equation.nonlinearity.polynomial
     cubic = f is not None and f.degree() <= 3 and case.equation.nonlinearity.confining
-    covered = scheme == "exp-avf" and is_the_papers(case) and cubic
+    covered = scheme == "exp-avf" and is_the_papers(case) and cubic and case.space.element != "lattice"
     if not covered or diagnose(MeshedCase(case, mesh, steps)):
         return rates
     gamma, r = _smoothness(case), case.space.degree

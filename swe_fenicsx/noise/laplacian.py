@@ -7,7 +7,6 @@ import numpy as np
 import scipy.sparse as sp
 
 from swe_fenicsx.arrays import Array, Map
-from swe_fenicsx.kernels.sparse import Matrix
 from swe_fenicsx.noise.law import Law
 from swe_fenicsx.operators.operators import Operators, Powers, extension_of_loads
 from swe_fenicsx.problem.sections import Noise
@@ -30,8 +29,8 @@ class LaplacianNoise(Law):
     def white(self, normals: Array) -> Array:
         return self.operators.space.white_noise(normals)
 
-    def restriction(self, prolongation: sp.csr_array) -> Map:
-        return Matrix(prolongation.T).__matmul__
+    def restriction(self, fine: Space, prolongation: sp.csr_array) -> Map:
+        return self.operators.space.restriction(fine, prolongation)
 
     def extension(self, fine: Space, prolongation: sp.csr_array) -> Map:
         return extension_of_loads(self.operators, fine, prolongation)

@@ -36,7 +36,7 @@ class Law(ABC):
     def white(self, normals: Array) -> Array: ...
 
     @abstractmethod
-    def restriction(self, prolongation: sp.csr_array) -> Map:
+    def restriction(self, fine: Space, prolongation: sp.csr_array) -> Map:
         """The map from a finer space's white noise to this space's."""
 
     @abstractmethod

@@ -23,7 +23,7 @@ class SineNoise(Law):
     def white(self, normals: Array) -> Array:
         return normals
 
-    def restriction(self, prolongation: sp.csr_array) -> Map:
+    def restriction(self, fine: Space, prolongation: sp.csr_array) -> Map:
         return self.white
 
     def extension(self, fine: Space, prolongation: sp.csr_array) -> Map:

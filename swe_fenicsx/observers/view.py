@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import scipy.sparse as sp
 
-from swe_fenicsx.arrays import Array, Indices
+from swe_fenicsx.arrays import Array, Indices, Map
 from swe_fenicsx.observers.readings import Readings
 
 if TYPE_CHECKING:
@@ -56,12 +56,20 @@ class View:
 
     def projected(self, x: Array) -> Array:
         """The L² projection on the run's space, from the level's coordinates to the run's."""
-        if (prolongation := self._prolongation) is None:
+        if self._prolongation is None:
             return x
         coefficients = self.level.model.operators.coefficients(x)
         if self.coarser:
-            return self._run.operators.project(self._run.space.mass @ (prolongation @ coefficients))
-        return self._run.operators.project(prolongation.T @ (self._space.mass @ coefficients))
+            return self._run.operators.project(self._run.space.mass @ self._transfer(coefficients))
+        return self._run.operators.project(self._transfer(self._space.mass @ coefficients))
+
+    @cached_property
+    def _transfer(self) -> Map:
+        """To the run's space: of coefficients from a coarser one, and of loads from a finer one."""
+        assert self._prolongation is not None
+        if self.coarser:
+            return self._space.embedding(self._run.space, self._prolongation)
+        return self._run.space.restriction(self._space, self._prolongation)
 
     @cached_property
     def _nodes(self) -> Indices | slice:

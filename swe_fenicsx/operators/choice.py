@@ -53,6 +53,8 @@ def choose(space: Space, wanted: str, work: list[tuple[float, float, str]], stag
     n = space.dofs
     if wanted == "eigenbasis":
         require_eigenbasis(n)
+    elif space.nodal_values is not None:
+        return "lattice"
     if wanted != "auto":
         return wanted
     if not fits_eigenbasis(n):
@@ -71,7 +73,7 @@ def fits_eigenbasis(dofs: float) -> bool:
 
 
 def set_up_work(name: str, dofs: float) -> float:
-    return {"spectral": 0.0, "eigenbasis": 0.35 * dofs**3, "chebyshev": 2e8}[name]
+    return {"spectral": 0.0, "eigenbasis": 0.35 * dofs**3, "chebyshev": 2e8, "lattice": 1e6}[name]
 
 
 def substep_work(name: str, dofs: float, dimension: int, z: float, method: Method) -> float:
@@ -82,6 +84,8 @@ def substep_work(name: str, dofs: float, dimension: int, z: float, method: Metho
     if name == "eigenbasis":
         return dofs * (share * 0.25 * dofs + 130)
     terms = 6 + 7 * z if method.rational else 6 + z / 4 + 2 * z ** (1 / 3)
+    if name == "lattice":
+        return dofs * (20 + share * terms * 2)
     return dofs * (50 + share * terms * (5 if dimension == 1 else 13))
 
 
@@ -92,6 +96,10 @@ def build(name: str, space: Space, communicator: Communicator, powers: Sequence[
     if space.eigenvalues is not None:
         with communicator.together():
             return Modal(space, space.eigenvalues)
+    if space.nodal_values is not None:
+        from swe_fenicsx.operators.lattice import on_lattice
+
+        return on_lattice(space, communicator, powers)
     from swe_fenicsx.operators.chebyshev import Chebyshev
 
     return Chebyshev(space, communicator, powers)  # type: ignore[arg-type]

@@ -7,6 +7,7 @@ import numpy as np
 from swe_fenicsx.arrays import Array, Map
 from swe_fenicsx.kernels import diagonal
 from swe_fenicsx.operators.operators import SpectralFunction
+from swe_fenicsx.operators.powers import Power
 from swe_fenicsx.spaces.space import Space, pairing
 from swe_fenicsx.system.communicator import Communicator
 
@@ -55,12 +56,19 @@ class Modal:
         return DiagonalPair(g(self.eigenvalues), h(self.eigenvalues), self)
 
     def power(self, shift: float, exponent: float, modes: int | None = None, scale: float = 1.0) -> Map:
-        factors = (shift + self.eigenvalues[:, None] / scale) ** -exponent
-        factors[np.argsort(self.eigenvalues, kind="stable")[modes or len(factors) :]] = 0
+        factors = power_values(self.eigenvalues, Power(shift, exponent, scale), modes)[:, None]
         return lambda load: factors * self.project(load)
 
     def spectrum(self, modes: int | None = None) -> Array:
         return np.sort(self.eigenvalues)[:modes]
+
+
+def power_values(eigenvalues: Array, power: Power, modes: int | None) -> Array:
+    """The power of each eigenvalue, or 0 if it is not among the lowest `modes`."""
+    values = (power.shift + eigenvalues / power.scale) ** -power.exponent
+    if modes:
+        values[np.argsort(eigenvalues, kind="stable")[modes:]] = 0
+    return values
 
 
 @dataclass(frozen=True)

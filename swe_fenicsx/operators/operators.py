@@ -87,4 +87,5 @@ class Operators(Powers, Protocol):
 
 def extension_of_loads(coarse: Operators, fine: Space, prolongation: sp.csr_array) -> Map:
     """The load of a function on a coarse space ↦ the load of its projection there, on a finer space."""
-    return lambda load: fine.mass @ (prolongation @ coarse.coefficients(coarse.project(load)))
+    embed = coarse.space.embedding(fine, prolongation)
+    return lambda load: fine.mass @ embed(coarse.coefficients(coarse.project(load)))

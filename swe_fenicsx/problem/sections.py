@@ -68,7 +68,7 @@ def parameters_of(function: Callable[..., Any]) -> list[inspect.Parameter]:
 
 @dataclass(frozen=True)
 class SpaceSettings:
-    element: str = key(choice("P1", "P2", "spectral"), "P1")
+    element: str = key(choice("P1", "P2", "spectral", "lattice"), "P1")
     modes: int | None = key(integer(1, MAX_MODES), None)
     dealias: float | None = key(number(1, 16), None)
 

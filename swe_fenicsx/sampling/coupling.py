@@ -1,7 +1,7 @@
 """One white noise for all the levels of a study.
 
-A coarse step's kick i is Σ ℓ_i(t_k) K_k over the finest level's kicks K_k inside it, and a coarse mesh takes the L²
-projection of that. Each level then colours the result itself, so it has exactly the law of a plain run.
+A coarse step's kick i is Σ ℓ_i(t_k) K_k over the finest level's kicks K_k inside it, and a coarse mesh takes its
+space's restriction of that. Each level then colours the result itself, so it has exactly the law of a plain run.
 """
 
 import math
@@ -28,10 +28,12 @@ class SharedNoise:
     """The levels have the same stages, and the first is the finest. That one has the noise of a plain run."""
 
     def __init__(self, levels: Sequence[Level], prolongations: Prolongations) -> None:
-        self._finest, self._stages, self._prolongations = levels[0], levels[0].stages, prolongations
+        self._finest, self._stages = levels[0], levels[0].stages
         self._wanted = dict.fromkeys((level.model, level.steps) for level in levels)
         self._coarser = {level.steps for level in levels} - {self._finest.steps}
-        self._restrictions = {model: model.noise.restriction(p) for model, p in prolongations.items() if model.noise}
+        fine, pairs = self._finest.model.space, prolongations.items()
+        self._restrictions = {model: model.noise.restriction(fine, p) for model, p in pairs if model.noise}
+        self._thermal_restrictions = {model: model.space.restriction(fine, p) for model, p in pairs if model.thermal}
 
     def thermal(self, normals: Normals) -> dict[Model, tuple[Array, Array]]:
         """Each model's thermal start, if the case has one."""
@@ -39,7 +41,7 @@ class SharedNoise:
         if finest.thermal is None:
             return {}
         whites = {finest: [self._thermal_white(normals) for _ in "uv"]}
-        whites |= {model: [p.T @ white for white in whites[finest]] for model, p in self._prolongations.items()}
+        whites |= {model: list(map(restrict, whites[finest])) for model, restrict in self._thermal_restrictions.items()}
         return {model: model.thermal(*pair) for model, pair in whites.items() if model.thermal}
 
     def kicks(self, normals: Normals, memory: Memory, n: int) -> Kicks:

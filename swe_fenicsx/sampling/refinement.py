@@ -41,7 +41,8 @@ class RefinedNoise(SharedNoise):
         own, fine = self._run.space, self._finest.model.space
         given = own.white_noise(normals.draw("equation.thermal", own.dofs))
         fresh = fine.white_noise(normals.draw("refinement", fine.dofs))
-        return fresh + extension_of_loads(self._run.operators, fine, prolongation)(given - prolongation.T @ fresh)
+        gap = given - self._thermal_restrictions[self._run](fresh)
+        return fresh + extension_of_loads(self._run.operators, fine, prolongation)(gap)
 
     def draws(self, steps: int) -> dict[str, int]:
         return {"noise": steps // self._ratio * len(self._stages), "refinement": steps * len(self._stages)}

@@ -55,13 +55,13 @@ class Product:
     def _fitted(self, space: Space, rule: Quadrature) -> tuple[Quadrature, list[Array]]:
         """The rule to use, and each a_k of b = Σ a_k(x) c_k(u) + rest at its points.
 
-        Where the given rule does not resolve b, the space's rule for data replaces it.
+        Where the given rule does not resolve b, the space's rule for data replaces it. A lattice keeps its nodes.
         """
         for a, _ in self._parts.products:
             evaluate(a, self._key, space.points, nodes=True)
         profiles = [Profile(a, self._key) for a, _ in self._parts.products]
         plain = [profile(rule.points) for profile in profiles]
-        if self._factor.degree <= EXACT_UP_TO or self._factor.variables <= {"u"}:
+        if self._factor.degree <= EXACT_UP_TO or self._factor.variables <= {"u"} or space.nodal_values is not None:
             return rule, plain
         fine = space.quadrature(math.inf)
         fitted = [fit(fine, profile).values for profile in profiles]

@@ -13,7 +13,7 @@ import scipy.sparse as sp
 
 from swe_fenicsx.arrays import Array, Indices, Map
 from swe_fenicsx.geometry.mesh import Mesh
-from swe_fenicsx.kernels.sparse import Root
+from swe_fenicsx.kernels.sparse import Matrix, Root
 from swe_fenicsx.problem.algebra.expression import Expression
 from swe_fenicsx.problem.data import Profile
 from swe_fenicsx.problem.nonlinearity import Nonlinearity
@@ -85,6 +85,11 @@ class Space(ABC):
     """The share of the speed and of the Dirichlet values that the mesh misses, by their keys in the case."""
 
     @property
+    def spectrum(self) -> Array | None:
+        """The eigenvalues of Λ_h in any order, if they are known without an eigensolver."""
+        return self.eigenvalues
+
+    @property
     def mass_root(self) -> Root | sp.csr_array:
         """H with HHᵀ = M. This default is for an orthonormal basis."""
         return self.mass
@@ -142,3 +147,11 @@ class Space(ABC):
     @abstractmethod
     def prolongation(self, coarse: Self) -> sp.csr_array:
         """The embedding of a nested coarser space of the same kind. Its transpose restricts loads."""
+
+    def embedding(self, fine: "Space", prolongation: sp.csr_array) -> Map:
+        """Coefficients ↦ those of nearly the same function on a finer space, with exactly the same norm."""
+        return prolongation.__matmul__
+
+    def restriction(self, fine: "Space", prolongation: sp.csr_array) -> Map:
+        """The transpose R of the `embedding`. As R M_fine Rᵀ = M, it takes that space's white noise to this one's."""
+        return Matrix(prolongation.T).__matmul__

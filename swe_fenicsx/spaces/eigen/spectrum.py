@@ -44,7 +44,7 @@ def eigenvalues(space: Space) -> Array:
 
 
 def lowest_eigenvalues(space: Space, count: int) -> Array:
-    return eigenpairs(space, count)[0] if space.eigenvalues is None else np.sort(space.eigenvalues)[:count]
+    return eigenpairs(space, count)[0] if space.spectrum is None else np.sort(space.spectrum)[:count]
 
 
 def _dense(pencil: Pencil) -> tuple[Array, Array]:
@@ -144,15 +144,27 @@ def lower_bound(space: Space) -> float:
 
 
 def upper_bound(space: Space) -> float:
-    """A number just over λ_max, proven to be so by Sylvester's law."""
+    """A number a few per cent over λ_max."""
+    return _proven_bound(space, 1.01, 32)
+
+
+def tight_upper_bound(space: Space) -> float:
+    """A number within 1 % over λ_max."""
+    return _proven_bound(space, 1.004, 512)
+
+
+def _proven_bound(space: Space, margin: float, root: int) -> float:
+    """A power of that root of 2 which lies over λ_max, by Sylvester's law."""
     pencil = Pencil(space)
     with blaming_graded_mesh(space):
-        bound = 2 ** (math.ceil(32 * math.log2(1.01 * pencil.highest() * pencil.unit)) / 32)
+        bound = 2 ** (math.ceil(root * math.log2(margin * pencil.highest() * pencil.unit)) / root)
         while pencil.count_below(bound / pencil.unit) < pencil.size:
-            bound *= 2 ** (1 / 8)
+            bound *= 2 ** (4 / root)
     return float(bound)
 
 
 def rough_highest(space: Space) -> float:
     """λ_max to within a factor of about 2, at no cost."""
-    return 3.2 * float((space.stiffness.diagonal() / space.mass.diagonal()).max())
+    return (3.2 if space.nodal_values is None else 2.0) * float(
+        (space.stiffness.diagonal() / space.mass.diagonal()).max()
+    )

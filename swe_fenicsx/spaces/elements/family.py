@@ -30,17 +30,24 @@ class ElementFamily(SpaceFamily):
 
     def private_space(self, refine: int) -> LagrangeSpace:
         """Built by this rank alone. It is not collective."""
-        from swe_fenicsx.spaces.elements.space import LagrangeSpace  # imports DOLFINx, which a box does without
-
         case = self.case
-        if case.noise.kind == "sine" and not all_fixed(case.walls):
+        self._require_walls_for_noise()
+        grid = case.domain.refined(refine).grid if self.mesh is None else None
+        speed, rules = case.equation.speed, former_rules(case)
+        return self._kind()(self._mesh_at(refine), case.space.degree, grid, case.walls, speed, self.subdivide, rules)
+
+    @staticmethod
+    def _kind() -> type[LagrangeSpace]:
+        from swe_fenicsx.spaces.elements.space import LagrangeSpace  # imports Basix, which a box's modes do without
+
+        return LagrangeSpace
+
+    def _require_walls_for_noise(self) -> None:
+        if self.case.noise.kind == "sine" and not all_fixed(self.case.walls):
             raise InputError(
                 "noise.kind: free and periodic walls cannot take 'sine' noise, whose modes are those of fixed walls. "
                 "Take 'laplacian' noise, which follows the walls"
             )
-        grid = case.domain.refined(refine).grid if self.mesh is None else None
-        speed, rules = case.equation.speed, former_rules(case)
-        return LagrangeSpace(self._mesh_at(refine), case.space.degree, grid, case.walls, speed, self.subdivide, rules)
 
     def has_coarser(self) -> bool:
         """A coarser mesh on which a `where` fixes another length would pose another problem."""

@@ -61,25 +61,35 @@ class LagrangeSpace(Space):
         self.points, self.cells = mesh.with_midpoints() if degree == 2 else (mesh.points, mesh.cells)
         nodes = Nodes(self.boundary, degree, self.points)
         order, self._cell_order = dissection(mesh, nodes.master[self.cells])
-        self._unknown = order[~nodes.constrained[order] & (nodes.master[order] == order)]
-        self.dofs = len(self._unknown)
-        dof_of_master = np.full(len(self.points), -1, np.intc)
-        dof_of_master[self._unknown] = np.arange(self.dofs)
-        self._dof_of_node = dof_of_master[nodes.master]
-        self._cell_dofs = self._dof_of_node[self.cells]
+        self._number(order[~nodes.constrained[order] & (nodes.master[order] == order)], nodes.master)
         self.floating = self._floating()
         """For each dof, the number of its connected part if that part has no Dirichlet boundary, and otherwise −1."""
         self.constant_modes = int(self.floating.max(initial=-1)) + 1
-        if self.dofs <= self.constant_modes:
-            remedy = "refine it, or use P2" if degree == 1 else "refine it"
-            if mesh.components().max() + 1 == len(mesh.cells) > 1:
-                remedy = "its cells share no nodes, as in a file of a discontinuous function. Save the mesh itself"
-            raise InputError(f"domain: the mesh has no interior unknown for P{degree}: {remedy}")
+        self._require_unknowns()
         self.unseen: dict[str, float] = {}
         if fixed_at_zero(walls or {}) and speed is None:
-            self.mass, self.stiffness = fenics.FunctionSpace.on(mesh, degree).matrices(self._unknown)
+            mass, self.stiffness = fenics.FunctionSpace.on(mesh, degree).matrices(self._unknown)
+            self.mass = self._mass_matrix(mass)
         else:
             self._assemble(nodes, former_rules)
+
+    def _number(self, unknown: Indices, master: Indices) -> None:
+        """`unknown` is the node of each dof, and `master` the node whose value each node takes."""
+        self._unknown, self.dofs = unknown, len(unknown)
+        dof_of_master = np.full(len(self.points), -1, np.intc)
+        dof_of_master[unknown] = np.arange(self.dofs)
+        self._dof_of_node = dof_of_master[master]
+
+    @property
+    def _cell_dofs(self) -> Indices:
+        return self._dof_of_node[self.cells]
+
+    def _require_unknowns(self) -> None:
+        if self.dofs <= self.constant_modes:
+            remedy = "refine it, or use P2" if self.degree == 1 else "refine it"
+            if self.mesh.components().max() + 1 == len(self.cells) > 1:
+                remedy = "its cells share no nodes, as in a file of a discontinuous function. Save the mesh itself"
+            raise InputError(f"domain: the mesh has no interior unknown for P{self.degree}: {remedy}")
 
     def _floating(self) -> Indices:
         of_node = np.empty(len(self.points), np.intp)
@@ -92,17 +102,23 @@ class LagrangeSpace(Space):
         if isinstance(self.speed, float):
             stiffness *= self.speed**2
         elif self.speed is not None:
-            speed = Speed(self.speed, self.mesh, self.quadrature(math.inf))
+            speed = Speed(self.speed, self.mesh, self.rule_on_cells(math.inf))
             stiffness = speed.stiffness(self.degree, self.cells)
             self.unseen["equation.speed"] = speed.unseen(self.boundary.without_flux)
         spread = self._spread
-        self.mass, self.stiffness = self._on_dofs(mass), self._on_dofs(stiffness)
+        self.mass, self.stiffness = self._mass_matrix(self._on_dofs(mass)), self._on_dofs(stiffness)
         if (fluxes := nodes.fluxes(former_rules)).any():
             self.flux = spread.T @ fluxes[:, None]
         if (values := nodes.values()[:, None]).any():
-            values -= spread @ static_solver(self.stiffness, self.floating)(spread.T @ (stiffness @ values))
+            values -= spread @ self._static_solver()(spread.T @ (stiffness @ values))
             self.lift = self.lifted(values, max(0.0, float(np.vdot(values, stiffness @ values))) / 2)
         self.unseen |= nodes.unseen()
+
+    def _mass_matrix(self, consistent: sp.csr_array) -> sp.csr_array:
+        return consistent
+
+    def _static_solver(self) -> Map:
+        return static_solver(self.stiffness, self.floating)
 
     def _on_all_nodes(self) -> list[sp.csr_array]:
         """M, and K for the speed 1."""
@@ -141,7 +157,7 @@ class LagrangeSpace(Space):
         return [decomposition.factor(real, self.mass_unit) for real in (np.float64, np.float32)]
 
     @property
-    def mass_root(self) -> Root:
+    def mass_root(self) -> Root | sp.csr_array:
         return Root(self.mass_factors[0], self.mass_unit)
 
     def nodal(self, coefficients: Array) -> Array:
@@ -151,7 +167,8 @@ class LagrangeSpace(Space):
         return self._at(points, self.mesh.locate(points))
 
     def _at(self, points: Array, cells: Indices) -> sp.csr_array:
-        return self._rows(fenics.basis(self.degree, self.mesh.local_coordinates(points, cells)), self._cell_dofs[cells])
+        basis = fenics.basis(self.degree, self.mesh.local_coordinates(points, cells))
+        return self._rows(basis, self._dof_of_node[self.cells[cells]])
 
     def _rows(self, values: Array, dofs: Indices) -> sp.csr_array:
         """The matrix with `values` in the columns `dofs`, row by row, leaving out the constrained nodes."""
@@ -175,6 +192,10 @@ class LagrangeSpace(Space):
         return self._rows(np.ones(dofs.shape), dofs).T
 
     def quadrature(self, degree: float) -> Quadrature:
+        return self.rule_on_cells(degree)
+
+    def rule_on_cells(self, degree: float) -> Quadrature:
+        """The same Gauss rule in every cell."""
         tiling, volumes = self._tiling(degree), self.mesh.volumes
         basis = fenics.basis(self.degree, tiling.local).T
         weighted = basis * tiling.weights

@@ -1,7 +1,6 @@
 """Basix's quadrature rules and basis functions on the reference cell."""
 
 import basix
-import basix.ufl
 import numpy as np
 
 from swe_fenicsx.arrays import Array

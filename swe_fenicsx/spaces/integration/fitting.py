@@ -6,8 +6,6 @@ In a cell where the quadrature rule does not resolve g, g is replaced by its L²
 the rule does resolve. That keeps ∫ g φ and ∫ g φ ψ. The quadrature points stay fixed, and so does the cost of a step.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 import scipy.sparse as sp
 
@@ -15,7 +13,7 @@ from swe_fenicsx import migration
 from swe_fenicsx.arrays import Array, Map
 from swe_fenicsx.problem.data import Profile
 from swe_fenicsx.spaces.integration.pieces import Pieces, sampled
-from swe_fenicsx.spaces.integration.quadrature import Quadrature
+from swe_fenicsx.spaces.integration.quadrature import Fit, Quadrature
 from swe_fenicsx.spaces.integration.subdivision import THOROUGH, TRUSTED, Effort, subdivided
 from swe_fenicsx.spaces.integration.tiling import Tiling
 
@@ -24,20 +22,10 @@ SMOOTH = 1e-6
 BLOCK = 2**16
 
 
-@dataclass(frozen=True)
-class Fit:
-    values: Array
-    """g at the quadrature points, or its projection in the cells that were subdivided."""
-    pieces: Pieces | None = None
-    """The pieces of those cells, or None if there are none."""
-
-    @property
-    def smooth(self) -> bool:
-        return self.pieces is None
-
-
 def fit(rule: Quadrature, profile: Profile, effort: Effort = THOROUGH) -> Fit:
     """No feature of a formula is overlooked. A callable can only be sampled, as finely as `effort` says."""
+    if rule.lumping is not None:
+        return rule.lumping.fit(profile, effort)
     points, tiling = rule.points, rule.tiling
     if tiling is None or not profile.is_pointwise(points[:: len(points) // 1024 + 1]):
         return Fit(profile(points))
@@ -71,8 +59,11 @@ def surely_smooth(rule: Quadrature, profiles: list[Profile]) -> bool:
 
 
 def extended(rule: Quadrature, pieces: Pieces | None) -> Quadrature:
-    """The rule with the points of `pieces` in place of those in their cells, for integrands of any form."""
-    if pieces is None:
+    """The rule with the points of `pieces` in place of those in their cells, for integrands of any form.
+
+    A lattice keeps its nodes.
+    """
+    if pieces is None or rule.lumping is not None:
         return rule
     tiling = rule.tiling
     assert tiling is not None
@@ -92,6 +83,12 @@ def extended(rule: Quadrature, pieces: Pieces | None) -> Quadrature:
         lambda g: rule.load(spread.T @ (weights[:, None] * g) / rule.weights[:, None]),
         lift=spread @ rule.lift if np.ndim(rule.lift) else rule.lift,
     )
+
+
+def resolving(rule: Quadrature, profile: Profile) -> Quadrature:
+    """A rule that sees all of the function. It is `rule` itself, if that does."""
+    fitted = fit(rule, profile)
+    return extended(rule.lumping.on_cells if rule.lumping and fitted.lumped else rule, fitted.pieces)
 
 
 def _linear(local: Array) -> Array:

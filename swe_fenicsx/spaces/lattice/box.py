@@ -1,0 +1,101 @@
+"""The three- or five-point lattice: a box with a constant speed, and one kind of condition on each side."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property, reduce
+
+import numpy as np
+import scipy.sparse as sp
+
+from swe_fenicsx.arrays import Array, Indices, Map
+from swe_fenicsx.geometry.grid import Grid
+from swe_fenicsx.kernels.loop.spaces import Stencil
+from swe_fenicsx.problem.boundary import Boundary
+from swe_fenicsx.problem.walls import SIDES, Walls, on_side
+from swe_fenicsx.spaces.elements.nodes import Nodes
+from swe_fenicsx.spaces.lattice.axis import Axis, transformed
+from swe_fenicsx.spaces.lattice.space import LatticeSpace, diagonal_matrix
+
+
+class BoxLattice(LatticeSpace):
+    """The unknowns are in row-major order. Matrices and the mesh's topology are built on demand."""
+
+    def __init__(self, grid: Grid, walls: Walls, speed: float | None) -> None:
+        self.mesh, self.degree, self._grid, self._walls = grid.mesh(), 1, grid, walls
+        self.points, self.cells, self.speed, self._subdivide = self.mesh.points, self.mesh.cells, speed, True
+        self.h = math.hypot(*(length / n for length, n in zip(grid.size, grid.cells, strict=True)))
+        conditions = [(on_side(walls, first).condition, on_side(walls, last).condition) for first, last in SIDES]
+        self.axes = [Axis(*one, speed or 1.0) for one in zip(grid.size, grid.cells, conditions, strict=False)]
+        self._number(*self._nodes_of_sites())
+        self.constant_modes = int(not any("fixed" in axis.walls for axis in self.axes))
+        self._require_unknowns()
+        self.unseen = {}
+        if any(wall.value or wall.flux for wall in walls.values()):
+            self._assemble(Nodes(self.boundary, 1, self.points), frozenset())
+
+    def _nodes_of_sites(self) -> tuple[Indices, Indices]:
+        """The node of each unknown, and the node whose value each node takes."""
+        unknown = master = np.zeros(1, np.intp)
+        for axis in self.axes:
+            count = axis.cells + 1
+            images = np.arange(count) % (axis.cells if "periodic" in axis.walls else count)
+            unknown, master = (
+                (count * unknown[:, None] + axis.nodes).ravel(),
+                (count * master[:, None] + images).ravel(),
+            )
+        return unknown, master
+
+    @cached_property
+    def boundary(self) -> Boundary:  # type: ignore[override]
+        return Boundary(self._walls, self.mesh)
+
+    @cached_property
+    def floating(self) -> Indices:  # type: ignore[override]
+        return np.full(self.dofs, self.constant_modes - 1)
+
+    @cached_property
+    def mass(self) -> sp.csr_array:
+        return diagonal_matrix(self.masses)
+
+    @cached_property
+    def stiffness(self) -> sp.csr_array:
+        assert not callable(self.speed)
+        return self._on_dofs(self._on_all_nodes()[1] * (self.speed or 1.0) ** 2)
+
+    def _on_all_nodes(self) -> list[sp.csr_array]:
+        mass, stiffness = sp.csr_array([[1.0]]), sp.csr_array((1, 1))
+        for axis in self.axes:
+            weights = sp.diags_array(axis.weights)
+            stiffness = sp.kron(stiffness, weights, "csr") + sp.kron(mass, axis.stiffness(), "csr")
+            mass = sp.kron(mass, weights, "csr")
+        return [mass, stiffness]
+
+    def _static_solver(self) -> Map:
+        return self.function_of_load(1 / self.spectrum)
+
+    @property
+    def operator(self) -> tuple[Stencil, ...]:
+        return tuple(axis.stencil for axis in self.axes)
+
+    @cached_property
+    def spectrum(self) -> Array:
+        """In the order of `amplitudes`."""
+        return np.asarray(reduce(np.add.outer, [axis.eigenvalues for axis in self.axes])).ravel()
+
+    def amplitudes(self, coefficients: Array) -> Array:
+        """Along the orthonormal modes."""
+        return transformed(self.axes, np.sqrt(self.masses)[:, None] * coefficients)
+
+    def function_of_load(self, values: Array) -> Map:
+        """load ↦ g(Λ_h) M⁻¹ load, for the g that has these values on the `spectrum`."""
+        scaling, factors = self.masses[:, None] ** -0.5, values[:, None]
+
+        def apply(load: Array) -> Array:
+            amplitudes = transformed(self.axes, scaling * load)
+            amplitudes *= factors
+            x = transformed(self.axes, amplitudes, inverse=True)
+            x *= scaling
+            return x
+
+        return apply

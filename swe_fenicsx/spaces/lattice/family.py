@@ -1,0 +1,55 @@
+"""The lattices of a case. They have the meshes of P1."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from swe_fenicsx.problem.case import Case
+from swe_fenicsx.spaces.elements.family import ElementFamily
+from swe_fenicsx.spaces.family import Footprint, Resolution
+
+if TYPE_CHECKING:
+    from swe_fenicsx.spaces.elements.space import LagrangeSpace
+
+
+class LatticeFamily(ElementFamily):
+    """On any mesh."""
+
+    @staticmethod
+    def _kind() -> type[LagrangeSpace]:
+        from swe_fenicsx.spaces.lattice.space import LatticeSpace
+
+        return LatticeSpace
+
+    @staticmethod
+    def footprint(case: Case, nodes: float) -> Footprint:
+        """M needs no factor."""
+        of_elements = ElementFamily.footprint(case, nodes)
+        return replace(of_elements, shared=of_elements.shared / 2)
+
+
+class BoxLatticeFamily(ElementFamily):
+    """On a box that a stencil serves. Each rank builds its own, as that takes less time than sharing one."""
+
+    @staticmethod
+    def serves(case: Case) -> bool:
+        uniform = case.equation.speed is None or isinstance(case.equation.speed, float)
+        return case.domain.box and uniform and all(wall.where is None for wall in case.walls.values())
+
+    def space(self, resolution: Resolution) -> LagrangeSpace:
+        from swe_fenicsx.spaces.lattice.box import BoxLattice
+
+        case, speed = self.case, self.case.equation.speed
+        assert isinstance(resolution, int) and not callable(speed)
+        with self.communicator.together():
+            self._require_walls_for_noise()
+            domain = case.domain if resolution == case.domain.refine else case.domain.refined(resolution)
+            return BoxLattice(domain.grid, case.walls, speed)
+
+    def set_up_work(self, resolution: Resolution) -> float:
+        return 1e6 + 2e3 * self.nodes(resolution)
+
+    @staticmethod
+    def footprint(case: Case, nodes: float) -> Footprint:
+        return Footprint(own=nodes * 400, sample=nodes * 256, further_level=nodes * 64, set_up=nodes * 2000)
