@@ -60,8 +60,9 @@ class CompiledStep:
         """`deviations` multiply the noise of each kick."""
         stages = [
             Stage(
-                deviations=np.ascontiguousarray(own), rotation=flow.rotation_table, flow_time=flow.tau,
-                kick_time=kick.duration, tolerance=flow.setup.tolerance, **kick.scaling._asdict(),
+                deviations=kick.scaling.spread * own, rotation=flow.rotation_table, flow_time=flow.tau,
+                kick_time=kick.duration, tolerance=flow.setup.tolerance, decay=kick.scaling.decay,
+                loss=kick.scaling.loss,
             )
             for flow, kick, own in zip(self._level.step.flows, self._level.step.kicks, deviations, strict=True)
         ]  # fmt: skip

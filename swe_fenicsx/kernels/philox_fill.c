@@ -2,7 +2,7 @@
 #define ROWS 256
 
 /* The counters (4 x 2 PACK) become their words. */
-void words_of(const uint32_t *key, words *counters) { philox(key, counters); }
+void words_of(const uint32_t *key, words *counters) { philox(key, 1, (words(*)[4])counters); }
 
 /* out (draws x rows x width) = the normals of these draws, from the `first` on. */
 void fill(const generator *g, uint32_t first, size_t draws, size_t rows, size_t width, const uint32_t *samples, double *out) {

@@ -1,9 +1,14 @@
 """The compiled time loop takes the steps of the general one, and the observers see the same."""
 
+import os
+import signal
+
 import numpy as np
 import pytest
 from support import (
     assert_same_run,
+    case_file,
+    cli,
     converge,
     interval,
     measured,
@@ -12,12 +17,13 @@ from support import (
 )
 
 import swe_fenicsx as swe
-from swe_fenicsx.sampling import compiled_level, stretches
+from swe_fenicsx.sampling import compiled_level, sampler, stretches
+from swe_fenicsx.sampling.checkpoint import Checkpoint
 from swe_fenicsx.schemes.snes import SnesSolver
 
 pytestmark = pytest.mark.allows(
     "long-step", "coarse-mesh", "short-burn-in", "drifting-average", "short-average", "average-without-error",
-    "u0-off-boundary", "unresolved-modes", "no-limit", "no-thermal-limit", "heavy-tail", "tolerance-not-reached",
+    "u0-off-boundary", "unresolved-modes", "no-limit", "no-thermal-limit", "heavy-tail", "correlation-lost", "tolerance-not-reached",
 )  # fmt: skip
 
 
@@ -158,3 +164,70 @@ def test_a_path_does_not_depend_on_the_batch_or_the_stretches(scheme, monkeypatc
     parts = run(case.replace(solver={"batch": 8}))
     np.testing.assert_equal(parts.fields["u_path10"], whole.fields["u_path10"])
     assert_alike(parts, whole, 1e-12)
+
+
+def on_the_lattice(case, **tables):
+    return case.replace(space={"element": "lattice"}, time={"scheme": "leapfrog", "steps": 64}).replace(**tables)
+
+
+PERIODIC = {"walls": {"all": "periodic"}, "equation": {"u0": "0"}}
+SLOT = {"all": "free", "slot": {"where": "y == 0 and x <= 0.4", "value": "x"}, "right": {"flux": 1}}
+MIXED = {"left": {"value": 1}, "right": {"flux": 1}, "top": "periodic", "bottom": "periodic"}
+
+
+@pytest.mark.parametrize("samples", [1, 11])
+@pytest.mark.parametrize(
+    "case",
+    [
+        on_the_lattice(LINE, **PERIODIC).replace(**BATH),
+        on_the_lattice(LINE, walls={"right": "free"}, domain={"cells": 61}, observables={"escape": ESCAPE}),
+        on_the_lattice(LINE, equation={"f": "sin(u)", "source": "x*sin(3*t)"}, noise={"factor": "cos(u) + x"}),
+        on_the_lattice(PLANE, **PERIODIC, domain={"cells": [5, 9]}).replace(**BATH),
+        on_the_lattice(PLANE, walls=MIXED, noise={"correlation_length": 1}, domain={"cells": [11, 4]}),
+        on_the_lattice(PLANE, walls={"all": "free"}, domain={"cells": [3, 17]}, output={"every": 9}).replace(**BATH),
+        on_the_lattice(
+            PLANE, walls=SLOT, equation={"speed": "1 + x/2", "f": "atan(u)"}, ensemble={"generator": "sfc64"}
+        ),
+        measured(on_the_lattice(LINE).replace(**BATH), 8),
+    ],
+)
+def test_on_the_lattice(case, samples, both):
+    assert_alike(*both(case.replace(ensemble={"samples": samples})), 1e-10)
+
+
+@pytest.mark.parametrize("case", [LINE, PLANE, PLANE.replace(equation={"speed": "1 + x/2"})])
+def test_a_path_is_the_same_whether_registers_hold_samples_or_sites(case, monkeypatch):
+    monkeypatch.setattr(stretches, "WORTHWHILE", 0)
+    case = on_the_lattice(case, observables=None, output={"paths": 11}).replace(**BATH)
+    together, alone = run(case), run(case.replace(solver={"batch": 1}))
+    np.testing.assert_equal(alone.fields["u_path10"], together.fields["u_path10"])
+
+
+def long_ring(end):
+    case = on_the_lattice(LINE, **PERIODIC, observables=None, domain={"size": 16, "cells": 64}).replace(**BATH)
+    case = case.replace(time={"end": end, "steps": 10 * end})
+    late = {"integral": "u^2", "running": "mean", "after": 20}
+    case = case.replace(equation={"f": "u^3 - u", "damping": 0.3}, observables={"late": late}, ensemble={"samples": 3})
+    return case.replace(output={"every": 1000, "paths": 3})
+
+
+def test_a_chaotic_run_that_is_interrupted_resumes_on_other_ranks_to_the_same_digits(tmp_path, monkeypatch):
+    case, stepped, calls = long_ring(4000), sampler.Collector.stepped, []
+    whole = run(case)
+
+    def interrupted(self, work):
+        calls.append(work)
+        if len(calls) == 3:
+            os.kill(os.getpid(), signal.SIGINT)
+        stepped(self, work)
+
+    with monkeypatch.context() as patch, pytest.raises(swe.RunError, match="SIGINT"):
+        patch.setattr(sampler.Collector, "stepped", interrupted)
+        patch.setattr(sampler.Collector, "_last_received", property(lambda _: 0.0, lambda *_: None), raising=False)
+        run(case, tmp_path / "out")
+    assert Checkpoint.read(tmp_path / "out/checkpoint.npz").accumulators[0].unfinished
+    done = cli("run", case_file(tmp_path / "case.json", case), "--output", tmp_path / "out", "--resume", ranks=2)
+    assert done.returncode == 0, done.stderr
+    resumed = swe.load(tmp_path / "out")
+    np.testing.assert_equal(resumed.fields["u_path2"], whole.fields["u_path2"])
+    assert resumed.summary["observables"]["late"] == pytest.approx(whole.summary["observables"]["late"], rel=1e-12)

@@ -17,7 +17,7 @@ pack reduced(const double *restrict p, size_t packs, pack *const *fields) {
         SIMD(s, PACK) ((double *)&value)[s] = FORMULA((LIFTED ? u[i][s] + lift[i][s] : u[i][s]), v[i][s], x[i][s], y[i][s]);
         const mask counts = weights[i] != 0;
         if (MAXIMUM) total[k] = chosen(counts & (value > total[k]), value, total[k]), undefined = chosen(counts & (value != value), value, undefined);
-        else total[k] = chosen(counts, fused(weights[i], value, total[k]), total[k]);
+        else total[k] = chosen(counts, total[k] + weights[i] * value, total[k]);
     }
     if (MAXIMUM) return larger(larger(total[0], total[1]), larger(total[2], total[3])) + undefined;
     return (total[0] + total[1]) + (total[2] + total[3]);

@@ -8,7 +8,7 @@
 #include <string.h>
 
 #define SELDOM static __attribute__((noinline, cold)) /* which also keeps the compile time short */
-#define APART static __attribute__((noinline))
+#define APART static __attribute__((noinline, hot))
 
 /* An observable: the weighted sum, or the largest value, of a formula at some points. See functional.c. */
 typedef struct {
@@ -20,10 +20,10 @@ typedef struct {
     double *values;        /* (slots x width) */
 } observable;
 
-/* A kick, and the flow before it. `deviations` scale the noise of each unknown; `rotation` is as in substep.c. */
+/* A kick, and the flow before it. `deviations` are what each unknown gets of its noise; `rotation` is as in substep.c. */
 typedef struct {
     const double *deviations, *rotation;
-    double flow_time, kick_time, decay, spread, loss, tolerance;
+    double flow_time, kick_time, decay, loss, tolerance;
 } stage;
 
 /* The loads of some drives, a row for each kick of the stretch. A steady one has a single row, and the stride 0. */

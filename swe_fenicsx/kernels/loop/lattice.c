@@ -15,7 +15,7 @@ typedef struct {
 /* A property of the sites. If all lines are alike, only the first is read, and stays in the cache. */
 typedef struct { const pack *first; size_t pitch; } property;
 
-typedef struct { property mass, deviations; pack *acceleration, *lift, *x, *y, *zeros, *forces, *potentials; pack tail; } workspace;
+typedef struct { property mass, deviations; pack *acceleration, *lift, *x, *y, *zeros, *forces, *potentials; mask tail; } workspace;
 
 #define SITES(j) ((const lattice *)(j)->space)
 #define OF_LINE(sites, line) ((sites).first + (line) * (sites).pitch)
@@ -32,7 +32,7 @@ SELDOM workspace workspace_for(const job *j, layout shape, arena *a) {
     workspace w = {property_of(a, shape, sites->mass), property_of(a, shape, j->stages->deviations), allocated(a, shape.packs)};
     w.lift = field_of(a, shape, sites->lift), w.x = field_of(a, shape, sites->x), w.y = field_of(a, shape, sites->y);
     w.zeros = allocated(a, shape.across), w.forces = allocated(a, shape.across), w.potentials = allocated(a, shape.across);
-    w.tail = LANEWISE(pack, (shape.across - 1) * PACK + l < shape.length * WIDTH); /* 1 where a line's last pack has sites */
+    w.tail = LANEWISE(mask, -((shape.across - 1) * PACK + l < shape.length * WIDTH)); /* where a line's last pack has sites */
     return w;
 }
 

@@ -7,6 +7,15 @@
 
 typedef struct { pack before, after, work, expected; } opened;
 
+/* With UNIFORM, all sites have the same mass, and it multiplies the sums and not their terms. */
+INLINE pack weighted(const pack *mass, size_t k, pack x) {
+    if (!UNIFORM) x *= mass[k];
+    return x;
+}
+
+INLINE double unit_of_sums(const group *g) { return UNIFORM ? SITES(g->job)->mass[0] : 1; }
+
+/* What is no site has V = 0, no acceleration and no noise, so it stays as it is and adds nothing. */
 INLINE void open_line(const group *g, const workspace *w, size_t line, const double *normals, opened *sums) {
     const stage *const s = g->job->stages;
     const double *const p = g->job->p;
@@ -14,21 +23,20 @@ INLINE void open_line(const group *g, const workspace *w, size_t line, const dou
     pack *restrict const u = g->u + start, *restrict const v = g->v + start;
     const pack *const acceleration = w->acceleration + start, *const mass = OF_LINE(w->mass, line);
     const pack *const deviations = OF_LINE(w->deviations, line), *const z = (const pack *)normals, *const push = g->in_flow + start;
-    const pack half = filled(s->kick_time / 2), decay = filled(s->decay), spread = filled(s->spread);
+    const pack half = filled(s->kick_time / 2), decay = filled(s->decay);
     EACH(k, across) {
-        const pack before = fused(half, plus_if(DRIVEN, acceleration[k], push + k), v[k]);
-        const pack middle = fused(half, before, u[k]);
-        pack noise = spread * deviations[k] * z[k];
+        const pack before = fused(half, plus_if(DRIVEN, acceleration[k], push + k), v[k]), middle = fused(half, before, u[k]);
+        pack noise = deviations[k] * z[k];
 #ifdef FACTOR
         const pack value = plus_if(LIFTED, middle, w->lift + start + k);
         pack factor;
         SIMD(l, PACK) ((double *)&factor)[l] = FACTOR(value[l], w->x[start + k][l], w->y[start + k][l]);
         noise = chosen(mass[k] > 0, factor * noise, (pack){0});
-        sums->expected += mass[k] * noise * noise;
+        sums->expected += weighted(mass, k, noise) * noise;
 #endif
         const pack after = fused(decay, before, noise);
-        sums->before += mass[k] * before * before, sums->after += mass[k] * after * after;
-        if (DRIVEN) sums->work += mass[k] * push[k] * half * (before + after);
+        sums->before += weighted(mass, k, before) * before, sums->after += weighted(mass, k, after) * after;
+        if (DRIVEN) sums->work += weighted(mass, k, push[k]) * (before + after);
         u[k] = fused(half, after, middle), v[k] = after;
     }
     if (STENCIL) set_ghosts(SITES(g->job), u);
@@ -38,25 +46,27 @@ INLINE void open_line(const group *g, const workspace *w, size_t line, const dou
 INLINE void close_line(const group *g, const workspace *w, size_t line, pack half, energy *sums) {
     const lattice sites = *SITES(g->job);
     const double *const p = g->job->p;
-    const size_t start = 1 + line * g->shape.pitch, across = g->shape.across;
+    const size_t start = 1 + line * g->shape.pitch, across = g->shape.across, whole = sites.length * WIDTH / PACK;
     const pack *const u = g->u + start, *const mass = OF_LINE(w->mass, line), *const lift = w->lift + start;
     const pack *const below = neighbouring_line(g, w, line, -1), *const above = neighbouring_line(g, w, line, 1);
     pack *restrict const v = g->v + start, *restrict const acceleration = w->acceleration + start;
     const pack *const push = g->in_flow + start;
     PREPARE_FORCE(p, w, u, lift, across);
-    EACH(k, across) {
-        const pack value = plus_if(LIFTED, u[k], lift + k), elastic = laplacian(&sites, u, below, above, k);
-        const pack pull = elastic - FORCE_AT(w, k, value);
-        const pack speed = fused(half, plus_if(DRIVEN, pull, push + k), v[k]);
-        acceleration[k] = pull, v[k] = speed;
-        sums->elastic -= mass[k] * u[k] * elastic, sums->kinetic += mass[k] * speed * speed;
-        sums->potential += mass[k] * POTENTIAL_AT(w, k, value);
-    }
-    if (WIDTH == 1 && sites.length % PACK) acceleration[across - 1] *= w->tail, v[across - 1] *= w->tail;
+#define CLOSE(k, at_sites) { \
+        const pack here = u[k], value = plus_if(LIFTED, here, lift + k), elastic = at_sites(laplacian(&sites, u, below, above, k)); \
+        const pack pull = at_sites(elastic - FORCE_AT(w, k, value)), potential = at_sites(POTENTIAL_AT(w, k, value)); \
+        const pack speed = fused(half, plus_if(DRIVEN, pull, push + k), v[k]); \
+        sums->elastic -= weighted(mass, k, here) * elastic, sums->kinetic += weighted(mass, k, speed) * speed; \
+        sums->potential += weighted(mass, k, potential); \
+        acceleration[k] = pull, v[k] = speed; }
+#define IN_TAIL(x) chosen(w->tail, x, (pack){0})
+    EACH(k, whole) CLOSE(k, )
+    if (WIDTH == 1 && whole < across) CLOSE(whole, IN_TAIL)
 }
 
 INLINE energy energy_from(const group *g, energy sums) {
-    return (energy){per_sample(sums.elastic) / 2, per_sample(sums.kinetic) / 2, per_sample(sums.potential) + g->job->offset};
+    const double unit = unit_of_sums(g);
+    return (energy){unit / 2 * per_sample(sums.elastic), unit / 2 * per_sample(sums.kinetic), unit * per_sample(sums.potential) + g->job->offset};
 }
 
 APART energy begin(const group *g, workspace *w) {
@@ -81,10 +91,11 @@ INLINE mask take_step(group *g, workspace *w, energy *e, balance *b) {
         /* The first line may need the last, and so it comes after that. */
         for (size_t k = from; k < (line < lines ? line - 1 : lines + 1); k++) close_line(g, w, k < lines ? k : 0, half, &sums);
     }
-    book_kick(g->job->stages, first.before, first.after, b);
-    if (DRIVEN) b->work += per_sample(first.work);
+    const double unit = unit_of_sums(g);
+    book_kick(g->job->stages, unit * first.before, unit * first.after, b);
+    if (DRIVEN) b->work += unit * half * per_sample(first.work);
 #ifdef FACTOR
-    b->expected += per_sample(first.expected) / 2;
+    b->expected += unit / 2 * per_sample(first.expected);
 #endif
     *e = energy_from(g, sums), g->kick++;
     return (mask){0};

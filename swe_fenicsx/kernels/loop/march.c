@@ -101,7 +101,7 @@ APART void take_up(group *g, size_t first) {
 }
 
 /* Returns the last step that it has taken without trouble, which is `end` at most. */
-static size_t march_group(group *g, workspace *w, reading *readings, size_t end) {
+APART size_t march_group(group *g, workspace *w, reading *readings, size_t end) {
     const job *const j = g->job;
     const size_t width = j->width;
     balance b = {from_batch(g, j->sums), from_batch(g, j->sums + width), from_batch(g, j->sums + 2 * width), from_batch(g, j->sums + 3 * width)};

@@ -90,14 +90,14 @@ INLINE void accept(group *g, workspace *w, balance *b) {
 /* The kick. V gets half the impulse of a `force` and of the source before it, and half after. */
 INLINE void kick(const group *g, const stage *s, const pack *force, balance *b) {
     const pack *const z = (const pack *)normals_of(g, 0, g->job->unknowns), *const source = g->in_kick;
-    const double half = s->kick_time / 2, decay = s->decay, spread = s->spread;
+    const double half = s->kick_time / 2, decay = s->decay;
     pack before = {0}, after = {0}, work = {0};
     EACH(i, g->job->unknowns) {
         pack v = g->v[1 + i];
         if (force) v -= half * force[1 + i];
         if (source) work += half * source[1 + i] * (v + half / 2 * source[1 + i]), v += half * source[1 + i];
         before += v * v;
-        v = decay * v + spread * s->deviations[i] * z[i];
+        v = decay * v + s->deviations[i] * z[i];
         after += v * v;
         if (source) work += half * source[1 + i] * (v + half / 2 * source[1 + i]), v += half * source[1 + i];
         if (force) v -= half * force[1 + i];

@@ -11,12 +11,15 @@ import scipy.sparse as sp
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.kernels.collocation import Collocation
 from swe_fenicsx.kernels.loop.structures import Structure, members
+from swe_fenicsx.kernels.sparse import LANES
 
 _WALLS = ("fixed", "free", "periodic")
 SMALL_AXIS = 24
 """A rectangle with up to so many modes and points per axis has its sizes compiled in."""
-SHORT_LINE = 48
-"""Registers hold samples if a line has fewer sites than this, and there are enough samples."""
+IN_CACHE = 4096
+"""The most sites for which a register of samples stays in the cache."""
+PER_STEP, PER_LINE = 80, 8
+"""What a step and a line cost a sample that goes alone, counted in sites."""
 
 
 def _sizes(axis: Any) -> str:
@@ -88,7 +91,8 @@ class LatticePiece:
     @property
     def macros(self) -> Mapping[str, object]:
         axes = len(self.operator) if isinstance(self.operator, tuple) else 0
-        return {"STENCIL": axes, "LIFTED": int(self.lift is not None)}
+        uniform = axes and self.mass.min() == self.mass.max()
+        return {"STENCIL": axes, "LIFTED": int(self.lift is not None), "UNIFORM": int(uniform)}
 
     def structure(self) -> Structure:
         x, y = (np.ascontiguousarray(self.points[:, k]) for k in (0, -1))
@@ -104,10 +108,13 @@ class LatticePiece:
         return sites
 
     def by_sites(self, samples: int) -> bool:
-        """Whether a register should hold sites of one sample. That keeps a large field in the cache."""
-        if isinstance(self.operator, tuple):
-            return samples < 4 or self.operator[-1].sites >= SHORT_LINE
-        return samples < 3
+        """Whether a register should hold sites of one sample, and not one site of several samples."""
+        if not isinstance(self.operator, tuple):
+            return samples < 3
+        sites, lines = len(self.mass), len(self.mass) // self.operator[-1].sites
+        return sites > IN_CACHE or samples * (sites + PER_STEP + PER_LINE * lines) < sites * (
+            samples + -samples % LANES
+        )
 
 
 type SpacePiece = ModesPiece | LatticePiece

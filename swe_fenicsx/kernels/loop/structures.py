@@ -46,7 +46,7 @@ class Observable(Structure):
 
 
 class Stage(Structure):
-    _fields_ = members((c_void_p, "deviations rotation"), (c_double, "flow_time kick_time decay spread loss tolerance"))
+    _fields_ = members((c_void_p, "deviations rotation"), (c_double, "flow_time kick_time decay loss tolerance"))
 
 
 class Job(Structure):
