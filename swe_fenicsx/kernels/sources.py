@@ -5,8 +5,8 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
-from swe_fenicsx.arrays import Array
 from swe_fenicsx.system.native import compiled, defines
 
 
@@ -26,11 +26,12 @@ def precision(real: type) -> str:
 
 
 class PackedLibrary:
-    """Kernels that hold PACK samples in a register: four where the batch's width allows it, and otherwise one."""
+    """Kernels that hold PACK samples in a register: as many as fit if the batch's width allows it, or else one."""
 
     def __init__(self, text: str) -> None:
-        self.wide = compiled(defines(PACK=4) + text)
+        text = Path(__file__).with_name("registers.c").read_text() + text
+        self.wide = compiled(defines(PACK="REGISTER") + text)
         self._narrow = defines(PACK=1) + text
 
-    def for_batch(self, batch: Array) -> CDLL:
-        return compiled(self._narrow) if batch.shape[1] % 4 else self.wide
+    def for_batch(self, batch: NDArray) -> CDLL:
+        return compiled(self._narrow) if batch.shape[1] % 8 else self.wide

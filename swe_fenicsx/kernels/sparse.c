@@ -1,4 +1,4 @@
-/* Sparse products with a batch, a panel of SAMPLES columns at a time. Follows layout.c.
+/* Sparse products with a batch, a panel of SAMPLES columns at a time. Follows registers.c and layout.c.
  *
  * `real` is double or float; batches cross the interface as double. A `pack` is one register of samples, so
  * the code reads as for one sample. A sample meets the same operations in the same order in any panel.
@@ -7,7 +7,7 @@
 #pragma GCC optimize("no-tree-vectorize") /* vectorising a sum would undo its fused multiply-adds */
 typedef real pack;
 #else
-typedef real pack __attribute__((vector_size(32)));
+typedef real pack __attribute__((vector_size(SAMPLES * sizeof(real) < 8 * REGISTER ? 32 : 8 * REGISTER)));
 #endif
 
 typedef pack unaligned __attribute__((aligned(sizeof(real))));

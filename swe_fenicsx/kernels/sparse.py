@@ -26,7 +26,7 @@ GAP = 10
 
 @cache
 def _compiled(real: Real, panel: int, far: bool) -> ctypes.CDLL:
-    files = "layout.c", "sparse.c", "sweeps.c", "series.c"
+    files = "registers.c", "layout.c", "sparse.c", "sweeps.c", "series.c"
     return compiled(precision(real) + source(*files, SAMPLES=panel, FAR=int(far), GAP=GAP))
 
 

@@ -12,7 +12,7 @@ typedef struct {
 } factor;
 
 /* A block of w columns takes at most MOST(w) packs at a time, so that they stay in registers. */
-#define MOST(w) ((w) < BLOCK ? 4 : 2)
+#define MOST(w) ((w) < BLOCK || REGISTER == 8 ? 4 : 2)
 #define SHARES _Pragma("GCC unroll 1") for (int from = 0, share = packs < MOST(w) ? packs : MOST(w); from < SAMPLES; \
                                             from += SAMPLES / packs * share)
 #define SHARED UNROLLED(s, share)

@@ -8,8 +8,9 @@ from swe_fenicsx.kernels import normals
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2**32 + 5, 2**100, 2**128])
-def test_the_streams_are_numpys(seed):
-    samples = np.array([0, 1, 2, 77, 10**9, 5, 5])
+@pytest.mark.parametrize("width", [1, 7, 16])
+def test_the_streams_are_numpys(seed, width):
+    samples = np.array([0, 1, 2, 77, 10**9, 5, 5, *range(10, 19)])[:width]
     state = normals.seeded(seed, (3, 0), samples)
     ours = np.vstack([normals.draw(state, rows) for rows in (1, 100, 40_000)])
     for column, sample in zip(ours.T, samples, strict=True):
