@@ -2,7 +2,7 @@
  *
  * Macros: NODES per cell, and a rule of POINTS with its WEIGHTS (summing to 1) and the basis TABLE there.
  * For P1 and a cubic f, CUBIC is set, and its COEFFICIENTS serve instead.
- * A Dirichlet node has the dof -1. A batch's width is a multiple of PACK.
+ * A Dirichlet node has the dof -1. A batch's width is a multiple of PACK, unless ANY_WIDTH is set.
  */
 
 #undef UNROLLED /* the loops over a rule's points are longer than others */
@@ -107,11 +107,14 @@ INLINE void cell_potential(const double *restrict p, size_t n, const pack **a, d
 
 #endif
 
+/* No store to a pack can change a local copy, so the constants stay in registers. */
+#define OWN_COPY(p, constants) double p[CONSTANTS]; memcpy(p, constants, sizeof p)
+
+#ifndef ANY_WIDTH
+
 /* Loops over the cells, and over each cell's samples n packs at a time. */
 #define FOR_PANELS for (const int *dof = dofs; dof < dofs + cells * NODES; dof += NODES, volume++) \
     for (size_t at = 0, n; n = width / PACK - at < PANEL ? width / PACK - at : PANEL, n; at += n)
-/* No store to a pack can change a local copy, so the constants stay in registers. */
-#define OWN_COPY(p, constants) double p[CONSTANTS]; memcpy(p, constants, sizeof p)
 #define ROW(x, i, otherwise) (dof[i] < 0 ? otherwise : x + dof[i] * (width / PACK) + at)
 
 /* out_i += the integral of phi_i times the mean of f between a and b. */
@@ -136,3 +139,49 @@ void potential(const double *constants, size_t cells, const int *dofs, const dou
         cell_potential(p, n, from, *volume, out + at);
     }
 }
+
+#else
+
+/* The same two kernels for any width. They take one sample at a time, and fill the lanes with a group of cells. */
+#define GROUP (PANEL * PACK)
+#define FOR_GROUPS for (size_t first = 0, count; count = cells - first < GROUP ? cells - first : GROUP, count; \
+                        first += count) for (size_t sample = 0; sample < width; sample++)
+#define CELLS for (size_t c = 0; c < count; c++)
+#define LANE(x) ((double *)(x))[c]
+#define DOF(i) dofs[(first + c) * NODES + i]
+#define NODAL(x, i) (DOF(i) < 0 ? 0 : x[DOF(i) * width + sample])
+
+void load(const double *constants, size_t cells, const int *dofs, const double *volume,
+          size_t width, const double *a, const double *b, double *out) {
+    OWN_COPY(p, constants);
+    pack old[NODES][PANEL] = {{{0}}}, new[NODES][PANEL] = {{{0}}};
+    FOR_GROUPS {
+        const pack *from[NODES], *to[NODES];
+        pack *into[NODES], loads[NODES][PANEL] = {{{0}}};
+        UNROLLED(i, NODES) from[i] = old[i], to[i] = new[i], into[i] = loads[i];
+        CELLS UNROLLED(i, NODES) {
+            const double start = NODAL(a, i), end = NODAL(b, i);
+            LANE(old[i]) = start, LANE(new[i]) = end;
+        }
+        cell_load(p, (count + PACK - 1) / PACK, from, to, 1, into);
+        CELLS UNROLLED(i, NODES) if (DOF(i) >= 0) out[DOF(i) * width + sample] += volume[first + c] * LANE(loads[i]);
+    }
+}
+
+void potential(const double *constants, size_t cells, const int *dofs, const double *volume,
+               size_t width, const double *a, double *out) {
+    OWN_COPY(p, constants);
+    pack values[NODES][PANEL] = {{{0}}};
+    FOR_GROUPS {
+        const pack *from[NODES];
+        pack means[PANEL] = {{0}};
+        UNROLLED(i, NODES) from[i] = values[i];
+        CELLS UNROLLED(i, NODES) LANE(values[i]) = NODAL(a, i);
+        cell_potential(p, (count + PACK - 1) / PACK, from, 1, means);
+        double sum = 0;
+        _Pragma("omp simd reduction(+:sum)") CELLS sum += volume[first + c] * LANE(means);
+        out[sample] += sum;
+    }
+}
+
+#endif

@@ -28,7 +28,8 @@ class ElementForce:
         else:
             macros = defines(POINTS=len(weights), WEIGHTS=literal(weights), TABLE=literal(table))
         code = ForceCode(f)
-        self._library = PackedLibrary(macros + code.source("elements.c", NODES=nodes)).for_batch
+        text = macros + code.source("elements.c", NODES=nodes)
+        self._library = PackedLibrary(text, narrow=defines(PACK="REGISTER", ANY_WIDTH=1)).for_batch
         self._constants = code.numbers()
         self._dofs = np.ascontiguousarray(dofs, np.intc)
         self._volumes = np.ascontiguousarray(volumes)

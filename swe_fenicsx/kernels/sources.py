@@ -26,12 +26,15 @@ def precision(real: type) -> str:
 
 
 class PackedLibrary:
-    """Kernels that hold PACK samples in a register: as many as fit if the batch's width allows it, or else one."""
+    """Kernels that hold PACK samples in a register, as many as fit.
 
-    def __init__(self, text: str) -> None:
+    Where a batch's width does not allow that, they are compiled with the macros `narrow`, by default for one sample.
+    """
+
+    def __init__(self, text: str, narrow: str = defines(PACK=1)) -> None:
         text = Path(__file__).with_name("registers.c").read_text() + text
         self.wide = compiled(defines(PACK="REGISTER") + text)
-        self._narrow = defines(PACK=1) + text
+        self._narrow = narrow + text
 
     def for_batch(self, batch: NDArray) -> CDLL:
         return compiled(self._narrow) if batch.shape[1] % 8 else self.wide

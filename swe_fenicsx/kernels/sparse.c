@@ -22,7 +22,7 @@ enum { packs = sizeof(row) / sizeof(pack) };
 #if SAMPLES == 1
 #define EACH for (int s = 0; s < 1; s++)
 #else
-#define EACH _Pragma("omp simd simdlen(8)") for (int s = 0; s < SAMPLES; s++)
+#define EACH _Pragma("omp simd simdlen(SAMPLES)") for (int s = 0; s < SAMPLES; s++)
 #endif
 
 /* Pack s of a row: of a work array, and of a batch. */

@@ -30,18 +30,19 @@ def _compiled(real: Real, panel: int, far: bool) -> ctypes.CDLL:
     return compiled(precision(real) + source(*files, SAMPLES=panel, FAR=int(far), GAP=GAP))
 
 
-def _panel(batch: Array) -> int:
-    """The number of samples that a kernel takes at a time."""
-    return next(panel for panel in (32, 16, LANES, 1) if batch.shape[1] % panel == 0)
+def _panel(real: Real, batch: Array) -> int:
+    """The number of samples that a kernel takes at a time. Their row has at most 256 bytes."""
+    panels = (32, 16, LANES, 1) if real is np.float64 else (64, 32, 16, LANES, 1)
+    return next(panel for panel in panels if batch.shape[1] % panel == 0)
 
 
 def library_for(real: Real, batch: Array) -> ctypes.CDLL:
-    panel = _panel(batch)
+    panel = _panel(real, batch)
     return _compiled(real, panel, len(batch) * panel > CACHED)
 
 
 def work_for(factor: CholeskyFactor, batch: Array, vectors: int) -> NDArray:
-    return aligned((vectors * (factor.rows + GAP) + factor.slot_count, _panel(batch)), factor.real)
+    return aligned((vectors * (factor.rows + GAP) + factor.slot_count, _panel(factor.real, batch)), factor.real)
 
 
 def padded(x: Array, rows: int) -> Array:

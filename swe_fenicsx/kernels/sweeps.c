@@ -11,12 +11,13 @@ typedef struct {
     const real *values, *inverse_pivots;
 } factor;
 
-/* A block of w columns takes at most MOST(w) packs at a time, so that they stay in registers. */
+/* A block of w columns takes at most MOST(w) packs at a time, so that they fit the 16 registers, or AVX-512's 32. */
 #define MOST(w) ((w) < BLOCK || REGISTER == 8 ? 4 : 2)
 #define SHARES _Pragma("GCC unroll 1") for (int from = 0, share = packs < MOST(w) ? packs : MOST(w); from < SAMPLES; \
                                             from += SAMPLES / packs * share)
 #define SHARED UNROLLED(s, share)
 #define COLUMNS UNROLLED(a, w)
+#define BELOW for (int r = 0; r < height; r++, entry += w)
 #define BY_WIDTH(kernel, ...) switch (b->width) {   \
     case 4: kernel(4, __VA_ARGS__); break;          \
     case 3: kernel(3, __VA_ARGS__); break;          \
@@ -36,7 +37,7 @@ INLINE void scatter(int w, int solving, int height, const int *slot, const real 
             PACKED(x[a] + from) = sum;
         }
         const real *entry = value + TRIANGLE(w);
-        for (int r = 0; r < height; r++, entry += w) {
+        _Pragma("GCC unroll 2") BELOW {
             real *y = slots[slot[w + r]] + from;
             real entries[BLOCK];
             COLUMNS entries[a] = entry[a];
@@ -55,7 +56,7 @@ INLINE void gather(int w, int height, const int *slot, const real *value, const 
         pack sum[BLOCK][4];
         COLUMNS SHARED sum[a][s] = PACKED(t[a] + from) * pivots[a];
         const real *entry = value + TRIANGLE(w);
-        for (int r = 0; r < height; r++, entry += w) {
+        _Pragma("GCC unroll 2") BELOW {
             const real *y = slots[slot[w + r]] + from;
             SHARED COLUMNS sum[a][s] += entry[a] * PACKED(y);
         }
@@ -75,23 +76,25 @@ INLINE void forward(const block *b, const int *slot, const real *value, row *slo
     BY_WIDTH(scatter, 1, b->height, slot, value, slots, t)
 }
 
-/* `gather`, with the block's columns side by side in a register. Spare lanes may read into the padding. */
+/* `gather`, with the block's columns side by side in a register. Spare lanes may read into the padding.
+ * The solved rows also replace those of t. */
+INLINE void gather_across(int w, int height, const int *slot, const real *value, const real *pivots, row *slots, row *t) {
+    typedef real across __attribute__((vector_size(BLOCK * sizeof(real)), aligned(sizeof(real)), may_alias));
+    across sum = {0};
+    COLUMNS sum[a] = t[a][0] * pivots[a];
+    const real *entry = value + TRIANGLE(w);
+    _Pragma("GCC unroll 4") BELOW sum += *(const across *)entry * slots[slot[w + r]][0];
+    real own[BLOCK];
+    COLUMNS own[a] = sum[a];
+    UNROLLED(k, w) {
+        const int a = w - 1 - k;
+        t[a][0] = slots[slot[a]][0] = own[a];
+        UNROLLED(c, a) own[c] += value[TRIANGLE(a) + c] * own[a];
+    }
+}
+
 INLINE void backward(const block *b, const int *slot, const real *value, const real *pivots, row *slots, row *t) {
-    typedef real across __attribute__((vector_size(BLOCK * sizeof(real))));
-    const int w = b->width;
-    across sum = {t[0][0] * pivots[0], 0, 0, 0}, entries;
-    UNROLLED(a, BLOCK) if (a && a < w) sum[a] = t[a][0] * pivots[a];
-    for (int r = 0; r < b->height; r++) {
-        __builtin_memcpy(&entries, value + TRIANGLE(w) + r * w, sizeof entries);
-        sum += entries * slots[slot[w + r]][0];
-    }
-    UNROLLED(k, BLOCK) {
-        const int a = BLOCK - 1 - k;
-        if (a >= w) continue;
-        slots[slot[a]][0] = sum[a];
-        __builtin_memcpy(&entries, value + TRIANGLE(a), sizeof entries);
-        sum += entries * sum[a];
-    }
+    BY_WIDTH(gather_across, b->height, slot, value, pivots, slots, t)
 }
 
 #else
@@ -157,7 +160,16 @@ INLINE void fetch(const void *start, ptrdiff_t offset, size_t bytes) {
     forward(b, slot, value, slots, t + j);                                                  \
 })
 
-/* Runs the statement for each row i of (D L^T)^-1 t, which is `solved`. */
+/* Runs the statement for each row i of (D L^T)^-1 t, which is `solved`. A panel does so during the sweep, while the
+ * row is in cache. For one sample a plain loop after the sweep is quicker. */
+#if SAMPLES == 1
+#define BACKWARD(F, ...)                                                                    \
+    UPWARD(F, backward(b, slot, value, F.inverse_pivots + j, slots, t + j))                 \
+    ROWS(F.rows) {                                                                          \
+        const real *solved = t[i];                                                          \
+        __VA_ARGS__;                                                                        \
+    }
+#else
 #define BACKWARD(F, ...) UPWARD(F,                                                          \
     backward(b, slot, value, F.inverse_pivots + j, slots, t + j);                           \
     OWN_ROWS {                                                                              \
@@ -166,6 +178,7 @@ INLINE void fetch(const void *start, ptrdiff_t offset, size_t bytes) {
         __VA_ARGS__;                                                                        \
     }                                                                                       \
 )
+#endif
 
 /* out += sum_k weights_k F_k^-1 (scale load). `t` has room for the rows and the slots. */
 void add_solves(int count, const factor *factors, const double *weights, double scale, row *t,
