@@ -117,6 +117,12 @@ INLINE void cell_potential(const double *restrict p, size_t n, const pack **a, d
     for (size_t at = 0, n; n = width / PACK - at < PANEL ? width / PACK - at : PANEL, n; at += n)
 #define ROW(x, i, otherwise) (dof[i] < 0 ? otherwise : x + dof[i] * (width / PACK) + at)
 
+/* Where a batch is too large for the caches, the rows of a cell are prefetched AHEAD cells early. */
+#define AHEAD 16
+#define CACHED (1 << 18) /* cells times samples */
+#define FETCH(x) if (cells * width > CACHED && dofs + cells * NODES - dof > AHEAD * NODES) \
+    UNROLLED(i, NODES) PACKS __builtin_prefetch(x + dof[AHEAD * NODES + i] * (ptrdiff_t)(width / PACK) + at + s)
+
 /* out_i += the integral of phi_i times the mean of f between a and b. */
 void load(const double *constants, size_t cells, const int *dofs, const double *volume,
           size_t width, const pack *a, const pack *b, pack *out) {
@@ -125,6 +131,7 @@ void load(const double *constants, size_t cells, const int *dofs, const double *
     pack *into[NODES], discarded[NODES][PANEL] = {{{0}}};
     FOR_PANELS {
         UNROLLED(i, NODES) from[i] = ROW(a, i, dirichlet), to[i] = ROW(b, i, dirichlet), into[i] = ROW(out, i, discarded[i]);
+        FETCH(a); FETCH(b); FETCH(out);
         cell_load(p, n, from, to, *volume, into);
     }
 }
@@ -136,13 +143,15 @@ void potential(const double *constants, size_t cells, const int *dofs, const dou
     const pack *from[NODES];
     FOR_PANELS {
         UNROLLED(i, NODES) from[i] = ROW(a, i, dirichlet);
+        FETCH(a);
         cell_potential(p, n, from, *volume, out + at);
     }
 }
 
 #else
 
-/* The same two kernels for any width. They take one sample at a time, and fill the lanes with a group of cells. */
+/* The same two kernels for any width. They take one sample at a time, and fill the lanes with a group of cells.
+ * Each cell is integrated as if its volume were 1, and then scaled. */
 #define GROUP (PANEL * PACK)
 #define FOR_GROUPS for (size_t first = 0, count; count = cells - first < GROUP ? cells - first : GROUP, count; \
                         first += count) for (size_t sample = 0; sample < width; sample++)

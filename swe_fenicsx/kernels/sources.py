@@ -28,7 +28,8 @@ def precision(real: type) -> str:
 class PackedLibrary:
     """Kernels that hold PACK samples in a register, as many as fit.
 
-    Where a batch's width does not allow that, they are compiled with the macros `narrow`, by default for one sample.
+    A register holds at most 8. For a width that is no multiple of 8, the kernels are compiled with the macros
+    `narrow`, by default for one sample at a time.
     """
 
     def __init__(self, text: str, narrow: str = defines(PACK=1)) -> None:

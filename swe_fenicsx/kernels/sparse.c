@@ -7,7 +7,8 @@
 #pragma GCC optimize("no-tree-vectorize") /* vectorising a sum would undo its fused multiply-adds */
 typedef real pack;
 #else
-typedef real pack __attribute__((vector_size(SAMPLES * sizeof(real) < 8 * REGISTER ? 32 : 8 * REGISTER)));
+#define LESSER(a, b) ((a) < (b) ? (a) : (b))
+typedef real pack __attribute__((vector_size(LESSER(SAMPLES * sizeof(real), REGISTER * sizeof(double)))));
 #endif
 
 typedef pack unaligned __attribute__((aligned(sizeof(real))));

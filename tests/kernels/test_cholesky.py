@@ -30,9 +30,10 @@ def test_the_factor_is_choleskys(size, density):
         np.testing.assert_allclose(matrix @ Solves([factor], [1 / 3])(loads), loads, atol=1e-12)
 
 
-def test_a_sample_alone_rounds_as_in_a_batch():
+@pytest.mark.parametrize("width", [8, 16, 32, 64])
+def test_a_sample_alone_rounds_as_in_a_batch(width):
     solve = Solves([Decomposition(definite(200, 0.02)).factor(np.float32)], [1.0])
-    loads = np.random.default_rng(0).normal(size=(200, 32))
+    loads = np.random.default_rng(0).normal(size=(200, width))
     np.testing.assert_array_equal(solve(loads[:, :2]), solve(loads)[:, :2])
 
 
@@ -46,9 +47,10 @@ def test_negative_pivots_count_the_negative_eigenvalues():
         Decomposition(sp.csr_array(np.ones((2, 2))))
 
 
+@pytest.mark.parametrize("width", [2, 32, 64])
 @pytest.mark.parametrize("size", [1e-60, 1.0, 1e60])
 @pytest.mark.parametrize(("terms", "exact", "error"), [(2, 2, 1e-13), (9, 9, 1e-13), (9, 5, 1e-11), (7, 0, 1e-5)])
-def test_series_in_either_precision_or_both(terms, exact, error, size):
+def test_series_in_either_precision_or_both(terms, exact, error, size, width):
     rng, mass = np.random.default_rng(1), definite(60, 0.03)
     stiffness, decomposition = sp.diags_array(2 * rng.random(60)), Decomposition(mass)
     factors = [decomposition.factor(real) for real in (np.float64, np.float32)]
@@ -57,7 +59,7 @@ def test_series_in_either_precision_or_both(terms, exact, error, size):
     inverse = np.linalg.inv(mass.toarray())
     values, vectors = np.linalg.eig(inverse @ stiffness)
     g, h = (vectors * chebval(values - 1, column) @ np.linalg.inv(vectors) for column in coefficients.T)
-    series, (x, y) = ChebyshevSeries(coefficients, exact), size * rng.normal(size=(2, 60, 32))
+    series, (x, y) = ChebyshevSeries(coefficients, exact), size * rng.normal(size=(2, 60, width))
     found = *recurrence.expand(series, x, load=True), recurrence.combine(series, x, y)
     np.testing.assert_allclose(found, [g @ inverse @ x, h @ inverse @ x, g @ x + h @ y], rtol=0, atol=error * size)
 
