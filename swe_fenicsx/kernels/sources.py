@@ -5,8 +5,8 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
-from swe_fenicsx.arrays import Array
 from swe_fenicsx.system.native import compiled, defines
 
 
@@ -31,11 +31,16 @@ def precision(real: type) -> str:
 
 
 class PackedLibrary:
-    """Kernels that hold PACK samples in a register: four where the batch's width allows it, and otherwise one."""
+    """Kernels that hold PACK samples in a register, as many as fit.
 
-    def __init__(self, text: str) -> None:
-        self.wide = compiled(defines(PACK=4) + text)
-        self._narrow = defines(PACK=1) + text
+    A register holds at most 8. For a width that is no multiple of 8, the kernels are compiled with the macros
+    `narrow`, by default for one sample at a time.
+    """
 
-    def for_batch(self, batch: Array) -> CDLL:
-        return compiled(self._narrow) if batch.shape[1] % 4 else self.wide
+    def __init__(self, text: str, narrow: str = defines(PACK=1)) -> None:
+        text = Path(__file__).with_name("registers.c").read_text() + text
+        self.wide = compiled(defines(PACK="REGISTER") + text)
+        self._narrow = narrow + text
+
+    def for_batch(self, batch: NDArray) -> CDLL:
+        return compiled(self._narrow) if batch.shape[1] % 8 else self.wide

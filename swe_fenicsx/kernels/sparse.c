@@ -1,4 +1,4 @@
-/* Sparse products with a batch, a panel of SAMPLES columns at a time. Follows layout.c.
+/* Sparse products with a batch, a panel of SAMPLES columns at a time. Follows registers.c and layout.c.
  *
  * `real` is double or float; batches cross the interface as double. A `pack` is one register of samples, so
  * the code reads as for one sample. A sample meets the same operations in the same order in any panel.
@@ -7,7 +7,8 @@
 #pragma GCC optimize("no-tree-vectorize") /* vectorising a sum would undo its fused multiply-adds */
 typedef real pack;
 #else
-typedef real pack __attribute__((vector_size(32)));
+#define LESSER(a, b) ((a) < (b) ? (a) : (b))
+typedef real pack __attribute__((vector_size(LESSER(SAMPLES * sizeof(real), REGISTER * sizeof(double)))));
 #endif
 
 typedef pack unaligned __attribute__((aligned(sizeof(real))));
@@ -22,7 +23,7 @@ enum { packs = sizeof(row) / sizeof(pack) };
 #if SAMPLES == 1
 #define EACH for (int s = 0; s < 1; s++)
 #else
-#define EACH _Pragma("omp simd simdlen(8)") for (int s = 0; s < SAMPLES; s++)
+#define EACH _Pragma("omp simd simdlen(SAMPLES)") for (int s = 0; s < SAMPLES; s++)
 #endif
 
 /* Pack s of a row: of a work array, and of a batch. */
