@@ -7,7 +7,7 @@ from typing import Any
 from swe_fenicsx.diagnostics.checks import check_of
 from swe_fenicsx.errors import Diagnostic
 from swe_fenicsx.problem.algebra.expression import Expression
-from swe_fenicsx.problem.case import SECTIONS, Case
+from swe_fenicsx.problem.case import SECTIONS, Case, table_values
 from swe_fenicsx.problem.messages import nearest
 from swe_fenicsx.problem.parameters import parameters_in
 from swe_fenicsx.problem.schemes import OwnScheme
@@ -16,7 +16,12 @@ from swe_fenicsx.problem.schemes import OwnScheme
 @check_of(Case)
 def _idle_parameters(case: Case) -> Iterator[Diagnostic]:
     """A case with a Python function is not judged, as the function may read the parameters."""
-    if not case.parameters or _has_function([getattr(case, name) for name in SECTIONS]):
+    formulas = (
+        [value.text for _, value in table_values(case) if isinstance(value, Expression)] if case.parameters else []
+    )
+    if parameters_in(formulas, case.parameters) == case.parameters.keys() or _has_function(
+        [getattr(case, name) for name in SECTIONS]
+    ):
         return
     named = parameters_in(case.to_dict(), case.parameters)
     used = [name for name in case.parameters if name in named]

@@ -11,7 +11,7 @@ import numpy as np
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.dynamics.level import Level
 from swe_fenicsx.dynamics.terms.term import Drive, KickTerm
-from swe_fenicsx.kernels.force import ForceCode
+from swe_fenicsx.kernels.force import force_code
 from swe_fenicsx.kernels.loop.spaces import SpacePiece
 from swe_fenicsx.kernels.loop.structures import Stage, array_of
 from swe_fenicsx.kernels.sources import precision
@@ -29,7 +29,7 @@ class CompiledStep:
             return None
         if (space := model.force.loop_piece(model.space.eigenvalues)) is None or scheme not in space.steps:
             return None
-        code = ForceCode(model.case.equation.nonlinearity)
+        code = force_code(model.case.equation.nonlinearity)
         macros = dict(space.macros, DRIVEN=int(bool(level.step.drives_in_flow) and level.method.kicks_midway))
         for term in model.data.terms:
             if isinstance(term, KickTerm):

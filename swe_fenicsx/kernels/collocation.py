@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.kernels.cholesky import Real
-from swe_fenicsx.kernels.force import ForceCode
+from swe_fenicsx.kernels.force import force_code
 from swe_fenicsx.kernels.sources import precision
 from swe_fenicsx.kernels.sparse import LANES
 from swe_fenicsx.problem.nonlinearity import Nonlinearity
@@ -39,7 +39,7 @@ class Collocation:
         self._tables = [np.ones((1, 1)), *tables][-2:]
         self._weights = plus, plus if minus is None else minus
         self._points, self._modes = len(plus), self._tables[0].shape[1] * self._tables[1].shape[1]
-        self.reflected, code = minus is not None, ForceCode(f)
+        self.reflected, code = minus is not None, force_code(f)
         self._constants = code.numbers()
         self._source = code.source("transforms.c", "collocation.c", "substep.c", REFLECTED=int(self.reflected))
         self._alive: list[NDArray] = []  # the arrays that the C structures point to

@@ -6,7 +6,7 @@ from ctypes import c_size_t
 import numpy as np
 
 from swe_fenicsx.arrays import Array, Indices
-from swe_fenicsx.kernels.force import ForceCode
+from swe_fenicsx.kernels.force import force_code
 from swe_fenicsx.kernels.sources import PackedLibrary
 from swe_fenicsx.problem.nonlinearity import Nonlinearity
 from swe_fenicsx.system.native import address, defines, literal
@@ -27,7 +27,7 @@ class ElementForce:
             macros = defines(CUBIC=1, MOMENTS=literal(moments))
         else:
             macros = defines(POINTS=len(weights), WEIGHTS=literal(weights), TABLE=literal(table))
-        code = ForceCode(f)
+        code = force_code(f)
         text = macros + code.source("elements.c", NODES=nodes)
         self._library = PackedLibrary(text, narrow=defines(PACK="REGISTER", ANY_WIDTH=1)).for_batch
         self._constants = code.numbers()

@@ -1,6 +1,7 @@
 """The user's f, written out as C for mean_force.c and the kernels that build on it."""
 
 import math
+from copy import copy
 from ctypes import c_size_t
 from functools import lru_cache, reduce
 
@@ -23,7 +24,7 @@ class PointForce:
     """The mean of f from a to b, and F(u), entry by entry."""
 
     def __init__(self, f: Nonlinearity) -> None:
-        code = ForceCode(f)
+        code = force_code(f)
         self._library, self._constants = compiled(code.source()), code.numbers()
 
     def means(self, a: Array, b: Array) -> Array:
@@ -35,6 +36,18 @@ class PointForce:
         out = np.empty(u.shape)
         self._library.potentials(address(self._constants), c_size_t(u.size), address(u), address(out))
         return out
+
+
+def force_code(f: Nonlinearity) -> "ForceCode":
+    """A copy, to which further formulas may be added."""
+    code = copy(_force_code(f))
+    code._constants = list(code._constants)
+    return code
+
+
+@lru_cache(maxsize=32)
+def _force_code(f: Nonlinearity) -> "ForceCode":
+    return ForceCode(f)
 
 
 class ForceCode(Code):

@@ -14,8 +14,8 @@
 #else
 #define MEASURE(rows, magnitude)                                                            \
     double size[SAMPLES] = {0}, inverse[SAMPLES];                                           \
-    ROWS(rows) EACH size[s] += magnitude;                                                   \
-    EACH size[s] = size[s] > 1e-290 ? size[s] / rows : 1, inverse[s] = 1 / size[s];
+    ROWS(rows) EACH_SAMPLE size[s] += magnitude;                                                   \
+    EACH_SAMPLE size[s] = size[s] > 1e-290 ? size[s] / rows : 1, inverse[s] = 1 / size[s];
 #define IN_UNITS(x) (inverse[s] * (x))
 #define RESTORED(x) (size[s] * (x))
 #endif
@@ -36,10 +36,10 @@ void expand(const csr *stiffness, const factor *mass, int terms, const double *c
     FOR_PANELS(
         MEASURE(M.rows, __builtin_fabs(BATCH(x)))
         if (load) {
-            FORWARD(M, FETCH_BATCH(x, i + 2 * AHEAD), EACH opened[s] = IN_UNITS(BATCH(x)))
+            FORWARD(M, FETCH_BATCH(x, i + 2 * AHEAD), EACH_SAMPLE opened[s] = IN_UNITS(BATCH(x)))
             BACKWARD(M, PACKS PACKED(now[i]) = PACKED(solved))
         } else {
-            ROWS(M.rows) EACH now[i][s] = IN_UNITS(BATCH(x));
+            ROWS(M.rows) EACH_SAMPLE now[i][s] = IN_UNITS(BATCH(x));
         }
         for (int k = 1; k < terms; k++) {
             const int ending = k + 1 == terms, summing = ending || k % 3 == 2, fresh = k < 3 && !adding;
@@ -58,9 +58,9 @@ void expand(const csr *stiffness, const factor *mass, int terms, const double *c
                     if (summing) PACKED(h_sum) = h[0] * next + h[1] * middle + h[2] * old;
                 }
                 if (!summing) continue;
-                if (fresh) EACH BATCH(first) = RESTORED(g_size) * g_sum[s], BATCH(second) = RESTORED(h_size) * h_sum[s];
-                else EACH BATCH(first) += RESTORED(g_size) * g_sum[s], BATCH(second) += RESTORED(h_size) * h_sum[s];
-                if (ending && last) EACH BATCH(last) = RESTORED(before[i][s])
+                if (fresh) EACH_SAMPLE BATCH(first) = RESTORED(g_size) * g_sum[s], BATCH(second) = RESTORED(h_size) * h_sum[s];
+                else EACH_SAMPLE BATCH(first) += RESTORED(g_size) * g_sum[s], BATCH(second) += RESTORED(h_size) * h_sum[s];
+                if (ending && last) EACH_SAMPLE BATCH(last) = RESTORED(before[i][s])
             )
             SWAP(now, before)
         }
@@ -73,7 +73,7 @@ void expand(const csr *stiffness, const factor *mass, int terms, const double *c
 #define FETCH_TERM(i) FETCH_BATCH(x, i); FETCH_BATCH(y, i)
 #define TERM(g, h) (g * g_size * UNALIGNED(x + i * width + at) + h * h_size * UNALIGNED(y + i * width + at))
 #else
-#define COPY_ROW EACH VECTOR(3)[i][s] = IN_UNITS(g_size * BATCH(x)), VECTOR(4)[i][s] = IN_UNITS(h_size * BATCH(y))
+#define COPY_ROW EACH_SAMPLE VECTOR(3)[i][s] = IN_UNITS(g_size * BATCH(x)), VECTOR(4)[i][s] = IN_UNITS(h_size * BATCH(y))
 #define FETCH_TERM(i) FETCH_ROW(VECTOR(3), i); FETCH_ROW(VECTOR(4), i)
 #define TERM(g, h) (g * PACKED(VECTOR(3)[i]) + h * PACKED(VECTOR(4)[i]))
 #endif
@@ -91,7 +91,7 @@ void combine(const csr *stiffness, const factor *mass, int terms, const double *
             COPY_ROW;
             const real g = c[2 * terms - 2], h = c[2 * terms - 1];
             PACKS PACKED(now[i]) = TERM(g, h);
-            if (adding) EACH now[i][s] += IN_UNITS(BATCH(out));
+            if (adding) EACH_SAMPLE now[i][s] += IN_UNITS(BATCH(out));
         }
         for (int k = terms - 2; k >= 0; k--) {
             const real g = c[2 * k], h = c[2 * k + 1], twice = k ? 2 : 1;
@@ -103,7 +103,7 @@ void combine(const csr *stiffness, const factor *mass, int terms, const double *
                     if (k < terms - 2) rest -= PACKED(before[i]);
                     PACKED(before[i]) = twice * (PACKED(solved) - PACKED(now[i])) + rest;
                 }
-                if (!k) EACH BATCH(out) = RESTORED(before[i][s])
+                if (!k) EACH_SAMPLE BATCH(out) = RESTORED(before[i][s])
             )
             SWAP(now, before)
         }

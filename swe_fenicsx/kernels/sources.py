@@ -38,7 +38,7 @@ class PackedLibrary:
     """
 
     def __init__(self, text: str, narrow: str = defines(PACK=1)) -> None:
-        text = Path(__file__).with_name("registers.c").read_text() + text
+        text = _text("registers.c") + text
         self.wide = compiled(defines(PACK="REGISTER") + text)
         self._narrow = narrow + text
 

@@ -21,9 +21,9 @@ enum { packs = sizeof(row) / sizeof(pack) };
 /* Sample s of row i of a batch, in the panel that starts at the column `at`. */
 #define BATCH(x) (x + i * width + at)[s]
 #if SAMPLES == 1
-#define EACH for (int s = 0; s < 1; s++)
+#define EACH_SAMPLE for (int s = 0; s < 1; s++)
 #else
-#define EACH _Pragma("omp simd simdlen(SAMPLES)") for (int s = 0; s < SAMPLES; s++)
+#define EACH_SAMPLE _Pragma("omp simd simdlen(SAMPLES)") for (int s = 0; s < SAMPLES; s++)
 #endif
 
 /* Pack s of a row: of a work array, and of a batch. */

@@ -187,8 +187,8 @@ void add_solves(int count, const factor *factors, const double *weights, double 
         const factor F = factors[k];
         const double weight = weights[k];
         row *slots = t + F.rows;
-        FORWARD(F, FETCH_BATCH(load, i + 2 * AHEAD), EACH opened[s] = scale * BATCH(load))
-        BACKWARD(F, FETCH_BATCH(out, i - AHEAD); EACH BATCH(out) += weight * solved[s])
+        FORWARD(F, FETCH_BATCH(load, i + 2 * AHEAD), EACH_SAMPLE opened[s] = scale * BATCH(load))
+        BACKWARD(F, FETCH_BATCH(out, i - AHEAD); EACH_SAMPLE BATCH(out) += weight * solved[s])
     })
 }
 
@@ -197,11 +197,11 @@ void add_solves(int count, const factor *factors, const double *weights, double 
 /* out = L diag(roots) x */
 void root(const factor *lower, const double *roots, row *slots, size_t width, const double *x, double *out) {
     const factor F = *lower;
-    FOR_PANELS(DOWNWARD(F, EACH opened[s] = -roots[i] * BATCH(x), {
+    FOR_PANELS(DOWNWARD(F, EACH_SAMPLE opened[s] = -roots[i] * BATCH(x), {
         row own[BLOCK];
-        OWN_ROWS EACH own[i - j][s] = roots[i] * BATCH(x);
+        OWN_ROWS EACH_SAMPLE own[i - j][s] = roots[i] * BATCH(x);
         BY_WIDTH(scatter, 0, b->height, slot, value, slots, own)
-        OWN_ROWS EACH BATCH(out) = -own[i - j][s];
+        OWN_ROWS EACH_SAMPLE BATCH(out) = -own[i - j][s];
     }))
 }
 

@@ -1,13 +1,18 @@
 """Without a Dirichlet wall, a constant is a mode with λ = 0. Negative powers of Λ are infinite on it."""
 
+from itertools import chain
+
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.geometry.mesh import Mesh
 from swe_fenicsx.problem.boundary import Boundary
 from swe_fenicsx.problem.case import Case
-from swe_fenicsx.problem.walls import all_fixed
+from swe_fenicsx.problem.walls import SIDES, all_fixed, on_side
 
 
 def has_constant_mode(case: Case, mesh: Mesh) -> bool:
+    if case.domain.box and all(wall.where is None for wall in case.walls.values()):
+        sides = chain.from_iterable(SIDES[: mesh.dimension])
+        return all(on_side(case.walls, side).condition != "fixed" for side in sides)
     return not all_fixed(case.walls) and Boundary(case.walls, mesh).has_constant_mode
 
 

@@ -28,6 +28,8 @@ def parameters_in(value: Any, parameters: Collection[str]) -> set[str]:
     """The parameters that are named in a text, or in the texts of a list or a table."""
     if isinstance(value, str):
         return {name for spelling in names_in(value) for name in parameters_meant(spelling, parameters)}
+    if isinstance(value, int | float):
+        return set()
     items = value.values() if isinstance(value, Mapping) else value if isinstance(value, list | tuple) else ()
     return {name for item in items for name in parameters_in(item, parameters)}
 

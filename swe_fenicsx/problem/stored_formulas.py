@@ -36,6 +36,8 @@ def _noted(
     folded = {str(name).strip().lower(): value for name, value in given.items()}
     for name, value in stored.items():
         written = given.get(name, folded.get(name.lower()))
+        if written is None or type(written) in (int, float):
+            continue
         if isinstance(value, Mapping) and isinstance(written, Mapping):
             yield from _noted(value, written, parameters, f"{prefix}{name}.")
         elif _is_numeric(value) and parameters_in(text := _as_data(written), parameters):

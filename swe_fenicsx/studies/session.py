@@ -116,7 +116,7 @@ class Session:
             with communicator.together():
                 resuming.check_streams(self.checkpoint.metadata, request.case)
         self.diagnose(self.case)
-        self.builder = Builder(request.case, communicator, self.checkpoint.metadata)
+        self.builder = Builder(request.case, communicator, self.checkpoint.metadata, request.folder is not None)
 
     def diagnose(self, *subjects: object) -> None:
         """Run the checks of each subject, and warn of what they find."""

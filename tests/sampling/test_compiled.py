@@ -23,7 +23,8 @@ from swe_fenicsx.schemes.snes import SnesSolver
 
 pytestmark = pytest.mark.allows(
     "long-step", "coarse-mesh", "short-burn-in", "drifting-average", "short-average", "average-without-error",
-    "u0-off-boundary", "unresolved-modes", "no-limit", "no-thermal-limit", "heavy-tail", "correlation-lost", "tolerance-not-reached",
+    "u0-off-boundary", "unresolved-modes", "no-limit", "no-thermal-limit", "heavy-tail", "correlation-lost",
+    "tolerance-not-reached",
 )  # fmt: skip
 
 

@@ -3,6 +3,7 @@
 import ast
 import re
 import warnings
+from functools import lru_cache
 
 import numpy as np
 
@@ -38,14 +39,15 @@ def parsed(text: str, names: Names) -> Tree:
     return converted(_python_tree(text), lambda node: _translated(node, names))
 
 
-def names_in(text: str) -> set[str]:
+@lru_cache(maxsize=256)
+def names_in(text: str) -> frozenset[str]:
     """The names of variables, parameters and constants, as they are spelt. A text that is no formula has none."""
     try:
         nodes = list(ast.walk(_python_tree(text)))
     except InputError:
-        return set()
+        return frozenset()
     called = {node.func for node in nodes if isinstance(node, ast.Call)}
-    return {node.id for node in nodes if isinstance(node, ast.Name) and node not in called}
+    return frozenset(node.id for node in nodes if isinstance(node, ast.Name) and node not in called)
 
 
 def _python_tree(text: str) -> ast.expr:

@@ -20,6 +20,7 @@ from swe_fenicsx.spaces.family import Resolution, node_count
 from swe_fenicsx.spaces.kinds import family_of
 from swe_fenicsx.studies.setup import memory, resuming
 from swe_fenicsx.studies.setup.fingerprint import fingerprint_of, require_alike
+from swe_fenicsx.studies.setup.recent_spaces import space_of
 from swe_fenicsx.system.communicator import Communicator
 
 type Work = list[tuple[int, float]]
@@ -29,7 +30,9 @@ type Work = list[tuple[int, float]]
 class Builder:
     """Its methods are collective. It notes its choices in `metadata`, and repeats those that are there already."""
 
-    def __init__(self, case: Case, communicator: Communicator, metadata: Metadata) -> None:
+    def __init__(self, case: Case, communicator: Communicator, metadata: Metadata, saved: bool) -> None:
+        """`saved` is whether the study has a checkpoint on the disk, or will have."""
+        self._saved = saved
         self._case, self._communicator, self._metadata = case, communicator, metadata
         self._data: dict[Resolution, Data] = {}
         mesh = None if case.domain.box else self._base_mesh()
@@ -75,10 +78,10 @@ class Builder:
     def data(self, resolution: Resolution) -> Data:
         """The first data to be built are compared with the checkpoint's, and between the ranks."""
         if resolution not in self._data:
-            space, first = self.spaces.space(resolution), not self._data
+            space, first = space_of(self.spaces, resolution), not self._data
             with self._communicator.together():
                 data = self._data[resolution] = Data(self._case, space)
-                if first:
+                if first and self._saved:
                     resuming.check_data(self._metadata, fingerprint_of(data))
             if first and self._communicator.size > 1:
                 require_alike(self._communicator.comm.allgather(fingerprint_of(data)))
