@@ -1,155 +1,164 @@
-/* L = M^-1 K for a diagonal M, and Chebyshev series in it, for a panel of SAMPLES columns of a batch at a time.
+/* L = M^-1 K for a diagonal M, and Chebyshev series in it. Follows panels.c.
  *
- *     (L x)_i = scale (anchor_i x_i + sum over the links of site i of weight (x_i - x_neighbour))
+ *     (L x)_i = scale (anchor_i x_i + the sum over site i's links of weight (x_i - x_neighbour))
  *
- * That is exact on constants. Without `scale`, the spectrum lies in [0, 2]. With STENCIL the sites are a box of so many
- * axes, whose links follow from its walls. A sample meets the same operations in the same order in any panel.
+ * That is exact on constants. Without `scale`, the spectrum lies in [0, 2]. A site has LINKS links or more, and they lead
+ * at most `reach` sites away. `places` has each site's row in a batch, and `mass` is in the order of those rows.
  */
-enum { FIXED, FREE, PERIODIC };
-
 typedef struct {
-    size_t lines, length, left, right, below, above; /* the last four are the walls' kinds */
-    double along, between, scale;                    /* the weights within a line, and from line to line */
-    const int *starts, *neighbours;
-    const double *weights;
-    const float *single_weights;
-    const double *anchors, *mass;
+    size_t count, reach;
+    double scale;
+    const int *places, *starts, *neighbours; /* `places` has AHEAD more entries, for prefetching */
+    const real *weights, *centres;           /* a centre is the diagonal entry of L / scale - 1 */
+    const double *anchors, *inverse_mass, *mass;
 } sites;
 
-/* A site's samples, in a work array and in a batch. */
-typedef real row __attribute__((vector_size(SAMPLES * sizeof(real)), aligned(sizeof(real)), may_alias));
-typedef double wide __attribute__((vector_size(SAMPLES * 8), aligned(8), may_alias));
-
-#define ROWS (S.lines * S.length)
-#define BATCH(x, i) (*(wide *)((x) + (i) * width + at))
-#define FOR_PANELS for (size_t at = 0; at < width; at += SAMPLES)
-
-/* FOR_SITES runs a statement for each site i. In it, ROW_OF(x) is row i of L x / scale, where x(j) is site j's row. */
-#if STENCIL
-
-/* The site beyond a wall is the mirror image of the last but one, or the first from the other end. -1 stands for 0. */
-INLINE ptrdiff_t beyond(size_t wall, ptrdiff_t edge, ptrdiff_t inward, ptrdiff_t count) {
-    if (wall == PERIODIC) return edge + inward * (count - 1);
-    return wall == FREE && count > 1 ? edge + inward : -1;
-}
-
-#define FOR_SITES(...) {                                                                                        \
-    const ptrdiff_t n = S.length, leftmost = beyond(S.left, 0, 1, n), rightmost = beyond(S.right, n - 1, -1, n); \
-    EACH(line, S.lines) {                                                                                       \
-        const ptrdiff_t below = line ? line - 1 : beyond(S.below, 0, 1, S.lines);                               \
-        const ptrdiff_t above = line + 1 < S.lines ? line + 1 : beyond(S.above, line, -1, S.lines);             \
-        for (ptrdiff_t place = 0; place < n; place++) {                                                         \
-            const ptrdiff_t left = place ? place - 1 : leftmost, right = place + 1 < n ? place + 1 : rightmost; \
-            const size_t i = line * n + place;                                                                  \
-            __VA_ARGS__;                                                                                        \
-        }                                                                                                       \
-    } }
-
-#define LINK(x, line, place) ({ row gap = x(i); if ((line) >= 0 && (place) >= 0) gap -= x((line) * n + (place)); gap; })
-#define ROW_OF(x) ({                                                                                            \
-    row sum = (real)S.along * (LINK(x, line, left) + LINK(x, line, right));                                     \
-    if (STENCIL == 2) sum += (real)S.between * (LINK(x, below, place) + LINK(x, above, place));                 \
-    sum; })
-
-#else
-
-#define FOR_SITES(...) EACH(i, S.length) { __VA_ARGS__; }
-#define ROW_OF(x) ({                                                                                            \
-    row sum = (real)S.anchors[i] * x(i);                                                                        \
-    for (int link = S.starts[i], end = S.starts[i + 1]; link < end; link++)                                     \
-        sum += (real)(sizeof(real) == 8 ? S.weights[link] : S.single_weights[link]) * (x(i) - x(S.neighbours[link])); \
-    sum; })
-
-#endif
+#define FOR_LINKS(i, ...) {                                                                         \
+    const int start = S.starts[i], end = S.starts[i + 1];                                           \
+    UNROLLED(n, LINKS) { const int link = start + n; __VA_ARGS__; }                                 \
+    for (int link = start + LINKS; link < end; link++) { __VA_ARGS__; } }
 
 #ifdef DOUBLE
 
-#define U(j) BATCH(u, j)
+/* out = row i of L u / scale */
+INLINE void apply(const sites S, size_t i, size_t width, size_t at, const double *u, row out) {
+    row own;
+    FETCH(u, S.places[i + S.reach < S.count ? i + S.reach + AHEAD : i]);
+    PACKS own[s] = BATCH(u, S.places[i]), out[s] = S.anchors[i] * own[s];
+    FOR_LINKS(i, PACKS out[s] += S.weights[link] * (own[s] - BATCH(u, S.places[S.neighbours[link]])))
+}
 
 /* out = L u + M^-1 load. The load may be NULL. */
 void restoring(const sites *given, size_t width, const double *u, double *out, const double *load) {
     const sites S = *given;
-    FOR_PANELS FOR_SITES(
-        row sum = S.scale * ROW_OF(U);
-        if (load) sum += 1 / S.mass[i] * BATCH(load, i);
-        BATCH(out, i) = sum
-    )
+    FOR_PANELS(EACH(i, S.count) {
+        const int place = S.places[i];
+        row sum;
+        FETCH(out, S.places[i + AHEAD]);
+        if (load) FETCH(load, S.places[i + AHEAD]);
+        apply(S, i, width, at, u, sum);
+        PACKS sum[s] *= S.scale;
+        if (load) PACKS sum[s] += S.inverse_mass[place] * BATCH(load, place);
+        PACKS BATCH(out, place) = sum[s];
+    })
 }
 
 /* out = u^T K u, per sample */
 void gradient_squared(const sites *given, size_t width, const double *u, double *out) {
     const sites S = *given;
-    FOR_PANELS {
-        row total = {0};
-        FOR_SITES(total += S.mass[i] * U(i) * ROW_OF(U))
-        BATCH(out, 0) = S.scale * total;
-    }
+    FOR_PANELS(
+        row sum, total = {0};
+        EACH(i, S.count) {
+            apply(S, i, width, at, u, sum);
+            PACKS total[s] += S.mass[S.places[i]] * BATCH(u, S.places[i]) * sum[s];
+        }
+        PACKS BATCH(out, 0) = S.scale * total[s]
+    )
 }
 
-#define MEASURE(magnitude) const double size = 1, inverse = 1;
-#else
-/* In single precision each sample is divided by its mean magnitude, to keep it in range. */
-typedef long long bits __attribute__((vector_size(SAMPLES * 8)));
-#define ABS(x) ((wide)((bits)(x) & __LONG_LONG_MAX__))
-#define MEASURE(magnitude)                                                                                      \
-    wide size = {0};                                                                                            \
-    EACH(i, ROWS) size += magnitude;                                                                            \
-    size = size / (double)ROWS + 1e-290;                                                                        \
-    const wide inverse = 1 / size;
 #endif
 
-#define NARROWED(x) __builtin_convertvector(inverse * (x), row)
-#define WIDENED(x) __builtin_convertvector(x, wide)
-#define WORK(k) (work + (k) * (ROWS + 15 - (k)))
-#define SWAP(a, b) { row *kept = a; a = b; b = kept; }
-#define NOW(j) now[j]
-
-/* The series are in L / scale - 1. `c` holds two or more pairs of coefficients, and then a factor for each series.
+/* The series are in A = L / scale - 1. `c` holds two or more pairs of coefficients, and then a factor for each series.
  *
- * This applies both to x or, if x is a `load`, to M^-1 x. The results replace `first` and `second`, or are added to them. */
-void expand(const sites *given, int terms, const double *c, row *work, int load, int adding,
-            size_t width, const double *x, double *first, double *second) {
+ * All terms advance through the sites together, each one block of `reach` sites behind the last. So the recurrence
+ * needs only a window of terms + 1 blocks, which stays in the cache. `work` has four rings of `ring` rows for it.
+ */
+#define FOR_BLOCKS(...)                                                                                       \
+    for (size_t front = 0; front < S.count + (terms - 1) * S.reach; front += S.reach)                         \
+        for (int k = front < S.count ? 0 : (front - S.count) / S.reach + 1; k < terms && k * S.reach <= front; k++) { \
+            const size_t low = front - k * S.reach;                                                           \
+            const block b = {low, low + S.reach < S.count ? low + S.reach : S.count, ring - 1,                \
+                             RING(1 - k % 2), RING(k % 2), RING(2), RING(3)};                                 \
+            __VA_ARGS__;                                                                                      \
+        }
+#define RING(k) (work + (k) * (ring + 7))
+
+/* The sites from `low` to `high` in one term. It reads the `last` term, and writes its `own` over the one before that. */
+typedef struct { size_t low, high, mask; row *last, *own, *g, *h; } block;
+
+#define IN_BLOCK for (size_t i = b.low; i < b.high; i++)
+#define AT(x, i) b.x[(i) & b.mask][s]
+
+/* own = twice A last - own, plus `more`. */
+#define RECUR(more) IN_BLOCK {                                                                                \
+    row product;                                                                                              \
+    PACKS product[s] = S.centres[i] * AT(last, i);                                                            \
+    FOR_LINKS(i, PACKS product[s] -= S.weights[link] * AT(last, S.neighbours[link]))                          \
+    PACKS { pack rest = -AT(own, i); more; AT(own, i) = twice * product[s] + rest; } }
+
+/* Inlined, these two loops would run out of registers. */
+static __attribute__((noinline)) void chebyshev(const sites *given, const block *of, real twice) {
     const sites S = *given;
-    row *now = WORK(0), *before = WORK(1), *const g_sum = WORK(2), *const h_sum = WORK(3);
-    FOR_PANELS {
-        MEASURE((load ? 1 / S.mass[i] : 1) * ABS(BATCH(x, i)))
-        EACH(i, ROWS) {
-            now[i] = NARROWED((load ? 1 / S.mass[i] : 1) * BATCH(x, i));
-            g_sum[i] = (real)c[0] * now[i], h_sum[i] = (real)c[1] * now[i], before[i] = (row){0};
-        }
-        for (int k = 1; k < terms; k++) {
-            const real g = c[2 * k], h = c[2 * k + 1], twice = k > 1 ? 2 : 1;
-            FOR_SITES(
-                const row next = twice * (ROW_OF(NOW) - now[i]) - before[i];
-                before[i] = next, g_sum[i] += g * next, h_sum[i] += h * next
-            )
-            SWAP(now, before)
-        }
-        EACH(i, ROWS) {
-            const wide g = size * c[2 * terms] * WIDENED(g_sum[i]), h = size * c[2 * terms + 1] * WIDENED(h_sum[i]);
-            if (adding) BATCH(first, i) += g, BATCH(second, i) += h;
-            else BATCH(first, i) = g, BATCH(second, i) = h;
-        }
-    }
+    const block b = *of;
+    RECUR()
 }
 
-/* The first series of x plus the second series of y, in one run of Clenshaw's recurrence. */
-void combine(const sites *given, int terms, const double *c, row *work,
+static __attribute__((noinline)) void clenshaw(const sites *given, const block *of, real twice, real g, real h) {
+    const sites S = *given;
+    const block b = *of;
+    RECUR(rest += g * AT(g, i); rest += h * AT(h, i))
+}
+
+#define SUM(g) ({ pack sum = g * AT(own, i); sum += last_##g * AT(last, i); if (k > 1) sum += AT(g, i); sum; })
+
+/* Applies both series to x or, if x is a `load`, to M^-1 x. The results replace `first` and `second`, or are added to
+ * them if `adding`. The rings g and h hold the sums, which take two terms at a time. */
+void expand(const sites *given, int terms, const double *c, row *work, size_t ring, int load, int adding,
+            size_t width, const double *x, double *first, double *second) {
+    const sites S = *given;
+    const double g_size = c[2 * terms], h_size = c[2 * terms + 1];
+    FOR_PANELS(
+        MEASURE(S.count, (load ? S.inverse_mass[i] : 1) * ABS(BATCH(x, i)))
+        FOR_BLOCKS(
+            if (!k) {
+                IN_BLOCK {
+                    const int place = S.places[i];
+                    FETCH(x, S.places[i + AHEAD]);
+                    PACKS AT(own, i) = NARROWED((load ? S.inverse_mass[place] : 1) * BATCH(x, place)), AT(last, i) = (pack){0};
+                }
+                continue;
+            }
+            chebyshev(given, &b, k > 1 ? 2 : 1);
+            const real g = c[2 * k], h = c[2 * k + 1], last_g = k % 2 * c[2 * k - 2], last_h = k % 2 * c[2 * k - 1];
+            if (k + 1 == terms) IN_BLOCK {
+                const int place = S.places[i];
+                FETCH(first, S.places[i + AHEAD]);
+                FETCH(second, S.places[i + AHEAD]);
+                if (adding) PACKS BATCH(first, place) += g_size * WIDENED(SUM(g)), BATCH(second, place) += h_size * WIDENED(SUM(h));
+                else PACKS BATCH(first, place) = g_size * WIDENED(SUM(g)), BATCH(second, place) = h_size * WIDENED(SUM(h));
+            } else if (k % 2) IN_BLOCK PACKS {
+                const pack g_sum = SUM(g), h_sum = SUM(h);
+                AT(g, i) = g_sum, AT(h, i) = h_sum;
+            }
+        )
+    )
+}
+
+/* The first series of x plus the second series of y, in one run of Clenshaw's recurrence. The rings g and h hold x and y. */
+void combine(const sites *given, int terms, const double *c, row *work, size_t ring,
              size_t width, const double *x, const double *y, double *out) {
     const sites S = *given;
     const double g_size = c[2 * terms], h_size = c[2 * terms + 1];
-    row *now = WORK(0), *before = WORK(1), *const own_x = WORK(2), *const own_y = WORK(3);
-    FOR_PANELS {
-        MEASURE(g_size * ABS(BATCH(x, i)) + h_size * ABS(BATCH(y, i)))
-        EACH(i, ROWS) {
-            own_x[i] = NARROWED(g_size * BATCH(x, i)), own_y[i] = NARROWED(h_size * BATCH(y, i));
-            now[i] = (real)c[2 * terms - 2] * own_x[i] + (real)c[2 * terms - 1] * own_y[i], before[i] = (row){0};
-        }
-        for (int k = terms - 2; k >= 0; k--) {
-            const real g = c[2 * k], h = c[2 * k + 1], twice = k ? 2 : 1;
-            FOR_SITES(before[i] = twice * (ROW_OF(NOW) - now[i]) + (g * own_x[i] + (h * own_y[i] - before[i])))
-            SWAP(now, before)
-        }
-        EACH(i, ROWS) BATCH(out, i) = size * WIDENED(now[i]);
-    }
+    FOR_PANELS(
+        MEASURE(S.count, g_size * ABS(BATCH(x, i)) + h_size * ABS(BATCH(y, i)))
+        FOR_BLOCKS(
+            const int degree = terms - 1 - k;
+            const real g = c[2 * degree], h = c[2 * degree + 1];
+            if (k) clenshaw(given, &b, degree ? 2 : 1, g, h);
+            else IN_BLOCK {
+                FETCH(x, S.places[i + AHEAD]);
+                FETCH(y, S.places[i + AHEAD]);
+                PACKS {
+                    const pack of_x = NARROWED(g_size * BATCH(x, S.places[i])), of_y = NARROWED(h_size * BATCH(y, S.places[i]));
+                    pack sum = g * of_x;
+                    sum += h * of_y;
+                    AT(g, i) = of_x, AT(h, i) = of_y, AT(own, i) = sum, AT(last, i) = (pack){0};
+                }
+            }
+            if (!degree) IN_BLOCK {
+                FETCH(out, S.places[i + AHEAD]);
+                PACKS BATCH(out, S.places[i]) = WIDENED(AT(own, i));
+            }
+        )
+    )
 }

@@ -1,36 +1,35 @@
 """Λ = M⁻¹K for a diagonal M, and Chebyshev series in it, applied to batches by links.c."""
 
-import ctypes
-from ctypes import byref, c_double, c_size_t, c_void_p
-from functools import cache, cached_property
+from ctypes import CDLL, byref, c_double, c_size_t, c_void_p
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from swe_fenicsx.arrays import Array
+from swe_fenicsx.kernels.link_tables import USUAL_LINKS, Links, links_of
 from swe_fenicsx.kernels.loop.spaces import Stencil
 from swe_fenicsx.kernels.loop.structures import Structure, members
-from swe_fenicsx.kernels.sources import precision, source
+from swe_fenicsx.kernels.panels import panel_library
 from swe_fenicsx.kernels.sparse import batches, padded, trimmed
-from swe_fenicsx.system.native import address, aligned, compiled
+from swe_fenicsx.system.native import address, aligned
 
-_WALLS = ("fixed", "free", "periodic")
-CANCELLED = 1e-13
-"""A row of Λ whose sum is below this share of its diagonal entry maps constants to 0."""
+AHEAD = 16
+"""How many sites ahead the kernels prefetch."""
+ROW = 128
+"""The most bytes that a site's samples take in a panel."""
+SHORTEST_BLOCK = 16
+"""Sites"""
 
 
 class _Sites(Structure):
     _fields_ = members(
-        (c_size_t, "lines length left right below above"),
-        (c_double, "along between scale"),
-        (c_void_p, "starts neighbours weights single_weights anchors mass"),
+        (c_size_t, "count reach"),
+        (c_double, "scale"),
+        (c_void_p, "places starts neighbours weights centres anchors inverse_mass mass"),
     )
-
-
-@cache
-def _library(real: type, samples: int, axes: int) -> ctypes.CDLL:
-    return compiled(precision(real) + source("links.c", SAMPLES=samples, STENCIL=axes))
 
 
 class Series:
@@ -46,29 +45,16 @@ class LinkedSites:
     """`operator` is Λ, as a matrix or as a `Stencil` for each axis. Its spectrum lies in [0, highest]."""
 
     def __init__(self, operator: sp.sparray | tuple[Stencil, ...], masses: Array, highest: float) -> None:
-        self._operator, self._masses, self._highest = operator, masses, highest
-        self._axes, self._rows = len(operator) if isinstance(operator, tuple) else 0, len(masses)
+        self._operator, self._masses, self._scale, self._rows = operator, masses, highest / 2, len(masses)
+        self._structures: dict[type, _Sites] = {}
         self._work: NDArray = np.empty(0)
-
-    @cached_property
-    def _sites(self) -> _Sites:
-        sites = _Sites(lines=1, length=self._rows, scale=self._highest / 2, mass=self._masses)
-        if not isinstance(self._operator, tuple):
-            sites.set(**_links(sp.csr_array(self._operator) * (2 / self._highest)))
-            return sites
-        *across, (length, along, walls) = self._operator
-        sites.set(length=length, along=along / sites.scale, left=_WALLS.index(walls[0]), right=_WALLS.index(walls[1]))
-        for lines, between, walls in across:
-            sites.set(lines=lines, between=between / sites.scale)
-            sites.set(below=_WALLS.index(walls[0]), above=_WALLS.index(walls[1]))
-        return sites
 
     def restoring(self, u: Array, load: Array | None) -> Array:
         """Λu + M⁻¹ load"""
         batch = padded(u, self._rows)
         out, more = np.empty(batch.shape), None if load is None else padded(load, self._rows)
         self._kernels(batch).restoring(
-            byref(self._sites), *batches(batch, out), more if more is None else address(more)
+            self._sites(np.float64), *batches(batch, out), more if more is None else address(more)
         )
         return trimmed(out, u)
 
@@ -76,7 +62,7 @@ class LinkedSites:
         """uᵀKu for each sample."""
         batch = padded(u, self._rows)
         out = np.empty(batch.shape[1])
-        self._kernels(batch).gradient_squared(byref(self._sites), *batches(batch, out))
+        self._kernels(batch).gradient_squared(self._sites(np.float64), *batches(batch, out))
         return trimmed(out, u)
 
     def expand(self, series: Series, x: Array, load: bool = False) -> tuple[Array, Array]:
@@ -102,29 +88,47 @@ class LinkedSites:
         self._run("combine", series, (), first, second, out)
         return trimmed(out, x)
 
-    def _kernels(self, batch: Array, real: type = np.float64) -> ctypes.CDLL:
-        return _library(real, _panel(batch, real), self._axes)
+    @cached_property
+    def _links(self) -> Links:
+        return links_of(self._operator)
+
+    @cached_property
+    def _least_links(self) -> int:
+        return min(USUAL_LINKS, int(np.diff(self._links.starts).min()))
+
+    def _sites(self, real: type) -> Any:
+        if real not in self._structures:
+            self._structures[real] = _structure(self._links, self._masses, self._scale, real)
+        return byref(self._structures[real])
+
+    def _kernels(self, batch: Array, real: type = np.float64) -> CDLL:
+        return panel_library("links.c", real, batch, ROW, LINKS=self._least_links, AHEAD=AHEAD)
 
     def _run(self, name: str, series: Series, flags: tuple[bool, ...], x: Array, *more: Array) -> None:
-        if len(self._work) < (size := 4 * (self._rows + 16) * _panel(x, np.float64)):
-            self._work = aligned((size,))
-        kernel = getattr(self._kernels(x, series.real), name)
-        kernel(byref(self._sites), series.terms, address(series.table), address(self._work), *flags, *batches(x, *more))
+        sites = self._sites(series.real)
+        window = min(self._rows, (series.terms + 1) * self._structures[series.real].reach)
+        ring = 1 << (window - 1).bit_length()
+        if len(self._work) < (size := 4 * (ring + 8) * min(ROW, 8 * x.shape[1])):
+            self._work = aligned((size,), np.uint8)
+        kernel, work = getattr(self._kernels(x, series.real), name), (address(self._work), c_size_t(ring))
+        kernel(sites, series.terms, address(series.table), *work, *flags, *batches(x, *more))
 
 
-def _panel(batch: Array, real: type) -> int:
-    """The number of samples that a kernel takes at a time. They fill a cache line, if they can."""
-    return next(panel for panel in (8 if real is np.float64 else 16, 8, 1) if batch.shape[1] % panel == 0)
-
-
-def _links(matrix: sp.csr_array) -> dict[str, NDArray]:
-    """A matrix in the form that links.c describes."""
-    diagonal, sums = matrix.diagonal(), matrix.sum(axis=1)
-    links = sp.csr_array(sp.diags_array(diagonal) - matrix).sorted_indices()
-    return {
-        "starts": links.indptr.astype(np.intc),
-        "neighbours": links.indices.astype(np.intc),
-        "weights": links.data,
-        "single_weights": links.data.astype(np.float32),
-        "anchors": np.where(np.abs(sums) > CANCELLED * diagonal, sums, 0.0),
-    }
+def _structure(links: Links, masses: Array, scale: float, real: type) -> _Sites:
+    count = len(masses)
+    owners, site_of = np.repeat(np.arange(count), np.diff(links.starts)), np.empty(count, np.intc)
+    site_of[links.places] = np.arange(count)
+    neighbours, weights, anchors = site_of[links.neighbours], links.weights / scale, links.anchors / scale
+    return _Sites(
+        count=count,
+        reach=int(np.abs(neighbours - owners).max(initial=SHORTEST_BLOCK)),
+        scale=scale,
+        places=np.concatenate([links.places, [0] * AHEAD], dtype=np.intc),
+        starts=links.starts.astype(np.intc),
+        neighbours=neighbours,
+        weights=np.asarray(weights, real),
+        centres=np.asarray(anchors + np.bincount(owners, weights, count) - 1, real),
+        anchors=anchors,
+        inverse_mass=1 / masses,
+        mass=masses,
+    )

@@ -10,7 +10,7 @@ from swe_fenicsx.kernels.links import LinkedSites, Series
 from swe_fenicsx.operators.approximation import chebyshev_series
 from swe_fenicsx.operators.modal import power_values
 from swe_fenicsx.operators.operators import Operators, SpectralFunction
-from swe_fenicsx.operators.powers import Power
+from swe_fenicsx.operators.powers import OPERATION_ROUNDING, POWER_ACCURACY, Power
 from swe_fenicsx.operators.series_pair import SeriesPair
 from swe_fenicsx.operators.sparse_powers import SparsePowers
 from swe_fenicsx.spaces.eigen.spectrum import blaming_graded_mesh, tight_upper_bound
@@ -81,7 +81,10 @@ class OnBox(_Lattice):
     def power(self, shift: float, exponent: float, modes: int | None = None, scale: float = 1.0) -> Map:
         if not exponent and modes is None:
             return self.project
-        return self.space.function_of_load(power_values(self.space.spectrum, Power(shift, exponent, scale), modes))
+        power = Power(shift, exponent, scale)
+        values = power_values(self.space.spectrum, power, modes)
+        single = power.fractional and OPERATION_ROUNDING * values.max() < POWER_ACCURACY * values.min()
+        return self.space.function_of_load(values, np.float32 if single else np.float64)
 
     def spectrum(self, modes: int | None = None) -> Array:
         return np.sort(self.space.spectrum)[:modes]

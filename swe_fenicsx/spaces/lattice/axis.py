@@ -9,7 +9,7 @@ from scipy import fft
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.kernels.loop.spaces import Stencil
 
-TABULATED = 256
+TABULATED = 192
 """Up to so many sites, a matrix product is quicker than an FFT, if the axis has many lines."""
 
 
@@ -32,6 +32,11 @@ class Axis:
         self.sites = len(self.nodes)
         self.stencil = Stencil(self.sites, (speed * cells / length) ** 2, walls)
 
+    @property
+    def masses(self) -> Array:
+        """Of the sites."""
+        return np.full(self.sites, 2 * self.weights[0]) if "periodic" in self.walls else self.weights[self.nodes]
+
     def stiffness(self) -> sp.csr_array:
         """K for the speed 1, with a row and a column for each node."""
         differences = sp.eye_array(self.cells, self.cells + 1, k=1) - sp.eye_array(self.cells, self.cells + 1)
@@ -50,11 +55,12 @@ class Axis:
         """From sites to modes along the middle one of x's three axes, or the `inverse` of that."""
         if self.sites > TABULATED or x.size < 4 * self.sites**2:
             return self._by_fft(x, inverse)
-        table = self._table.T if inverse else self._table
+        table = self.table.T if inverse else self.table
         return (x[..., 0] @ table.T)[..., None] if x.shape[2] == 1 else table @ x
 
     @cached_property
-    def _table(self) -> Array:
+    def table(self) -> Array:
+        """(modes × sites)"""
         return self._by_fft(np.eye(self.sites)[None], inverse=False)[0]
 
     def _by_fft(self, x: Array, inverse: bool) -> Array:

@@ -11,10 +11,11 @@ import scipy.sparse as sp
 from swe_fenicsx.arrays import Array, Indices, Map
 from swe_fenicsx.geometry.grid import Grid
 from swe_fenicsx.kernels.loop.spaces import Stencil
+from swe_fenicsx.kernels.separable import Separable
 from swe_fenicsx.problem.boundary import Boundary
 from swe_fenicsx.problem.walls import SIDES, Walls, on_side
 from swe_fenicsx.spaces.elements.nodes import Nodes
-from swe_fenicsx.spaces.lattice.axis import Axis, transformed
+from swe_fenicsx.spaces.lattice.axis import TABULATED, Axis, transformed
 from swe_fenicsx.spaces.lattice.space import LatticeSpace, diagonal_matrix
 
 
@@ -87,8 +88,11 @@ class BoxLattice(LatticeSpace):
         """Along the orthonormal modes."""
         return transformed(self.axes, np.sqrt(self.masses)[:, None] * coefficients)
 
-    def function_of_load(self, values: Array) -> Map:
-        """load ↦ g(Λ_h) M⁻¹ load, for the g that has these values on the `spectrum`."""
+    def function_of_load(self, values: Array, real: type = np.float64) -> Map:
+        """load ↦ g(Λ_h) M⁻¹ load, for the g that has these values on the `spectrum`. It needs only `real`'s digits."""
+        if len(self.axes) == 2 and max(axis.sites for axis in self.axes) <= TABULATED:
+            across, along = (axis.table / np.sqrt(axis.masses) for axis in self.axes)
+            return Separable(across, along, values, real)
         scaling, factors = self.masses[:, None] ** -0.5, values[:, None]
 
         def apply(load: Array) -> Array:

@@ -1,0 +1,56 @@
+/* A panel is SAMPLES columns of a batch, held as `real`: double or float. A batch itself is always double.
+ *
+ * A `pack` is one register of a panel's row, so the code reads as for one sample. A sample meets the same operations in
+ * the same order in any panel.
+ */
+#ifdef __AVX512F__
+#define REGISTER 64
+#else
+#define REGISTER 32
+#endif
+
+enum { LANES = SAMPLES * sizeof(real) < REGISTER ? SAMPLES : REGISTER / sizeof(real), packs = SAMPLES / LANES };
+
+/* `wide` is a pack in double precision. */
+#if SAMPLES == 1
+typedef real pack;
+typedef double wide;
+#define CONVERTED(x, type) ((type)(x))
+#define ABS __builtin_fabs
+#else
+typedef real pack __attribute__((vector_size(LANES * sizeof(real)), aligned(sizeof(real)), may_alias));
+typedef double wide __attribute__((vector_size(LANES * 8), aligned(8), may_alias));
+typedef long long bits __attribute__((vector_size(LANES * 8)));
+#define CONVERTED __builtin_convertvector
+#define ABS(x) ((wide)((bits)(x) & __LONG_LONG_MAX__))
+#endif
+
+typedef pack row[packs];
+
+/* Subnormal numbers are flushed to zero, as decaying tails would slow some processors a hundredfold. */
+#ifdef __SSE2__
+#define FLUSHING(...) { const unsigned mode = __builtin_ia32_stmxcsr(); __builtin_ia32_ldmxcsr(mode | 0x8040); __VA_ARGS__; __builtin_ia32_ldmxcsr(mode); }
+#else
+#define FLUSHING(...) { __VA_ARGS__; }
+#endif
+
+#define FOR_PANELS(...) FLUSHING(for (size_t at = 0; at < width; at += SAMPLES) { __VA_ARGS__; })
+#define PACKS UNROLLED(s, packs)
+
+/* Pack s of row i of a batch, in the panel that starts at the column `at`. */
+#define BATCH(x, i) ((wide *)((x) + (size_t)(i) * width + at))[s]
+#define FETCH(x, i) UNROLLED(line, SAMPLES / 8) __builtin_prefetch((x) + (size_t)(i) * width + at + 8 * line)
+
+/* In single precision each sample is divided by its mean magnitude, to keep it in range. */
+#ifdef DOUBLE
+#define MEASURE(rows, magnitude)
+#define NARROWED(x) (x)
+#define WIDENED(x) (x)
+#else
+#define MEASURE(rows, magnitude)                                                 \
+    wide size[packs] = {0}, inverse[packs];                                      \
+    EACH(i, rows) PACKS size[s] += magnitude;                                    \
+    PACKS size[s] = size[s] / (double)(rows) + 1e-290, inverse[s] = 1 / size[s];
+#define NARROWED(x) CONVERTED(inverse[s] * (x), pack)
+#define WIDENED(x) (size[s] * CONVERTED(x, wide))
+#endif
