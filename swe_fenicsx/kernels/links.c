@@ -24,7 +24,7 @@ typedef struct {
 INLINE void apply(const sites S, size_t i, size_t width, size_t at, const double *u, row out) {
     row own;
     FETCH(u, S.places[i + S.reach < S.count ? i + S.reach + AHEAD : i]);
-    PACKS own[s] = BATCH(u, S.places[i]), out[s] = S.anchors[i] * own[s];
+    PACKS own[s] = BATCH(u, S.places[i]), out[s] = ZERO + S.anchors[i] * own[s];
     FOR_LINKS(i, PACKS out[s] += S.weights[link] * (own[s] - BATCH(u, S.places[S.neighbours[link]])))
 }
 
@@ -37,7 +37,7 @@ void restoring(const sites *given, size_t width, const double *u, double *out, c
         FETCH(out, S.places[i + AHEAD]);
         if (load) FETCH(load, S.places[i + AHEAD]);
         apply(S, i, width, at, u, sum);
-        PACKS sum[s] *= S.scale;
+        PACKS sum[s] = ZERO + S.scale * sum[s];
         if (load) PACKS sum[s] += S.inverse_mass[place] * BATCH(load, place);
         PACKS BATCH(out, place) = sum[s];
     })
@@ -71,7 +71,7 @@ void gradient_squared(const sites *given, size_t width, const double *u, double 
                              RING(1 - k % 2), RING(k % 2), RING(2), RING(3)};                                 \
             __VA_ARGS__;                                                                                      \
         }
-#define RING(k) (work + (k) * (ring + 7))
+#define RING(k) (work + (k) * (ring + GAP))
 
 /* The sites from `low` to `high` in one term. It reads the `last` term, and writes its `own` over the one before that. */
 typedef struct { size_t low, high, mask; row *last, *own, *g, *h; } block;
@@ -82,7 +82,7 @@ typedef struct { size_t low, high, mask; row *last, *own, *g, *h; } block;
 /* own = twice A last - own, plus `more`. */
 #define RECUR(more) IN_BLOCK {                                                                                \
     row product;                                                                                              \
-    PACKS product[s] = S.centres[i] * AT(last, i);                                                            \
+    PACKS product[s] = ZERO + S.centres[i] * AT(last, i);                                                            \
     FOR_LINKS(i, PACKS product[s] -= S.weights[link] * AT(last, S.neighbours[link]))                          \
     PACKS { pack rest = -AT(own, i); more; AT(own, i) = twice * product[s] + rest; } }
 
@@ -99,7 +99,7 @@ static __attribute__((noinline)) void clenshaw(const sites *given, const block *
     RECUR(rest += g * AT(g, i); rest += h * AT(h, i))
 }
 
-#define SUM(g) ({ pack sum = g * AT(own, i); sum += last_##g * AT(last, i); if (k > 1) sum += AT(g, i); sum; })
+#define SUM(g) FUSED(g, AT(own, i), FUSED(last_##g, AT(last, i), AT(g, i)))
 
 /* Applies both series to x or, if x is a `load`, to M^-1 x. The results replace `first` and `second`, or are added to
  * them if `adding`. The rings g and h hold the sums, which take two terms at a time. */
@@ -114,7 +114,8 @@ void expand(const sites *given, int terms, const double *c, row *work, size_t ri
                 IN_BLOCK {
                     const int place = S.places[i];
                     FETCH(x, S.places[i + AHEAD]);
-                    PACKS AT(own, i) = NARROWED((load ? S.inverse_mass[place] : 1) * BATCH(x, place)), AT(last, i) = (pack){0};
+                    PACKS AT(own, i) = NARROWED((load ? S.inverse_mass[place] : 1) * BATCH(x, place));
+                    PACKS AT(last, i) = AT(g, i) = AT(h, i) = ZERO;
                 }
                 continue;
             }
@@ -124,8 +125,13 @@ void expand(const sites *given, int terms, const double *c, row *work, size_t ri
                 const int place = S.places[i];
                 FETCH(first, S.places[i + AHEAD]);
                 FETCH(second, S.places[i + AHEAD]);
-                if (adding) PACKS BATCH(first, place) += g_size * WIDENED(SUM(g)), BATCH(second, place) += h_size * WIDENED(SUM(h));
-                else PACKS BATCH(first, place) = g_size * WIDENED(SUM(g)), BATCH(second, place) = h_size * WIDENED(SUM(h));
+                PACKS {
+                    wide old_first = {0}, old_second = {0};
+                    if (adding) old_first = BATCH(first, place), old_second = BATCH(second, place);
+                    const pack g_sum = SUM(g), h_sum = SUM(h);
+                    BATCH(first, place) = old_first + g_size * WIDENED(g_sum);
+                    BATCH(second, place) = old_second + h_size * WIDENED(h_sum);
+                }
             } else if (k % 2) IN_BLOCK PACKS {
                 const pack g_sum = SUM(g), h_sum = SUM(h);
                 AT(g, i) = g_sum, AT(h, i) = h_sum;
@@ -150,9 +156,7 @@ void combine(const sites *given, int terms, const double *c, row *work, size_t r
                 FETCH(y, S.places[i + AHEAD]);
                 PACKS {
                     const pack of_x = NARROWED(g_size * BATCH(x, S.places[i])), of_y = NARROWED(h_size * BATCH(y, S.places[i]));
-                    pack sum = g * of_x;
-                    sum += h * of_y;
-                    AT(g, i) = of_x, AT(h, i) = of_y, AT(own, i) = sum, AT(last, i) = (pack){0};
+                    AT(g, i) = of_x, AT(h, i) = of_y, AT(own, i) = FUSED(g, of_x, FUSED(h, of_y, ZERO)), AT(last, i) = ZERO;
                 }
             }
             if (!degree) IN_BLOCK {

@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import NDArray
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.kernels.link_tables import USUAL_LINKS, Links, links_of
 from swe_fenicsx.kernels.loop.spaces import Stencil
 from swe_fenicsx.kernels.loop.structures import Structure, members
 from swe_fenicsx.kernels.panels import panel_library
-from swe_fenicsx.kernels.sparse import batches, padded, trimmed
+from swe_fenicsx.kernels.sparse import GAP, batches, padded, trimmed
 from swe_fenicsx.system.native import address, aligned
 
 AHEAD = 16
@@ -45,9 +44,8 @@ class LinkedSites:
     """`operator` is Λ, as a matrix or as a `Stencil` for each axis. Its spectrum lies in [0, highest]."""
 
     def __init__(self, operator: sp.sparray | tuple[Stencil, ...], masses: Array, highest: float) -> None:
-        self._operator, self._masses, self._scale, self._rows = operator, masses, highest / 2, len(masses)
+        self._operator, self._masses, self.highest, self._rows = operator, masses, highest, len(masses)
         self._structures: dict[type, _Sites] = {}
-        self._work: NDArray = np.empty(0)
 
     def restoring(self, u: Array, load: Array | None) -> Array:
         """Λu + M⁻¹ load"""
@@ -98,20 +96,19 @@ class LinkedSites:
 
     def _sites(self, real: type) -> Any:
         if real not in self._structures:
-            self._structures[real] = _structure(self._links, self._masses, self._scale, real)
+            self._structures[real] = _structure(self._links, self._masses, self.highest / 2, real)
         return byref(self._structures[real])
 
     def _kernels(self, batch: Array, real: type = np.float64) -> CDLL:
-        return panel_library("links.c", real, batch, ROW, LINKS=self._least_links, AHEAD=AHEAD)
+        return panel_library("links.c", real, batch, ROW, LINKS=self._least_links, AHEAD=AHEAD, GAP=GAP)
 
     def _run(self, name: str, series: Series, flags: tuple[bool, ...], x: Array, *more: Array) -> None:
         sites = self._sites(series.real)
         window = min(self._rows, (series.terms + 1) * self._structures[series.real].reach)
         ring = 1 << (window - 1).bit_length()
-        if len(self._work) < (size := 4 * (ring + 8) * min(ROW, 8 * x.shape[1])):
-            self._work = aligned((size,), np.uint8)
-        kernel, work = getattr(self._kernels(x, series.real), name), (address(self._work), c_size_t(ring))
-        kernel(sites, series.terms, address(series.table), *work, *flags, *batches(x, *more))
+        work = aligned((4 * (ring + GAP), min(ROW, 8 * x.shape[1])), np.uint8)
+        kernel, terms = getattr(self._kernels(x, series.real), name), (series.terms, address(series.table))
+        kernel(sites, *terms, address(work), c_size_t(ring), *flags, *batches(x, *more))
 
 
 def _structure(links: Links, masses: Array, scale: float, real: type) -> _Sites:

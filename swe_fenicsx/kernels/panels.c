@@ -1,15 +1,9 @@
-/* A panel is SAMPLES columns of a batch, held as `real`: double or float. A batch itself is always double.
+/* A panel is SAMPLES columns of a batch, held as `real`: double or float. A batch itself is always double. Follows registers.c.
  *
  * A `pack` is one register of a panel's row, so the code reads as for one sample. A sample meets the same operations in
  * the same order in any panel.
  */
-#ifdef __AVX512F__
-#define REGISTER 64
-#else
-#define REGISTER 32
-#endif
-
-enum { LANES = SAMPLES * sizeof(real) < REGISTER ? SAMPLES : REGISTER / sizeof(real), packs = SAMPLES / LANES };
+enum { FULL = REGISTER * 8 / sizeof(real), LANES = SAMPLES < FULL ? SAMPLES : FULL, packs = SAMPLES / LANES };
 
 /* `wide` is a pack in double precision. */
 #if SAMPLES == 1
@@ -26,6 +20,16 @@ typedef long long bits __attribute__((vector_size(LANES * 8)));
 #endif
 
 typedef pack row[packs];
+
+/* a b + c. Vectorising a sum of scalars would undo a fused multiply-add that is only implied. */
+#if SAMPLES == 1 && (defined(__FMA__) || defined(__ARM_FEATURE_FMA))
+#define FUSED(a, b, c) (sizeof(real) == 8 ? (real)__builtin_fma(a, b, c) : __builtin_fmaf(a, b, c))
+#else
+#define FUSED(a, b, c) ((a) * (b) + (c))
+#endif
+
+/* Every sum of products starts from this, or the compiler could fuse either of the first two. */
+#define ZERO ((pack){0})
 
 /* Subnormal numbers are flushed to zero, as decaying tails would slow some processors a hundredfold. */
 #ifdef __SSE2__

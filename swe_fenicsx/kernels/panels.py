@@ -19,4 +19,4 @@ def panel_library(file: str, real: type, batch: Array, widest: int, **macros: in
 
 @cache
 def _compiled(file: str, real: type, **macros: int) -> CDLL:
-    return compiled(precision(real) + source("panels.c", file, **macros))
+    return compiled(precision(real) + source("registers.c", "panels.c", file, **macros))

@@ -3,7 +3,7 @@
  * Four matrix products take a panel to the modes and back while it is in the cache.
  */
 #define LINES 3
-#define COLUMNS (REGISTER / 8)
+#define COLUMNS REGISTER
 
 /* out (n x lines) = the transpose of x (lines x n) times the table, whose n rows are padded to a multiple of 8. */
 static void multiply(size_t lines, size_t n, const real *table, row *x, row *out) {
@@ -12,7 +12,7 @@ static void multiply(size_t lines, size_t n, const real *table, row *x, row *out
         pack sums[LINES][COLUMNS] = {0};
         row *line[LINES];
         UNROLLED(r, LINES) line[r] = x + (top + r < lines ? top + r : top) * n;
-        EACH(j, n) UNROLLED(r, LINES) UNROLLED(m, COLUMNS) sums[r][m] += table[j * pitch + left + m] * line[r][j][s];
+        EACH(j, n) UNROLLED(r, LINES) UNROLLED(m, COLUMNS) sums[r][m] = FUSED(table[j * pitch + left + m], line[r][j][s], sums[r][m]);
         UNROLLED(m, COLUMNS) UNROLLED(r, LINES) if (left + m < n && top + r < lines) out[(left + m) * lines + top + r][s] = sums[r][m];
     }
 }

@@ -7,6 +7,7 @@ import numpy as np
 from swe_fenicsx.arrays import Array, Map
 from swe_fenicsx.kernels import diagonal
 from swe_fenicsx.kernels.links import LinkedSites, Series
+from swe_fenicsx.kernels.scaling import scaled
 from swe_fenicsx.operators.approximation import chebyshev_series
 from swe_fenicsx.operators.modal import power_values
 from swe_fenicsx.operators.operators import Operators, SpectralFunction
@@ -26,12 +27,9 @@ class _Lattice:
     name = "lattice"
     eigenvalues = None
 
-    def __init__(self, space: LatticeSpace, highest: float) -> None:
-        self._lattice, self.highest, self._masses = space, highest, space.masses
-        self._sites, self._inverse_masses = (
-            LinkedSites(space.operator, space.masses, highest),
-            1 / space.masses[:, None],
-        )
+    def __init__(self, space: LatticeSpace, sites: LinkedSites) -> None:
+        self._lattice, self._sites, self.highest = space, sites, sites.highest
+        self._masses, self._inverse_masses = space.masses, 1 / space.masses
 
     def inner(self, x: Array, y: Array) -> Array:
         return pairing(x, self._masses[:, None] * y)
@@ -43,7 +41,7 @@ class _Lattice:
         return coefficients
 
     def project(self, load: Array) -> Array:
-        return self._inverse_masses * load
+        return scaled(self._inverse_masses, load)
 
     def restoring(self, u: Array, load: Array | None) -> Array:
         return self._sites.restoring(u, load)
@@ -65,14 +63,14 @@ class OnMesh(_Lattice, SparsePowers):
     def __init__(self, space: LatticeSpace, communicator: Communicator, powers: Sequence[Power]) -> None:
         self._bound(space, communicator, powers, tight_upper_bound)
         self._factorise(communicator)
-        super().__init__(space, self.highest)
+        super().__init__(space, LinkedSites(space.operator, space.masses, self.highest))
 
 
 class OnBox(_Lattice):
     """The modes are sines and cosines, so powers of Λ_h take two transforms."""
 
     def __init__(self, space: BoxLattice) -> None:
-        super().__init__(space, float(space.spectrum.max()))
+        super().__init__(space, space.sites)
         self.space = space
 
     def eigenmodes(self, count: int, communicator: Communicator) -> tuple[Array, Map]:

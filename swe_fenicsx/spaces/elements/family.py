@@ -46,7 +46,7 @@ class ElementFamily(SpaceFamily):
         if self.case.noise.kind == "sine" and not all_fixed(self.case.walls):
             raise InputError(
                 "noise.kind: free and periodic walls cannot take 'sine' noise, whose modes are those of fixed walls. "
-                "Take 'laplacian' noise, which follows the walls"
+                "Take 'laplacian' noise, which follows the walls, with a correlation_length"
             )
 
     def has_coarser(self) -> bool:

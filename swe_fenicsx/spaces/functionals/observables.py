@@ -25,7 +25,7 @@ class Functionals(dict[str, Callable[[Snapshot], Array | None]]):
     def __init__(self, observables: Mapping[str, Observable], space: Space) -> None:
         self._space, self._rules = space, cache(space.quadrature)
         self.unseen: dict[str, float] = {}
-        """For each `max` with a weight in position, the share of the weight's range that the nodes miss, by its key."""
+        """By key, the share of a weight in position that the nodes miss: in a `max`, and in a lattice's `integral`."""
         for name, one in observables.items():
             key = f"observables.{name}"
             if one.point is not None:
@@ -33,6 +33,9 @@ class Functionals(dict[str, Callable[[Snapshot], Array | None]]):
             elif one.integral is not None:
                 arguments = one.integral, f"{key}.integral", self._rules
                 self[name] = space.integral_by_modes(*arguments) or integral(*arguments)
+                if space.nodal_values is not None and one.integral.variables - {"u", "v"}:
+                    weight = Profile(spatial_features(one.integral), f"{key}.integral")
+                    self.unseen[weight.name] = self._missed_by_sum(weight)
             elif one.max is not None:
                 self[name] = self._maximum(one.max, f"{key}.max")
             elif one.function is not None:
@@ -58,7 +61,14 @@ class Functionals(dict[str, Callable[[Snapshot], Array | None]]):
 
         return maximum
 
+    def _missed_by_sum(self, weight: Profile) -> float:
+        """Of the weight's integral."""
+        rule = self._rules(math.inf)
+        true, seen = (rule.weights @ np.abs(x) for x in (fit(rule, weight, EFFORT).values, weight.probe(rule.points)))
+        return float(abs(true - seen) / max(true, seen, 1e-300))
+
     def _missed_by_nodes(self, weight: Profile) -> float:
+        """Of the weight's range."""
         if (pieces := fit(self._rules(math.inf), weight, EFFORT).pieces) is None:
             return 0.0
         seen = weight.probe(self._space.points)

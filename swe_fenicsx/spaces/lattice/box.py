@@ -10,6 +10,7 @@ import scipy.sparse as sp
 
 from swe_fenicsx.arrays import Array, Indices, Map
 from swe_fenicsx.geometry.grid import Grid
+from swe_fenicsx.kernels.links import LinkedSites
 from swe_fenicsx.kernels.loop.spaces import Stencil
 from swe_fenicsx.kernels.separable import Separable
 from swe_fenicsx.problem.boundary import Boundary
@@ -84,16 +85,20 @@ class BoxLattice(LatticeSpace):
         """In the order of `amplitudes`."""
         return np.asarray(reduce(np.add.outer, [axis.eigenvalues for axis in self.axes])).ravel()
 
+    @cached_property
+    def sites(self) -> LinkedSites:
+        return LinkedSites(self.operator, self.masses, float(self.spectrum.max()))
+
     def amplitudes(self, coefficients: Array) -> Array:
         """Along the orthonormal modes."""
-        return transformed(self.axes, np.sqrt(self.masses)[:, None] * coefficients)
+        return transformed(self.axes, self.root_masses[:, None] * coefficients)
 
     def function_of_load(self, values: Array, real: type = np.float64) -> Map:
         """load ↦ g(Λ_h) M⁻¹ load, for the g that has these values on the `spectrum`. It needs only `real`'s digits."""
         if len(self.axes) == 2 and max(axis.sites for axis in self.axes) <= TABULATED:
             across, along = (axis.table / np.sqrt(axis.masses) for axis in self.axes)
             return Separable(across, along, values, real)
-        scaling, factors = self.masses[:, None] ** -0.5, values[:, None]
+        scaling, factors = 1 / self.root_masses[:, None], values[:, None]
 
         def apply(load: Array) -> Array:
             amplitudes = transformed(self.axes, scaling * load)

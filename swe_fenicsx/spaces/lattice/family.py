@@ -2,15 +2,22 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
+from swe_fenicsx.geometry.grid import Grid
 from swe_fenicsx.problem.case import Case
+from swe_fenicsx.problem.walls import Wall
 from swe_fenicsx.spaces.elements.family import ElementFamily
 from swe_fenicsx.spaces.family import Footprint, Resolution
 
 if TYPE_CHECKING:
     from swe_fenicsx.spaces.elements.space import LagrangeSpace
+
+SMALL = 4096
+"""Cells up to which a box is remembered, for scripts that make many short runs on it."""
 
 
 class LatticeFamily(ElementFamily):
@@ -38,14 +45,14 @@ class BoxLatticeFamily(ElementFamily):
         return case.domain.box and uniform and all(wall.where is None for wall in case.walls.values())
 
     def space(self, resolution: Resolution) -> LagrangeSpace:
-        from swe_fenicsx.spaces.lattice.box import BoxLattice
-
         case, speed = self.case, self.case.equation.speed
         assert isinstance(resolution, int) and not callable(speed)
         with self.communicator.together():
             self._require_walls_for_noise()
             domain = case.domain if resolution == case.domain.refine else case.domain.refined(resolution)
-            return BoxLattice(domain.grid, case.walls, speed)
+            grid, plain = domain.grid, not any(wall.value or wall.flux for wall in case.walls.values())
+            build = _remembered if plain and math.prod(grid.cells) <= SMALL else _box
+            return build(grid, tuple(case.walls.items()), speed)
 
     def set_up_work(self, resolution: Resolution) -> float:
         return 1e6 + 2e3 * self.nodes(resolution)
@@ -53,3 +60,16 @@ class BoxLatticeFamily(ElementFamily):
     @staticmethod
     def footprint(case: Case, nodes: float) -> Footprint:
         return Footprint(own=nodes * 400, sample=nodes * 256, further_level=nodes * 64, set_up=nodes * 2000)
+
+
+def _box(grid: Grid, walls: tuple[tuple[str, Wall], ...], speed: float | None) -> LagrangeSpace:
+    from swe_fenicsx.spaces.lattice.box import BoxLattice
+
+    return BoxLattice(grid, dict(walls), speed)
+
+
+@lru_cache(maxsize=8)
+def _remembered(grid: Grid, walls: tuple[tuple[str, Wall], ...], speed: float | None) -> LagrangeSpace:
+    space = _box(grid, walls, speed)
+    space.points.flags.writeable = space.cells.flags.writeable = False  # results hand them to the user
+    return space

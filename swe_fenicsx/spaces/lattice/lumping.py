@@ -20,8 +20,13 @@ from swe_fenicsx.spaces.integration.subdivision import Effort
 
 NEGLIGIBLE = 1e-3
 """The height of a feature that is ignored, as a share of the function's."""
-ROUGH = 0.05
-"""A cell is rough if the polynomial that fits g in it misses a corner by this share of g's bulge nearby."""
+ROUGH, ROUGH_IN_WAVE = 0.05, 0.15
+"""A cell is rough if the polynomial that fits g in it misses a corner by this share of g's *bulge* nearby.
+
+The bulge is the largest distance of g from its interpolant in a cell.
+"""
+WAVE = 0.1
+"""g is a wave, and no peak, if three quarters of the cells have this share of the largest bulge."""
 SHORTEST_WAVE = 0.4
 """For each direction, the share of ∫g² that a wave of two cells' length has in common with its interpolant."""
 
@@ -59,18 +64,19 @@ class Lumping:
         return bool(unseen.max() <= NEGLIGIBLE * np.abs(nodal).max())
 
     def _rough_cells(self, fitted: Fit, nodal: Array) -> Mask:
-        """A wave that fills the domain is not rough, unless it is too short for the lattice."""
+        """Those around a jump or a narrow peak; or all, for a wave that is too short for the lattice."""
         mesh, rule, tiling = self._mesh, self.on_cells, self.on_cells.tiling
         assert tiling is not None
         values, corners = fitted.values.reshape(len(mesh.cells), -1), nodal[mesh.cells]
         interpolant = corners @ _hats(tiling.local).T
         at_corners = tiling.polynomials(np.eye(mesh.dimension + 1, mesh.dimension, -1)) @ tiling.recovery
-        misses = np.abs(values @ at_corners.T - corners).max(axis=1)
-        bulges = self._largest_nearby(np.abs(values - interpolant).max(axis=1))
-        rough = misses > np.maximum(ROUGH * bulges, NEGLIGIBLE * np.abs(values).max())
-        if rough.mean() > 0.5 and fitted.smooth:
-            common, whole = (np.vdot(rule.weights * fitted.values, g) for g in (interpolant, values))
-            return np.full(len(rough), common < SHORTEST_WAVE**mesh.dimension * whole)
+        misses, bulges = (np.abs(gap).max(axis=1) for gap in (values @ at_corners.T - corners, values - interpolant))
+        wave = np.quantile(bulges, 0.25) > WAVE * bulges.max()
+        common, whole = (np.vdot(rule.weights * fitted.values, g) for g in (interpolant, values))
+        if wave and common < SHORTEST_WAVE**mesh.dimension * whole:
+            return np.ones(len(mesh.cells), bool)
+        allowed = (ROUGH_IN_WAVE if wave else ROUGH) * self._largest_nearby(bulges)
+        rough = misses > np.maximum(allowed, NEGLIGIBLE * np.abs(values).max())
         return self._largest_nearby(rough.astype(float)) > 0
 
     def _largest_nearby(self, of_cells: Array) -> Array:

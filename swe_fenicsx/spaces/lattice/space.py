@@ -12,6 +12,7 @@ import scipy.sparse as sp
 from swe_fenicsx.arrays import Array, Map
 from swe_fenicsx.kernels.loop.spaces import LatticePiece, Stencil
 from swe_fenicsx.kernels.nodal_force import NodalForce
+from swe_fenicsx.kernels.scaling import scaled
 from swe_fenicsx.problem.algebra.expression import Expression
 from swe_fenicsx.problem.data import Profile
 from swe_fenicsx.problem.nonlinearity import Nonlinearity
@@ -46,6 +47,10 @@ class LatticeSpace(LagrangeSpace):
         """The diagonal of M."""
         return self._folded(self.nodal_values.weights)
 
+    @cached_property
+    def root_masses(self) -> Array:
+        return np.sqrt(self.masses)
+
     def _folded(self, of_nodes: Array) -> Array:
         """For each unknown, the sum over its nodes."""
         return np.asarray(np.bincount(self._dof_of_node + 1, of_nodes)[1:], float)
@@ -60,10 +65,10 @@ class LatticeSpace(LagrangeSpace):
 
     @property
     def mass_root(self) -> sp.csr_array:
-        return diagonal_matrix(np.sqrt(self.masses))
+        return diagonal_matrix(self.root_masses)
 
     def white_noise(self, normals: Array) -> Array:
-        return np.sqrt(self.masses)[:, None] * normals
+        return scaled(self.root_masses, normals)
 
     def nodal(self, coefficients: Array) -> Array:
         values = coefficients.take(self._dof_of_node, axis=0)
@@ -98,12 +103,12 @@ class LatticeSpace(LagrangeSpace):
 
     def multiplier(self, function: Profile) -> Map:
         rule = self.quadrature(math.inf)
-        return partial(np.multiply, rule.load(fit(rule, function).values[:, None]))
+        return partial(scaled, rule.load(fit(rule, function).values[:, None]).ravel())
 
     def product(self, factor: Expression, key: str) -> Product:
         """Two periodic images take the factor at the first of them."""
         lift = 0.0 if self.lift is None else self.lift.nodal[self._unknown]
-        load = partial(np.multiply, self.masses[:, None])
+        load = partial(scaled, self.masses)
         rule = Quadrature(self.points[self._unknown], self.masses, np.copy, load, lift=lift)
         return Product(factor, key, self, rule, sparse=False)
 
