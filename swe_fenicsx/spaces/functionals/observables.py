@@ -64,8 +64,9 @@ class Functionals(dict[str, Callable[[Snapshot], Array | None]]):
     def _missed_by_sum(self, weight: Profile) -> float:
         """Of the weight's integral."""
         rule = self._rules(math.inf)
-        true, seen = (rule.weights @ np.abs(x) for x in (fit(rule, weight, EFFORT).values, weight.probe(rule.points)))
-        return float(abs(true - seen) / max(true, seen, 1e-300))
+        fitted, nodal = fit(rule, weight, EFFORT).values, weight.probe(rule.points)
+        true, seen = float(rule.weights @ np.abs(fitted)), float(rule.weights @ np.abs(nodal))
+        return abs(true - seen) / max(true, seen, 1e-300)
 
     def _missed_by_nodes(self, weight: Profile) -> float:
         """Of the weight's range."""
