@@ -18,6 +18,8 @@ PARTS = {
     "release": "against_commit",
     "accuracy": "accuracy",
     "own": "own_scheme",
+    "lattice": "lattice",
+    "long": "long_runs",
     "thermal": "thermal",
     "peers": "rivals.compare",
 }

@@ -1,10 +1,11 @@
-"""The time to E u² within 1 %, for the double well f = u³ − u on a ring in a heat bath: `impulse` beside BAOAB.
+"""The time to E u² within 1 %, for the double well f = u³ − u on a ring in a heat bath: `leapfrog` beside Numba.
 
-"Within" means that the bias and twice the sampling error add up to 1 %. Both sides have a bias from the mesh and one
-from the step, of opposite signs, so each is run in three ways, at the quickest of the settings that we tried:
+"Within" means that the bias and twice the sampling error add up to 1 %. Both sides take BAOAB on the same lattice,
+with a bias from the mesh and one from the step, of opposite signs. They are run in three ways, at the quickest of the
+settings that we tried:
 
 plain       The equation as it stands. The two biases are counted by their sizes, so neither hides the other.
-corrected   With the mesh's leading error removed by a known term: O(h) for Fourier modes, O(h²) for the lattice.
+corrected   With the mesh's leading error removed by a known term.
 cancelling  The equation as it stands, with a step whose bias cancels the mesh's. Finding it takes the answer.
 
 A time is the median CPU time of whole warm runs, set-up and burn-in included. Their errors are measured over seeds.
@@ -17,17 +18,15 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
-from scipy.special import polygamma
 
 import swe_fenicsx as swe
 from benchmarks import baoab
 from benchmarks.measure import UNCHECKED, table
 
 LENGTH, TEMPERATURE = 16.0, 0.5
-BURN_IN = 3.0
-"""From a thermal start. The lattice takes one long path, for which the burn-in does not count."""
-READ_EVERY = 0.5
-"""Readings closer than this tell nothing new."""
+DAMPING, BURN_IN = 0.1, 20.0
+PATHS = 8
+"""We split the time among so many paths, which fill a register. Each has its own burn-in."""
 SEEDS, SECONDS = 40, 8.0
 """An entry is run with this many seeds, or until it has taken this long."""
 
@@ -41,36 +40,37 @@ def exact() -> float:
     return float(np.average(u**2 @ states**2, weights=np.exp(-LENGTH * (levels - levels[0]) / TEMPERATURE)))
 
 
-def impulse(seed: int, modes: int, tau: float, end: float, samples: int, batch: int, corrected: bool = False) -> float:
-    left_out = TEMPERATURE * LENGTH / (2 * np.pi**2) * float(polygamma(1, (modes + 1) // 2))
-    tail = left_out if corrected else 0.0
+def leapfrog(seed: int, sites: int, tau: float, end: float, corrected: bool = False) -> float:
+    """`corrected` is as in baoab.py."""
+    steps = round((end / PATHS + BURN_IN) / tau)
+    f, square = ("(u^3 - u)*(1 + c*(3*u^2 - 1))", "u*(u + 2*c*(u^3 - u))") if corrected else ("u^3 - u", "u^2")
     case = swe.Case(
         accuracy=UNCHECKED,
-        domain={"shape": "interval", "size": LENGTH, "cells": modes},
+        domain={"shape": "interval", "size": LENGTH, "cells": sites},
         walls={"all": "periodic"},
-        space={"element": "spectral"},
-        parameters={"tail": tail},
-        equation={"f": "u^3 + 3*tail*u - u", "damping": 0.3, "thermal": {"temperature": TEMPERATURE, "mass": 0.6}},
+        space={"element": "lattice"},
+        parameters={"c": (LENGTH / sites) ** 2 / 12} if corrected else None,
+        equation={"f": f, "u0": "1", "damping": DAMPING},
         noise={"temperature": TEMPERATURE},
-        time={"end": end, "steps": round(end / tau), "scheme": "impulse"},
-        ensemble={"samples": samples, "seed": seed},
-        solver={"batch": batch},
-        observables={"square": {"integral": "u^2"}},
-        output={"frames": 1, "paths": 0, "pictures": False, "every": round(READ_EVERY / tau)},
+        time={"end": steps * tau, "steps": steps, "scheme": "leapfrog"},
+        ensemble={"samples": PATHS, "seed": seed},
+        observables={"square": {"integral": square, "running": "mean", "after": BURN_IN}},
+        output={"frames": 1, "paths": 0, "pictures": False, "every": steps},
     )
-    result = swe.run(case, quiet=True)
-    return float(result.observables["square"].mean[result.t > BURN_IN].mean()) / LENGTH + tail
+    return swe.run(case, quiet=True).summary["observables"]["square"]["mean"] / LENGTH
 
 
-lattice = partial(baoab.mean_square, length=LENGTH, temperature=TEMPERATURE, damping=0.1, corrected=False)
+numba = partial(baoab.mean_square, length=LENGTH, temperature=TEMPERATURE, damping=DAMPING, corrected=False)
 
-ENTRIES: dict[tuple[str, str], partial[float]] = {
-    ("plain", "BAOAB"): partial(lattice, sites=96, tau=0.15, end=15_000),
-    ("plain", "impulse"): partial(impulse, modes=511, tau=0.1, end=123, samples=128, batch=64),
-    ("corrected", "BAOAB"): partial(lattice, sites=16, tau=0.25, end=7_500, corrected=True),
-    ("corrected", "impulse"): partial(impulse, modes=25, tau=0.125, end=14, samples=1000, batch=1000, corrected=True),
-    ("cancelling", "BAOAB"): partial(lattice, sites=40, tau=0.33, end=8_400),
-    ("cancelling", "impulse"): partial(impulse, modes=65, tau=0.4, end=16, samples=640, batch=640),
+WAYS = {
+    "plain": {"sites": 96, "tau": 0.15, "end": 15_000},
+    "corrected": {"sites": 16, "tau": 0.25, "end": 7_500, "corrected": True},
+    "cancelling": {"sites": 40, "tau": 0.33, "end": 8_400},
+}
+ENTRIES = {
+    (way, name): partial(solver, **settings)
+    for way, settings in WAYS.items()
+    for name, solver in (("Numba", numba), ("leapfrog", leapfrog))
 }
 
 
@@ -95,10 +95,10 @@ def main() -> list[dict[str, Any]]:
 
 def _measured(entry: partial[float], answer: float) -> dict[str, Any]:
     settings = entry.keywords
-    entry(0, end=40, **({"samples": 8} if "samples" in settings else {}))  # compiles
+    entry(0)  # compiles
     errors, seconds = _repeated(lambda seed: entry(seed) / answer - 1)
     return {
-        "unknowns": settings.get("modes") or settings["sites"],
+        "unknowns": settings["sites"],
         "tau": settings["tau"],
         "runs": len(errors),
         "error": float(np.mean(errors)),

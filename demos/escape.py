@@ -17,6 +17,11 @@ memory, so the share of the samples that survive falls as exp(−Γt). For T ≪
 The bubble may sit anywhere on the ring, which brings L and the last root. It tips over at the rate κ, and √12 compares
 the ripples on it with those in the well. What the theory leaves out is a factor exp(−cT + O(T²)). We measure Γ at four
 temperatures, and recover E from it.
+
+Then we take the problem of Pîrvu, Shkerin and Sibiryakov, "Thermal false vacuum decay in (1+1)-dimensions: evidence for
+non-equilibrium dynamics" (arXiv:2408.06411): a ring of length 100 at T = 0.1. With little damping, the field does not
+stay in equilibrium while a bubble forms, and the rate falls short of Langer's. We measure it for η from 0.1 to 10, each
+to 5 %. That takes some 3e11 updates of a site, which the lattice and the leapfrog do in a few minutes.
 """
 
 import sys
@@ -35,6 +40,8 @@ FOLDER = Path(sys.argv[1] if len(sys.argv) > 1 else "results/escape")
 L, ETA, K = 10.0, 1.0, 12
 BARRIER = 4 / 3
 WAITS = {5: 100, 6: 150, 7: 250, 8: 400}  # for each 1/T, how long we watch: a colder field takes longer
+LONG, COLD = 100.0, 0.1
+PATIENCE = {0.1: 9_000, 0.3: 6_000, 1.0: 5_000, 3.0: 7_000, 10.0: 18_000}  # for each η, about a lifetime
 
 
 def ring(T, end):
@@ -59,9 +66,28 @@ def ring(T, end):
     )
 
 
-def prefactor(T):
-    kappa = np.sqrt(3 + ETA**2 / 4) - ETA / 2
-    return L * kappa / np.pi * np.sqrt(12 * BARRIER / (2 * np.pi * T))
+def long_ring(eta, end):
+    # The lattice lowers the barrier by 7h²/90, which at h = 1/6 raises the rate by 2 %.
+    cells, tau = 600, 0.125
+    # Damping acts in kicks, so under a steady force V creeps as if η were (2/τ) tanh(ητ/2). We make that the η we want.
+    damping = 2 / tau * np.arctanh(eta * tau / 2)
+    return swe.Case(
+        domain={"shape": "interval", "size": LONG, "cells": cells},
+        walls={"all": "periodic"},
+        space={"element": "lattice"},
+        equation={"f": "u - u^3", "damping": damping, "thermal": {"temperature": COLD, "mass": 1.0}},
+        noise={"temperature": COLD},
+        time={"end": end, "steps": round(end / tau), "scheme": "leapfrog"},
+        ensemble={"samples": 2816, "seed": round(10 * eta)},
+        observables={"escape": {"max": "abs(u)", "running": "first", "above": 3.0, "stop": True, "after": 60.0}},
+        accuracy={"samples": 0},  # the two errors are known, and a few samples could not show them
+        output={"every": 400, "frames": 1, "pictures": False},
+    )
+
+
+def prefactor(T, length=L, eta=ETA):
+    kappa = np.sqrt(3 + eta**2 / 4) - eta / 2
+    return length * kappa / np.pi * np.sqrt(12 * BARRIER / (2 * np.pi * T))
 
 
 def draw_survival(axes, results):
@@ -88,12 +114,26 @@ def draw_rates(axes, rate, low, high, E, c):
     axes.legend(frameon=False, loc="upper right")
 
 
+def draw_damping(axes, rate, low, high):
+    eta = np.geomspace(0.08, 12)
+    axes.plot(eta, prefactor(COLD, LONG, eta) * np.exp(-BARRIER / COLD), "k--", lw=1, label="Langer's rate")
+    axes.errorbar(list(PATIENCE), rate, [rate - low, high - rate], fmt="o", ms=4, capsize=3, label="measured, to 95 %")
+    axes.set(xlabel=r"$\eta$", ylabel=r"$\Gamma$ at $L$ = 100, $T$ = 0.1", xscale="log", ylim=(0, None))
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.ticklabel_format(axis="y", scilimits=(0, 0))
+    axes.legend(frameon=False, loc="upper right")
+
+
+def columns(decays):
+    return (np.array([decay[key] for decay in decays]) for key in ("rate", "low", "high", "passages"))
+
+
 results = [
     swe.run(ring(1 / coldness, end), FOLDER / f"coldness-{coldness}", overwrite=True, quiet=True)
     for coldness, end in WAITS.items()
 ]
 decays = [result.decay["escape"] for result in results]
-rate, low, high, passages = (np.array([decay[key] for decay in decays]) for key in ("rate", "low", "high", "passages"))
+rate, low, high, passages = columns(decays)
 
 # The slope of ln Γ against 1/T is not yet −E, as the prefactor changes too. So we fit ln(A/Γ) = E/T + cT.
 # A rate from n escapes has the relative error 1/√n, which gives each point its weight.
@@ -103,18 +143,34 @@ terms = np.column_stack([weight / T, weight * T])
 (E, c), *_ = np.linalg.lstsq(terms, weight * np.log(prefactor(T) / rate), rcond=None)
 stderr = np.sqrt(np.linalg.inv(terms.T @ terms)[0, 0])
 
+by_damping = [
+    swe.run(long_ring(eta, end), FOLDER / f"damping-{eta:g}", overwrite=True, quiet=True).decay["escape"]
+    for eta, end in PATIENCE.items()
+]
+rates, lows, highs, counts = columns(by_damping)
+langer = prefactor(COLD, LONG, np.array(list(PATIENCE))) * np.exp(-BARRIER / COLD)
+
 if MPI.COMM_WORLD.rank == 0:
     shares = rate / (prefactor(T) * np.exp(-BARRIER / T))
     for coldness, found, count, share in zip(WAITS, rate, passages, shares, strict=True):
         print(f"1/T = {coldness}: Γ = {found:.2e} from {count} escapes, which is {share:.2f} of Langer's rate.")
-    print(f"The barrier is E = {E:.3f} ± {stderr:.3f}, and the bubble's energy {BARRIER:.3f}. See {FOLDER}/escape.png.")
-    figure = Figure((10, 4), layout="constrained")
-    left, right = figure.subplots(1, 2)
+    print(f"The barrier is E = {E:.3f} ± {stderr:.3f}, and the bubble's energy {BARRIER:.3f}.")
+    for eta, found, reach, count, share in zip(
+        PATIENCE, rates, (highs - lows) / 2, counts, rates / langer, strict=True
+    ):
+        print(f"η = {eta:4g}: Γ = {found:.2e} ± {reach / found:.1%} from {count} escapes, or {share:.2f} of Langer's.")
+    print(f"See {FOLDER}/escape.png.")
+    figure = Figure((14, 4), layout="constrained")
+    left, middle, right = figure.subplots(1, 3)
     draw_survival(left, results)
-    draw_rates(right, rate, low, high, E, c)
+    draw_rates(middle, rate, low, high, E, c)
+    draw_damping(right, rates, lows, highs)
     figure.savefig(FOLDER / "escape.png", dpi=110)
 
 # Each survival curve is an exponential: late escapes come at the same rate as early ones...
-assert all(decay["steady"] for decay in decays)
+assert all(decay["steady"] for decay in decays + by_damping)
 # ...and the barrier is the bubble's energy, as far as sampling can tell.
 assert abs(E - BARRIER) < 4 * stderr
+# On the long ring each rate is known to 5 %. Little damping leaves it far below Langer's, and much damping does not.
+assert (highs - lows < 0.1 * rates).all()
+assert (highs / langer)[0] < 0.5 < (lows / langer)[-1]

@@ -61,8 +61,8 @@ class Ours(Contestant):
     def _tables(self) -> dict[str, Any]: ...
 
     def _case(self, samples: int) -> swe.Case:
-        output = {"frames": 1, "paths": 0}
-        tables = {"noise": {"s": S}, "time": self._time, "ensemble": {"samples": samples}, "output": output}
+        output, ensemble = {"frames": 1, "paths": 0}, {"samples": samples, "generator": "philox"}
+        tables = {"noise": {"s": S}, "time": self._time, "ensemble": ensemble, "output": output}
         return swe.Case(**self._tables(), **tables, accuracy=UNCHECKED)
 
     def _level(self, paths: Paths) -> Level:

@@ -26,11 +26,15 @@ PER_KICK = 500
 """A case is compiled from this many kicks × (samples × unknowns + PER_KICK) on. A smaller one gains nothing."""
 
 
-def is_compiled(level: Level) -> bool:
+def _is_worthwhile(level: Level) -> bool:
     """Whether the case has the size for it. That depends on no rank, batch or timing, so nor do its last digits."""
     case = level.model.case
     work = level.steps * len(level.stages) * (case.ensemble.samples * level.model.space.dofs + PER_KICK)
     return work >= WORTHWHILE and not case.output.dataset
+
+
+def runs_compiled(level: Level) -> bool:
+    return _is_worthwhile(level) and CompiledLevel.of(level, with_rows=False) is not None
 
 
 class Stretches:
@@ -38,7 +42,7 @@ class Stretches:
     def of(cls, levels: Sequence[Level], noise: SharedNoise, with_rows: bool) -> Stretches | None:
         """None unless the compiled loop can take all the levels."""
         compiled = []
-        for level in levels if is_compiled(levels[0]) else ():
+        for level in levels if _is_worthwhile(levels[0]) else ():
             if (one := CompiledLevel.of(level, with_rows)) is None:
                 return None
             compiled.append(one)

@@ -13,6 +13,7 @@ from swe_fenicsx.operators import choice
 from swe_fenicsx.problem.case import has_randomness, sine_mode_count
 from swe_fenicsx.problem.sections import is_random
 from swe_fenicsx.sampling.paths import columns_for
+from swe_fenicsx.sampling.stretches import runs_compiled
 from swe_fenicsx.spaces.eigen.spectrum import rough_highest
 from swe_fenicsx.spaces.family import SpaceFamily
 from swe_fenicsx.studies.accuracy.comparison import MOST_TIMES
@@ -35,6 +36,10 @@ _NEWTON, _STALLS = 12, 1.6
 """How many times as long a substep takes from this τ²|f′| on."""
 _SINE_MODE, _TRANSCENDENTAL = 15, 80
 """A mode of `sine` noise, and what an f that is no polynomial adds for each unknown."""
+_COMPILED, _LEAPFROG, _COMPILED_NODE = 0.25, 1.0, 0.15
+"""In the compiled loop: the share of a substep's work that is left, a site of the leapfrog, and a node's reading."""
+_SHARED_NOISE = 18
+"""An unknown's noise on one level of the repeats."""
 _RANDOM_DATA, _RANDOM_NODE = 1e5, 300
 
 
@@ -46,6 +51,7 @@ class CostModel:
         fits = {refine: choice.fits_eigenbasis(self._dofs(LevelSize(refine, 0))) for refine in (-1, 1)}
         self._fits_eigenbasis = {k: all(spaces.communicator.comm.allgather(mine)) for k, mine in fits.items()}
         self._stiffness = spaces.communicator.from_root(lambda: stiffness(run.model))
+        self._compiled = spaces.communicator.from_root(lambda: runs_compiled(run))
         small = spaces.spectral and run.model.space.dofs <= SMALL
         self.alone = 0 if small else ALONE
         """More samples than this are padded to whole panels."""
@@ -62,7 +68,7 @@ class CostModel:
         """Of one round, without the set-up."""
         readings = min(MOST_TIMES, self._run.steps) * (1 + len(self._case.observables))
         return sum(
-            self._stepping(size, samples) + readings * (_READING + samples * _NODE * self._dofs(size))
+            self._stepping(size, samples, repeats=True) + readings * (_READING + samples * _NODE * self._dofs(size))
             for size in self.simulated(plan)
         )
 
@@ -72,7 +78,7 @@ class CostModel:
 
     def back_end(self, size: LevelSize, samples: int) -> str:
         """The run's own on its own space. Elsewhere the cheaper one, unless the user has ruled out an eigenbasis."""
-        if size.refine == 0 or self._spaces.spectral:
+        if size.refine == 0 or self._run.model.operators.name in ("spectral", "lattice"):
             return self._run.model.operators.name
         dofs, substeps = self._dofs(size), size.steps * self._case.time.stages * samples
         if self._case.solver.operators == "chebyshev" or not self._fits_eigenbasis[size.refine]:
@@ -86,20 +92,27 @@ class CostModel:
         space = self._spaces.set_up_work(self._case.domain.refine + size.refine)
         return space + choice.set_up_work(self.back_end(size, samples), self._dofs(size))
 
-    def _stepping(self, size: LevelSize, samples: int) -> float:
+    def _stepping(self, size: LevelSize, samples: int, repeats: bool = False) -> float:
+        """The noise of `repeats` is made for several levels, outside the compiled loop."""
         case, name, dofs = self._case, self.back_end(size, samples), self._dofs(size)
-        batches = math.ceil(samples / choice.batch_size(name, round(dofs)))
+        batches = 0 if self._compiled else math.ceil(samples / choice.batch_size(name, round(dofs)))
         columns = samples if samples > LANES else max(LANES / 2, len(columns_for(range(samples), self.alone)))
         method, f = self._run.method, case.equation.nonlinearity
         explicit = not (method.exact_energy or method.rational) or f.f.is_zero
         python = (_EXPLICIT if explicit else _IMPLICIT) + _SERIES * (name == "chebyshev")
         extra = _SINE_MODE * sine_mode_count(case) + _TRANSCENDENTAL * dofs * (f.polynomial is None)
-        substep = batches * python + columns * (self._substep(name, size) + extra)
+        own, node = self._substep(name, size) + extra, float(_NODE)
+        if self._compiled:
+            own, node = _LEAPFROG * dofs + _COMPILED * extra if method.kicks_midway else _COMPILED * own, _COMPILED_NODE
+            own += _SHARED_NOISE * dofs * (repeats and case.noise.active)
+        substep = batches * python + columns * own
         if not explicit:  # Newton's method takes over where the fixed-point iteration stalls
             tau = case.time.end / (size.steps * case.time.stages)
-            substep *= 1 + _NEWTON * min(1, tau**2 * self._stiffness / _STALLS) ** 2
+            stalled = min(1, tau**2 * self._stiffness / _STALLS) ** 2
+            substep *= 1 + _NEWTON * stalled / (_COMPILED if self._compiled else 1)
+            substep += self._compiled * _NEWTON * stalled**2 * _IMPLICIT
         running = sum(bool(one.running) or one.after is not None for one in case.observables.values())
-        step = case.time.stages * substep + running * (batches * _READING + columns * _NODE * dofs)
+        step = case.time.stages * substep + running * (batches * _READING + columns * node * dofs)
         random_data = is_random(case.equation.u0) + is_random(case.equation.v0)
         return size.steps * step + samples * random_data * (_RANDOM_DATA + _RANDOM_NODE * dofs)
 
