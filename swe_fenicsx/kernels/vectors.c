@@ -52,6 +52,11 @@ INLINE pack widened(half_floats x) { return __builtin_convertvector(x, pack); }
 #endif
 
 INLINE pack filled(double x) { return x - (pack){0}; }
+/* The values of the sites in pack k of a field that has `width` samples side by side: 1 or PACK. */
+INLINE pack of_sites(const double *values, size_t k, int width) {
+    if (width == 1) return ((const pack *)values)[k];
+    return filled(values[k]);
+}
 INLINE floats filled_floats(float x) { return x - (floats){0}; }
 INLINE pack chosen(mask test, pack then, pack otherwise) { return (pack)((test & (mask)then) | (~test & (mask)otherwise)); }
 INLINE pack sizes(pack x) { return (pack)((mask)x & INT64_MAX); }

@@ -231,4 +231,4 @@ def test_a_chaotic_run_that_is_interrupted_resumes_on_other_ranks_to_the_same_di
     assert done.returncode == 0, done.stderr
     resumed = swe.load(tmp_path / "out")
     np.testing.assert_equal(resumed.fields["u_path2"], whole.fields["u_path2"])
-    assert resumed.summary["observables"]["late"] == pytest.approx(whole.summary["observables"]["late"], rel=1e-12)
+    np.testing.assert_allclose(resumed.interval("late"), whole.interval("late"), rtol=1e-12)

@@ -34,7 +34,7 @@ static mask solve(group *g, workspace *w, const stage *s, pack scale) {
 }
 
 /* A step starts from G = 0, so that it does not depend on where a run was interrupted. */
-static mask take_step(group *g, workspace *w, energy *e, balance *b) {
+static mask take_step(group *g, workspace *w, int reads_v, energy *e, balance *b) {
     const job *const j = g->job;
     mask stalled = {0};
     memset(w->used, 0, g->shape.packs * sizeof(pack));

@@ -5,8 +5,8 @@
  */
 enum { U, V, WEIGHTS, LIFT, X, Y };
 
-pack reduced(const double *restrict p, size_t packs, pack *const *fields) {
-    const pack *const u = fields[U], *const v = fields[V], *const weights = fields[WEIGHTS];
+INLINE pack reduced(const double *restrict p, size_t packs, pack *const *fields, int width) {
+    const pack *const u = fields[U], *const v = fields[V];
     const pack *const lift = fields[LIFT], *const x = fields[X], *const y = fields[Y];
     pack total[4];
     UNROLLED(k, 4) total[k] = filled(MAXIMUM ? -INFINITY : 0);
@@ -15,10 +15,14 @@ pack reduced(const double *restrict p, size_t packs, pack *const *fields) {
         const size_t i = at + k;
         pack value;
         SIMD(s, PACK) ((double *)&value)[s] = FORMULA((LIFTED ? u[i][s] + lift[i][s] : u[i][s]), v[i][s], x[i][s], y[i][s]);
-        const mask counts = weights[i] != 0;
+        const pack weight = of_sites((const double *)fields[WEIGHTS], i, width);
+        const mask counts = weight != 0;
         if (MAXIMUM) total[k] = chosen(counts & (value > total[k]), value, total[k]), undefined = chosen(counts & (value != value), value, undefined);
-        else total[k] = chosen(counts, total[k] + weights[i] * value, total[k]);
+        else total[k] = chosen(counts, total[k] + weight * value, total[k]);
     }
     if (MAXIMUM) return larger(larger(total[0], total[1]), larger(total[2], total[3])) + undefined;
     return (total[0] + total[1]) + (total[2] + total[3]);
 }
+
+pack by_sites(const double *restrict p, size_t packs, pack *const *fields) { return reduced(p, packs, fields, 1); }
+pack by_samples(const double *restrict p, size_t packs, pack *const *fields) { return reduced(p, packs, fields, PACK); }

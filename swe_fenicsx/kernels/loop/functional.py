@@ -32,12 +32,13 @@ class Pointwise:
         code, variables = Code(), self.formula.variables
         macros = {"FORMULA(u, v, x, y)": code.formula(self.formula), "LIFTED": int(self.lift is not None)}
         library = compiled(code.source("vectors.c", "loop/functional.c", MAXIMUM=int(self.maximum), **macros))
-        one = Observable(kernel=ctypes.cast(library.reduced, ctypes.c_void_p), p=code.numbers(), period=period)
+        kernels = {name: ctypes.cast(getattr(library, name), ctypes.c_void_p) for name in ("by_sites", "by_samples")}
+        one = Observable(**kernels, p=code.numbers(), period=period, reads_u="u" in variables, reads_v="v" in variables)
         one.set(weights=np.ascontiguousarray(self.weights), points=len(self.weights), lift=self.lift)
         one.set(is_maximum=self.maximum, constant=self.constant, stop=math.inf if stop is None else stop)
         if self.table is not None:
             table = np.ascontiguousarray(np.pad(self.table, ((0, -len(self.table) % 4), (0, 0))))
-            one.set(table=table, reads_u="u" in variables, reads_v="v" in variables)
+            one.set(table=table)
         if self.points is not None:
             one.set(**{name: self.points[:, k].copy() for k, name in enumerate("xy") if name in variables})
         return one

@@ -1,5 +1,5 @@
-/* The step of schemes/impulse.py. Follows the piece of a space. It returns the samples that cannot take it. */
-static mask take_step(group *g, workspace *w, energy *e, balance *b) {
+/* The step of schemes/impulse.py. Follows the piece of a space. */
+static mask take_step(group *g, workspace *w, int reads_v, energy *e, balance *b) {
     const job *const j = g->job;
     for (const stage *s = j->stages; s < j->stages + j->stage_count; s++, g->kick++) {
         follow_drives(g);

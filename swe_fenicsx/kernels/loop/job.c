@@ -12,7 +12,7 @@
 
 /* An observable: the weighted sum, or the largest value, of a formula at some points. See functional.c. */
 typedef struct {
-    pack (*kernel)(const double *p, size_t packs, pack *const *fields);
+    pack (*kernels[2])(const double *p, size_t packs, pack *const *fields); /* for a WIDTH of 1, and of PACK */
     const double *p, *weights, *lift, *x, *y;
     const double *table; /* (points x unknowns), or NULL if the points are the unknowns */
     size_t points, reads_u, reads_v, is_maximum, period;
@@ -96,6 +96,13 @@ APART pack *laid_out(layout shape, const double *values, pack *field) {
 
 SELDOM pack *field_of(arena *a, layout shape, const double *values) {
     return values ? laid_out(shape, values, allocated(a, shape.packs)) : NULL;
+}
+
+/* The same for `of_sites`, which needs no copy for each sample. */
+SELDOM double *site_values(arena *a, layout shape, const double *values) {
+    double *const out = (double *)allocated(a, shape.packs / WIDTH + 1);
+    if (out) EACH_UNKNOWN(shape, i, at) out[at / WIDTH] = values[i];
+    return out;
 }
 
 /* A sum over packs becomes the sum over each sample's unknowns. */

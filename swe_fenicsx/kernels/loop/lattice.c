@@ -13,9 +13,9 @@ typedef struct {
 } lattice;
 
 /* A property of the sites. If all lines are alike, only the first is read, and stays in the cache. */
-typedef struct { const pack *first; size_t pitch; } property;
+typedef struct { const double *first; size_t pitch; } property;
 
-typedef struct { property mass, deviations; pack *acceleration, *lift, *x, *y, *zeros, *forces, *potentials; mask tail; } workspace;
+typedef struct { property mass, deviations; pack *lift, *x, *y, *zeros, *forces, *potentials; mask tail; int ahead; } workspace;
 
 #define SITES(j) ((const lattice *)(j)->space)
 #define OF_LINE(sites, line) ((sites).first + (line) * (sites).pitch)
@@ -24,12 +24,13 @@ static layout layout_for(const job *j) { return layout_of(SITES(j)->lines, SITES
 
 SELDOM property property_of(arena *a, layout shape, const double *values) {
     const int alike = !memcmp(values, values + shape.length, (shape.lines - 1) * shape.length * sizeof(double));
-    return (property){field_of(a, alike ? layout_of(1, shape.length) : shape, values) + 1, alike ? 0 : shape.pitch};
+    const double *const first = site_values(a, alike ? layout_of(1, shape.length) : shape, values) + PACK / WIDTH;
+    return (property){first, alike ? 0 : shape.pitch * PACK / WIDTH};
 }
 
 SELDOM workspace workspace_for(const job *j, layout shape, arena *a) {
     const lattice *const sites = SITES(j);
-    workspace w = {property_of(a, shape, sites->mass), property_of(a, shape, j->stages->deviations), allocated(a, shape.packs)};
+    workspace w = {property_of(a, shape, sites->mass), property_of(a, shape, j->stages->deviations)};
     w.lift = field_of(a, shape, sites->lift), w.x = field_of(a, shape, sites->x), w.y = field_of(a, shape, sites->y);
     w.zeros = allocated(a, shape.across), w.forces = allocated(a, shape.across), w.potentials = allocated(a, shape.across);
     w.tail = LANEWISE(mask, -((shape.across - 1) * PACK + l < shape.length * WIDTH)); /* where a line's last pack has sites */

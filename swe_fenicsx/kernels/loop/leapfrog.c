@@ -1,37 +1,38 @@
 /* The step of schemes/leapfrog.py. Follows lattice.c.
  *
- * A line is *opened* by the step's first four parts, and *closed* by its last half force. It is closed as soon as its
- * neighbours are open, while they are in the cache. DRIVEN is 1 with a drive, and a noise factor defines FACTOR(u, x, y).
+ * A line *drifts*, with the kick midway, and is *forced* as soon as its neighbours have drifted, while they are in the
+ * cache. That pass also gives V the half force with which the next step begins, so V is then *ahead*. Where V is to be
+ * read it does not, and a pass of its own follows. DRIVEN is 1 with a drive; a noise factor defines FACTOR(u, x, y).
  */
 #define NORMALS_AHEAD 512
 
-typedef struct { pack before, after, work, expected; } opened;
+typedef struct { pack before, after, work, expected; } kicked;
 
 /* With UNIFORM, all sites have the same mass, and it multiplies the sums and not their terms. */
-INLINE pack weighted(const pack *mass, size_t k, pack x) {
-    if (!UNIFORM) x *= mass[k];
+INLINE pack weighted(const double *mass, size_t k, pack x) {
+    if (!UNIFORM) x *= of_sites(mass, k, WIDTH);
     return x;
 }
 
 INLINE double unit_of_sums(const group *g) { return UNIFORM ? SITES(g->job)->mass[0] : 1; }
 
-/* What is no site has V = 0, no acceleration and no noise, so it stays as it is and adds nothing. */
-INLINE void open_line(const group *g, const workspace *w, size_t line, const double *normals, opened *sums) {
+/* The packs of a line from `first` up to `end`. What is no site has V = 0 and no noise, so it stays and adds nothing. */
+INLINE void drift(const group *g, const workspace *w, size_t line, size_t first, size_t end, const double *normals, kicked *sums) {
     const stage *const s = g->job->stages;
-    const double *const p = g->job->p;
-    const size_t start = 1 + line * g->shape.pitch, across = g->shape.across;
+    const double *const p = g->job->p, *const mass = OF_LINE(w->mass, line), *const deviations = OF_LINE(w->deviations, line);
+    const size_t start = 1 + line * g->shape.pitch;
     pack *restrict const u = g->u + start, *restrict const v = g->v + start;
-    const pack *const acceleration = w->acceleration + start, *const mass = OF_LINE(w->mass, line);
-    const pack *const deviations = OF_LINE(w->deviations, line), *const z = (const pack *)normals, *const push = g->in_flow + start;
+    const pack *const z = (const pack *)normals, *const push = g->in_flow + start;
     const pack half = filled(s->kick_time / 2), decay = filled(s->decay);
-    EACH(k, across) {
-        const pack before = fused(half, plus_if(DRIVEN, acceleration[k], push + k), v[k]), middle = fused(half, before, u[k]);
-        pack noise = deviations[k] * z[k];
+    for (size_t k = first; k < end; k++) {
+        pack before = v[k], noise = of_sites(deviations, k, WIDTH) * z[k - first];
+        if (DRIVEN) before = fused(half, push[k], before);
+        const pack middle = fused(half, before, u[k]);
 #ifdef FACTOR
         const pack value = plus_if(LIFTED, middle, w->lift + start + k);
         pack factor;
         SIMD(l, PACK) ((double *)&factor)[l] = FACTOR(value[l], w->x[start + k][l], w->y[start + k][l]);
-        noise = chosen(mass[k] > 0, factor * noise, (pack){0});
+        noise = chosen(of_sites(mass, k, WIDTH) > 0, factor * noise, (pack){0});
         sums->expected += weighted(mass, k, noise) * noise;
 #endif
         const pack after = fused(decay, before, noise);
@@ -39,29 +40,29 @@ INLINE void open_line(const group *g, const workspace *w, size_t line, const dou
         if (DRIVEN) sums->work += weighted(mass, k, push[k]) * (before + after);
         u[k] = fused(half, after, middle), v[k] = after;
     }
-    if (STENCIL) set_ghosts(SITES(g->job), u);
+    if (STENCIL && end == g->shape.across) set_ghosts(SITES(g->job), u);
 }
 
-/* With `half` = 0 it only finds the acceleration and the energy. The sums are of twice the first two energies. */
-INLINE void close_line(const group *g, const workspace *w, size_t line, pack half, energy *sums) {
+/* V gets the force and the drive for the time `behind`, and then the force alone for the time `ahead`.
+ * The sums are taken between the two. They are of twice the first two energies. */
+INLINE void apply_force(const group *g, const workspace *w, size_t line, pack behind, pack ahead, energy *sums) {
     const lattice sites = *SITES(g->job);
-    const double *const p = g->job->p;
-    const size_t start = 1 + line * g->shape.pitch, across = g->shape.across, whole = sites.length * WIDTH / PACK;
-    const pack *const u = g->u + start, *const mass = OF_LINE(w->mass, line), *const lift = w->lift + start;
+    const double *const p = g->job->p, *const mass = OF_LINE(w->mass, line);
+    const size_t start = 1 + line * g->shape.pitch, whole = sites.length * WIDTH / PACK;
+    const pack *const u = g->u + start, *const lift = w->lift + start, *const push = g->in_flow + start;
     const pack *const below = neighbouring_line(g, w, line, -1), *const above = neighbouring_line(g, w, line, 1);
-    pack *restrict const v = g->v + start, *restrict const acceleration = w->acceleration + start;
-    const pack *const push = g->in_flow + start;
-    PREPARE_FORCE(p, w, u, lift, across);
-#define CLOSE(k, at_sites) { \
+    pack *restrict const v = g->v + start;
+    PREPARE_FORCE(p, w, u, lift, g->shape.across);
+#define IN_PACK(k, at_sites) { \
         const pack here = u[k], value = plus_if(LIFTED, here, lift + k), elastic = at_sites(laplacian(&sites, u, below, above, k)); \
         const pack pull = at_sites(elastic - FORCE_AT(w, k, value)), potential = at_sites(POTENTIAL_AT(w, k, value)); \
-        const pack speed = fused(half, plus_if(DRIVEN, pull, push + k), v[k]); \
+        const pack speed = fused(behind, plus_if(DRIVEN, pull, push + k), v[k]); \
         sums->elastic -= weighted(mass, k, here) * elastic, sums->kinetic += weighted(mass, k, speed) * speed; \
         sums->potential += weighted(mass, k, potential); \
-        acceleration[k] = pull, v[k] = speed; }
+        v[k] = fused(ahead, pull, speed); }
 #define IN_TAIL(x) chosen(w->tail, x, (pack){0})
-    EACH(k, whole) CLOSE(k, )
-    if (WIDTH == 1 && whole < across) CLOSE(whole, IN_TAIL)
+    EACH(k, whole) IN_PACK(k, )
+    if (WIDTH == 1 && whole < g->shape.across) IN_PACK(whole, IN_TAIL)
 }
 
 INLINE energy energy_from(const group *g, energy sums) {
@@ -69,34 +70,51 @@ INLINE energy energy_from(const group *g, energy sums) {
     return (energy){unit / 2 * per_sample(sums.elastic), unit / 2 * per_sample(sums.kinetic), unit * per_sample(sums.potential) + g->job->offset};
 }
 
-APART energy begin(const group *g, workspace *w) {
+/* Returns the energy that V had before. */
+APART energy move_ahead(const group *g, const workspace *w, pack time) {
     energy sums = {{0}};
-    if (STENCIL) EACH(line, g->shape.lines) set_ghosts(SITES(g->job), LINE(g->u, g->shape, line));
-    EACH(line, g->shape.lines) close_line(g, w, line, (pack){0}, &sums);
+    EACH(line, g->shape.lines) apply_force(g, w, line, (pack){0}, time, &sums);
     return energy_from(g, sums);
 }
 
-INLINE mask take_step(group *g, workspace *w, energy *e, balance *b) {
-    const size_t lines = STENCIL == 2 ? g->shape.lines : 1, length = g->shape.length;
-    const size_t ahead = STENCIL == 2 && length * WIDTH < NORMALS_AHEAD ? NORMALS_AHEAD / (length * WIDTH) : 1;
-    const pack half = filled(g->job->stages->kick_time / 2);
-    opened first = {{0}};
+static energy begin(const group *g, workspace *w) {
+    if (STENCIL) EACH(line, g->shape.lines) set_ghosts(SITES(g->job), LINE(g->u, g->shape, line));
+    w->ahead = 0;
+    return move_ahead(g, w, (pack){0});
+}
+
+/* For samples that have ended unforeseen. */
+static void settle(const group *g, workspace *w, mask lanes) {
+    if (w->ahead) move_ahead(g, w, chosen(lanes, filled(-g->job->stages->kick_time / 2), (pack){0}));
+}
+
+INLINE mask take_step(group *g, workspace *w, int reads_v, energy *e, balance *b) {
+    const size_t lines = STENCIL == 2 ? g->shape.lines : 1, length = g->shape.length, across = g->shape.across;
+    const size_t together = STENCIL == 2 && length * WIDTH < NORMALS_AHEAD ? NORMALS_AHEAD / (length * WIDTH) : 1;
+    const double half = g->job->stages->kick_time / 2, unit = unit_of_sums(g);
+    kicked kick = {{0}};
     energy sums = {{0}};
+    if (!w->ahead) move_ahead(g, w, filled(half));
     follow_drives(g);
     for (size_t line = 0; line < lines;) {
-        const size_t count = lines - line < ahead ? lines - line : ahead, from = line > 2 ? line - 1 : 1;
-        const double *const normals = normals_of(g, line * length, count * length);
-        EACH(k, count) open_line(g, w, line + k, normals + k * length * WIDTH, &first);
+        const size_t count = lines - line < together ? lines - line : together, from = line > 2 ? line - 1 : 1;
+        /* The normals come for some short lines at a time, or for a part of a long one. */
+        for (size_t first = 0, end; first < across; first = end) {
+            end = first + NORMALS_AHEAD / PACK < across ? first + NORMALS_AHEAD / PACK : across;
+            const size_t site = first * PACK / WIDTH, sites = (end < across ? end * PACK / WIDTH : count * length) - site;
+            const double *const normals = normals_of(g, line * length + site, sites);
+            EACH(k, count) drift(g, w, line + k, first, end, normals + k * length * WIDTH, &kick);
+        }
         line += count;
         /* The first line may need the last, and so it comes after that. */
-        for (size_t k = from; k < (line < lines ? line - 1 : lines + 1); k++) close_line(g, w, k < lines ? k : 0, half, &sums);
+        for (size_t k = from; k < (line < lines ? line - 1 : lines + 1); k++)
+            apply_force(g, w, k < lines ? k : 0, filled(half), filled(reads_v ? 0 : half), &sums);
     }
-    const double unit = unit_of_sums(g);
-    book_kick(g->job->stages, unit * first.before, unit * first.after, b);
-    if (DRIVEN) b->work += unit * half * per_sample(first.work);
+    book_kick(g->job->stages, unit * kick.before, unit * kick.after, b);
+    if (DRIVEN) b->work += unit * half * per_sample(kick.work);
 #ifdef FACTOR
-    b->expected += unit / 2 * per_sample(first.expected);
+    b->expected += unit / 2 * per_sample(kick.expected);
 #endif
-    *e = energy_from(g, sums), g->kick++;
+    *e = energy_from(g, sums), g->kick++, w->ahead = !reads_v;
     return (mask){0};
 }

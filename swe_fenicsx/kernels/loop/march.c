@@ -1,5 +1,8 @@
 /* Takes samples through many steps, and records what the observers need. Follows the piece of a scheme.
  *
+ * The pieces give `begin`, which returns the energy, and `take_step`, which returns the samples that cannot take it.
+ * Unless that is told that V will be read, V is right only after `settle`.
+ *
  * What has a period is recorded at its multiples and at the stretch's last step, each time in the next *slot*.
  */
 
@@ -8,7 +11,7 @@ typedef struct { pack *fields[6]; size_t packs, slot, due; pack value; } reading
 
 SELDOM reading reading_for(const observable *o, layout unknowns, arena *a) {
     const layout shape = o->table ? layout_of(1, o->points) : unknowns;
-    reading r = {{NULL, NULL, field_of(a, shape, o->weights), field_of(a, shape, o->lift)}, shape.packs};
+    reading r = {{NULL, NULL, (pack *)site_values(a, shape, o->weights), field_of(a, shape, o->lift)}, shape.packs};
     r.fields[4] = field_of(a, shape, o->x), r.fields[5] = field_of(a, shape, o->y);
     if (o->table) r.fields[0] = allocated(a, shape.packs + 4), r.fields[1] = allocated(a, shape.packs + 4);
     return r;
@@ -27,7 +30,7 @@ INLINE void read_value(const group *g, const observable *o, reading *r) {
     if (!o->table) r->fields[0] = g->u, r->fields[1] = g->v;
     if (o->table && o->reads_u) interpolate(o, g->job->unknowns, g->u, r->fields[0]);
     if (o->table && o->reads_v) interpolate(o, g->job->unknowns, g->v, r->fields[1]);
-    pack x = o->kernel(o->p, r->packs, r->fields);
+    pack x = o->kernels[WIDTH > 1](o->p, r->packs, r->fields);
     if (o->is_maximum && WIDTH == 1) ACROSS_LANES(x, larger(x, other) + chosen(other != other, other, (pack){0}))
     if (o->is_maximum) r->value = larger(x, filled(o->constant));
     else r->value = per_sample(x) + o->constant;
@@ -66,10 +69,11 @@ APART void record_state(const group *g, mask lanes, size_t slot) {
                      due = due_after(j, due, period), slot++)
 
 /* These samples take no step after this one. Their state is handed back, and stands in all later slots. */
-SELDOM void retire(group *g, mask lanes, size_t step, reading *readings, energy e, balance b, pack defect) {
+SELDOM void retire(group *g, workspace *w, mask lanes, size_t step, reading *readings, energy e, balance b, pack defect) {
     const job *const j = g->job;
     const pack sums[] = {b.work, b.kicks, b.heat, b.expected, e.elastic, e.kinetic, e.potential, defect};
     EACH(k, BALANCE + 4) to_batch(g, lanes, sums[k], j->sums + k * j->width);
+    settle(g, w, lanes);
     store(g, lanes, g->u, j->u, j->width), store(g, lanes, g->v, j->v, j->width);
     g->moving &= ~lanes;
     if (step == j->end) return;
@@ -108,7 +112,7 @@ APART size_t march_group(group *g, workspace *w, reading *readings, size_t end) 
     energy e = begin(g, w);
     pack defect = {0};
     const mask stopped = g->moving & LANEWISE(mask, -(j->stopped_at[g->column[l % WIDTH]] >= 0));
-    if (any(stopped)) retire(g, stopped, j->start, readings, e, b, defect);
+    if (any(stopped)) retire(g, w, stopped, j->start, readings, e, b, defect);
     size_t row_due = due_after(j, j->start, j->row_period), row_slot = slot_of(j, j->start + 1, j->row_period);
     size_t state_due = due_after(j, j->start, j->state_period), step = j->start;
     EACH(k, j->observable_count) {
@@ -118,8 +122,10 @@ APART size_t march_group(group *g, workspace *w, reading *readings, size_t end) 
     for (int moves = any(g->moving); moves && step < end;) {
         const energy before = e;
         balance booked = {{0}};
-        mask trouble = take_step(g, w, &e, &booked), passed = {0};
         step++;
+        int reads_v = step == end || step == state_due;
+        EACH(k, j->observable_count) reads_v |= j->observables[k].reads_v && step == readings[k].due;
+        mask trouble = take_step(g, w, reads_v, &e, &booked), passed = {0};
         const pack scale = larger(scale_of(before), scale_of(e)) + booked.heat;
         const pack missed = sizes(total_of(e) - net_of(booked) - total_of(before)) / larger(scale, filled(1e-300));
         trouble |= ~(missed < INFINITY);
@@ -138,10 +144,10 @@ APART size_t march_group(group *g, workspace *w, reading *readings, size_t end) 
         if (WIDTH == 1 ? !ended[0] : !any(ended)) continue;
         EACH(s, WIDTH) if (ended[s]) (trouble[s] ? j->trouble : j->stopped_at)[g->column[s]] = step;
         if (any(ended & trouble) && j->end - j->start > 1) return step - 1;
-        retire(g, ended, step, readings, e, b, defect);
+        retire(g, w, ended, step, readings, e, b, defect);
         moves = any(g->moving);
     }
-    if (any(g->moving)) retire(g, g->moving, j->end, readings, e, b, defect);
+    if (any(g->moving)) retire(g, w, g->moving, j->end, readings, e, b, defect);
     return end;
 }
 

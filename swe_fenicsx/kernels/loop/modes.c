@@ -66,6 +66,8 @@ static energy begin(const group *g, workspace *w) {
     return energy_of(g, w);
 }
 
+static void settle(const group *g, workspace *w, mask lanes) {}
+
 /* Each mode turns about its rest point under the force G, which is `force` less the drive: schemes/rotation.py. */
 INLINE void rotate(const group *g, const stage *s, const pack *force, pack *new_u, pack *new_v) {
     const pack *const pushed = g->in_flow;

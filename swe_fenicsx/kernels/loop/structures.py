@@ -38,7 +38,7 @@ def array_of[S: Structure](kind: type[S], items: list[S]) -> ctypes.Array[S]:
 
 class Observable(Structure):
     _fields_ = members(
-        (c_void_p, "kernel p weights lift x y table"),
+        (c_void_p, "by_sites by_samples p weights lift x y table"),
         (c_size_t, "points reads_u reads_v is_maximum period"),
         (c_double, "constant stop"),
         (c_void_p, "values"),
