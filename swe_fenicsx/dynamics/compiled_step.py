@@ -9,7 +9,7 @@ from functools import reduce
 import numpy as np
 
 from swe_fenicsx.arrays import Array
-from swe_fenicsx.dynamics.level import Level
+from swe_fenicsx.dynamics.level import Level, Model
 from swe_fenicsx.dynamics.terms.term import Drive, KickTerm
 from swe_fenicsx.kernels.force import force_code
 from swe_fenicsx.kernels.loop.spaces import SpacePiece
@@ -27,16 +27,17 @@ class CompiledStep:
         in_coefficients = model.operators.eigenvalues is None or model.space.eigenvalues is not None
         if scheme is None or model.case.solver.petsc_options or not in_coefficients:
             return None
-        if (space := model.force.loop_piece(model.space.eigenvalues)) is None or scheme not in space.steps:
+        if (space := model.force.loop_piece(model.space.eigenvalues)) is None or (ahead := space.files(scheme)) is None:
             return None
         code = force_code(model.case.equation.nonlinearity)
         macros = dict(space.macros, DRIVEN=int(bool(level.step.drives_in_flow) and level.method.kicks_midway))
+        macros["FLOATING"] = int(_is_floating(model))
         for term in model.data.terms:
             if isinstance(term, KickTerm):
                 if (own := term.in_loop(code)) is None:
                     return None
                 macros |= own
-        files = "vectors.c", "philox.c", "loop/job.c", *space.files, scheme, "loop/march.c"
+        files = "vectors.c", "philox.c", "loop/job.c", *ahead, scheme, "loop/march.c"
         source = code.source(*files, STALLED=STALLED, MOST_ITERATIONS=FIXED_POINT["snes_max_it"], **macros)
         return cls(level, space, precision(np.float64) + source, code.numbers())
 
@@ -58,13 +59,15 @@ class CompiledStep:
 
     def stages(self, deviations: Sequence[Array]) -> ctypes.Array[Stage]:
         """`deviations` multiply the noise of each kick."""
+        step = self._level.step
+        tables = [flow.rotation_table for flow in step.flows]
         stages = [
             Stage(
-                deviations=kick.scaling.spread * own, rotation=flow.rotation_table, flow_time=flow.tau,
-                kick_time=kick.duration, tolerance=flow.setup.tolerance, decay=kick.scaling.decay,
-                loss=kick.scaling.loss,
+                deviations=kick.scaling.spread * own, rotation=table, terms=0 if table is None else len(table),
+                flow_time=flow.tau, kick_time=kick.duration, tolerance=flow.setup.tolerance,
+                decay=kick.scaling.decay, loss=kick.scaling.loss,
             )
-            for flow, kick, own in zip(self._level.step.flows, self._level.step.kicks, deviations, strict=True)
+            for flow, kick, own, table in zip(step.flows, step.kicks, deviations, tables, strict=True)
         ]  # fmt: skip
         return array_of(Stage, stages)
 
@@ -82,3 +85,8 @@ class CompiledStep:
         times = np.add.outer(starts, offsets).ravel()
         loads = reduce(np.add, [drive.load(0.0) if drive.steady else drive.loads(times) for drive in drives])
         return np.ascontiguousarray(level.model.operators.project(loads).T)
+
+
+def _is_floating(model: Model) -> bool:
+    """Whether Λ_h is known to take a constant to 0. A mesh may have separate parts, of which some are fixed."""
+    return bool(model.space.constant_modes) and model.case.domain.box

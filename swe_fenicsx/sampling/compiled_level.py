@@ -83,8 +83,9 @@ class CompiledLevel:
         own = [form.structure(periods[name], stops.get(name)) for name, form in forms.items()]
         self._observables = structures.array_of(structures.Observable, own)
         self._job = structures.Job(
-            p=step.numbers, space=step.space.structure(), unknowns=space.dofs, offset=step.space.offset,
-            stage_count=len(level.stages), observable_count=len(own), observables=self._observables,
+            p=step.numbers, space=step.space.structure(level.model.operators.highest), unknowns=space.dofs,
+            offset=step.space.offset, stage_count=len(level.stages), observable_count=len(own),
+            observables=self._observables,
             guarded=may_run_away(case), plunge=PLUNGE, row_period=self.row_period, state_period=self.state_period,
         )  # fmt: skip
         self._deviations: Sequence[Array] = ()

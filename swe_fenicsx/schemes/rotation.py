@@ -8,6 +8,7 @@ import numpy as np
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.kernels import diagonal
+from swe_fenicsx.operators.approximation import chebyshev_series
 from swe_fenicsx.operators.operators import Pair
 from swe_fenicsx.schemes.scheme import Scheme
 
@@ -22,6 +23,11 @@ type Angle = Callable[[Array], Array]
 class Flow(Protocol):
     table: Array | None = None
     """λ, a and b for each mode, if the flow is a rotation that a fused kernel can take over."""
+
+    @property
+    def series(self) -> Array | None:
+        """The Chebyshev coefficients of c, σ and ψ, a column each, if the flow is a rotation."""
+        return None
 
     @property
     def free(self) -> Pair:
@@ -60,6 +66,12 @@ class Rotation(Flow):
 
     def sigma(self, lam: Array) -> Array:
         return 2 * self.a(lam) * self.b(lam)
+
+    @cached_property
+    def series(self) -> Array:
+        functions = [lambda lam: 2 * self.a(lam) ** 2 - 1, self.sigma, lambda lam: 2 * self.b(lam) ** 2]
+        coefficients, errors = chebyshev_series(functions, self._operators.highest)
+        return np.ascontiguousarray(coefficients[: max(2, np.count_nonzero(errors > self._accuracy / 10))])
 
     @cached_property
     def free(self) -> Pair:

@@ -84,7 +84,7 @@ class Scheme(ABC):
 
     @property
     def rotation_table(self) -> Array | None:
-        """λ, a and b for each mode, if the flow turns modes."""
+        """If the flow turns modes: its `table` in a basis of them, and otherwise its `series`."""
         return None
 
     def start(self, u: Array, v: Array) -> State:

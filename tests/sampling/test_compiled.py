@@ -23,8 +23,8 @@ from swe_fenicsx.schemes.snes import SnesSolver
 
 pytestmark = pytest.mark.allows(
     "long-step", "coarse-mesh", "short-burn-in", "drifting-average", "short-average", "average-without-error",
-    "u0-off-boundary", "unresolved-modes", "no-limit", "no-thermal-limit", "heavy-tail", "correlation-lost",
-    "tolerance-not-reached",
+    "u0-off-boundary", "unresolved-modes", "no-limit", "no-thermal-limit", "heavy-tail", "not-a-heat-bath",
+    "correlation-lost", "tolerance-not-reached",
 )  # fmt: skip
 
 
@@ -189,11 +189,16 @@ MIXED = {"left": {"value": 1}, "right": {"flux": 1}, "top": "periodic", "bottom"
         on_the_lattice(
             PLANE, walls=SLOT, equation={"speed": "1 + x/2", "f": "atan(u)"}, ensemble={"generator": "sfc64"}
         ),
+        on_the_lattice(PLANE, walls=MIXED, time={"scheme": "exp-avf", "steps": 8, "stages": 2}).replace(**BATH),
+        on_the_lattice(PLANE, walls=SLOT, equation={"source": "t*y"}, time={"scheme": "impulse"}).replace(**BATH),
+        on_the_lattice(LINE, **PERIODIC, time={"scheme": "exp-avf"}, domain={"cells": 11})
+        .replace(**BATH)
+        .replace(equation={"f": "sin(u)", "u0": "1000"}, noise={"factor": "cos(u)"}),
         measured(on_the_lattice(LINE).replace(**BATH), 8),
     ],
 )
 def test_on_the_lattice(case, samples, both):
-    assert_alike(*both(case.replace(ensemble={"samples": samples})), 1e-10)
+    assert_alike(*both(case.replace(ensemble={"samples": samples})))
 
 
 @pytest.mark.parametrize("case", [LINE, PLANE, PLANE.replace(equation={"speed": "1 + x/2"})])

@@ -7,6 +7,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#define MOST_STAGES 3
 #define SELDOM static __attribute__((noinline, cold)) /* which also keeps the compile time short */
 #define APART static __attribute__((noinline, hot))
 
@@ -20,9 +21,11 @@ typedef struct {
     double *values;        /* (slots x width) */
 } observable;
 
-/* A kick, and the flow before it. `deviations` are what each unknown gets of its noise; `rotation` is as in substep.c. */
+/* A kick, and the flow before it. `deviations` are what each unknown gets of its noise; `rotation` has `terms` rows:
+ * lambda, a and b of each mode, or the Chebyshev coefficients of c, sigma and psi. See schemes/rotation.py. */
 typedef struct {
     const double *deviations, *rotation;
+    size_t terms;
     double flow_time, kick_time, decay, loss, tolerance;
 } stage;
 
@@ -120,6 +123,7 @@ typedef struct {
     const job *job;
     layout shape;
     pack *u, *v, *in_flow, *in_kick, *normals;
+    const double *deviations[MOST_STAGES]; /* as `site_values` */
     size_t column[WIDTH], kick;
     uint32_t sample[WIDTH];
     int adjacent; /* whether the columns follow each other */

@@ -7,33 +7,29 @@ enum { FIXED, FREE, PERIODIC };
 
 typedef struct {
     size_t lines, length, left, right, below, above; /* the last four are the walls' kinds */
-    double along, between;                           /* c^2/h^2 within a line, and from line to line */
+    double along, between, highest;                  /* c^2/h^2 within a line and between lines; a bound on lambda */
     const int *starts, *indices;
     const double *entries, *mass, *lift, *x, *y;
 } lattice;
 
-/* A property of the sites. If all lines are alike, only the first is read, and stays in the cache. */
-typedef struct { const double *first; size_t pitch; } property;
-
-typedef struct { property mass, deviations; pack *lift, *x, *y, *zeros, *forces, *potentials; mask tail; int ahead; } workspace;
+/* `mass` is as `site_values`. The step of a series has the fields from `next_u` on. */
+typedef struct {
+    const double *mass;
+    pack *lift, *x, *y, *zeros, *forces, *potentials;
+    mask tail; /* where a line's last pack has sites */
+    int ahead;
+    pack *next_u, *next_v, *load, *used, *flight_u, *flight_v, *elastic, *terms[2];
+} workspace;
 
 #define SITES(j) ((const lattice *)(j)->space)
-#define OF_LINE(sites, line) ((sites).first + (line) * (sites).pitch)
 
 static layout layout_for(const job *j) { return layout_of(SITES(j)->lines, SITES(j)->length); }
 
-SELDOM property property_of(arena *a, layout shape, const double *values) {
-    const int alike = !memcmp(values, values + shape.length, (shape.lines - 1) * shape.length * sizeof(double));
-    const double *const first = site_values(a, alike ? layout_of(1, shape.length) : shape, values) + PACK / WIDTH;
-    return (property){first, alike ? 0 : shape.pitch * PACK / WIDTH};
-}
-
-SELDOM workspace workspace_for(const job *j, layout shape, arena *a) {
+SELDOM workspace lattice_workspace(const job *j, layout shape, arena *a) {
     const lattice *const sites = SITES(j);
-    workspace w = {property_of(a, shape, sites->mass), property_of(a, shape, j->stages->deviations)};
-    w.lift = field_of(a, shape, sites->lift), w.x = field_of(a, shape, sites->x), w.y = field_of(a, shape, sites->y);
+    workspace w = {site_values(a, shape, sites->mass), field_of(a, shape, sites->lift), field_of(a, shape, sites->x), field_of(a, shape, sites->y)};
     w.zeros = allocated(a, shape.across), w.forces = allocated(a, shape.across), w.potentials = allocated(a, shape.across);
-    w.tail = LANEWISE(mask, -((shape.across - 1) * PACK + l < shape.length * WIDTH)); /* where a line's last pack has sites */
+    w.tail = LANEWISE(mask, -((shape.across - 1) * PACK + l < shape.length * WIDTH));
     return w;
 }
 
@@ -41,6 +37,15 @@ INLINE pack plus_if(int wanted, pack x, const pack *more) {
     if (wanted) x += *more;
     return x;
 }
+
+#ifdef FACTOR /* FACTOR(u, x, y) multiplies the noise */
+INLINE pack with_factor(const double *p, const workspace *w, size_t k, pack u, pack noise) {
+    const pack value = plus_if(LIFTED, u, w->lift + k);
+    pack factor;
+    SIMD(l, PACK) ((double *)&factor)[l] = FACTOR(value[l], w->x[k][l], w->y[k][l]);
+    return chosen(of_sites(w->mass, k, WIDTH) > 0, factor * noise, (pack){0});
+}
+#endif
 
 /* The site beyond a wall is 0, the mirror image of the last but one, or the first from the other end. */
 INLINE ptrdiff_t beyond(size_t wall, ptrdiff_t edge, ptrdiff_t inward, ptrdiff_t count) {
@@ -55,11 +60,11 @@ INLINE void set_ghosts(const lattice *sites, pack *line) {
     if (right >= 0) memcpy(x + n * WIDTH, x + right * WIDTH, WIDTH * sizeof(double));
 }
 
-INLINE const pack *neighbouring_line(const group *g, const workspace *w, ptrdiff_t line, ptrdiff_t step) {
+INLINE const pack *neighbouring_line(const group *g, const workspace *w, const pack *field, ptrdiff_t line, ptrdiff_t step) {
     const lattice *const sites = SITES(g->job);
     ptrdiff_t other = line + step;
     if (other < 0 || other == sites->lines) other = beyond(step < 0 ? sites->below : sites->above, line, -step, sites->lines);
-    return other < 0 ? w->zeros : LINE(g->u, g->shape, other);
+    return other < 0 ? w->zeros : LINE(field, g->shape, other);
 }
 
 /* -M^-1 K u in pack k of a line, which has these neighbours. */

@@ -2,9 +2,11 @@
  *
  * A line *drifts*, with the kick midway, and is *forced* as soon as its neighbours have drifted, while they are in the
  * cache. That pass also gives V the half force with which the next step begins, so V is then *ahead*. Where V is to be
- * read it does not, and a pass of its own follows. DRIVEN is 1 with a drive; a noise factor defines FACTOR(u, x, y).
+ * read it does not, and a pass of its own follows. DRIVEN is 1 with a drive.
  */
 #define NORMALS_AHEAD 512
+
+#define workspace_for lattice_workspace
 
 typedef struct { pack before, after, work, expected; } kicked;
 
@@ -19,8 +21,8 @@ INLINE double unit_of_sums(const group *g) { return UNIFORM ? SITES(g->job)->mas
 /* The packs of a line from `first` up to `end`. What is no site has V = 0 and no noise, so it stays and adds nothing. */
 INLINE void drift(const group *g, const workspace *w, size_t line, size_t first, size_t end, const double *normals, kicked *sums) {
     const stage *const s = g->job->stages;
-    const double *const p = g->job->p, *const mass = OF_LINE(w->mass, line), *const deviations = OF_LINE(w->deviations, line);
     const size_t start = 1 + line * g->shape.pitch;
+    const double *const mass = w->mass + start * PACK / WIDTH, *const deviations = g->deviations[0] + start * PACK / WIDTH;
     pack *restrict const u = g->u + start, *restrict const v = g->v + start;
     const pack *const z = (const pack *)normals, *const push = g->in_flow + start;
     const pack half = filled(s->kick_time / 2), decay = filled(s->decay);
@@ -29,10 +31,7 @@ INLINE void drift(const group *g, const workspace *w, size_t line, size_t first,
         if (DRIVEN) before = fused(half, push[k], before);
         const pack middle = fused(half, before, u[k]);
 #ifdef FACTOR
-        const pack value = plus_if(LIFTED, middle, w->lift + start + k);
-        pack factor;
-        SIMD(l, PACK) ((double *)&factor)[l] = FACTOR(value[l], w->x[start + k][l], w->y[start + k][l]);
-        noise = chosen(of_sites(mass, k, WIDTH) > 0, factor * noise, (pack){0});
+        noise = with_factor(g->job->p, w, start + k, middle, noise);
         sums->expected += weighted(mass, k, noise) * noise;
 #endif
         const pack after = fused(decay, before, noise);
@@ -47,10 +46,10 @@ INLINE void drift(const group *g, const workspace *w, size_t line, size_t first,
  * The sums are taken between the two. They are of twice the first two energies. */
 INLINE void apply_force(const group *g, const workspace *w, size_t line, pack behind, pack ahead, energy *sums) {
     const lattice sites = *SITES(g->job);
-    const double *const p = g->job->p, *const mass = OF_LINE(w->mass, line);
     const size_t start = 1 + line * g->shape.pitch, whole = sites.length * WIDTH / PACK;
+    const double *const p = g->job->p, *const mass = w->mass + start * PACK / WIDTH;
     const pack *const u = g->u + start, *const lift = w->lift + start, *const push = g->in_flow + start;
-    const pack *const below = neighbouring_line(g, w, line, -1), *const above = neighbouring_line(g, w, line, 1);
+    const pack *const below = neighbouring_line(g, w, g->u, line, -1), *const above = neighbouring_line(g, w, g->u, line, 1);
     pack *restrict const v = g->v + start;
     PREPARE_FORCE(p, w, u, lift, g->shape.across);
 #define IN_PACK(k, at_sites) { \

@@ -4,7 +4,7 @@
  */
 typedef struct { const rule *rule; const double *eigenvalues; size_t lifted; } modes;
 
-/* `field` belongs to U. An implicit step tries the next U and V in `next`, with that U's field in `tried`. */
+/* `field` belongs to U. An implicit step tries the next U, whose field is `tried`. */
 typedef struct { const rule *rule; panel *scratch, *field, *tried; pack *next_u, *next_v, *load, *used; } workspace;
 
 static layout layout_for(const job *j) { return layout_of(1, j->unknowns); }
@@ -49,6 +49,7 @@ APART void evaluate(const job *j, workspace *w, pack *u, panel *field, const pan
         if (old) load_line(j->p, r, i, old + i * line, field + i * line, room);
     }
     if (old) gather(r, room, FLAT(w->load + 1), LANES);
+    u[1 + j->unknowns] = w->load[1 + j->unknowns] = (pack){0};
 }
 
 APART energy energy_of(const group *g, const workspace *w) {
@@ -68,42 +69,30 @@ static energy begin(const group *g, workspace *w) {
 
 static void settle(const group *g, workspace *w, mask lanes) {}
 
+INLINE pack weighted(const workspace *w, size_t k, pack x) { return x; }
+
+static void find_load(const group *g, workspace *w) { evaluate(g->job, w, g->u, w->field, w->field); }
+static void find_mean_load(const group *g, workspace *w) { evaluate(g->job, w, w->next_u, w->tried, w->field); }
+
+INLINE void accept_tried(workspace *w) {
+    panel *const field = w->field;
+    w->field = w->tried, w->tried = field;
+}
+
+INLINE void prepare_rotation(const group *g, workspace *w, const stage *s) {}
+
 /* Each mode turns about its rest point under the force G, which is `force` less the drive: schemes/rotation.py. */
-INLINE void rotate(const group *g, const stage *s, const pack *force, pack *new_u, pack *new_v) {
-    const pack *const pushed = g->in_flow;
-    for (size_t k = 1; k <= g->job->unknowns; k++) {
-        const double *const m = s->rotation + 3 * (k - 1), lambda = m[0], a = m[1], b = m[2];
-        const pack u = g->u[k], v = g->v[k];
+INLINE void rotate(const group *g, workspace *w, const stage *s, const pack *force) {
+    const pack *const pushed = g->in_flow, *const old_u = g->u, *const old_v = g->v;
+    pack *const new_u = w->next_u, *const new_v = w->next_v;
+    const double *m = s->rotation;
+    for (size_t k = 1, n = g->job->unknowns; k <= n; k++, m += 3) {
+        const double lambda = m[0], a = m[1], b = m[2];
+        const pack u = old_u[k], v = old_v[k];
         pack restoring = lambda * u;
         if (force) restoring += force[k];
         if (pushed) restoring -= pushed[k];
         const pack middle = a * v - b * restoring;
         new_u[k] = u + 2 * b * middle, new_v[k] = 2 * a * middle - v;
     }
-}
-
-/* The next U and V become the present ones, and the drive's work on the way is booked. */
-INLINE void accept(group *g, workspace *w, balance *b) {
-    if (g->in_flow) for (size_t k = 1; k <= g->job->unknowns; k++) b->work += g->in_flow[k] * (w->next_u[k] - g->u[k]);
-    pack *const u = g->u, *const v = g->v;
-    g->u = w->next_u, g->v = w->next_v, w->next_u = u, w->next_v = v;
-}
-
-/* The kick. V gets half the impulse of a `force` and of the source before it, and half after. */
-INLINE void kick(const group *g, const stage *s, const pack *force, balance *b) {
-    const pack *const z = (const pack *)normals_of(g, 0, g->job->unknowns), *const source = g->in_kick;
-    const double half = s->kick_time / 2, decay = s->decay;
-    pack before = {0}, after = {0}, work = {0};
-    EACH(i, g->job->unknowns) {
-        pack v = g->v[1 + i];
-        if (force) v -= half * force[1 + i];
-        if (source) work += half * source[1 + i] * (v + half / 2 * source[1 + i]), v += half * source[1 + i];
-        before += v * v;
-        v = decay * v + s->deviations[i] * z[i];
-        after += v * v;
-        if (source) work += half * source[1 + i] * (v + half / 2 * source[1 + i]), v += half * source[1 + i];
-        if (force) v -= half * force[1 + i];
-        g->v[1 + i] = v;
-    }
-    book_kick(s, before, after, b), b->work += work;
 }

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from ctypes import c_double, c_size_t, c_void_p
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,9 +13,12 @@ from swe_fenicsx.kernels.collocation import Collocation
 from swe_fenicsx.kernels.loop.structures import Structure, members
 from swe_fenicsx.kernels.sparse import LANES
 
+LEAPFROG = "loop/leapfrog.c"
 _WALLS = ("fixed", "free", "periodic")
 SMALL_AXIS = 24
 """A rectangle with up to so many modes and points per axis has its sizes compiled in."""
+WITH_SERIES = 4096
+"""On more sites than this, the back end's own series are quicker, as they stay in the cache."""
 IN_CACHE = 4096
 """The most sites for which a register of samples stays in the cache."""
 PER_STEP, PER_LINE = 80, 8
@@ -34,7 +37,7 @@ class _Modes(Structure):
 class _Lattice(Structure):
     _fields_ = members(
         (c_size_t, "lines length left right below above"),
-        (c_double, "along between"),
+        (c_double, "along between highest"),
         (c_void_p, "starts indices entries mass lift x y"),
     )
 
@@ -48,8 +51,10 @@ class ModesPiece:
     lifted: bool = False
     offset: float = 0.0
     """A constant in the potential energy."""
-    files: ClassVar = ("transforms.c", "loop/modes.c")
-    steps: ClassVar = ("loop/impulse.c", "loop/avf.c")
+
+    def files(self, step: str) -> tuple[str, ...] | None:
+        """Those that precede the file of a scheme's step, or None if the space cannot take that step."""
+        return None if step == LEAPFROG else ("transforms.c", "loop/modes.c", "loop/flow.c")
 
     @property
     def macros(self) -> Mapping[str, object]:
@@ -59,7 +64,8 @@ class ModesPiece:
             macros["SIZES"] = f"{{{', '.join(map(_sizes, axes))}}}"
         return macros
 
-    def structure(self) -> Structure:
+    def structure(self, highest: float) -> Structure:
+        """`highest` is a bound on the eigenvalues."""
         return _Modes(rule=self.kernel and self.kernel.rule, eigenvalues=self.eigenvalues, lifted=self.lifted)
 
     def by_sites(self, samples: int) -> bool:
@@ -85,8 +91,11 @@ class LatticePiece:
     """These three are at the unknowns."""
     offset: float
     """What the other nodes and the lift add to the potential energy."""
-    files: ClassVar = ("loop/lattice.c",)
-    steps: ClassVar = ("loop/leapfrog.c",)
+
+    def files(self, step: str) -> tuple[str, ...] | None:
+        if step == LEAPFROG:
+            return ("loop/lattice.c",)
+        return ("loop/lattice.c", "loop/lattice_series.c", "loop/flow.c") if len(self.mass) <= WITH_SERIES else None
 
     @property
     def macros(self) -> Mapping[str, object]:
@@ -94,9 +103,9 @@ class LatticePiece:
         uniform = axes and self.mass.min() == self.mass.max()
         return {"STENCIL": axes, "LIFTED": int(self.lift is not None), "UNIFORM": int(uniform)}
 
-    def structure(self) -> Structure:
+    def structure(self, highest: float) -> Structure:
         x, y = (np.ascontiguousarray(self.points[:, k]) for k in (0, -1))
-        sites = _Lattice(lines=1, length=len(self.mass), mass=self.mass, lift=self.lift, x=x, y=y)
+        sites = _Lattice(lines=1, length=len(self.mass), mass=self.mass, lift=self.lift, x=x, y=y, highest=highest)
         if not isinstance(matrix := self.operator, tuple):
             starts, indices = (np.ascontiguousarray(x, np.intc) for x in (matrix.indptr, matrix.indices))
             sites.set(starts=starts, indices=indices, entries=matrix.data)

@@ -46,7 +46,9 @@ class Observable(Structure):
 
 
 class Stage(Structure):
-    _fields_ = members((c_void_p, "deviations rotation"), (c_double, "flow_time kick_time decay loss tolerance"))
+    _fields_ = members(
+        (c_void_p, "deviations rotation"), (c_size_t, "terms"), (c_double, "flow_time kick_time decay loss tolerance")
+    )
 
 
 class Job(Structure):
