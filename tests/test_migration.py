@@ -127,8 +127,10 @@ def numbers(summary):
 
 
 def assert_same_result(result, stored):
-    """A later release may add to the summary."""
+    """A later release may add to the summary. A time average's interval now reaches further on one side."""
     found, expected = numbers(result.summary), numbers(stored.summary)
+    if (high := ("observables", "late", "high")) in expected:
+        assert found[high] >= expected.pop(high)
     assert {keys: found.get(keys) for keys in expected} == pytest.approx(expected, rel=1e-6, abs=1e-12)
     if stored.summary["command"] != "run":
         return

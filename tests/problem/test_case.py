@@ -196,9 +196,9 @@ def test_bad_input_names_the_key_and_the_cause(tables, cause):
     [
         ({"domain": polygon([[0, 0], [2, 0], [2, 1], [1, 1], [1, 2], [0, 2]])}, "non-convex-domain"),
         ({"noise": {"s": 1}}, "rough-noise"),
-        ({"equation": {"f": "-u^3"}}, "f-not-confining"),
-        ({"equation": {"f": "u^2"}}, "f-not-confining"),
-        ({"equation": {"f": "-sinh(u)"}}, "f-not-confining"),
+        ({"equation": {"f": "-u^3"}, "noise": {}}, "f-not-confining"),
+        ({"equation": {"f": "u^2"}, "noise": {}}, "f-not-confining"),
+        ({"equation": {"f": "-sinh(u)"}, "noise": {"amplitude": 3}}, "f-not-confining"),
         ({"equation": {"f": "u^3 - 256*u"}}, "step-not-unique"),
         ({"equation": {"u0": "1"}, "domain": {"cells": 16}}, "u0-off-boundary"),
     ],

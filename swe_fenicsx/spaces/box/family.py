@@ -29,6 +29,7 @@ class BoxFamily(SpaceFamily):
 def _separable(case: Case) -> tuple[list[str], float]:
     """The boundary condition along each axis, and the speed. Refuses a case whose modes do not separate."""
     advice = "Set space.modes to compute the eigenfunctions, or use P1 or P2"
+    advice += ", and remove space.dealias" if case.space.dealias else ""
     for name, wall in case.walls.items():
         for part in ("where", "value", "flux"):
             if getattr(wall, part) not in (None, 0):
@@ -40,5 +41,7 @@ def _separable(case: Case) -> tuple[list[str], float]:
     if not isinstance(speed, float):
         raise InputError(f"equation.speed: the sines and cosines of a box need a constant speed. {advice}")
     if case.noise.kind == "sine" and set(conditions) != {"fixed"}:
-        raise InputError("noise.kind: 'sine' noise needs fixed walls. Take 'laplacian' noise")
+        raise InputError(
+            "noise.kind: 'sine' noise needs fixed walls. Take 'laplacian' noise, with a correlation_length"
+        )
     return conditions, speed

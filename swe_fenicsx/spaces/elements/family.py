@@ -36,7 +36,7 @@ class ElementFamily(SpaceFamily):
         if case.noise.kind == "sine" and not all_fixed(case.walls):
             raise InputError(
                 "noise.kind: free and periodic walls cannot take 'sine' noise, whose modes are those of fixed walls. "
-                "Take 'laplacian' noise, which follows the walls"
+                "Take 'laplacian' noise, which follows the walls, with a correlation_length"
             )
         grid = case.domain.refined(refine).grid if self.mesh is None else None
         speed, rules = case.equation.speed, former_rules(case)
