@@ -39,7 +39,7 @@ def test_an_observable_of_a_field_that_is_no_function_has_no_limit(case, observa
 def test_white_noise_in_the_plane_cannot_multiply_u():
     assert found(square(**BATH).replace(noise={"factor": "u"})) == ["not-a-heat-bath", "no-thermal-limit"]
     assert found(square(**BATH).replace(noise={"factor": "1 + x"})) == ["not-a-heat-bath"]
-    assert found(interval(**BATH).replace(noise={"factor": "u"})) == []
+    assert found(interval(**BATH).replace(noise={"factor": "u"})) == ["not-a-heat-bath"]
 
 
 def test_a_number_without_a_limit_gets_no_error_of_the_mesh():
