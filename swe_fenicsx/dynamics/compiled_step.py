@@ -37,7 +37,7 @@ class CompiledStep:
                 if (own := term.in_loop(code)) is None:
                     return None
                 macros |= own
-        files = "vectors.c", "philox.c", "loop/job.c", *ahead, scheme, "loop/march.c"
+        files = "registers.c", "vectors.c", "philox.c", "loop/job.c", *ahead, scheme, "loop/march.c"
         source = code.source(*files, STALLED=STALLED, MOST_ITERATIONS=FIXED_POINT["snes_max_it"], **macros)
         return cls(level, space, precision(np.float64) + source, code.numbers())
 

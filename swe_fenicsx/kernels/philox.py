@@ -13,7 +13,7 @@ from swe_fenicsx.system.native import address
 
 
 def kernels() -> CDLL:
-    return library("vectors.c", "philox.c", "philox_fill.c")
+    return library("registers.c", "vectors.c", "philox.c", "philox_fill.c")
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,12 @@
-/* The processor's widest registers, and the few operations on them that C's vector extension lacks. */
+/* The processor's widest registers, and the few operations on them that C's vector extension lacks. Follows registers.c. */
 #include <math.h>
 #include <stdint.h>
 
-#ifdef __AVX512F__
-#define PACK 8
+#define PACK REGISTER
+#if PACK == 8
 #define DOUBLE_LANES {0, 1, 2, 3, 4, 5, 6, 7}
 #define SINGLE_LANES {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15}
 #else
-#define PACK 4
 #define DOUBLE_LANES {0, 1, 2, 3}
 #define SINGLE_LANES {0, 1, 2, 3, 4, 5, 6, 7}
 #endif

@@ -31,7 +31,8 @@ class Pointwise:
         """It is recorded every `period` steps, and a sample ends where it is above `stop`."""
         code, variables = Code(), self.formula.variables
         macros = {"FORMULA(u, v, x, y)": code.formula(self.formula), "LIFTED": int(self.lift is not None)}
-        library = compiled(code.source("vectors.c", "loop/functional.c", MAXIMUM=int(self.maximum), **macros))
+        files = "registers.c", "vectors.c", "loop/functional.c"
+        library = compiled(code.source(*files, MAXIMUM=int(self.maximum), **macros))
         kernels = {name: ctypes.cast(getattr(library, name), ctypes.c_void_p) for name in ("by_sites", "by_samples")}
         one = Observable(**kernels, p=code.numbers(), period=period, reads_u="u" in variables, reads_v="v" in variables)
         one.set(weights=np.ascontiguousarray(self.weights), points=len(self.weights), lift=self.lift)

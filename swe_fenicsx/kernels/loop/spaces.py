@@ -17,8 +17,8 @@ LEAPFROG = "loop/leapfrog.c"
 _WALLS = ("fixed", "free", "periodic")
 SMALL_AXIS = 24
 """A rectangle with up to so many modes and points per axis has its sizes compiled in."""
-WITH_SERIES = 4096
-"""On more sites than this, the back end's own series are quicker, as they stay in the cache."""
+WITH_SERIES = 2048
+"""With a matrix on more sites than this, the back end's own series are quicker, as they stay in the cache."""
 IN_CACHE = 4096
 """The most sites for which a register of samples stays in the cache."""
 PER_STEP, PER_LINE = 80, 8
@@ -95,7 +95,9 @@ class LatticePiece:
     def files(self, step: str) -> tuple[str, ...] | None:
         if step == LEAPFROG:
             return ("loop/lattice.c",)
-        return ("loop/lattice.c", "loop/lattice_series.c", "loop/flow.c") if len(self.mass) <= WITH_SERIES else None
+        if not isinstance(self.operator, tuple) and len(self.mass) > WITH_SERIES:
+            return None
+        return "loop/lattice.c", "loop/lattice_series.c", "loop/flow.c"
 
     @property
     def macros(self) -> Mapping[str, object]:
