@@ -1,48 +1,86 @@
 """Whether a time average starts before noise and damping have brought a cold start to its steady state.
 
-A mode's variance approaches its steady value as e^(−γt), with γ = η − Re √(η² − 4Ω²). That is η, unless the mode is
-overdamped. A few samples cannot show such a transient, so it is forecast.
+A mode's variance approaches its steady value as e^(−γt), and its mean as e^(−γt/2), with γ = η − Re √(η² − 4Ω²). That
+is η, unless the mode is overdamped. A few samples cannot show such a transient, so it is forecast.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import exprel, ndtri
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.diagnostics.checks import check_of
 from swe_fenicsx.diagnostics.limits import is_linear
 from swe_fenicsx.diagnostics.linear_model.model import LinearModel
-from swe_fenicsx.diagnostics.reach import deviation, lowest_eigenvalue, spectrum_of
+from swe_fenicsx.diagnostics.projection import given_data
+from swe_fenicsx.diagnostics.reach import deviation, linear_reach, lowest_eigenvalue, random_norm, spectrum_of
 from swe_fenicsx.dynamics.level import Level
 from swe_fenicsx.errors import Diagnostic
+from swe_fenicsx.geometry.mesh import Mesh
 from swe_fenicsx.problem.algebra.expression import Expression
-from swe_fenicsx.problem.case import Case, has_stop
+from swe_fenicsx.problem.case import Case, has_randomness
 from swe_fenicsx.problem.observable import Observable
+from swe_fenicsx.problem.source import at_times
 
 MISSING = 0.05
-"""The share of the steady variance that may be missing, in the mean over the times that are averaged."""
+"""The share of a transient that may be left, in the mean over the times that are averaged."""
 RELAXATIONS = 5
-"""The burn-in that is advised, in units of 1/γ."""
+"""The burn-in that is advised, in units of the time of decay."""
+_QUANTILES = ndtri(np.linspace(0.01, 0.99, 50))
 
 
 @check_of(Level)
 def _short_burn_in(level: Level) -> Iterator[Diagnostic]:
     case = level.model.case
-    averages = {name: one for name, one in case.observables.items() if _averages_fluctuations(one)}
-    if not (averages and case.noise.active and case.equation.damping and (gap := _coldness(case))) or has_stop(case):
+    if not case.equation.damping:
         return
-    rates, shares = _relaxation(LinearModel(case, level.model.space.mesh))
-    for name, one in averages.items():
-        own = rates if _reads_u(one) else np.full_like(rates, case.equation.damping)
-        start, length = own * (one.after or 0.0), own * (case.time.end - (one.after or 0.0))
-        if (missing := gap * shares @ (np.exp(-start) * -np.expm1(-length) / length)) > MISSING:
+    relaxation = _Relaxation(case, level.model.space.mesh)
+    for name, one in case.observables.items():
+        for cause, rate in _transients(relaxation, one):
             yield Diagnostic(
                 "short-burn-in",
-                f"observables.{name}: the burn-in is too short for an average of the steady state, as the variance "
-                f"is still about {missing:.0%} off its steady value",
-                f"Raise after to {RELAXATIONS / own[0]:.3g} or more, and time.end with it",
+                f"observables.{name}: the burn-in is too short for an average of the steady state, as {cause}",
+                f"Raise after to {RELAXATIONS / rate:.3g} or more, and time.end with it",
             )
+            break
+
+
+def _transients(relaxation: _Relaxation, one: Observable) -> Iterator[tuple[str, float]]:
+    """Those that outlast the burn-in, each with its slowest rate."""
+    case = relaxation.case
+
+    def left(rates: Array) -> Array:
+        start, length = rates * (one.after or 0.0), rates * (case.time.end - (one.after or 0.0))
+        return np.exp(-start) * exprel(-length)
+
+    if _averages_fluctuations(one) and _is_cold(case):
+        rates = relaxation.rates if _reads_u(one) else np.full_like(relaxation.rates, case.equation.damping)
+        if (missing := relaxation.gaps @ left(rates)) > MISSING:
+            yield f"the variance is still about {missing:.0%} off its steady value", rates[0]
+    if one.after and (one.running == "mean" or one.ensemble_statistic) and _mean_is_unchecked(case):
+        rate = relaxation.rates[relaxation.rates > 0][:1] / 2
+        if (amplitude := left(rate).sum()) > MISSING:
+            yield f"the start's transient still has about {amplitude:.0%} of its amplitude", rate[0]
+
+
+def _mean_is_unchecked(case: Case) -> bool:
+    """Whether the samples cannot show the mean's drift: nothing is random, or a source moves it all the time."""
+    source = case.equation.source
+    if source is not None and at_times(source) is not None:
+        return True
+    return not has_randomness(case) and (source is not None or bool(given_data(case)))
+
+
+def _is_cold(case: Case) -> bool:
+    """Whether the start may lack the steady variance. A v0 that is a callable may have been drawn with it."""
+    thermal = case.equation.thermal
+    if not (case.noise.active and isinstance(case.equation.v0, Expression)):
+        return False
+    return thermal is None or thermal.temperature != case.noise.temperature or bool(thermal.mass)
 
 
 def _averages_fluctuations(one: Observable) -> bool:
@@ -59,24 +97,37 @@ def _reads_u(one: Observable) -> bool:
     return "u" in (formula.variables if formula else (one.spectrum, one.correlation))
 
 
-def _coldness(case: Case) -> float:
-    """How far the variance at the start is from the steady one, as a share of that. It is 0 where that is not known."""
-    v0, thermal, bath = case.equation.v0, case.equation.thermal, case.noise.temperature
-    if not isinstance(v0, Expression) or v0.random:  # it may have been drawn from the steady state
-        return 0.0
-    if thermal is None:
-        return 1.0
-    return abs(1 - thermal.temperature / bath) if bath else 0.0
+class _Relaxation:
+    """That of each mode, the lowest first. The stiffness is a generous mean of |f′|."""
 
+    def __init__(self, case: Case, mesh: Mesh) -> None:
+        self.case, self._model = case, LinearModel(case, mesh)
 
-def _relaxation(model: LinearModel) -> tuple[Array, Array]:
-    """Each mode's γ, the lowest first, and its share of the variance of u. The stiffness is a generous mean of |f′|."""
-    lowest, f, eta = lowest_eigenvalue(model), model.case.equation.nonlinearity, model.damping
-    u = (deviation(model, lowest) or 1.0) * ndtri(np.linspace(0.01, 0.99, 50))
-    with np.errstate(all="ignore"):
-        stiffness = np.nan_to_num(np.abs(np.diff(f(u)) / np.diff(u)), posinf=0).mean()
-    eigenvalues = spectrum_of(model, lowest)
-    squares = model.oscillators(eigenvalues, stiffness).squares
-    variances = model.noise(eigenvalues).q / squares
-    rates = np.minimum(eta, 4 * squares / (eta + np.sqrt(np.maximum(eta**2 - 4 * squares, 0))))
-    return rates, variances / (variances.sum() or 1.0)
+    @cached_property
+    def _modes(self) -> tuple[Array, float, Array]:
+        """The eigenvalues, the stiffness, and each Ω²."""
+        model, f = self._model, self.case.equation.nonlinearity
+        lowest = lowest_eigenvalue(model)
+        u = (deviation(model, lowest) or linear_reach(model, lowest) or 1.0) * _QUANTILES
+        with np.errstate(all="ignore"):
+            stiffness = np.nan_to_num(np.abs(np.diff(f(u)) / np.diff(u)), posinf=0).mean()
+        eigenvalues = spectrum_of(model, lowest)
+        return eigenvalues, stiffness, model.oscillators(eigenvalues, stiffness).squares
+
+    @cached_property
+    def rates(self) -> Array:
+        eta, squares = self._model.damping, self._modes[2]
+        return np.minimum(eta, 4 * squares / (eta + np.sqrt(np.maximum(eta**2 - 4 * squares, 0))))
+
+    @cached_property
+    def gaps(self) -> Array:
+        """How far each mode starts from its steady variance of u, as a share of that of all modes."""
+        model, (eigenvalues, stiffness, squares) = self._model, self._modes
+        steady, thermal = model.noise(eigenvalues).q / (2 * model.damping), model.thermal(eigenvalues)
+        if not np.any(steady):
+            return np.zeros_like(squares)
+        drawn = random_norm(model, self.case.equation.v0, "equation.v0") ** 2
+        # A mode shares its energy between u and v. Its true stiffness is unknown, so the one that fits best is taken.
+        in_u = np.clip(steady, thermal.u * eigenvalues, thermal.u * (eigenvalues + 2 * stiffness))
+        gaps = np.abs(steady - (in_u + thermal.v) / 2) * max(0.0, 1 - drawn / np.max(steady))
+        return np.asarray(gaps / squares / np.sum(steady / squares))

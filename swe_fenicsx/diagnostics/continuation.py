@@ -1,5 +1,6 @@
 """A run that starts from the fields of an earlier path is a new run: it has its own clock, noise and thermal draw."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -34,9 +35,13 @@ def _breaks(data: Data, origin: Origin) -> Iterator[tuple[str, str]]:
 
 
 def _same_source(case: Case, earlier: dict[str, Any]) -> bool:
-    """With other parameters, the user may have moved its clock."""
-    now, then = ((tables["equation"].get("source"), tables.get("parameters")) for tables in (case.to_dict(), earlier))
-    return now == then
+    """With other values of its parameters, the user may have moved its clock."""
+
+    def written(tables: dict[str, Any]) -> list[object]:
+        source, parameters = tables["equation"].get("source"), tables.get("parameters") or {}
+        return [source, *(parameters.get(name) for name in re.findall(r"\w+", str(source)))]
+
+    return written(case.to_dict()) == written(earlier)
 
 
 def _has_period(data: Data, period: float) -> bool:

@@ -76,6 +76,13 @@ def _sizes(coefficient: Coefficient, name: str, points: Array) -> Array:
     return np.asarray(np.abs(draws).max(axis=0) + draws.std(axis=0))
 
 
+def random_norm(model: LinearModel, coefficient: Coefficient, name: str) -> float:
+    """A generous L² norm of a random coefficient, and 0 for any other."""
+    if not is_random(coefficient):
+        return 0.0
+    return math.hypot(*(_sizes(coefficient, name, model.mesh.centres) * np.sqrt(model.mesh.volumes)))
+
+
 def deviation(model: LinearModel, lowest: float) -> float:
     """The standard deviation of u at a point, from the noise and the thermal start.
 

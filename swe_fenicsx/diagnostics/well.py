@@ -18,6 +18,7 @@ from swe_fenicsx.diagnostics.reach import lowest_eigenvalue, spectrum_of
 from swe_fenicsx.problem.case import has_randomness
 from swe_fenicsx.problem.data import evaluate
 from swe_fenicsx.problem.sections import Coefficient
+from swe_fenicsx.problem.walls import all_fixed
 
 _HEIGHTS = np.geomspace(1e-3, 1e3, 1200)
 """The values of |w| that are tried, in units of the data's size."""
@@ -44,7 +45,10 @@ def trapped_height(model: LinearModel) -> float:
     below, above = (cumulative_trapezoid(case.equation.nonlinearity(centre + x), x, initial=0) for x in (-w, w))
     potential = np.where(u0 < centre, np.interp(centre - u0, w, below), np.interp(u0 - centre, w, above))
     energy = _MARGIN * energy + float(weights @ (potential + (_MARGIN - 1) * np.abs(potential)))
-    floor, eigenvalues = np.minimum(below, above), spectrum_of(model, lowest)
+    # A small fixed part of a membrane's boundary holds it as weakly as one likes.
+    whole_walls = case.domain.box and not any(wall.where for wall in case.walls.values())
+    eigenvalues = spectrum_of(model, lowest if whole_walls or all_fixed(case.walls) else 0.0)
+    floor = np.minimum(below, above)
     for k in np.flatnonzero(w > np.abs(u0 - centre).max())[::10]:
         if _holds(w[: k + 1], floor[: k + 1], energy, eigenvalues, model):
             return abs(centre) + float(w[k])

@@ -12,6 +12,8 @@ from swe_fenicsx.sampling.uncertainty import ROUNDING
 
 CHANCE = 1e-4
 """A change from the first part to the last counts if it is less likely than this."""
+LEAST, LEAST_WITHOUT_NOISE = 1e-3, 0.05
+"""It must also be this share of the average. Without noise, a part that is no whole period leaves a small change."""
 
 
 def change_moments(changes: Array, average: Array) -> Moments:
@@ -24,7 +26,9 @@ def warn_of_drift(case: Case, name: str, changes: Moments | None, in_blocks: boo
     """`in_blocks` is whether the blocks of a few long paths show a drift. A case with no steady state is not judged."""
     settles = case.equation.damping or (case.observables[name].after is not None and not case.noise.active)
     driven = case.equation.source is not None and at_times(case.equation.source) is not None
-    if settles and not (driven or has_stop(case)) and (in_blocks or (changes is not None and _significant(changes))):
+    least = LEAST if case.noise.active else LEAST_WITHOUT_NOISE
+    drifts = in_blocks or (changes is not None and _significant(changes, least))
+    if settles and drifts and not (driven or has_stop(case)):
         Diagnostic(
             "drifting-average",
             f"observables.{name} still drifts while it is averaged, so the error bar does not cover its steady value",
@@ -39,12 +43,13 @@ def is_common(components: Array) -> bool:
         return bool(chdtrc(2 * components.shape[1], -2 * np.log(_chances(moments)).sum()) < CHANCE)
 
 
-def _significant(moments: Moments) -> bool:
+def _significant(moments: Moments, least: float) -> bool:
     """In a steady state a change is as likely as its opposite, however skewed the value is."""
     if moments.count < 2:
         return False
     varies = moments.stderr(True)[:-1] > ROUNDING * abs(moments.mean[-1])
-    return bool(np.any(varies & (_chances(moments)[:-1] < CHANCE)))
+    matters = np.abs(moments.mean[:-1]) > least * abs(moments.mean[-1])
+    return bool(np.any(varies & matters & (_chances(moments)[:-1] < CHANCE)))
 
 
 def _chances(moments: Moments) -> Array:

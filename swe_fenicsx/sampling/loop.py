@@ -13,7 +13,7 @@ from swe_fenicsx.errors import PathError, StepFailure
 from swe_fenicsx.kernels.sparse import ALONE
 from swe_fenicsx.noise.normals import Normals
 from swe_fenicsx.sampling.coupling import SharedNoise
-from swe_fenicsx.sampling.level_state import LevelState
+from swe_fenicsx.sampling.level_state import LevelState, may_run_away
 from swe_fenicsx.sampling.paths import Paths, columns_for
 from swe_fenicsx.sampling.refinement import RefinedNoise
 from swe_fenicsx.sampling.stretches import Stretches
@@ -113,7 +113,10 @@ class TimeLoop:
         level, where = state.level, ""
         if len(self.levels) > 1:
             where = f" on the level with {level.model.space.dofs:,} unknowns and {level.steps} steps"
+        advice = "Take more steps, and check that f is confining"
+        if may_run_away(level.model.case):
+            advice = "Take more steps, or a lower threshold for the stop: u may run away between the nodes before it"
         return (
             f"sample {state.samples[failure.column]}, in the step from t = {max(0, state.t - level.tau):.6g} "
-            f"to t = {state.t:.6g}{where}: {failure}. Take more steps, and check that f is confining"
+            f"to t = {state.t:.6g}{where}: {failure}. {advice}"
         )

@@ -9,6 +9,7 @@ and that modified energy is the one reported. `sav_constant` gives C.
 import numpy as np
 
 from swe_fenicsx.arrays import Array
+from swe_fenicsx.errors import StepFailure
 from swe_fenicsx.schemes.rotation import rotation
 from swe_fenicsx.schemes.sav_constant import sav_constant
 from swe_fenicsx.schemes.scheme import Scheme, SchemeSetup, SubstepInput
@@ -28,7 +29,9 @@ class Sav(Scheme):
 
     def advance(self, state: State, inputs: SubstepInput) -> State:
         (rho,), field = state.history, state.displacement.field
-        b = self.force.load(field, field) / np.sqrt(self.force.potential(field) + self._c)
+        if (negative := (square := self.force.potential(field) + self._c) < 0).any():
+            raise StepFailure(int(negative.argmax()), "∫F + C is negative, as sav needs an F that is bounded below")
+        b = self.force.load(field, field) / np.sqrt(square)
 
         def along_b(x: Array) -> Array:
             return pairing(self.operators.coefficients(x), b)

@@ -96,8 +96,9 @@ class Estimator:
         falling = statistics.variances_fall(evidence.trend)
         finest = accumulators[-1].moments["values"]
         mesh_bias = self._mesh_error * float(np.sqrt(finest.mean[1] ** 2 + finest.variance[1]))
+        caution = 2 if self._rough_order < 1 and not self._probability else 0
         return ConvergenceStatus(
-            statistics, evidence.inconclusive, order, crossing, falling, self._settings.tolerance, mesh_bias
+            statistics, evidence.inconclusive, order, crossing, falling, self._settings.tolerance, mesh_bias, caution
         )
 
     def _statistics(self) -> LevelStatistics:
@@ -129,7 +130,8 @@ class Estimator:
         # The bias, or the lack of a fall, may be sampling noise. More samples cost less than a finer level.
         if self._random and inconclusive and plan[-1] < 2 * FEW_SAMPLES:
             return self._levels.within_budget([*plan[:-2], max(plan[-2], 4 * plan[-1]), 2 * plan[-1]])
-        if self._random and plan[-1] < FEW_SAMPLES and status.bias(margin=2) < BIAS_SHARE * status.tolerance:
+        unsure = plan[-1] < FEW_SAMPLES and status.bias(margin=2) < BIAS_SHARE * status.tolerance
+        if self._random and (unsure or status.bias_is_noise):
             return self._levels.within_budget([*plan[:-1], 2 * plan[-1]])
         return self._finer(plan)
 

@@ -153,6 +153,31 @@ def test_a_cold_start_needs_its_burn_in_with_any_number_of_samples(samples, kind
     assert "short-burn-in" not in codes(run(case.replace(equation={"thermal": {"temperature": T, "mass": 2}})).summary)
 
 
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"observables": {"exit": {"max": "u", "running": "first", "above": 100, "stop": True}}}, "31%"),
+        ({"equation": {"v0": "1e-3*normal()*sin(pi*x)"}}, "31%"),
+        ({"equation": {"thermal": {"temperature": T, "mass": 1000}}}, "16%"),
+        ({"equation": {"thermal": {"temperature": T}, "source": "sin(pi*t)"}}, "transient.* 55%.* 100"),
+        ({"equation": {"u0": "sin(pi*x)"}, "noise": None}, "transient.* 55%"),
+    ],
+)
+def test_every_start_that_is_not_steady_needs_its_burn_in(changes, cause):
+    """Over 5 < t < 20 the mean of exp(−t/10) is 0.31, and that of exp(−t/20) is 0.55. A huge mass leaves u cold."""
+    case = bath(4, 20, 80, space={"element": "spectral"}, equation={"f": "0", "damping": 0.1}, observables={"q": LATE})
+    with warns("short-burn-in", cause):
+        swe.check(case.replace(**changes))
+    swe.check(case.replace(**changes).replace(time={"end": 200, "steps": 800}, observables={"q": {"after": 100}}))
+
+
+@pytest.mark.parametrize("equation", [{"damping": 0}, {"damping": 1, "source": "sin(pi*x)"}])
+def test_a_tiny_change_is_no_drift(equation):
+    equation = {"f": "0", "u0": "uniform()*sin(pi*x)"} | equation
+    case = bath(4, 230, 4600, 100, space={"element": "spectral"}, observables={"q": LATE | {"after": 30}})
+    assert not codes(run(case.replace(noise=None, equation=equation)).summary)
+
+
 def test_an_overdamped_mode_needs_a_longer_burn_in_in_u_but_not_in_v():
     """One mode with λ = π² and η = 200 has γ = 0.0987, and lacks 17 % of its variance in the mean over 5 < t < 40."""
     case = bath(2, space={"element": "spectral"}, equation={"f": "0", "damping": 200}, noise={"modes": 1})

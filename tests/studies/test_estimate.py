@@ -240,6 +240,15 @@ def test_it_does_not_certify_a_maximum_that_its_levels_cannot_see(above, toleran
     assert all(one.summary["order"] <= 0.5 for one in results)
 
 
+@pytest.mark.allows("tolerance-not-reached", "variances-not-falling")
+def test_nor_the_mean_of_such_a_maximum():
+    case = bridge({"max": "u"}, 0.1, estimate={"budget": 5e6})
+    results = [estimate(case.replace(ensemble={"seed": seed})) for seed in range(12)]
+    errors = [one.value - np.sqrt(np.pi / 8) for one in results if one.reached]
+    assert len(errors) >= 6
+    assert np.sum(np.square(errors)) <= len(errors) * 0.1**2
+
+
 def test_the_maximum_of_a_thermal_membrane_has_no_limit():
     case = bridge({"max": "u"}, 100, noise=None, domain={"shape": "rectangle"})
     with warns("tolerance-not-reached", "no limit"):

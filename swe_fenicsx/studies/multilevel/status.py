@@ -26,13 +26,20 @@ class ConvergenceStatus:
     tolerance: float
     mesh_bias: float = 0.0
     """The part of the bias that no level removes: that of the mesh under computed modes."""
+    caution: float = 0.0
+    """Standard errors that are added to the last correction. A slow order multiplies its noise in the bias."""
 
     @property
     def enough_samples(self) -> bool:
         return self.statistics.stderr <= SAMPLING_SHARE * self.tolerance
 
     def bias(self, margin: float = 0.0) -> float:
-        return max(self.statistics.bias(self.order, margin), self.crossing) + self.mesh_bias
+        return max(self.statistics.bias(self.order, margin - self.caution), self.crossing) + self.mesh_bias
+
+    @property
+    def bias_is_noise(self) -> bool:
+        """Whether most of it is `caution`, which more samples remove."""
+        return self.bias(margin=self.caution) < self.bias() / 2
 
     @property
     def reached(self) -> bool:
