@@ -11,7 +11,7 @@ from typing import Any
 from benchmarks.measure import on_one_core, square, table
 
 ROUNDS, SAMPLES = 3, 32
-SHORT, LONG = 8, 72
+SHORT, LONG = 8, 104
 """Steps"""
 HEXAGON = {
     "domain": {

@@ -12,6 +12,9 @@ import numpy as np
 from swe_fenicsx.arrays import Array, Indices, Mask
 from swe_fenicsx.errors import InputError
 
+FEW_PAIRS = 512
+"""Up to so many pairs of a point and a cell, trying them all is quicker than building a tree."""
+
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
@@ -151,6 +154,8 @@ class Mesh:
 
     def locate(self, points: Array) -> Indices:
         """For each point, a cell that contains it, or -1 if it lies outside the mesh."""
+        if len(points) * len(self.cells) <= FEW_PAIRS:
+            return self._deepest(points, np.tile(np.arange(len(self.cells)), (len(points), 1)))
         from scipy.spatial import KDTree
 
         centres = KDTree(self.centres)
@@ -159,8 +164,11 @@ class Mesh:
         while tried < len(self.cells) and len(lost := np.flatnonzero(found < 0)):
             tried = min(max(1, 8 * tried), len(self.cells))
             near = centres.query(points[lost], k=tried)[1].reshape(len(lost), tried)
-            local = self.local_coordinates(points[lost, None], near)
-            depth = np.minimum(local.min(axis=2), 1 - local.sum(axis=2))
-            best = near[np.arange(len(lost)), depth.argmax(axis=1)]
-            found[lost] = np.where(depth.max(axis=1) > -1e-9, best, -1)
+            found[lost] = self._deepest(points[lost], near)
         return found
+
+    def _deepest(self, points: Array, near: Indices) -> Indices:
+        """Of each point's row of cells, the one in which it lies deepest, or -1 if it lies in none."""
+        local = self.local_coordinates(points[:, None], near)
+        depth = np.minimum(local.min(axis=2), 1 - local.sum(axis=2))
+        return np.where(depth.max(axis=1) > -1e-9, near[np.arange(len(points)), depth.argmax(axis=1)], -1)

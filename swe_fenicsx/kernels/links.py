@@ -17,7 +17,7 @@ from swe_fenicsx.system.native import address, aligned
 
 AHEAD = 16
 """How many sites ahead the kernels prefetch."""
-ROW = 128
+ROW = 256
 """The most bytes that a site's samples take in a panel."""
 SHORTEST_BLOCK = 16
 """Sites"""

@@ -9,17 +9,20 @@ enum { FULL = REGISTER * 8 / sizeof(real), LANES = SAMPLES < FULL ? SAMPLES : FU
 #if SAMPLES == 1
 typedef real pack;
 typedef double wide;
+typedef long long bits;
 #define CONVERTED(x, type) ((type)(x))
-#define ABS __builtin_fabs
 #else
 typedef real pack __attribute__((vector_size(LANES * sizeof(real)), aligned(sizeof(real)), may_alias));
 typedef double wide __attribute__((vector_size(LANES * 8), aligned(8), may_alias));
 typedef long long bits __attribute__((vector_size(LANES * 8)));
 #define CONVERTED __builtin_convertvector
-#define ABS(x) ((wide)((bits)(x) & __LONG_LONG_MAX__))
 #endif
 
 typedef pack row[packs];
+
+#define MASKED(x, mask) ({ union { wide value; bits raw; } both = {x}; both.raw &= (mask); both.value; })
+#define ABS(x) MASKED(x, __LONG_LONG_MAX__)
+#define POWER_OF_TWO_BELOW(x) MASKED(x, 0x7ffLL << 52)
 
 /* a b + c. Vectorising a sum of scalars would undo a fused multiply-add that is only implied. */
 #if SAMPLES == 1 && (defined(__FMA__) || defined(__ARM_FEATURE_FMA))
@@ -45,7 +48,7 @@ typedef pack row[packs];
 #define BATCH(x, i) ((wide *)((x) + (size_t)(i) * width + at))[s]
 #define FETCH(x, i) UNROLLED(line, SAMPLES / 8) __builtin_prefetch((x) + (size_t)(i) * width + at + 8 * line)
 
-/* In single precision each sample is divided by its mean magnitude, to keep it in range. */
+/* In single precision each sample is divided by a power of 2 near its mean magnitude, to keep it in range. */
 #ifdef DOUBLE
 #define MEASURE(rows, magnitude)
 #define NARROWED(x) (x)
@@ -54,7 +57,7 @@ typedef pack row[packs];
 #define MEASURE(rows, magnitude)                                                 \
     wide size[packs] = {0}, inverse[packs];                                      \
     EACH(i, rows) PACKS size[s] += magnitude;                                    \
-    PACKS size[s] = size[s] / (double)(rows) + 1e-290, inverse[s] = 1 / size[s];
+    PACKS size[s] = POWER_OF_TWO_BELOW(size[s] / (double)(rows) + 1e-290), inverse[s] = 1 / size[s];
 #define NARROWED(x) CONVERTED(inverse[s] * (x), pack)
 #define WIDENED(x) (size[s] * CONVERTED(x, wide))
 #endif

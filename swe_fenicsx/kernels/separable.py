@@ -3,6 +3,7 @@
 from ctypes import c_double, c_size_t, c_void_p
 
 import numpy as np
+from numpy.typing import NDArray
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.kernels.panels import panel_library
@@ -19,7 +20,9 @@ class Separable:
         sizes = [np.abs(x).max() for x in (across, along, factors)]
         across, along, self._real, self._rows = across / sizes[0], along / sizes[1], real, len(factors)
         tables = along.T, across.T, along, across
-        self._tables = [np.ascontiguousarray(np.pad(x, ((0, 0), (0, -len(x) % 8))), real) for x in tables]
+        self._tables: list[NDArray] = [
+            np.ascontiguousarray(np.pad(x, ((0, 0), (0, -len(x) % 8))), real) for x in tables
+        ]
         self._factors = np.asarray(factors / sizes[2], real)
         self._fixed = (
             *map(c_size_t, (len(across), len(along))),

@@ -46,7 +46,7 @@ def choose(space: Space, wanted: str, work: list[tuple[float, float, str]], stag
     """The cheaper back end for `work`, a list of: a step length, its number of sample-steps, and its scheme.
 
     The back ends' noise differs in the sixth digit. So the choice ignores ranks and batches, which must not change
-    a seed's paths.
+    a seed's paths. A lattice has series of its own, which it takes unless an eigenbasis is asked for.
     """
     if space.eigenvalues is not None:
         return "spectral"
@@ -85,7 +85,7 @@ def substep_work(name: str, dofs: float, dimension: int, z: float, method: Metho
         return dofs * (share * 0.25 * dofs + 130)
     terms = 6 + 7 * z if method.rational else 6 + z / 4 + 2 * z ** (1 / 3)
     if name == "lattice":
-        return dofs * (20 + share * terms * 2)
+        return dofs * (30 + share * terms * (2 if dimension == 1 else 3))
     return dofs * (50 + share * terms * (5 if dimension == 1 else 13))
 
 

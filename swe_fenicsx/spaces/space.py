@@ -130,10 +130,8 @@ class Space(ABC):
     def product(self, factor: Expression, key: str) -> Callable[[Array, Array], Array]:
         """Coefficients of u and of w ↦ the load of factor(u, x)·w. `key` names the factor in messages."""
 
-    def integral_by_modes(
-        self, formula: Expression, key: str, rules: Callable[[float], Quadrature]
-    ) -> Functional | None:
-        """∫ formula(u, v, x) from the coefficients alone, where that is quicker than one of the `rules`."""
+    def own_integral(self, formula: Expression, key: str, rules: Callable[[float], Quadrature]) -> Functional | None:
+        """∫ formula(u, v, x) in the space's own way, if it has one: from the coefficients, or as a sum over nodes."""
         return None
 
     @abstractmethod

@@ -81,8 +81,7 @@ def test_a_sample_meets_the_same_arithmetic_in_any_batch(domain):
     operators = model_of(square(space=LATTICE, domain=domain)).operators
     x = np.random.default_rng(0).standard_normal((operators.space.dofs, 32))
     pair = operators.pair(lambda lam: np.exp(-lam / 500), lambda lam: 1 / (1 + lam / 500), 1e-5)
-    transforms = [] if domain is POLYGON else [operators.power(0, 0.5)]
-    for apply in (*transforms, lambda x: pair.each_of_load(x)[1], lambda x: pair.combine(x, 2 * x)):
+    for apply in (operators.power(0, 0.5), lambda x: pair.each_of_load(x)[1], lambda x: pair.combine(x, 2 * x)):
         for width in (1, 8, 16):
             np.testing.assert_array_equal(apply(x[:, :width].copy()), apply(x)[:, :width])
 

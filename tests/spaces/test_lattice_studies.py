@@ -119,3 +119,23 @@ def test_ranks_and_a_replay_give_the_same_samples(domain, tmp_path):
     assert swe.replay(case, 11, quiet=True).observables["size"].mean[-1] == pytest.approx(
         whole.finals["size"][11], rel=1e-9
     )
+
+
+def test_a_users_scheme_can_be_the_leapfrog():
+    def leapfrog(step, u, v, dW):
+        v = v - step.tau / 2 * (step.force(u) + step.apply(lambda lam: lam, u))
+        u = u + step.tau * v
+        return u, v - step.tau / 2 * (step.force(u) + step.apply(lambda lam: lam, u))
+
+    case = square(8, 32, space=LATTICE, equation={"u0": BUMP})
+    mine, built_in = (run(case.replace(time={"scheme": scheme})) for scheme in (leapfrog, "leapfrog"))
+    np.testing.assert_allclose(mine.fields["u_mean"], built_in.fields["u_mean"], atol=1e-9)
+
+
+@pytest.mark.parametrize("tables", [{"walls": {"left": "free"}}, {"domain": POLYGON}])
+def test_a_spectrum_adds_up_to_the_norm(tables):
+    observables = {"spectrum": {"spectrum": "u"}, "size": {"integral": "u^2"}}
+    result = run(
+        square(space=LATTICE, noise={"s": 2}, ensemble={"samples": 4}, observables=observables).replace(**tables)
+    )
+    assert result.spectra["spectrum"].mean.sum() == pytest.approx(result.observables["size"].mean[-1])

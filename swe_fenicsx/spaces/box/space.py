@@ -132,9 +132,7 @@ class BoxSpace(Space):
             rule = global_gauss_rule(self.axes, degree)
         return Product(factor, key, self, rule, sparse=False)
 
-    def integral_by_modes(
-        self, formula: Expression, key: str, rules: Callable[[float], Quadrature]
-    ) -> Functional | None:
+    def own_integral(self, formula: Expression, key: str, rules: Callable[[float], Quadrature]) -> Functional | None:
         """∫(a u² + b), or the same of v, by Parseval's identity."""
         if formula.variables not in ({"u"}, {"v"}) or formula.degree != 2 or 1 in (terms := expanded(formula)):
             return None

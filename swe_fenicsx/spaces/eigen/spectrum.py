@@ -165,6 +165,7 @@ def _proven_bound(space: Space, margin: float, root: int) -> float:
 
 def rough_highest(space: Space) -> float:
     """λ_max to within a factor of about 2, at no cost."""
-    return (3.2 if space.nodal_values is None else 2.0) * float(
-        (space.stiffness.diagonal() / space.mass.diagonal()).max()
-    )
+    lumped = space.nodal_values is not None
+    if lumped and space.spectrum is not None:
+        return float(space.spectrum.max())
+    return (2.0 if lumped else 3.2) * float((space.stiffness.diagonal() / space.mass.diagonal()).max())

@@ -1,5 +1,7 @@
 """Basix's quadrature rules and basis functions on the reference cell."""
 
+from functools import cache
+
 import basix
 import numpy as np
 
@@ -25,7 +27,9 @@ def gradients(degree: int, points: Array) -> Array:
 
 
 def _tabulated(degree: int, points: Array, derivatives: int) -> Array:
-    element = basix.create_element(
-        basix.ElementFamily.P, CELLS[points.shape[1]], degree, basix.LagrangeVariant.equispaced
-    )
-    return np.asarray(element.tabulate(derivatives, np.ascontiguousarray(points)))[..., 0]
+    return np.asarray(_element(points.shape[1], degree).tabulate(derivatives, np.ascontiguousarray(points)))[..., 0]
+
+
+@cache
+def _element(dimension: int, degree: int) -> basix.finite_element.FiniteElement:
+    return basix.create_element(basix.ElementFamily.P, CELLS[dimension], degree, basix.LagrangeVariant.equispaced)

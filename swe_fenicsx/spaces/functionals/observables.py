@@ -32,7 +32,7 @@ class Functionals(dict[str, Callable[[Snapshot], Array | None]]):
                 self[name] = self._point_value(one.of or one.correlation or "u", one.point, f"{key}.point")
             elif one.integral is not None:
                 arguments = one.integral, f"{key}.integral", self._rules
-                self[name] = space.integral_by_modes(*arguments) or integral(*arguments)
+                self[name] = space.own_integral(*arguments) or integral(*arguments)
                 if space.nodal_values is not None and one.integral.variables - {"u", "v"}:
                     weight = Profile(spatial_features(one.integral), f"{key}.integral")
                     self.unseen[weight.name] = self._missed_by_sum(weight)

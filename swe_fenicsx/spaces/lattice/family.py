@@ -29,6 +29,10 @@ class LatticeFamily(ElementFamily):
 
         return LatticeSpace
 
+    def set_up_work(self, resolution: Resolution) -> float:
+        """With the bounds on the spectrum, which a box has in closed form."""
+        return super().set_up_work(resolution) + 2e7 + 2e4 * self.nodes(resolution)
+
     @staticmethod
     def footprint(case: Case, nodes: float) -> Footprint:
         """M needs no factor."""

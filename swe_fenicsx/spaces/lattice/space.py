@@ -88,7 +88,7 @@ class LatticeSpace(LagrangeSpace):
         lift = 0.0 if self.lift is None else self.lift.nodal
         return Quadrature(self.points, weights, self.nodal, load, lift=lift, lumping=lumping)
 
-    def integral_by_modes(self, formula: Expression, key: str, rules: Callable[[float], Quadrature]) -> Functional:
+    def own_integral(self, formula: Expression, key: str, rules: Callable[[float], Quadrature]) -> Functional:
         """The sum over the nodes. Weights in position are taken there too."""
         rule, integrand = rules(1), at_points(formula, self.points, key)
         return lambda snapshot: integrate(rule, integrand, fields_in(formula, snapshot))

@@ -81,9 +81,7 @@ class ModeSpace(Space):
         on_elements, shapes = self._elements.product(factor, key), self._shapes
         return lambda u, w: shapes.T @ on_elements(shapes @ u, shapes @ w)
 
-    def integral_by_modes(
-        self, formula: Expression, key: str, rules: Callable[[float], Quadrature]
-    ) -> Functional | None:
+    def own_integral(self, formula: Expression, key: str, rules: Callable[[float], Quadrature]) -> Functional | None:
         return quadratic_form(rules(math.inf), formula, key, self.dofs) if formula.variables - {"u", "v"} else None
 
     def sine_loads(self, modes: int) -> Map:
