@@ -19,9 +19,9 @@ the ripples on it with those in the well. What the theory leaves out is a factor
 temperatures, and recover E from it.
 
 Then we take the problem of Pîrvu, Shkerin and Sibiryakov, "Thermal false vacuum decay in (1+1)-dimensions: evidence for
-non-equilibrium dynamics" (arXiv:2408.06411): a ring of length 100 at T = 0.1. With little damping, the field does not
-stay in equilibrium while a bubble forms, and the rate falls short of Langer's. We measure it for η from 0.1 to 10, each
-to 5 %. That takes some 3e11 updates of a site, which the lattice and the leapfrog do in a few minutes.
+non-equilibrium dynamics" (arXiv:2408.06411): a ring of length 100 at T = 0.1. Langer's rate grows as the damping falls.
+The true one turns over, as with little damping the field is not in equilibrium while a bubble forms. We measure it for
+η from 0.1 to 10, each to 5 %. That takes 3e11 updates of a site: a few minutes, on the lattice with the leapfrog.
 """
 
 import sys
@@ -171,6 +171,7 @@ if MPI.COMM_WORLD.rank == 0:
 assert all(decay["steady"] for decay in decays + by_damping)
 # ...and the barrier is the bubble's energy, as far as sampling can tell.
 assert abs(E - BARRIER) < 4 * stderr
-# On the long ring each rate is known to 5 %. Little damping leaves it far below Langer's, and much damping does not.
+# On the long ring each rate is known to 5 %. From η = 1 on it is Langer's, but for the term exp(−cT) of the short ring.
 assert (highs - lows < 0.1 * rates).all()
-assert (highs / langer)[0] < 0.5 < (lows / langer)[-1]
+assert np.allclose((rates / langer)[2:], np.exp(-c * COLD), rtol=0.15)
+assert (highs / langer)[0] < (lows / langer)[2]

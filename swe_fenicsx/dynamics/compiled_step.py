@@ -15,7 +15,7 @@ from swe_fenicsx.kernels.force import force_code
 from swe_fenicsx.kernels.loop.spaces import SpacePiece
 from swe_fenicsx.kernels.loop.structures import Stage, array_of
 from swe_fenicsx.kernels.sources import precision
-from swe_fenicsx.schemes.snes import FIXED_POINT, STALLED
+from swe_fenicsx.schemes.snes import MOST_ITERATIONS, STALLED
 from swe_fenicsx.system.native import compiled, defines
 
 
@@ -27,7 +27,8 @@ class CompiledStep:
         in_coefficients = model.operators.eigenvalues is None or model.space.eigenvalues is not None
         if scheme is None or model.case.solver.petsc_options or not in_coefficients:
             return None
-        if (space := model.force.loop_piece(model.space.eigenvalues)) is None or (ahead := space.files(scheme)) is None:
+        space, diagonal = model.force.loop_piece(model.space.eigenvalues), model.noise is None or model.noise.diagonal
+        if space is None or (ahead := space.files(scheme, model.case.ensemble.samples, diagonal)) is None:
             return None
         code = force_code(model.case.equation.nonlinearity)
         macros = dict(space.macros, DRIVEN=int(bool(level.step.drives_in_flow) and level.method.kicks_midway))
@@ -38,7 +39,7 @@ class CompiledStep:
                     return None
                 macros |= own
         files = "registers.c", "vectors.c", "philox.c", "loop/job.c", *ahead, scheme, "loop/march.c"
-        source = code.source(*files, STALLED=STALLED, MOST_ITERATIONS=FIXED_POINT["snes_max_it"], **macros)
+        source = code.source(*files, STALLED=STALLED, MOST_ITERATIONS=MOST_ITERATIONS, **macros)
         return cls(level, space, precision(np.float64) + source, code.numbers())
 
     def __init__(self, level: Level, space: SpacePiece, source: str, numbers: Array) -> None:

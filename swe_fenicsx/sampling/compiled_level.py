@@ -188,7 +188,7 @@ class _Batch:
         return _Batch(self.u.copy(), self.v.copy(), self.sums.copy(), self.stopped_at.copy(), 0 * self.trouble)
 
 
-class Stretch(Trace):
+class Stretch(Trace[LevelState]):
     """What the kernel records of a stretch. Each array has a slot for each multiple of its period, and for the end."""
 
     def __init__(self, compiled: CompiledLevel, state: LevelState, count: int) -> None:

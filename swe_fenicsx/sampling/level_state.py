@@ -42,7 +42,7 @@ class LevelState:
         self.balance = NO_CHANGE
         """Since t = 0."""
         self.stopped: Mask | None = None
-        self.stretch: Trace | None = None
+        self.stretch: Trace[LevelState] | None = None
         """Of the compiled loop, if that has taken the last step."""
         self._guarded = may_run_away(level.model.case)
 
@@ -63,7 +63,7 @@ class LevelState:
         return self.state.energy
 
     @property
-    def trace(self) -> Trace:
+    def trace(self) -> "Trace[LevelState]":
         """The steps since the observers last had a chance to look."""
         return self.stretch or Trace(self)
 

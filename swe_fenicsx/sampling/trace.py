@@ -4,24 +4,29 @@ The general loop shows them one step at a time. The compiled loop shows a whole 
 case's observers need.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
 from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.dynamics.balance import Balance
+from swe_fenicsx.dynamics.level import Level
+from swe_fenicsx.spaces.space import Snapshot
 
-if TYPE_CHECKING:
-    from swe_fenicsx.sampling.level_state import LevelState
+
+class Traced(Snapshot, Protocol):
+    """What a trace needs of a `LevelState`."""
+
+    level: Level
+    step: int
+    balance: Balance
 
 
-class Trace:
+class Trace[State: Traced]:
     """That of the present step alone. A *row* is a step at which a run's time series have one."""
 
-    def __init__(self, state: LevelState) -> None:
+    def __init__(self, state: State) -> None:
         self._state = state
         self.steps = range(state.step, state.step + 1)
 
@@ -55,6 +60,6 @@ class Trace:
         values = self._state.level.model.data.functionals[name](self._state)
         return None if values is None else values[None]
 
-    def of_states(self, function: Callable[[LevelState], Array], places: Indices | slice) -> Array:
+    def of_states(self, function: Callable[[State], Array], places: Indices | slice) -> Array:
         """`function` of the state, at some of the `steps`. They must be those of a time average."""
         return function(self._state)[None]

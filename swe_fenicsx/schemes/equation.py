@@ -10,6 +10,7 @@ from swe_fenicsx.kernels.collocation import Collocation, Substep
 from swe_fenicsx.operators.operators import Operators
 from swe_fenicsx.schemes.rotation import Flow
 from swe_fenicsx.schemes.scheme import SchemeSetup, SubstepInput
+from swe_fenicsx.schemes.snes import MOST_ITERATIONS, STALLED
 from swe_fenicsx.schemes.state import State
 from swe_fenicsx.spaces.force import Force
 
@@ -58,6 +59,26 @@ class StepEquation:
 
     def move_to(self, g: Array) -> None:
         self._apply_flow(g)
+        self._evaluate()
+
+    def iterate(self, g: Array) -> None:
+        """The fixed-point iteration of snes.py, without PETSc's passes over the batch."""
+        self._whole_flow(g)
+        change, stalled, previous = np.empty_like(g), np.zeros(g.shape[1], bool), np.full(g.shape[1], np.inf)
+        for left in range(MOST_ITERATIONS, -1, -1):
+            self._evaluate()
+            errors = np.sqrt(diagonal.subtract(self._scheme.inverse_mass, self.load, g, change)) / self._allowed
+            stalled |= ~(errors <= np.maximum(1, STALLED * previous))
+            self.errors = previous = errors
+            if (done := stalled | (errors <= 1)).all() or not left:
+                return
+            if done.any():  # such a sample keeps its g, and so ends where it would alone
+                change[:, done], self.load[:, done] = 0, g[:, done]
+            g = self.load
+            if not self._correct_by(change, errors[~done].max()):
+                self._whole_flow(g)
+
+    def _evaluate(self) -> None:
         self.field = self._scheme.force.sample(self.coefficients)
         self.load = self._scheme.load(self.start.displacement.field, self.field)
 
@@ -69,15 +90,18 @@ class StepEquation:
         self._allowed = self._aim * (self.tolerated + 1e-13 * size) + 1e-300
 
     def _apply_flow(self, g: Array) -> None:
-        scheme = self._scheme
         if self._g is None or not self._correct(g, self._g):
-            self.u, self.v = scheme.flow(self.start.u, self.start.v, self.inputs.net(g))
-            self.coefficients = scheme.operators.coefficients(self.u)
-            self._set_allowed(self._norm(g))
-            if scheme.operators.space.eigenvalues is not None:
+            self._whole_flow(g)
+            if self._scheme.operators.space.eigenvalues is not None:
                 return  # on a spectral space, the whole flow costs less than a correction
-            self._g, self._total_change = np.empty_like(g), 0.0
+            self._g = np.empty_like(g)
         self._g[:] = g
+
+    def _whole_flow(self, g: Array) -> None:
+        scheme = self._scheme
+        self.u, self.v = scheme.flow(self.start.u, self.start.v, self.inputs.net(g))
+        self.coefficients, self._total_change = scheme.operators.coefficients(self.u), 0.0
+        self._set_allowed(self._norm(g))
 
     def _correct(self, g: Array, last: Array) -> bool:
         """Update U⁺ and V̄ from those for the `last` g. Returns False if the updates' summed rounding would show.
@@ -86,7 +110,11 @@ class StepEquation:
         """
         scheme, change = self._scheme, last
         sizes = np.sqrt(diagonal.subtract(scheme.inverse_mass, g, last, change))
-        distance = (sizes / self._allowed).max()
+        return self._correct_by(change, (sizes / self._allowed).max())
+
+    def _correct_by(self, change: Array, distance: float) -> bool:
+        """`distance` is the size of the change in g, in units of the allowed residual."""
+        scheme = self._scheme
         self._total_change += distance
         if not self._total_change < 1e12:
             return False

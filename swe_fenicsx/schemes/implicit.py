@@ -59,7 +59,10 @@ class ImplicitScheme(Scheme):
         return None
 
     def _solve(self, step: StepEquation, guess: Array) -> tuple[Displacement, Array]:
-        self._solver.iterate(step, guess)
+        if self.operators.space.nodal_values is None or self.setup.petsc_options:
+            self._solver.iterate(step, guess)
+        else:  # on a lattice, SNES's own work would be a sixth of the step's
+            step.iterate(guess)
         if len(stalled := np.flatnonzero(~step.converged)):
             self._newton(step, stalled)
             return step.start.displacement.moved_to(step.u), step.v

@@ -15,7 +15,8 @@ from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import Diagnostic, InputError
 from swe_fenicsx.system.stack import petsc_used
 
-FIXED_POINT = {"snes_type": "nrichardson", "snes_linesearch_type": "basic", "snes_max_it": 40}
+MOST_ITERATIONS = 40
+FIXED_POINT = {"snes_type": "nrichardson", "snes_linesearch_type": "basic", "snes_max_it": MOST_ITERATIONS}
 NEWTON = {"snes_type": "newtonls", "snes_linesearch_type": "bt", "snes_max_it": 100}
 COMMON = {"ksp_rtol": 1e-4, "ksp_gmres_restart": 100, "ksp_max_it": 1000, "pc_type": "none", "snes_max_funcs": 10**9}
 STALLED = 0.4

@@ -27,3 +27,10 @@ def test_a_source_needs_its_clock_moved_unless_the_run_was_a_whole_period():
     moved = run(later.replace(equation={"source": "sin(pi*x)*sin(pi*(t + 1.0))"}))
     assert moved.energy.mean[-1] == pytest.approx(whole.energy.mean[-1])
     run(after(case.replace(time={"end": 2, "steps": 32})))
+
+
+def test_only_a_parameter_of_the_source_can_move_its_clock():
+    later = after(interval(parameters={"k": 1, "t0": 0}, equation={"f": "k*u", "source": "sin(pi*x)*sin(t + t0)"}))
+    run(later.replace(parameters={"t0": 1}))
+    with warns("not-a-continuation", "source"):
+        run(later.replace(parameters={"k": 2}))

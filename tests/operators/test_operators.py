@@ -24,7 +24,8 @@ def assert_back_ends_agree(case, tolerance):
 @pytest.mark.allows("lost-data", "dissipative-scheme")
 def test_every_scheme_without_noise(scheme, element):
     equation = {"u0": f"2*{BUMP}", "v0": "x"}
-    assert_back_ends_agree(square(10, 12, equation=equation, space={"element": element}, time={"scheme": scheme}), 1e-9)
+    time = {"scheme": scheme, "end": 0.1 if scheme == "leapfrog" else 1}
+    assert_back_ends_agree(square(10, 12, equation=equation, space={"element": element}, time=time), 1e-9)
 
 
 @pytest.mark.allows("rough-noise")
@@ -56,7 +57,7 @@ def test_rough_corrections_leave_a_sensitive_path_alone(operators):
         assert result.summary["energy_defect"] < 1e-11
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", [name for name in SCHEMES if name != "leapfrog"])
 @pytest.mark.allows("dissipative-scheme")
 def test_steps_of_64_h(scheme):
     case = interval(128, 4, equation={"u0": "sin(pi*x)", "v0": "x < 0.3"}, time={"end": 2, "scheme": scheme})

@@ -198,7 +198,7 @@ MIXED = {"left": {"value": 1}, "right": {"flux": 1}, "top": "periodic", "bottom"
     ],
 )
 def test_on_the_lattice(case, samples, both):
-    assert_alike(*both(case.replace(ensemble={"samples": samples})))
+    assert_alike(*both(case.replace(ensemble={"samples": samples})), 1e-10 if case.time.scheme == "leapfrog" else 1e-8)
 
 
 @pytest.mark.parametrize("case", [LINE, PLANE, PLANE.replace(equation={"speed": "1 + x/2"})])

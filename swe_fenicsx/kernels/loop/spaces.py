@@ -18,7 +18,7 @@ _WALLS = ("fixed", "free", "periodic")
 SMALL_AXIS = 24
 """A rectangle with up to so many modes and points per axis has its sizes compiled in."""
 WITH_SERIES = 2048
-"""With a matrix on more sites than this, the back end's own series are quicker, as they stay in the cache."""
+"""On more sites, a full batch is quicker with the back end's own series, unless the noise is made in place."""
 IN_CACHE = 4096
 """The most sites for which a register of samples stays in the cache."""
 PER_STEP, PER_LINE = 80, 8
@@ -52,8 +52,8 @@ class ModesPiece:
     offset: float = 0.0
     """A constant in the potential energy."""
 
-    def files(self, step: str) -> tuple[str, ...] | None:
-        """Those that precede the file of a scheme's step, or None if the space cannot take that step."""
+    def files(self, step: str, samples: int, diagonal_noise: bool) -> tuple[str, ...] | None:
+        """Those that precede the file of a scheme's step. None if the space cannot take that step, or gains nothing."""
         return None if step == LEAPFROG else ("transforms.c", "loop/modes.c", "loop/flow.c")
 
     @property
@@ -92,10 +92,14 @@ class LatticePiece:
     offset: float
     """What the other nodes and the lift add to the potential energy."""
 
-    def files(self, step: str) -> tuple[str, ...] | None:
+    def files(self, step: str, samples: int, diagonal_noise: bool) -> tuple[str, ...] | None:
         if step == LEAPFROG:
             return ("loop/lattice.c",)
-        if not isinstance(self.operator, tuple) and len(self.mass) > WITH_SERIES:
+        if (
+            len(self.mass) > WITH_SERIES
+            and samples >= LANES
+            and not (diagonal_noise and isinstance(self.operator, tuple))
+        ):
             return None
         return "loop/lattice.c", "loop/lattice_series.c", "loop/flow.c"
 
