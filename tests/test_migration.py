@@ -149,6 +149,7 @@ def paths_in(folder):
 
 
 @pytest.mark.parametrize("command", COMMANDS)
+@pytest.mark.allows("short-burn-in")
 def test_a_study_that_was_stopped_in_mid_path_ends_as_the_second_release_ended_it(command, tmp_path):
     folder = shutil.copytree(SECOND / f"{command}-stopped", tmp_path / command)
     case = pickle.loads((SECOND / "case.pickle").read_bytes())
@@ -157,6 +158,7 @@ def test_a_study_that_was_stopped_in_mid_path_ends_as_the_second_release_ended_i
         np.testing.assert_allclose(paths_in(folder), paths_in(SECOND / "run"), atol=1e-9)
 
 
+@pytest.mark.allows("short-burn-in")
 def test_a_finished_run_and_its_data_set_take_more_samples(tmp_path):
     folder = shutil.copytree(SECOND / "run", tmp_path / "old")
     case = swe.Case.read(folder / "summary.json").replace(ensemble={"samples": 7})

@@ -4,23 +4,39 @@ The general loop shows them one step at a time. The compiled loop shows a whole 
 case's observers need.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.dynamics.balance import Balance
-from swe_fenicsx.dynamics.level import Level
-from swe_fenicsx.spaces.space import Snapshot
+
+if TYPE_CHECKING:  # reading a result must not start MPI
+    from swe_fenicsx.dynamics.level import Level
 
 
-class Traced(Snapshot, Protocol):
+class Traced(Protocol):
     """What a trace needs of a `LevelState`."""
 
     level: Level
     step: int
     balance: Balance
+    samples: Indices
+
+    @property
+    def t(self) -> float: ...
+
+    @property
+    def u(self) -> Array: ...
+
+    @property
+    def v(self) -> Array: ...
+
+    @property
+    def energy(self) -> Array: ...
 
 
 class Trace[State: Traced]:

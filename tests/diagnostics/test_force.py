@@ -62,6 +62,7 @@ def test_what_lies_within_reach_is_named(f, size, code, named):
 
 
 RING = {"walls": {"all": "periodic"}, "domain": {"size": 10}}
+PIN = {"where": "x + y < 0.13", "kind": "fixed"}
 SQUARE = {"domain": {"shape": "rectangle"}}
 
 
@@ -84,7 +85,7 @@ SQUARE = {"domain": {"shape": "rectangle"}}
         ({"f": "u - 1e18*u^3", "u0": "1e-10*sin(pi*x)"}, {}, True),
         ({"u0": "sin(pi*x)*sin(pi*y)"}, SQUARE, True),
         ({"u0": "20*sin(pi*x)*sin(pi*y)"}, SQUARE, False),
-        ({"f": "-u^3", "v0": "0.6"}, SQUARE | {"walls": {"all": "free", "pin": {"where": "x + y < 0.13"}}}, False),
+        ({"f": "-u^3", "v0": "0.6"}, SQUARE | {"walls": {"all": "free", "pin": PIN}}, False),
     ],
 )
 def test_an_unbounded_potential_is_safe_if_the_energy_cannot_leave_its_well(equation, tables, trapped):

@@ -113,7 +113,7 @@ def test_a_series_longer_than_its_buffer_keeps_every_time():
     values = 1e6 + np.random.default_rng(0).standard_normal((50, 3, 500))
     series = SeriesMoments.allocate({}, 500, 50, 3)
     for row in values:
-        series.next_row()[:] = row
+        series.extend(1, [row[None]])
     moments = series.moments()
     np.testing.assert_allclose(moments.mean, values.mean(axis=-1), rtol=1e-14)
     np.testing.assert_allclose(moments.variance, values.var(axis=-1, ddof=1), rtol=1e-9)

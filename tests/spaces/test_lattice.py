@@ -212,7 +212,7 @@ def test_coloured_noise_has_the_trace_of_its_modes():
         assert law.trace() == (pytest.approx(np.sum(eigenvalues[:modes] ** -1.2)), 0)
 
 
-def test_a_box_needs_neither_dolfinx_nor_slepc_nor_a_factor():
+def test_a_box_needs_neither_dolfinx_nor_a_factor():
     tables = {"domain": {"shape": "rectangle", "cells": 8}, "space": LATTICE, "time": {"end": 1, "steps": 16}}
     tables |= {"equation": {"u0": f"1 + {BUMP}"}, "walls": {"all": {"value": 1}}, "noise": {"s": 1.5}}
     script = f"""
@@ -220,10 +220,10 @@ import sys, swe_fenicsx as swe
 from swe_fenicsx.kernels.cholesky import Decomposition
 del Decomposition.__init__
 swe.run(swe.Case(**{tables}, accuracy={{"samples": 0}}), quiet=True)
-print([name for name in ("dolfinx", "slepc4py.SLEPc") if name in sys.modules])
+print("dolfinx" in sys.modules)
 """
     done = python("-c", script)
-    assert done.stdout.strip() == "[]", done.stderr
+    assert done.stdout.strip() == "False", done.stderr
 
 
 def test_a_lattice_without_unknowns_is_refused():

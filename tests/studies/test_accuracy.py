@@ -285,6 +285,7 @@ def assert_same_errors(a, b):
 
 
 @ROUGH
+@pytest.mark.allows("short-burn-in")
 def test_the_run_is_the_same_with_and_without_it_and_so_are_its_files(tmp_path):
     plain, checked = run(EVERYTHING, tmp_path / "plain"), run(measured(EVERYTHING), tmp_path / "checked")
     assert plain.summary["energy_defect"] == checked.summary["energy_defect"]
@@ -300,6 +301,7 @@ def test_the_run_is_the_same_with_and_without_it_and_so_are_its_files(tmp_path):
 
 
 @ROUGH
+@pytest.mark.allows("short-burn-in")
 def test_ranks_and_batches_change_nothing(tmp_path):
     case = measured(EVERYTHING)
     done = cli(
@@ -310,6 +312,7 @@ def test_ranks_and_batches_change_nothing(tmp_path):
 
 
 @ROUGH
+@pytest.mark.allows("short-burn-in")
 def test_a_signal_during_it_loses_no_sample_and_it_goes_on_from_there(tmp_path, monkeypatch):
     case, update = measured(EVERYTHING), comparison.Comparison.update
 
@@ -414,6 +417,7 @@ def test_a_large_run_spends_at_most_a_quarter_of_its_work(samples, levels, monke
     for name in ("ALWAYS", "_EXPLICIT", "_IMPLICIT", "_READING", "_NODE"):
         monkeypatch.setattr(work, name, 0)
     monkeypatch.setattr("swe_fenicsx.spaces.family.SpaceFamily.set_up_work", lambda *_: 0)
+    monkeypatch.setattr("swe_fenicsx.sampling.stretches.WORTHWHILE", np.inf)
     counted, advance = [], sampler.Paths.__init__
 
     def counting(self, samples, normals, states):

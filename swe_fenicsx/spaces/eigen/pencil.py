@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 from petsc4py import PETSc
+from slepc4py import SLEPc  # at once, on every rank: if only one rank starts SLEPc, it hangs at its exit
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import RunError
@@ -44,17 +45,17 @@ class Pencil:
 
     def dense(self) -> tuple[Array, Array]:
         with self._solver() as eps:
-            eps.setType(eps.Type.LAPACK)
-            eps.setWhichEigenpairs(eps.Which.SMALLEST_REAL)
+            eps.setType(SLEPc.EPS.Type.LAPACK)
+            eps.setWhichEigenpairs(SLEPc.EPS.Which.SMALLEST_REAL)
             eps.setDimensions(self.size)
             return self._solution(eps, self.size)
 
     def lowest(self, count: int, tolerance: float) -> tuple[Array, Array]:
         """By Lanczos with one shift. Its work grows like count², and it may miss a copy of a multiple eigenvalue."""
         with self._solver(_Inverse(self.stiffness + self.mass)) as eps:
-            eps.getST().setType("sinvert")
+            eps.getST().setType(SLEPc.ST.Type.SINVERT)
             eps.setTarget(-1.0)
-            eps.setWhichEigenpairs(eps.Which.TARGET_MAGNITUDE)
+            eps.setWhichEigenpairs(SLEPc.EPS.Which.TARGET_MAGNITUDE)
             eps.setDimensions(count)
             eps.setTolerances(tolerance, 1000)
             return self._solution(eps, count)
@@ -63,9 +64,9 @@ class Pencil:
         """At least `count` eigenpairs, by spectrum slicing. The inertia at each shift shows that none is missed."""
         bound = self._bound_above(count)
         with self._solver("cholesky") as eps:
-            eps.getST().setType("sinvert")
+            eps.getST().setType(SLEPc.ST.Type.SINVERT)
             eps.setInterval(-1.0, bound)
-            eps.setWhichEigenpairs(eps.Which.ALL)
+            eps.setWhichEigenpairs(SLEPc.EPS.Which.ALL)
             eps.setKrylovSchurDimensions(SLICE)
             eps.setTolerances(tolerance, 100)
             return self._solution(eps, count)
@@ -88,14 +89,12 @@ class Pencil:
         if self.size < 100:
             return float(self.dense()[0][-1])
         with self._solver(_Inverse(self.mass)) as eps:
-            eps.setWhichEigenpairs(eps.Which.LARGEST_REAL)
+            eps.setWhichEigenpairs(SLEPc.EPS.Which.LARGEST_REAL)
             eps.setTolerances(5e-3, 1000)
             return float(self._solution(eps, 1)[0][-1])
 
     @contextmanager
     def _solver(self, factor: "str | _Inverse" = "lu") -> Iterator[Any]:
-        from slepc4py import SLEPc  # a box does without it
-
         with ExitStack() as stack:
 
             def owned(thing: Any) -> Any:
@@ -104,7 +103,7 @@ class Pencil:
 
             eps = owned(SLEPc.EPS().create(PETSc.COMM_SELF))
             eps.setOperators(owned(_petsc(self.stiffness)), owned(_petsc(self.mass)))
-            eps.setProblemType(eps.ProblemType.GHEP)
+            eps.setProblemType(SLEPc.EPS.ProblemType.GHEP)
             ksp = eps.getST().getKSP()
             ksp.setType("preonly")
             pc = ksp.getPC()
