@@ -8,6 +8,7 @@ import numpy as np
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.diagnostics.checks import MeshedCase, check_of
 from swe_fenicsx.errors import Diagnostic
+from swe_fenicsx.problem.algebra.expression import Expression
 from swe_fenicsx.problem.boundary import Boundary
 from swe_fenicsx.problem.case import Case
 from swe_fenicsx.problem.coverage import Coverage
@@ -57,6 +58,9 @@ def _wrong_length(coverage: Coverage, name: str) -> Iterator[Diagnostic]:
 def _boundary_conditions(subject: MeshedCase) -> Iterator[Diagnostic]:
     """With these misfits the energy has no limit under refinement. Only the first is reported."""
     case, mesh = subject.case, subject.mesh
+    constant = isinstance(case.equation.u0, Expression) and not case.equation.u0.variables
+    if constant and all(wall.condition != "fixed" for wall in case.walls.values()):
+        return
     points = np.vstack([mesh.points, mesh.centres])
     rim = np.unique(mesh.boundary)
     wanted = np.append(rim, np.arange(len(mesh.points), len(points)))

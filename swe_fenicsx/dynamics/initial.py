@@ -25,8 +25,9 @@ class InitialData:
         self._space, self._functions = space, functions_of_position(case)
         self._rule = cache(lambda: space.quadrature(math.inf))
         for key, function in self._functions.items():
-            evaluate(function, key, space.points, np.random.default_rng(0), nodes=True)
-            Profile(function, key, np.random.default_rng(0)).require_repeatable(space.points)
+            if not is_zero(function):
+                evaluate(function, key, space.points, np.random.default_rng(0), nodes=True)
+                Profile(function, key, np.random.default_rng(0)).require_repeatable(space.points)
         self._efforts = {key: self._least_effort(key) for key, one in self._functions.items() if is_random(one)}
         first_sample = SeededNormals(case.ensemble.seed, np.arange(1))
         self.first_loads = {key: self._load(key, first_sample) for key in self._functions}

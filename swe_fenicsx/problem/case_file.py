@@ -145,9 +145,9 @@ def merged(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
     A change finds its key in any letter case, unless the changes themselves tell keys apart by it, as m and M.
     """
     result = dict(tables)
-    spellings = Counter(str(name).lower() for name in changes)
+    spellings = Counter(str(name).lower() for name in changes) if tables else {}
     for name, value in changes.items():
-        name = _spelling(tables, name) if spellings[str(name).lower()] == 1 else name
+        name = _spelling(tables, name) if tables and spellings[str(name).lower()] == 1 else name
         if isinstance(value, Mapping):
             old = result.get(name)
             result[name] = merged(old if isinstance(old, Mapping) else {}, value)

@@ -12,6 +12,7 @@ import scipy.sparse as sp
 from swe_fenicsx import migration
 from swe_fenicsx.arrays import Array, Map
 from swe_fenicsx.problem.data import Profile
+from swe_fenicsx.problem.sections import is_random
 from swe_fenicsx.spaces.integration.pieces import Pieces, sampled
 from swe_fenicsx.spaces.integration.quadrature import Fit, Quadrature
 from swe_fenicsx.spaces.integration.subdivision import THOROUGH, TRUSTED, Effort, subdivided
@@ -27,7 +28,12 @@ def fit(rule: Quadrature, profile: Profile, effort: Effort = THOROUGH) -> Fit:
     if rule.lumping is not None:
         return rule.lumping.fit(profile, effort)
     points, tiling = rule.points, rule.tiling
-    if tiling is None or not profile.is_pointwise(points[:: len(points) // 1024 + 1]):
+    formula = profile.coefficient if profile.has_bounds and not is_random(profile.coefficient) else None
+    if (
+        tiling is None
+        or (formula, effort) in rule.resolved
+        or not profile.is_pointwise(points[:: len(points) // 1024 + 1])
+    ):
         return Fit(profile(points))
     values, mass = np.empty(len(points)), 0.0
     for start in range(0, len(points), BLOCK):
@@ -37,6 +43,8 @@ def fit(rule: Quadrature, profile: Profile, effort: Effort = THOROUGH) -> Fit:
     squares = np.empty(0) if profile.has_bounds else tiling.sums(rule.weights * values**2)
     pieces = subdivided(profile, tiling.pieces(), squares, mass, tiling.splits, effort)
     if not len(pieces):
+        if formula is not None:
+            rule.resolved.add((formula, effort))
         return Fit(values)
     places = tiling.indices(np.unique(pieces.cells))
     weights = rule.weights[places]

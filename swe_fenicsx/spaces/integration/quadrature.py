@@ -1,6 +1,6 @@
 """A quadrature rule, together with a space's basis at its points."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 from swe_fenicsx.arrays import Array, Map
@@ -51,4 +51,6 @@ class Quadrature:
     """The lift of the Dirichlet values at the points, as one column. It adds to u, and `values` leaves it out."""
     subdivide: bool = True
     """Whether `fit` may correct the values of rough data. It is false only to finish an old checkpoint."""
+    resolved: set[object] = field(default_factory=set, init=False)
+    """The formulas that `fit` has found to need no subdivision, each with its effort."""
     lumping: Lumping | None = None
