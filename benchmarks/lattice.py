@@ -1,18 +1,15 @@
 """`exp-avf` on the lattice against P1, on a square of 64 × 64 cells and on a hexagon with as many unknowns.
 
 The case is that of stepping.py, with its coloured noise. The two spaces take turns in one process, and each keeps its
-best round. The time is the process's CPU time for a long run less that for a short one, so the set-up is left out.
+best round. The time is that of stepping, with the statistics and without the set-up.
 """
 
 import math
-import time
 from typing import Any
 
 from benchmarks.measure import on_one_core, square, table
 
-ROUNDS, SAMPLES = 3, 32
-SHORT, LONG = 8, 104
-"""Steps"""
+ROUNDS, SAMPLES, STEPS = 6, 32, 64
 HEXAGON = {
     "domain": {
         "shape": "polygon",
@@ -24,23 +21,15 @@ HEXAGON = {
 DOMAINS: dict[str, dict[str, Any]] = {"square": {}, "hexagon": HEXAGON}
 
 
-def _timed(tables: dict[str, Any]) -> tuple[float, dict[str, Any]]:
-    import swe_fenicsx as swe
-
-    began = time.process_time()
-    summary = swe.run(swe.Case(**tables), quiet=True).summary
-    return time.process_time() - began, summary
-
-
 def _compared(domain: dict[str, Any]) -> dict[str, Any]:
     """For each space, the seconds per sample and step."""
-    best: dict[tuple[str, int], float] = {}
+    import swe_fenicsx as swe
+
+    step = dict.fromkeys(("P1", "lattice"), math.inf)
     for _ in range(ROUNDS):
-        for element in ("P1", "lattice"):
-            for steps in (SHORT, LONG):
-                seconds, summary = _timed(square(64, steps, SAMPLES, element) | domain)
-                best[element, steps] = min(seconds, best.get((element, steps), math.inf))
-    step = {name: (best[name, LONG] - best[name, SHORT]) / (LONG - SHORT) / SAMPLES for name in ("P1", "lattice")}
+        for element, best in step.items():
+            summary = swe.run(swe.Case(**square(64, STEPS, SAMPLES, element) | domain), quiet=True).summary
+            step[element] = min(best, summary["seconds"]["stepping"] / (STEPS * SAMPLES))
     return step | {"dofs": summary["dofs"], "defect": summary["energy_defect"], "ratio": step["P1"] / step["lattice"]}
 
 
