@@ -15,7 +15,8 @@ def fewest_stable_steps(model: Model, refinement: float = 1.0) -> int:
 
 def require_stable(level: Level) -> None:
     if level.method.kicks_midway and level.steps < (fewest := fewest_stable_steps(level.model)):
+        where = "time.steps" if level.steps == level.model.case.time.steps else "a level of the study"
         raise InputError(
-            f"time.steps: {level.method.name} is unstable with {level.steps:,} steps on {level.model.space.dofs:,} "
+            f"{where}: {level.method.name} is unstable with {level.steps:,} steps on {level.model.space.dofs:,} "
             f"unknowns. It needs at least {fewest:,}, so that τ²(λ_max + f′) is below 4, and more if f′ grows"
         )

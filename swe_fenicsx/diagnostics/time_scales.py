@@ -15,6 +15,8 @@ from swe_fenicsx.noise.normals import SeededNormals
 
 LONGEST_TURN = 2.0
 """Radians between two kicks. Nearer to half a period, a level and one with half its step can miss the same motion."""
+LONGEST_DAMPING = 0.39
+"""The ητ/2 at which the field creeps 5 % too fast."""
 
 
 @check_of(Level)
@@ -31,6 +33,18 @@ def _stiff_force(level: Level) -> Iterator[Diagnostic]:
             f"{2 * np.pi / frequency:.3g}, so u may be wrong whatever the energy and the measured errors say",
             f"Raise time.steps to well over {math.ceil(model.case.time.end * frequency):,}",
         )
+
+
+def warn_of_creep(level: Level) -> None:
+    """For a run whose step's error is not measured. With z = ητ/2, a slow field moves z/tanh z times too fast."""
+    z = (level.model.case.equation.damping or 0.0) * level.tau * max(level.stages.weights) / 2
+    if z > LONGEST_DAMPING:
+        Diagnostic(
+            "long-step-for-damping",
+            f"the step is too long for the damping: slow motions and rates may be {z / math.tanh(z):.3g} times too "
+            "fast, though averages in a heat bath's steady state do not suffer",
+            f"Raise time.steps to {math.ceil(level.steps * z / LONGEST_DAMPING):,} or more",
+        ).warn()
 
 
 def carrier_frequency(model: Model) -> float:

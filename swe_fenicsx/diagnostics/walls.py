@@ -59,7 +59,7 @@ def _boundary_conditions(subject: MeshedCase) -> Iterator[Diagnostic]:
     """With these misfits the energy has no limit under refinement. Only the first is reported."""
     case, mesh = subject.case, subject.mesh
     constant = isinstance(case.equation.u0, Expression) and not case.equation.u0.variables
-    if constant and all(wall.condition != "fixed" for wall in case.walls.values()):
+    if constant and REST in case.walls and all(wall.condition != "fixed" for wall in case.walls.values()):
         return
     points = np.vstack([mesh.points, mesh.centres])
     rim = np.unique(mesh.boundary)

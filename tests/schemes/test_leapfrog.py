@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy.special import ellipj
-from support import interval, measured, run
+from support import interval, measured, run, warns
 
 import swe_fenicsx as swe
 from swe_fenicsx.noise.normals import CountedNormals
@@ -85,3 +85,15 @@ def test_its_errors_are_measured_on_stable_levels_only(monkeypatch):
     monkeypatch.setattr("swe_fenicsx.studies.accuracy.plan.FINER", swe.studies.accuracy.plan.Change(1e9))
     accuracy = run(measured(ring(16, 6, 1, equation={"u0": "cos(pi*x/2)"}))).summary["accuracy"]
     assert (accuracy["step"], accuracy["mesh"]) == (None, "coarser")
+
+
+@pytest.mark.parametrize("scheme", ["leapfrog", "impulse"])
+def test_a_step_that_is_long_for_the_damping_warns_if_its_error_is_not_measured(scheme, monkeypatch):
+    """With ητ = 4 an overdamped constant decays 2/tanh 2 = 2.07 times too fast."""
+    monkeypatch.setattr("swe_fenicsx.studies.accuracy.work.CostModel.budget", lambda _: 0)
+    case = interval(4, 4000, domain={"size": 4}, walls={"all": "periodic"}, space={"element": "lattice"})
+    case = case.replace(equation={"f": "0.025*u", "u0": 1, "damping": 20}, time={"end": 800, "scheme": scheme})
+    case = case.replace(observables={"u": {"point": 0}}, accuracy=None)
+    with warns("long-step-for-damping", "2.07 times.* 20,513"):
+        assert run(case).observables["u"].mean[-1] == pytest.approx(np.exp(-2 / np.tanh(2)), rel=0.01)
+    assert run(case.replace(time={"steps": 20513})).observables["u"].mean[-1] == pytest.approx(np.exp(-1.05), rel=0.01)

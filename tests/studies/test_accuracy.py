@@ -429,7 +429,7 @@ def test_a_large_run_spends_at_most_a_quarter_of_its_work(samples, levels, monke
     result, own = run(measured(case).replace(observables=MASS)), samples * 8 * 49
     assert sum(counted) - own <= own / 4
     assert (result.summary["accuracy"]["step"], result.summary["accuracy"]["mesh"]) == levels
-    assert ("accuracy.samples = 16" in str(result)) == (levels == (None, None))
+    assert ("accuracy.samples = 8" in str(result)) == (levels == (None, None))
 
 
 def only_coarser_levels(monkeypatch):

@@ -89,7 +89,7 @@ class LagrangeSpace(Space):
             remedy = "refine it, or use P2" if self.degree == 1 else "refine it"
             if self.mesh.components().max() + 1 == len(self.cells) > 1:
                 remedy = "its cells share no nodes, as in a file of a discontinuous function. Save the mesh itself"
-            raise InputError(f"domain: the mesh has no interior unknown for P{self.degree}: {remedy}")
+            raise InputError(f"domain: the mesh has no interior unknown for elements of degree {self.degree}: {remedy}")
 
     def _floating(self) -> Indices:
         of_node = np.empty(len(self.points), np.intp)

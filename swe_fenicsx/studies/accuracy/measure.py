@@ -5,6 +5,7 @@ import time
 import warnings
 from collections.abc import Sequence
 
+from swe_fenicsx.diagnostics.time_scales import warn_of_creep
 from swe_fenicsx.dynamics.level import Level
 from swe_fenicsx.errors import Diagnostic, InputError, PathError, ResumableError, RunError
 from swe_fenicsx.formats.tables import jsonable
@@ -45,6 +46,8 @@ def measure(session: Session, observers: Sequence[RunObserver], result: RunResul
             raise
         except (InputError, RunError) as error:  # from choosing a plan
             gaps.append(f"{_BOTH}: {error}")
+    if case.accuracy.samples is None and result.summary["accuracy"]["step"] is None:
+        warn_of_creep(run)
     result.summary["accuracy"]["not_measured"] = ". Nor ".join(gaps) or None
     result.summary["seconds"]["accuracy"] = earlier + time.perf_counter() - began
     changed = {key: value for key, value in result.summary.items() if key not in ("case", "versions")}
@@ -100,7 +103,8 @@ def _why(case: Case, what: str, failures: list[str]) -> str:
 
 
 def _how_to_ask(case: Case) -> str:
-    return f"To ask for it, set accuracy.samples = {16 if has_randomness(case) else 1}"
+    samples = min(16, max(2, case.ensemble.samples)) if has_randomness(case) else 1
+    return f"To ask for it, set accuracy.samples = {samples}"
 
 
 def _code_in_the_paths(case: Case, run: Level) -> str | None:
