@@ -18,10 +18,11 @@ The bubble may sit anywhere on the ring, which brings L and the last root. It ti
 the ripples on it with those in the well. What the theory leaves out is a factor exp(−cT + O(T²)). We measure Γ at four
 temperatures, and recover E from it.
 
-Then we take the problem of Pîrvu, Shkerin and Sibiryakov, "Thermal false vacuum decay in (1+1)-dimensions: evidence for
-non-equilibrium dynamics" (arXiv:2408.06411): a ring of length 100 at T = 0.1. Langer's rate grows as the damping falls.
-The true one turns over, as with little damping the field is not in equilibrium while a bubble forms. We measure it for
-η from 0.1 to 10, each to 5 %. That takes 3e11 updates of a site: a few minutes, on the lattice with the leapfrog.
+Then we vary the damping, after Pîrvu, Shkerin and Sibiryakov, "Thermal false vacuum decay in (1+1)-dimensions: evidence
+for non-equilibrium dynamics" (arXiv:2408.06411), on a ring of length 100 at T = 0.1. Langer's rate grows as the damping
+falls. The true one turns over, as with little damping the field is not in equilibrium while a bubble forms. We measure
+it for η from 0.1 to 10, each to 5 %. That takes 3e11 updates of a site: a few minutes, on the lattice with the
+leapfrog.
 """
 
 import sys
