@@ -14,6 +14,7 @@ from support import BUMP, CHECKOUT, assert_same_run, converge, interval, python,
 import swe_fenicsx as swe
 from swe_fenicsx.formats import paraview
 from swe_fenicsx.output.folder import Folder
+from swe_fenicsx.system.arithmetic import kept_floating_point_modes
 
 NOISY = {"noise": {"s": 1.5}, "ensemble": {"samples": 6}}
 
@@ -52,6 +53,7 @@ def test_files_hold_the_contract_and_load_back(make, element, cell_type, tmp_pat
 
 
 @pytest.mark.parametrize("element", ["P1", "P2"])
+@kept_floating_point_modes()
 def test_dolfinx_meshes_in_and_functions_out(element, tmp_path):
     import ufl
     from dolfinx import fem, mesh

@@ -1,6 +1,7 @@
 """DOLFINx Functions and UFL expressions as initial data."""
 
 import math
+import os
 
 import numpy as np
 import pytest
@@ -43,7 +44,9 @@ def test_a_function_on_another_mesh(kind, degree):
 
 
 @pytest.mark.allows("lost-data")
-def test_a_ufl_expression_is_not_limited_by_its_mesh():
+@pytest.mark.parametrize("flags", ["", " -ffast-math"])
+def test_a_ufl_expression_is_not_limited_by_its_mesh_nor_changes_the_arithmetic(flags, monkeypatch):
+    monkeypatch.setenv("CC", os.environ.get("CC", "cc") + flags)
     domain = dolfinx.mesh.create_unit_interval(MPI.COMM_WORLD, 2)
     line = swe.Case(domain={"shape": "interval", "cells": 8}, time={"end": 0.5, "steps": 4}, accuracy={"samples": 0})
     x, w = ufl.SpatialCoordinate(domain), function(domain, ("Lagrange", 2), lambda x: x[0] ** 2)
@@ -51,6 +54,7 @@ def test_a_ufl_expression_is_not_limited_by_its_mesh():
     given = run(line, v0=peak * w.dx(0) + ufl.sin(math.pi * x[0]) * w)
     typed = run(line, v0="3*exp(-(x-0.4)^2/1e-5)*2*x + sin(pi*x)*x^2")
     np.testing.assert_allclose(given.energy.mean, typed.energy.mean, rtol=1e-6)
+    assert np.nextafter(0, 1) > 0
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ from swe_fenicsx.spaces import transforms
 from swe_fenicsx.spaces.box.space import BoxSpace
 from swe_fenicsx.spaces.elements.space import LagrangeSpace
 from swe_fenicsx.spaces.fenics import FunctionSpace
+from swe_fenicsx.system.arithmetic import kept_floating_point_modes
 
 HEXAGON = {"shape": "file", "path": CHECKOUT / "meshes/hexagon.msh"}
 
@@ -20,6 +21,7 @@ HEXAGON = {"shape": "file", "path": CHECKOUT / "meshes/hexagon.msh"}
 @pytest.mark.parametrize("width", [1, 40])
 @pytest.mark.parametrize("element", ["P1", "P2"])
 @pytest.mark.parametrize("domain", [HEXAGON, {"shape": "interval", "cells": 7}], ids=["hexagon", "interval"])
+@kept_floating_point_modes()
 def test_the_load_kernel_agrees_with_dolfinx(domain, element, width):
     import ufl
     from dolfinx import fem

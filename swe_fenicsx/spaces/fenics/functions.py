@@ -4,6 +4,7 @@ import operator
 import tempfile
 from collections.abc import Callable
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import dolfinx
@@ -17,7 +18,10 @@ from ufl.domain import extract_domains
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.spaces.fenics.meshes import geometry_dofmap
+from swe_fenicsx.spaces.fenics.space import form_flags
 from swe_fenicsx.spaces.piecewise import Piecewise, interpolation_points
+from swe_fenicsx.system.arithmetic import kept_floating_point_modes, require_ieee
+from swe_fenicsx.system.toolchain import extension_compiler
 
 type Plain = Callable[[Array], Any]
 
@@ -103,11 +107,15 @@ def _mesh(node: Any, dimension: int) -> Any:
     return domain
 
 
+@kept_floating_point_modes()
 def _compiled_values(node: Any, domain: Any, reference: Array, cells: Any) -> Array:
     """Compiles in a temporary folder, because ranks would race in DOLFINx's cache."""
+    flags = form_flags()
     with tempfile.TemporaryDirectory(prefix="swe_fenicsx-") as folder:
+        require_ieee([*extension_compiler(), *flags], Path(folder))
         try:
-            compiled = dolfinx.fem.Expression(node, reference, MPI.COMM_SELF, jit_options={"cache_dir": folder})
+            options = {"cache_dir": folder, "cffi_extra_compile_args": flags}
+            compiled = dolfinx.fem.Expression(node, reference, MPI.COMM_SELF, jit_options=options)
         except Exception as error:
             raise InputError(f"DOLFINx cannot evaluate it ({type(error).__name__}: {error})") from error
     return np.asarray(compiled.eval(domain, cells.astype(np.int32)))

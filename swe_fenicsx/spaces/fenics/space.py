@@ -69,9 +69,13 @@ class FunctionSpace:
         return function
 
 
+def form_flags() -> list[str]:
+    return [*dolfinx.jit.get_options()["cffi_extra_compile_args"], *ieee_flags()]
+
+
 def _compiled(form: Any) -> Any:
     """DOLFINx's own cache makes ranks race, and stays locked after a killed compile. Give it a folder of ours."""
-    flags = [*dolfinx.jit.get_options()["cffi_extra_compile_args"], *ieee_flags()]
+    flags = form_flags()
 
     def load(folder: Path) -> Any:
         return dolfinx.fem.form(form, jit_options={"cache_dir": folder, "cffi_extra_compile_args": flags})
