@@ -11,6 +11,9 @@ static int has_long_double;
 
 /* While a library loads, as that is when the tables of the normals are computed. */
 __attribute__((constructor)) static void try_long_double(void) {
+#ifdef __x86_64__
+    if (LDBL_MANT_DIG != 64) return; /* a call to libm would then leave its result on the x87 stack */
+#endif
     volatile long double one = 1, next = one + LDBL_EPSILON;
     has_long_double = next > one && sqrtl(4 * one) == 2 && logl(one) == 0;
 }
