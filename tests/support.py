@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 
 import swe_fenicsx as swe
+from swe_fenicsx.noise.normals import SeededNormals
 from swe_fenicsx.studies.session import Request, opened
 
 CHECKOUT = Path(__file__).parent.parent
@@ -113,3 +114,14 @@ def figures(result):
     from swe_fenicsx.output.pictures import figure_of
 
     return {chart.name: figure_of(chart) for chart in result._to_draw()[0]}
+
+
+class Units(SeededNormals):
+    """Column k has the k-th normal that is drawn as 1, and all others as 0."""
+
+    COUNT, drawn = 512, 0
+
+    def draw(self, purpose, rows):
+        self.drawn += rows
+        assert self.drawn <= self.COUNT
+        return np.eye(rows, self.COUNT, self.drawn - rows)

@@ -13,7 +13,7 @@ from swe_fenicsx.schemes.scheme import Scheme
 
 class DissipativeFlow:
     table: Array | None = None
-    series: Array | None = None
+    loop_table: Array | None = None
 
     def __init__(self, scheme: Scheme) -> None:
         self._operators, self._tau = operators, tau = scheme.operators, scheme.tau

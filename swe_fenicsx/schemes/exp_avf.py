@@ -29,7 +29,7 @@ class ExpAvf(ImplicitScheme):
 
     @property
     def rotation_table(self) -> Array | None:
-        return self.flow.series if self.flow.table is None else self.flow.table
+        return self.flow.loop_table
 
     def load(self, old: Array, new: Array) -> Array:
         return self.force.load(old, new)

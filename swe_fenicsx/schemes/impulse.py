@@ -22,7 +22,7 @@ class Impulse(Scheme):
 
     @property
     def rotation_table(self) -> Array | None:
-        return self.flow.series if self.flow.table is None else self.flow.table
+        return self.flow.loop_table
 
     def advance(self, state: State, inputs: SubstepInput) -> State:
         u, v = self.flow(state.u, state.v, inputs.net(None))

@@ -25,8 +25,8 @@ class Flow(Protocol):
     """λ, a and b for each mode, if the flow is a rotation that a fused kernel can take over."""
 
     @property
-    def series(self) -> Array | None:
-        """The Chebyshev coefficients of c, σ and ψ, a column each, if the flow is a rotation."""
+    def loop_table(self) -> Array | None:
+        """Of a rotation: its `table`, or else the Chebyshev coefficients of c, σ and ψ, a column each."""
         return None
 
     @property
@@ -68,7 +68,9 @@ class Rotation(Flow):
         return 2 * self.a(lam) * self.b(lam)
 
     @cached_property
-    def series(self) -> Array:
+    def loop_table(self) -> Array:
+        if self.table is not None:
+            return self.table
         functions = [lambda lam: 2 * self.a(lam) ** 2 - 1, self.sigma, lambda lam: 2 * self.b(lam) ** 2]
         coefficients, errors = chebyshev_series(functions, self._operators.highest)
         return np.ascontiguousarray(coefficients[: max(2, np.count_nonzero(errors > self._accuracy / 10))])

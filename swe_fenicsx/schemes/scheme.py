@@ -84,7 +84,7 @@ class Scheme(ABC):
 
     @property
     def rotation_table(self) -> Array | None:
-        """If the flow turns modes: its `table` in a basis of them, and otherwise its `series`."""
+        """The flow's `loop_table`, if it turns modes."""
         return None
 
     def start(self, u: Array, v: Array) -> State:

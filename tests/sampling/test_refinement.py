@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import interval, square
+from support import Units, interval, square
 
 from swe_fenicsx.noise.normals import SeededNormals
 from swe_fenicsx.sampling.loop import TimeLoop
@@ -28,17 +28,6 @@ def ends(loop, normals, count):
     paths = loop.start(range(count), normals)
     loop.run(paths)
     return [np.vstack([state.u, state.v]) for state in paths.states]
-
-
-class Units(SeededNormals):
-    """Column k has the k-th normal that is drawn as 1, and all others as 0."""
-
-    COUNT, drawn = 512, 0
-
-    def draw(self, purpose, rows):
-        self.drawn += rows
-        assert self.drawn <= self.COUNT
-        return np.eye(rows, self.COUNT, self.drawn - rows)
 
 
 @pytest.mark.parametrize("ratio", [1, 2, 3])

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import BUMP, assert_same_run, case_file, cli, converge, interval, measured, model_of, run, square
+from support import BUMP, Units, assert_same_run, case_file, cli, converge, interval, measured, model_of, run, square
 from test_lattice import LATTICE, POLYGON, WALLS, chain
 
 import swe_fenicsx as swe
@@ -40,17 +40,6 @@ def test_the_embedding_is_the_prolongation_to_second_order():
         gap = coarse.embedding(fine, prolongation)(bump) - prolongation @ bump
         gaps.append(np.sqrt(fine.masses @ gap[:, 0] ** 2))
     assert np.log2(np.divide(gaps[:-1], gaps[1:])) == pytest.approx([2, 2], abs=0.1)
-
-
-class Units(SeededNormals):
-    """Column k has the k-th normal that is drawn as 1, and all others as 0."""
-
-    COUNT, drawn = 512, 0
-
-    def draw(self, purpose, rows):
-        self.drawn += rows
-        assert self.drawn <= self.COUNT
-        return np.eye(rows, self.COUNT, self.drawn - rows)
 
 
 def ends(loop, normals, count):
