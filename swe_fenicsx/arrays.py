@@ -21,6 +21,18 @@ def identity_blocks(size: int, width: int) -> Iterator[Array]:
     return (np.eye(size, min(width, size - at), -at) for at in range(0, size, width))
 
 
+def unit_columns(size: int, places: Indices) -> Array:
+    """Those columns of the identity."""
+    return np.equal.outer(np.arange(size), places).astype(float)
+
+
+def lowest_places(values: Array, count: int) -> Indices:
+    """Of the lowest values, rising. Those that differ only by rounding keep their order, on any machine."""
+    order = np.argsort(values, kind="stable")
+    apart = np.diff(values[order], prepend=-np.inf) > 1e-9 * np.abs(values[order])
+    return order[np.lexsort((order, np.cumsum(apart)))[:count]]
+
+
 def accumulated(operation: np.ufunc, start: Array | float, values: Array) -> Array:
     """The running sums, or maxima, along the first axis, from `start` on."""
     if len(values) == 1:

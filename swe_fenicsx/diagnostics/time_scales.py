@@ -49,7 +49,7 @@ def warn_of_creep(level: Level) -> None:
 
 def carrier_frequency(model: Model) -> float:
     """The angular frequency of the lowest mode under the force, or that of the initial values if theirs is higher."""
-    operators, (u, v) = model.operators, _initial_values(model)
+    operators, (u, v) = model.operators, initial_values(model)
     squares = [float(LinearModel(model.case, model.space.mesh).weyl(1))]
     for x in (u, v):
         if 0 < (size := operators.norm_squared(x)[0]) < math.inf:
@@ -59,15 +59,15 @@ def carrier_frequency(model: Model) -> float:
 
 def stiffness(model: Model) -> float:
     """That of the force at the initial values."""
-    return _mean_slope(model, _initial_values(model)[0])
+    return _mean_slope(model, initial_values(model)[0])
 
 
 def initial_slope(model: Model) -> float:
     """The mean of f′ at the initial values, with its sign."""
-    return float(_slopes(model, _initial_values(model)[0]).mean())
+    return float(_slopes(model, initial_values(model)[0]).mean())
 
 
-def _initial_values(model: Model) -> list[Array]:
+def initial_values(model: Model) -> list[Array]:
     """U and V of sample 0, without a thermal start."""
     loads = model.data.initial.loads(SeededNormals(model.case.ensemble.seed, np.arange(1)))
     return [model.operators.project(load) for load in loads]

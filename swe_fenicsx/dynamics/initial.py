@@ -1,11 +1,12 @@
 """The loads of the initial values u₀ and v₀, which may be random."""
 
 import math
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
 from swe_fenicsx.arrays import Array
+from swe_fenicsx.noise.given_draws import GivenDraws
 from swe_fenicsx.noise.normals import Normals, SeededNormals
 from swe_fenicsx.problem.case import Case, functions_of_position
 from swe_fenicsx.problem.data import Profile, evaluate
@@ -40,6 +41,14 @@ class InitialData:
         keys = "equation.u0", "equation.v0"
         u, v = (self._load(key, normals) if key in self._efforts else self.first_loads[key] for key in keys)
         return [u if self._lift_load is None else u - self._lift_load, v]
+
+    @cached_property
+    def draws(self) -> dict[str, int]:
+        """For each random function: how many normal and uniform numbers it takes, in a trial at the nodes."""
+        generators = {key: GivenDraws(np.random.default_rng(0), np.empty(0)) for key in self._efforts}
+        for key, rng in generators.items():
+            evaluate(self._functions[key], key, self._space.points, rng, nodes=True)
+        return {key: rng.drawn for key, rng in generators.items()}
 
     def _load(self, key: str, normals: Normals) -> Array:
         function = self._functions[key]

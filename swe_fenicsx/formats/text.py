@@ -18,6 +18,11 @@ def percent(share: float) -> str:
     return f"{100 * share:.0f} %" if share >= 0.995 else f"{100 * share:.2g} %"
 
 
+def times(factor: float) -> str:
+    """To two digits."""
+    return f"{float(f'{factor:.2g}'):,g}" if factor < 1e6 else f"{factor:.1e}"
+
+
 def with_error(value: float, stderr: float | None, bias: Summary | None = None) -> str:
     """The value with its standard error, to the digits that this and its `bias` leave right."""
     sampling = stderr if stderr and math.isfinite(stderr) and stderr >= ROUNDING * abs(value) else 0.0

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.kernels.sources import library
+from swe_fenicsx.kernels.steering import Steering
 from swe_fenicsx.system.native import address
 
 
@@ -24,6 +25,7 @@ class Counter:
     """The two words of the key, and the stream."""
     draw: int
     samples: NDArray[np.uint32]
+    steering: Steering | None = None
 
     @classmethod
     def of(cls, seed: int, stream: int, draw: int, samples: Indices) -> "Counter":
@@ -37,4 +39,11 @@ class Counter:
         out = np.empty((draws, rows, len(self.samples)))
         sizes = map(c_size_t, out.shape)
         kernels().fill(address(self.generator), c_uint32(self.draw), *sizes, address(self.samples), address(out))
+        if self.steering:
+            self.steering.apply(out)
         return out
+
+    def part(self, skipped: int, columns: Indices) -> "Counter":
+        """For some of the samples, and from a later draw on."""
+        steering = self.steering and self.steering.part(skipped, columns)
+        return Counter(self.generator, self.draw + skipped, self.samples[columns], steering)

@@ -8,7 +8,9 @@ import scipy.sparse as sp
 
 from swe_fenicsx.arrays import Array, Map
 from swe_fenicsx.noise.law import Law
+from swe_fenicsx.operators.modal import power_values
 from swe_fenicsx.operators.operators import Operators, Powers, extension_of_loads
+from swe_fenicsx.operators.powers import Power
 from swe_fenicsx.problem.sections import Noise
 from swe_fenicsx.spaces.space import Space
 
@@ -50,13 +52,24 @@ class LaplacianNoise(Law):
 
     def leading_directions(self, count: int, rng: np.random.Generator) -> Array:
         """One step of subspace iteration with the map from normals to increments, and its adjoint."""
+        increments = self.increment(self.white(rng.standard_normal((self.normal_count, count))), 1.0)
+        return np.linalg.qr(self._adjoint(increments)[0])[0]
+
+    def drivers(self, eigenvalues: Array, modes: Array) -> tuple[Array, Array]:
+        noise = self.settings
+        if self._shares_modes and self._multiplier is None:
+            variances = power_values(eigenvalues, Power(noise.shift, noise.s, self._scale), noise.modes)
+            return self.operators.space.mass_root.T @ modes, self._amplitude**2 * variances
+        normals, scale = self._adjoint(self.operators.coordinates(modes))
+        columns, triangle = np.linalg.qr(normals)
+        return columns * np.copysign(1, triangle.diagonal()), (self._amplitude * triangle.diagonal() / scale) ** 2
+
+    def _adjoint(self, x: Array) -> tuple[Array, float]:
+        """Of the map from normals to increments, times a scale that suits a `colour` in single precision."""
         space, coefficients = self.operators.space, self.operators.coefficients
-        white = self.white(rng.standard_normal((self.normal_count, count)))
-        increments = self.increment(white, 1.0)
-        load = space.mass @ coefficients(self.modulated(increments))
-        load *= np.abs(white).max() / (np.abs(load).max() or 1)  # `colour` may work in single precision
-        back = coefficients(self.colour(load))
-        return np.linalg.qr(space.mass_root.T @ back)[0]
+        load = space.mass @ coefficients(self.modulated(x))
+        scale = np.sqrt(space.mass.diagonal().max()) / (np.abs(load).max() or 1)
+        return space.mass_root.T @ coefficients(self.colour(scale * load)), scale
 
     def trace(self) -> tuple[float, float]:
         noise = self.settings

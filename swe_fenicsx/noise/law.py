@@ -51,6 +51,10 @@ class Law(ABC):
         """Orthonormal columns of normals that account for most of the trace."""
 
     @abstractmethod
+    def drivers(self, eigenvalues: Array, modes: Array) -> tuple[Array, Array]:
+        """Orthonormal columns of normals that drive the lowest of these modes, and their variances per unit time."""
+
+    @abstractmethod
     def summable(self) -> bool:
         """Whether the trace can be summed over all the normals in reasonable time."""
 

@@ -1,6 +1,8 @@
 """The source of the samples' random numbers. A path is a function of these numbers alone."""
 
+import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,12 +12,18 @@ from swe_fenicsx.kernels import normals
 from swe_fenicsx.kernels.philox import Counter
 from swe_fenicsx.problem.case import Case
 
-PURPOSES = ("noise", "equation.u0", "equation.v0", "equation.thermal", "refinement")
+PURPOSES = (
+    "noise", "equation.u0", "equation.v0", "equation.thermal", "refinement",
+    "sums of noise", "sums of equation.thermal", "bridges", "moves",
+)  # fmt: skip
 """Each purpose has its own stream, keyed by its index here. Reordering the list would change every seed's paths."""
 
 
 class Normals(ABC):
     """Subclass this to drive paths with other numbers than a seed's."""
+
+    replicates: int | None = None
+    """Given if only samples whose indices differ modulo this number are independent."""
 
     def __init__(self) -> None:
         self.state: dict[str, NDArray] = {}
@@ -28,6 +36,10 @@ class Normals(ABC):
     def ahead(self, purpose: str, rows: int, draws: int) -> Array | Counter:
         """So many draws at once, as (draws × rows × samples), or as the `Counter` that gives them."""
         return np.array([self.draw(purpose, rows) for _ in range(draws)])
+
+    def counted_kicks(self) -> float:
+        """For how many more draws of the noise `ahead` gives a `Counter`."""
+        return 0
 
     @abstractmethod
     def generators(self, purpose: str) -> list[np.random.Generator]:
@@ -68,11 +80,28 @@ class CountedNormals(SeededNormals):
         return self.ahead(purpose, rows, 1).normals(1, rows)[0]
 
     def ahead(self, purpose: str, rows: int, draws: int) -> Counter:
-        (ensemble, index), done = self._key(purpose), int(self.state.get(purpose, 0))
+        done = int(self.state.get(purpose, 0))
         self.state[purpose] = np.array(done + draws)
-        return Counter.of(self._seed, ensemble << 8 | index, done, self._samples)
+        return self.counter(purpose, done)
+
+    def counter(self, purpose: str, draw: int = 0) -> Counter:
+        ensemble, index = self._key(purpose)
+        return Counter.of(self._seed, ensemble << 8 | index, draw, self._samples)
+
+    def counted_kicks(self) -> float:
+        return math.inf
+
+
+type Source = Callable[[Indices], Normals]
+"""Gives the normals of some samples."""
 
 
 def normals_of(case: Case, samples: Indices, ensemble: int = 0) -> SeededNormals:
     generator = case.ensemble.generator or ("philox" if case.space.element == "lattice" else "sfc64")
     return (CountedNormals if generator == "philox" else SeededNormals)(case.ensemble.seed, samples, ensemble)
+
+
+def drawn_ahead(normals: Normals, purpose: str, rows: int, draws: int) -> Array:
+    """What `Normals.ahead` gives, as numbers."""
+    numbers = normals.ahead(purpose, rows, draws)
+    return numbers.normals(draws, rows) if isinstance(numbers, Counter) else numbers

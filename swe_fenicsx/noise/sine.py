@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from swe_fenicsx.arrays import Array, Map
+from swe_fenicsx.arrays import Array, Map, lowest_places, unit_columns
 from swe_fenicsx.noise.law import Law
 from swe_fenicsx.operators.operators import Operators
 from swe_fenicsx.problem.sections import Noise
@@ -17,7 +17,8 @@ class SineNoise(Law):
     def __init__(self, settings: Noise, size: tuple[float, ...], operators: Operators) -> None:
         super().__init__(settings, operators)
         modes = settings.modes or 0
-        self._deviations = (settings.shift + box_eigenvalues(size, [modes] * len(size))) ** (-settings.s / 2)
+        self._eigenvalues = box_eigenvalues(size, [modes] * len(size))
+        self._deviations = (settings.shift + self._eigenvalues) ** (-settings.s / 2)
         self._loads, self.normal_count = operators.space.sine_loads(modes), len(self._deviations)
 
     def white(self, normals: Array) -> Array:
@@ -36,6 +37,9 @@ class SineNoise(Law):
         return self.normal_count * (self.normal_count + self.operators.space.dofs) <= 1e8
 
     def leading_directions(self, count: int, rng: np.random.Generator) -> Array:
-        columns = np.zeros((self.normal_count, count))
-        columns[np.argsort(-self._deviations, kind="stable")[:count], np.arange(count)] = 1
-        return columns
+        return unit_columns(self.normal_count, np.argsort(-self._deviations, kind="stable")[:count])
+
+    def drivers(self, eigenvalues: Array, modes: Array) -> tuple[Array, Array]:
+        """The noise's own lowest modes, which between fixed walls are nearly those of the space."""
+        lowest = lowest_places(self._eigenvalues, len(eigenvalues))
+        return unit_columns(self.normal_count, lowest), (self._amplitude * self._deviations[lowest]) ** 2

@@ -100,14 +100,14 @@ def whole_interval(result: Recorded, key: str, mean: Array, sampling: Interval) 
 
 def field_stderr(result: Recorded) -> Array:
     """Of the mean of u. Like that of the energy, it is NaN for a single random sample."""
-    stderr = np.sqrt(result.fields["u_variance"] / result.summary["samples"])
+    stderr = result.fields.get("u_stderr", np.sqrt(result.fields["u_variance"] / result.summary["samples"]))
     return np.where(np.isnan(result.energy.stderr[-1]), np.nan, stderr)
 
 
 def field_bands(result: Recorded) -> tuple[Interval, Interval]:
     """The 95 % band and the whole error bar of the mean of u, in the last frame."""
     mean = result.fields["u_mean"][-1]
-    sampling = uncertainty.of_mean(mean, field_stderr(result)[-1])
+    sampling = uncertainty.of_mean(mean, field_stderr(result)[-1], result._freedom)
     return sampling, whole_interval(result, MEAN, mean, sampling)
 
 

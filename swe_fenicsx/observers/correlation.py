@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -22,7 +23,6 @@ from swe_fenicsx.observers.window_mean import WindowMean
 from swe_fenicsx.problem.case import has_randomness
 from swe_fenicsx.sampling import uncertainty
 from swe_fenicsx.sampling.accumulator import Accumulator
-from swe_fenicsx.sampling.moments import Moments
 from swe_fenicsx.sampling.uncertainty import Interval
 
 if TYPE_CHECKING:
@@ -56,9 +56,8 @@ class Correlations(WindowMean):
         for name, key in self.keys.items():
             moments, sums = total.moments[key], self.block_sums(total, name)
             (plain, gradient), product = _covariance(moments.mean), moments.mean[:, 0]
-            bias = moments.variance[:, 1, 2] / moments.count  # of the product of two means
-            squares = np.einsum("ni,nij,nj->n", gradient, moments.squares, gradient)
-            covariance = Moments(moments.count, plain + bias, squares)
+            bias = moments.effective_variance[:, 1, 2] / moments.count  # of the product of two means
+            covariance = replace(moments.along(gradient), mean=plain + bias)
             bar = self.error_bar(total, name, covariance, None if sums is None else np.vecdot(sums, gradient))
             correlations[name], entries[name] = Series(covariance.mean, bar.stderr), {"freedom": bar.freedom}
             varies = has_randomness(self.case) and (total.count > 1 or self.windows[name].points > 1)

@@ -1,5 +1,9 @@
 """Whether a time average still drifts: in a steady state, the first part of its window is like the last."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 from scipy.special import chdtrc, stdtr
 
@@ -10,16 +14,19 @@ from swe_fenicsx.problem.source import at_times
 from swe_fenicsx.sampling.moments import Moments
 from swe_fenicsx.sampling.uncertainty import ROUNDING
 
+if TYPE_CHECKING:
+    from swe_fenicsx.sampling.paths import Paths
+
 CHANCE = 1e-4
 """A change from the first part to the last counts if it is less likely than this."""
 LEAST, LEAST_WITHOUT_NOISE = 1e-3, 0.05
 """It must also be this share of the average. Without noise, a part that is no whole period leaves a small change."""
 
 
-def change_moments(changes: Array, average: Array) -> Moments:
+def change_moments(paths: Paths, changes: Array, average: Array) -> Moments:
     """Of `Average.changes` and of the average itself, with the entries of an array summed."""
     rows = np.concatenate([changes, average[None]])
-    return Moments.of(rows.reshape(len(rows), -1, rows.shape[-1]).sum(axis=1))
+    return paths.moments(rows.reshape(len(rows), -1, rows.shape[-1]).sum(axis=1))
 
 
 def warn_of_drift(case: Case, name: str, changes: Moments | None, in_blocks: bool) -> None:
@@ -55,4 +62,4 @@ def _significant(moments: Moments, least: float) -> bool:
 def _chances(moments: Moments) -> Array:
     """Of means that lie so far from 0, by Student's law."""
     with np.errstate(all="ignore"):
-        return np.asarray(2 * stdtr(moments.count - 1, -np.abs(moments.mean) / moments.stderr(True)))
+        return np.asarray(2 * stdtr(moments.freedom, -np.abs(moments.mean) / moments.stderr(True)))

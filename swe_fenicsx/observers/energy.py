@@ -73,7 +73,9 @@ class Energy(RunObserver):
         if paths.step == 0:
             memory["recorder"]["first energy"] = trace.energy[0]
             for name, columns in self._columns.items():
-                SeriesMoments.allocate(memory[name], len(paths.samples), len(self.run.row_steps), columns)
+                SeriesMoments.allocate(
+                    memory[name], len(paths.samples), len(self.run.row_steps), columns, paths.membership
+                )
         balance, change = trace.balance, trace.energy - memory["recorder"]["first energy"]
         expected = balance.expected - self._trace / 2 * balance.missed
         gains = change + balance.heat - (balance.work + expected)
@@ -176,7 +178,7 @@ class Energy(RunObserver):
     def charts(result: Recorded) -> list[Chart]:
         def energy(axes: Any) -> None:
             mean, law = result.energy.mean, result.law
-            sampling = uncertainty.of_mean(*result.energy)
+            sampling = uncertainty.of_mean(mean, result.energy.stderr, result._freedom)
             whole = whole_interval(result, ENERGY, mean, sampling)
             draw_over_time(axes, result.t, mean, sampling, whole, result.summary["samples"])
             axes.plot(result.t, law, "k--", lw=1, label="law" if result.balance else "trace formula")

@@ -15,6 +15,7 @@ from swe_fenicsx.errors import Diagnostic
 from swe_fenicsx.observers.drift import is_common
 from swe_fenicsx.observers.window import Window
 from swe_fenicsx.problem.case import Case, has_randomness, has_stop
+from swe_fenicsx.sampling.moments import Moments
 from swe_fenicsx.sampling.uncertainty import ROUNDING, SQUARES
 
 ENOUGH_SAMPLES = 8
@@ -48,12 +49,12 @@ def needs_blocks(case: Case, samples: int) -> bool:
     return samples < ENOUGH_SAMPLES and has_randomness(case)
 
 
-def error_bar(case: Case, name: str, samples: int, stderr: Array, sums: Array | None) -> ErrorBar:
-    """`stderr` is that from the samples' spread. `sums` are those of the blocks, as (samples × blocks × ...).
+def error_bar(case: Case, name: str, moments: Moments, stderr: Array, sums: Array | None) -> ErrorBar:
+    """`stderr` is that of the samples' `moments`. `sums` are those of the blocks, as (samples × blocks × ...).
 
     It warns if one path has to give the error bar and cannot.
     """
-    spread = ErrorBar(stderr, samples - 1)
+    spread = ErrorBar(stderr, moments.freedom)
     if sums is None:
         return spread
     window = Window.of(case.observables[name], case.time.end, case.time.steps)
@@ -75,7 +76,7 @@ def error_bar(case: Case, name: str, samples: int, stderr: Array, sums: Array | 
         path = "a path that may be stopped" if mixing else "without both noise and damping, one path"
         cause = f"observables.{name}: {path} does not tell the error of its time average"
         bar, diagnostic = ErrorBar(stderr, 0), Diagnostic("average-without-error", cause, "Take more samples")
-    if samples > 1:
+    if moments.count > 1:
         return spread
     diagnostic.warn()
     return bar

@@ -38,41 +38,48 @@ class FieldFrames(RunObserver):
         space, arrays, count = self.level.model.space, paths.memory["frames"], len(paths.samples)
         if paths.step == 0:
             shape = self.run.frames + 1, 2, len(space.points)
-            arrays["mean"], arrays["squares"] = np.zeros((2, *shape))
+            Moments.allocate(arrays, shape, paths.membership)
             arrays["paths"] = np.zeros((min(count, max(0, self.run.kept_paths - paths.samples[0])), *shape))
-        moments, kept = Moments(count, arrays["mean"], arrays["squares"]), arrays["paths"]
+        moments, kept = Moments.kept_in(arrays, count), arrays["paths"]
         frame = bisect_left(self.run.frame_steps, paths.step)
         alike = paths.step == 0 and not has_random_start(self.case)  # then one sample stands for all
         for k, name in enumerate("uv"):
             coefficients = paths.unpadded(getattr(paths.states[0], name))[:, : 1 if alike else None]
             if coefficients.shape[1] >= MANY * len(coefficients):
-                moments.mean[frame, k], moments.squares[frame, k] = self._moments_at_nodes(name, coefficients)
+                moments.record((frame, k), self._at_nodes(name, paths.moments(coefficients, joint=True)))
                 if len(kept):
                     kept[:, frame, k] = space.field(name, np.ascontiguousarray(coefficients[:, : len(kept)])).T
             else:
                 values = space.field(name, np.ascontiguousarray(coefficients))
-                moments.record((frame, k), values)
+                moments.record((frame, k), Moments.of(values) if alike else paths.moments(values))
                 kept[:, frame, k] = values[:, : len(kept)].T
 
-    def _moments_at_nodes(self, name: str, coefficients: Array) -> tuple[Array, Array]:
+    def _at_nodes(self, name: str, joint: Moments) -> Moments:
         """The summed squares are the diagonal of B S Bᵀ, with the coefficients' S and the basis B at the nodes."""
-        space, joint = self.level.model.space, Moments.of(coefficients, joint=True)
-        squares = np.vecdot(space.nodal(joint.squares), space.nodal(np.eye(len(coefficients))))
-        return space.field(name, joint.mean[:, None])[:, 0], np.maximum(squares, 0)
+        space, replicates = self.level.model.space, joint.replicates
+        squares = np.vecdot(space.nodal(joint.squares), space.nodal(np.eye(len(joint.mean))))
+        if replicates:
+            replicates = replicates._replace(sums=space.nodal(replicates.sums))
+        return Moments(joint.count, space.field(name, joint.mean[:, None])[:, 0], np.maximum(squares, 0), replicates)
 
     def accumulate(self, paths: Paths) -> Accumulator:
         arrays = paths.memory["frames"]
         rows = {"paths": [(paths.samples[0], arrays["paths"])]} if len(arrays["paths"]) else {}
-        return Accumulator(
-            moments={"fields": Moments(len(paths.samples), arrays["mean"], arrays["squares"])}, rows=rows
-        )
+        return Accumulator(moments={"fields": Moments.kept_in(arrays, len(paths.samples))}, rows=rows)
 
     def contribution(self, total: Accumulator) -> Contribution:
+        return Contribution({"_frames": self.frames(total)}, {})
+
+    def frames(self, total: Accumulator) -> Frames:
+        """With Sobol sampling the standard error is a field of its own, as it does not follow from the variance."""
         moments, kept = total.moments["fields"], total.table("paths") if "paths" in total.rows else np.empty(0)
-        kinds = {"mean": moments.mean, "variance": moments.variance} | {f"path{k}": path for k, path in enumerate(kept)}
+        kinds = {"mean": moments.mean, "variance": moments.variance}
+        if moments.replicates and moments.freedom:
+            kinds["stderr"] = moments.stderr(random=True)
+        kinds |= {f"path{k}": path for k, path in enumerate(kept)}
         arrays = {f"{name}_{kind}": values[:, k] for kind, values in kinds.items() for k, name in enumerate("uv")}
         space, times = self.level.model.space, self.run.times(self.run.frame_steps)
-        return Contribution({"_frames": Frames(space.points, space.cells, times, arrays)}, {})
+        return Frames(space.points, space.cells, times, arrays)
 
     def quantities(self, result: Recorded) -> Iterator[Quantity]:
         """The mean of u, and the norm of its standard deviation."""

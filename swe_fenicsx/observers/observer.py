@@ -106,6 +106,11 @@ class Recorded:
 
     summary: Summary
 
+    @property
+    def _freedom(self) -> int | None:
+        """With Sobol sampling, the degrees of freedom of the standard errors. None for independent samples."""
+        return self.summary.get("sampling", {}).get("freedom")
+
     if TYPE_CHECKING:
 
         def __getattr__(self, name: str) -> Any: ...

@@ -26,7 +26,7 @@ from swe_fenicsx.formats.text import bounds, counted, error_parts, rounded, size
 from swe_fenicsx.observers.observer import Contribution, Recorded, RunObserver, RunSetup
 from swe_fenicsx.observers.quantity import Events, Quantity, Reader
 from swe_fenicsx.observers.readings import Readings
-from swe_fenicsx.observers.survival import product_limit
+from swe_fenicsx.observers.survival import survival_curve
 from swe_fenicsx.observers.view import View
 from swe_fenicsx.observers.window import Window
 from swe_fenicsx.problem.case import has_randomness
@@ -69,7 +69,7 @@ class FirstPassages(RunObserver):
         for name, key in self._keys.items():
             window = Window.of(self.case.observables[name], self.case.time.end, self.level.steps)
             steps = self._steps(self._readings, paths, name)
-            total.moments[key] = _at_risk(window, steps)
+            total.moments[key] = paths.moments(_at_risk(window, steps))
             if self._rivals[name]:
                 total.rows[key] = [(paths.samples[0], steps.T.copy())]
         return total
@@ -89,7 +89,9 @@ class FirstPassages(RunObserver):
                 ).warn()
             if self._rivals[name] and (steps := _every_sample(total, key, name)) is not None:
                 decay["censored"] = int(np.sum(steps[1] < steps[0]))
-                curves |= {name: product_limit(steps[0], steps[1], self.run.row_steps)} if decay["censored"] else {}
+                if decay["censored"]:
+                    replicates = total.moments[key].replicates and total.moments[key].freedom + 1
+                    curves[name] = survival_curve(steps[0], steps[1], self.run.row_steps, replicates)
             entries[name] = {"decay": decay | {"bias": None}}
         return Contribution({"_censored": curves}, {"observables": entries})
 
@@ -177,11 +179,11 @@ def _every_sample(total: Accumulator, key: str, name: str) -> Array | None:
     return None
 
 
-def _at_risk(window: Window, steps: Array) -> Moments:
+def _at_risk(window: Window, steps: Array) -> Array:
     """The passages and the steps at risk, up to each of some ever later times."""
     times = 1 + 2 * math.ceil(math.log2(window.points))
     ends = np.rint(np.geomspace(window.points, 1, times))[::-1, None]
-    return Moments.of(_waits(window, steps, ends))
+    return _waits(window, steps, ends)
 
 
 def _waits(window: Window, steps: Array, end: Array | int) -> Array:
@@ -202,9 +204,18 @@ def _decay(moments: Moments, tau: float, random: bool) -> dict[str, Any]:
     chances = np.full(3, np.nan)
     if at_risk[-1] and random:
         share = passages[-1] / at_risk[-1]
-        chances[:] = share, *uncertainty.of_probability(share, int(at_risk[-1]))
+        chances[:] = share, *_of_chance(moments, share, at_risk[-1])
     rates = dict(zip(("rate", "low", "high"), np.abs(np.log1p(-chances)) / tau, strict=True))
     return rates | {"passages": int(passages[-1]), "steady": not random or _steady(passages, at_risk)}
+
+
+def _of_chance(moments: Moments, share: Array, at_risk: float) -> uncertainty.Interval:
+    """The interval of the chance to pass in one step. Replicates give the error of that ratio by the delta method."""
+    if not (moments.replicates and (freedom := moments.freedom)):
+        return uncertainty.of_probability(share, int(at_risk))
+    passages, steps = moments.replicates.sums[:, -1]
+    stderr = np.linalg.norm(passages - share * steps) * math.sqrt(1 + 1 / freedom) / at_risk
+    return uncertainty.of_replicated_probability(share, stderr, at_risk, freedom)
 
 
 def _steady(passages: Array, at_risk: Array) -> bool:

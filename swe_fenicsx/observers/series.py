@@ -63,7 +63,8 @@ class TimeSeries(RunObserver):
             return
         sizes = [1, *map(math.prod, self._shapes(self._readings.shapes(paths)).values())]
         if waiting := paths.memory.pop("first row", None):
-            SeriesMoments.allocate(paths.memory["series"], len(paths.samples), len(self.run.row_steps), sum(sizes))
+            shape = len(paths.samples), len(self.run.row_steps), sum(sizes)
+            SeriesMoments.allocate(paths.memory["series"], *shape, paths.membership)
             _add_rows(paths, sizes, [values[None] for values in waiting.values()])
         _add_rows(paths, sizes, columns)
         if paths.finished:
@@ -89,12 +90,15 @@ class TimeSeries(RunObserver):
         if first < KEPT_AVERAGES:
             total.rows[self._key("averages", name)] = [(first, np.moveaxis(values, -1, 0)[: KEPT_AVERAGES - first])]
         if (changes := average.changes()) is not None:
-            total.moments[self._key("changes", name)] = change_moments(changes, values)
+            total.moments[self._key("changes", name)] = change_moments(paths, changes, values)
 
     def contribution(self, total: Accumulator) -> Contribution:
         moments, shapes = total.moments["series"], self._shapes(total.shapes)
         tables = moments.mean, moments.stderr(has_randomness(self.case))
         means, stderrs = (unstacked(table[:, 1:], shapes) for table in tables)
+        for name in shapes if moments.replicates else ():
+            if self.case.observables[name].above is not None:
+                stderrs[name] = uncertainty.probability_stderr(means[name], stderrs[name], total.count)
         series = {name: Series(means[name], stderrs[name]) for name in shapes}
         finals = unstacked(total.table("finals"), shapes) if "finals" in total.rows else {}
         entries = {name: self._entry(total, name, series[name]) for name in shapes}
@@ -123,10 +127,9 @@ class TimeSeries(RunObserver):
         one, (mean, stderr) = self.case.observables[name], series
         more: Summary = {"shape": mean.shape[1:]} if mean.ndim > 1 else {}
         if one.above is not None:
-            exact = Interval(mean[-1], mean[-1])
-            more |= (
-                uncertainty.of_probability(mean[-1], total.count) if has_randomness(self.case) else exact
-            )._asdict()
+            moments = total.moments["series"]
+            sampled = _of_probability(Series(mean[-1], stderr[-1]), total.count, moments.replicates and moments.freedom)
+            more |= (sampled if has_randomness(self.case) else Interval(mean[-1], mean[-1]))._asdict()
         elif one.running == "mean":
             more |= self._time_average(total, name, series)
         elif self.case.noise.active and total.count > 1 and _may_be_an_event(one, series):
@@ -141,7 +144,7 @@ class TimeSeries(RunObserver):
         """An error bar from along the paths replaces that of `series`. At earlier rows it grows as one over √time."""
         (mean, stderr), rows, kept = series, self.run.row_steps, self._key("averages", name)
         sums = total.table(self._key("blocks", name)) if self.run.in_blocks else None
-        bar = error_bar(self.case, name, total.count, stderr[-1], sums)
+        bar = error_bar(self.case, name, total.moments["series"], stderr[-1], sums)
         parts, count = total.table(kept) if kept in total.rows else mean[-1:], total.count
         if sums is not None and bar.freedom >= total.count:
             window = Window.of(self.case.observables[name], self.case.time.end, self.level.steps)
@@ -174,8 +177,8 @@ class TimeSeries(RunObserver):
         if "freedom" in end:
             return uncertainty.of_average(mean, stderr, end["freedom"], end.get("skewness", 0.0))
         if "low" in end and end["low"] != end["high"]:
-            return uncertainty.of_probability(mean, result.summary["samples"])
-        return uncertainty.of_mean(mean, stderr)
+            return _of_probability(result.observables[name], result.summary["samples"], result._freedom)
+        return uncertainty.of_mean(mean, stderr, result._freedom)
 
     @staticmethod
     def lines(result: Recorded) -> Iterator[str]:
@@ -191,6 +194,13 @@ class TimeSeries(RunObserver):
 def last_values(paths: Paths) -> dict[str, Array]:
     """Each observable at the end of a finished batch."""
     return paths.memory["last row"]
+
+
+def _of_probability(series: Series, samples: int, freedom: int | None) -> Interval:
+    """`freedom` is None for independent samples."""
+    if not freedom:
+        return uncertainty.of_probability(series.mean, samples)
+    return uncertainty.of_replicated_probability(*series, samples, freedom)
 
 
 def _reader(reading: Callable[[Readings, Paths, str], Array], name: str, entries: int, view: View) -> Reader:

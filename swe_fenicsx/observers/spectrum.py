@@ -35,7 +35,7 @@ class _Modes:
     """The lowest modes of one spectrum, in the order of their eigenvalues. Making it is collective."""
 
     def __init__(self, run: RunSetup, count: int | None) -> None:
-        from swe_fenicsx.spaces.modes.eigenfunctions import MULTIPLE
+        from swe_fenicsx.spaces.eigen.eigenfunctions import MULTIPLE
 
         operators = run.level.model.operators
         self._count = count or (DEFAULT_MODES if operators.eigenvalues is None else len(operators.eigenvalues))

@@ -9,6 +9,21 @@ from scipy.special import betaincinv
 
 from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.formats.series import Survival
+from swe_fenicsx.sampling.uncertainty import of_replicated_probability
+
+
+def survival_curve(passage: Array, censoring: Array, rows: Indices, replicates: int | None) -> Survival:
+    """If samples take turns among `replicates`, the band comes from leaving each of those out: the jackknife."""
+    curve = product_limit(passage, censoring, rows)
+    if not replicates or replicates >= len(passage):
+        return curve
+    others = (np.arange(len(passage)) % replicates != one for one in range(replicates))
+    means = [product_limit(passage[kept], censoring[kept], rows).mean for kept in others]
+    stderr = np.sqrt((replicates - 1) * np.var(means, axis=0))
+    low, high = of_replicated_probability(curve.mean, stderr, len(passage), replicates - 1)
+    few = np.searchsorted(np.sort(np.minimum(passage, censoring)), rows, "right") > len(passage) - replicates
+    unknown = few | (stderr == 0)  # then the replicates tell nothing of those who were censored
+    return Survival(curve.mean, np.where(unknown, curve.low, low), np.where(unknown, curve.high, high))
 
 
 def product_limit(passage: Array, censoring: Array, rows: Indices) -> Survival:

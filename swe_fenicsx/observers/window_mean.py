@@ -64,11 +64,11 @@ class WindowMean(RunObserver):
         for name, key in self.keys.items():
             average = self._average(paths, name)
             values = self._finished(name, average.until(paths.step), self._view)
-            total.moments[key] = Moments.of(values, joint=values.ndim == 3)
+            total.moments[key] = paths.moments(values, joint=values.ndim == 3)
             if self.windows[name].points > 1 and (changes := average.changes()) is not None:
                 changes = np.array([self._finished(name, change, self._view) for change in changes])
                 leading = np.s_[..., 0, :] if values.ndim == 3 else np.s_[...]
-                total.moments[f"{key} changes"] = change_moments(changes[leading], values[leading])
+                total.moments[f"{key} changes"] = change_moments(paths, changes[leading], values[leading])
             if self._in_blocks(name):
                 sums = np.array([self._finished(name, block, self._view) for block in average.block_sums()])
                 total.rows[key] = [(paths.samples[0], np.moveaxis(sums, -1, 0))]
@@ -94,7 +94,7 @@ class WindowMean(RunObserver):
 
     def error_bar(self, total: Accumulator, name: str, moments: Moments, sums: Array | None) -> ErrorBar:
         """It warns of what the bar does not cover."""
-        bar = error_bar(self.case, name, moments.count, moments.stderr(has_randomness(self.case)), sums)
+        bar = error_bar(self.case, name, moments, moments.stderr(has_randomness(self.case)), sums)
         warn_of_drift(self.case, name, total.moments.get(f"{self.keys[name]} changes"), bar.drifts)
         return bar
 

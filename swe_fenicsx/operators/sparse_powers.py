@@ -11,7 +11,7 @@ from swe_fenicsx.kernels.sparse import Matrix, Solves
 from swe_fenicsx.operators.powers import Power, Resolvent, ResolventSum
 from swe_fenicsx.spaces.eigen.spectrum import blaming_graded_mesh, eigenpairs, eigenvalues, lower_bound
 from swe_fenicsx.spaces.elements.space import LagrangeSpace
-from swe_fenicsx.spaces.modes.eigenfunctions import lowest_modes
+from swe_fenicsx.spaces.modes.basis import Basis
 from swe_fenicsx.system.communicator import Communicator
 
 type Job = Callable[[], Any]
@@ -56,7 +56,7 @@ class SparsePowers(ABC):
     def project(self, load: Array) -> Array: ...
 
     def eigenmodes(self, count: int, communicator: Communicator) -> tuple[Array, Map]:
-        basis = lowest_modes(self.space, min(count, self.space.dofs), communicator)
+        basis = Basis.of(self.space, min(count, self.space.dofs), communicator)
         return basis.eigenvalues, lambda x: basis.shapes.T @ (self.space.mass @ x)
 
     def power(self, shift: float, exponent: float, modes: int | None = None, scale: float = 1.0) -> Map:

@@ -90,7 +90,8 @@ def _errors(axes: Any, sizes: list[float], entries: list[Any], rate: dict[str, A
 def of_estimate(summary: Summary) -> Iterator[Chart]:
     keys = "mean", "variance", "samples", "plain_variance"
     mean, variance, count, plain = (np.array([level[key] for level in summary["levels"]]) for key in keys)
-    k, half = np.arange(len(mean)), NORMAL_QUANTILE * np.sqrt(variance / count)
+    gain = np.array([level.get("gain", 1) for level in summary["levels"]])
+    k, half = np.arange(len(mean)), NORMAL_QUANTILE * np.sqrt(variance / (gain * count))
 
     def means(axes: Any) -> None:
         axes.errorbar(k, np.maximum(np.abs(mean), half / 100), half, marker="o", capsize=2)  # a log axis has no 0

@@ -5,7 +5,7 @@ from itertools import batched
 from typing import Any
 
 from swe_fenicsx.formats.tables import Summary
-from swe_fenicsx.formats.text import aligned_text, bounds, counted, with_bounds, with_error
+from swe_fenicsx.formats.text import aligned_text, bounds, counted, times, with_bounds, with_error
 
 _COLUMNS = 3
 """The most quantities that stand side by side in a table."""
@@ -82,6 +82,9 @@ def of_estimate(summary: Summary) -> str:
     for k, level in enumerate(summary["levels"]):
         counts = (f"{level[name]:,}" for name in ("dofs", "steps", "samples"))
         rows.append([str(k), *counts, f"{level['mean']:.4e}", f"{level['variance']:.3e}", f"{level['seconds']:.2f}"])
+    if "gain" in summary["levels"][0]:
+        gains = ["Sobol's gain", *(times(level["gain"]) for level in summary["levels"])]
+        rows = [[*row, gain] for row, gain in zip(rows, gains, strict=True)]
     return (
         f"{aligned_text(rows)}\n"
         f"{estimated_value(summary)}, "

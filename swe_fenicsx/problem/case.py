@@ -274,3 +274,7 @@ def given_noise(case: Case) -> dict[str, Any]:
     """The keys of [noise] that are set, and not left to their defaults."""
     table = case._given.get("noise", {})
     return {str(name).strip().lower(): value for name, value in table.items() if value is not None}
+
+
+def uses_sobol(case: Case) -> bool:
+    return case.ensemble.sampling == "sobol" and has_randomness(case)

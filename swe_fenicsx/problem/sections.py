@@ -156,6 +156,7 @@ class Ensemble:
     seed: int = key(integer(0, 2**128), 1)
     generator: str | None = key(choice("sfc64", "philox"), None)
     """None is "philox" on the lattice, and "sfc64" elsewhere."""
+    sampling: str = key(choice("random", "sobol"), "random")
 
 
 def _petsc_options(table: Any) -> dict[str, Any]:

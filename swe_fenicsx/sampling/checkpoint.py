@@ -42,6 +42,8 @@ class Metadata:
     """Those with which the study began."""
     norm_units: list[float] | None = None
     """The units in which `converge` sums the powers of its norms."""
+    sobol: list[list[int]] | None = None
+    """The direction numbers of the Sobol points."""
 
 
 @dataclass
@@ -110,6 +112,8 @@ class Checkpoint:
 def _packed(total: Accumulator, prefix: str, arrays: dict[str, Any]) -> dict[str, Any]:
     for name, moments in total.moments.items():
         arrays[f"{prefix}.{name}.mean"], arrays[f"{prefix}.{name}.squares"] = moments.mean, moments.squares
+        if moments.replicates:
+            arrays[f"{prefix}.{name}.sizes"], arrays[f"{prefix}.{name}.sums"] = moments.replicates
     for name, blocks in total.rows.items():
         arrays[f"{prefix}.{name}.rows"] = np.concatenate([block for _, block in blocks])
         arrays[f"{prefix}.{name}.blocks"] = np.array([(first, len(block)) for first, block in blocks])
@@ -133,8 +137,9 @@ def _unpacked(entry: dict[str, Any], prefix: str, arrays: Any) -> Accumulator:
     total = Accumulator([range(*span) for span in entry["done"]], defect=entry["defect"], seconds=entry["seconds"])
     total.shapes = {name: tuple(shape) for name, shape in entry["shapes"].items()}
     for name in entry["moments"]:
-        count = entry["counts"][name]
-        total.moments[name] = Moments(count, arrays[f"{prefix}.{name}.mean"], arrays[f"{prefix}.{name}.squares"])
+        keys = {part: f"{prefix}.{name}.{part}" for part in ("mean", "squares", "sizes", "sums")}
+        parts = {part: arrays[key] for part, key in keys.items() if key in arrays}
+        total.moments[name] = Moments.kept_in(parts, entry["counts"][name])
     for name, count in entry.get("extremes", {}).items():
         total.extremes[name] = Extremes(count, arrays[f"{prefix}.{name}.extremes"])
     for name in entry["rows"]:

@@ -45,8 +45,7 @@ class Kicks:
         if numbers is None:
             return [None] * stages
         if isinstance(numbers, Counter):
-            counter = replace(numbers, draw=numbers.draw + place * stages, samples=numbers.samples[columns])
-            drawn = counter.normals(stages, len(self.deviations[0]))
+            drawn = numbers.part(place * stages, columns).normals(stages, len(self.deviations[0]))
         else:
             drawn = numbers[place * stages : (place + 1) * stages].take(columns, axis=-1)
         return [deviations[:, None] * z for deviations, z in zip(self.deviations, drawn, strict=True)]
@@ -128,6 +127,10 @@ class CompiledLevel:
             job.set(given=None, counted=numbers.generator, draw=numbers.draw, samples=numbers.samples)
         else:
             job.set(given=numbers, counted=None, samples=None)
+        if isinstance(numbers, Counter) and numbers.steering:
+            job.set(**numbers.steering.members())
+        elif job.amplitudes:
+            job.set(amplitudes=None)
         for observable, values in zip(self._observables, stretch.recorded.values(), strict=True):
             observable.values = values.ctypes.data
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from swe_fenicsx.dynamics.level import Level
 from swe_fenicsx.kernels.sparse import ALONE, LANES
 from swe_fenicsx.noise.normals import Normals
 from swe_fenicsx.sampling.level_state import LevelState
+from swe_fenicsx.sampling.moments import Membership, Moments
 
 
 def columns_for(samples: Sequence[int], alone: int = ALONE) -> Indices:
@@ -50,6 +52,16 @@ class Paths:
     def unpadded(self, values: Array) -> Array:
         """`values` without the columns that repeat the last sample."""
         return values[..., : len(self.samples)]
+
+    @cached_property
+    def membership(self) -> Membership:
+        if (replicates := self.normals.replicates) is None:
+            return None
+        return np.eye(replicates).take(self.states[0].samples[: len(self.samples)] % replicates, axis=0)
+
+    def moments(self, values: Array, joint: bool = False) -> Moments:
+        """Of values without padding. Unlike `Moments.of`, it knows which samples depend on each other."""
+        return Moments.of(values, joint, self.membership)
 
     def saved(self) -> NamedArrays:
         """A copy of all that a later process needs to go on. Its names are part of the checkpoint's format."""

@@ -16,7 +16,7 @@ import numpy as np
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.dynamics.level import Level, Model
 from swe_fenicsx.kernels.philox import Counter
-from swe_fenicsx.noise.normals import CountedNormals, Normals
+from swe_fenicsx.noise.normals import Normals, drawn_ahead
 from swe_fenicsx.sampling.compiled_level import CompiledLevel, Kicks
 from swe_fenicsx.sampling.coupling import Memory, SharedNoise
 from swe_fenicsx.sampling.paths import Paths
@@ -62,9 +62,9 @@ class Stretches:
         """The finest level's steps in the next stretch. It is 0 if no whole period fits into the `most` allowed."""
         if paths.step % self.period or most < self.period:
             return 0
-        stores = self._finest.model.noise is not None and not (
-            self._direct and isinstance(paths.normals, CountedNormals)
-        )
+        counted = paths.normals.counted_kicks() if self._direct else 0
+        most = int(min(most, counted / len(self._finest.stages))) or most
+        stores = self._finest.model.noise is not None and not counted
         width = len(paths.states[0].samples)
         longest = min(one.longest(width, stores) * self._finest.steps // one.level.steps for one in self.levels)
         return max(1, min(most, longest) // self.period) * self.period
@@ -102,9 +102,7 @@ class _SideBySide(Normals):
 
     def draw(self, purpose: str, rows: int) -> Array:
         if purpose not in self._waiting:
-            count = self._periods * self._draws[purpose]
-            numbers = self._normals.ahead(purpose, rows, count)
-            numbers = numbers.normals(count, rows) if isinstance(numbers, Counter) else numbers
+            numbers = drawn_ahead(self._normals, purpose, rows, self._periods * self._draws[purpose])
             self._waiting[purpose] = iter(numbers.reshape(self._periods, -1, *numbers.shape[1:]).transpose(1, 2, 0, 3))
         return np.ascontiguousarray(next(self._waiting[purpose])).reshape(rows, -1)
 

@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol, Self
 import numpy as np
 import scipy.sparse as sp
 
-from swe_fenicsx.arrays import Array, Indices, Map
+from swe_fenicsx.arrays import Array, Indices, Map, lowest_places, unit_columns
 from swe_fenicsx.geometry.mesh import Mesh
 from swe_fenicsx.kernels.sparse import Matrix, Root
 from swe_fenicsx.problem.algebra.expression import Expression
@@ -21,6 +21,7 @@ from swe_fenicsx.spaces.force import Force
 from swe_fenicsx.spaces.integration.fitting import fit
 from swe_fenicsx.spaces.integration.quadrature import Quadrature
 from swe_fenicsx.spaces.lift import Lift
+from swe_fenicsx.system.communicator import Communicator
 
 
 class Snapshot(Protocol):
@@ -93,6 +94,15 @@ class Space(ABC):
     def mass_root(self) -> Root | sp.csr_array:
         """H with HHᵀ = M. This default is for an orthonormal basis."""
         return self.mass
+
+    def lowest_modes(self, count: int, communicator: Communicator) -> tuple[Array, Array]:
+        """Eigenvalues, and a column for each orthonormal mode, the same on any machine. Collective.
+
+        This default is for a basis of eigenfunctions.
+        """
+        assert self.eigenvalues is not None
+        lowest = lowest_places(self.eigenvalues, count)
+        return self.eigenvalues[lowest], unit_columns(self.dofs, lowest)
 
     def white_noise(self, normals: Array) -> Array:
         """The load of white noise, from a standard normal for each unknown."""

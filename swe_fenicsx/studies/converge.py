@@ -150,7 +150,7 @@ class ConvergenceStudy:
                 list(dict.fromkeys(level for reference, levels in groups for level in (reference, *levels)))
             )
             self._errors = LevelErrors(loop, groups, self._settings, metadata.norm_units)
-        self.simulation = Simulation(loop, [self._errors], batch)
+        self.simulation = Simulation(loop, builder.normals(loop.finest), [self._errors], batch)
 
     def result(self, total: Accumulator) -> ConvergenceResult:
         observables, finest = self._session.case.observables, self.simulation.loop.finest
@@ -176,10 +176,11 @@ class ConvergenceStudy:
             for value, level in zip(self._values, levels, strict=True)
         ]
         size = "tau" if self._settings.vary in ("steps", "both") else "h"
-        intervals = Intervals(np.array([row[size] for row in rows]), total.count, has_randomness(case))
         proven = self._proven(self._schemes[k])
         moments, references = total.moments["errors"], reference_moments(total)
-        quantities = map(Measured, moments.mean[k], moments.variance[k], references.mean[k], references.variance[k])
+        intervals = Intervals(np.array([row[size] for row in rows]), total.count, moments.freedom, has_randomness(case))
+        statistics = moments.mean, moments.effective_variance, references.mean, references.effective_variance
+        quantities = map(Measured, *(part[k] for part in statistics))
         norms = zip(self._errors.norms, self._errors.units, strict=True)
         strong = {norm: intervals.strong(next(quantities), self._settings.moment, unit) for norm, unit in norms}
         weak = {

@@ -103,11 +103,12 @@ class Estimator:
 
     def _statistics(self) -> LevelStatistics:
         moments = [one.moments["values"] for one in self._session.checkpoint.accumulators]
-        samples, means, variances = corrections_of(moments)
+        samples, means, variances, gains = corrections_of(moments)
         costs = np.array([self._levels.cost(level) for level in range(len(moments))])
         # A value that has never varied may be an event that is not declared as one.
         jumps = self._random and (self._probability or not variances.any())
-        return LevelStatistics(samples, means, variances, costs, jumps)
+        freedom = moments[0].replicates and moments[0].freedom
+        return LevelStatistics(samples, means, variances, gains, costs, jumps, freedom)
 
     def next_plan(self, status: ConvergenceStatus) -> list[int]:
         """The samples of each level for the next round. Raises an InputError if the tolerance cannot be reached."""
@@ -170,6 +171,7 @@ class Estimator:
                 "steps": pair.finest.steps,
                 "operators": pair.finest.model.operators.name,
             }
+            | ({"gain": statistics.gains[k]} if statistics.freedom else {})
             for k, (accumulator, pair) in enumerate(zip(accumulators, self._levels.pairs, strict=True))
         ]
         # Var(observable) hardly depends on the level, so take it from the finest one that has enough samples.

@@ -8,6 +8,7 @@ from swe_fenicsx.diagnostics.checks import MeshedCase
 from swe_fenicsx.dynamics.level import Level
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.formats.tables import Summary
+from swe_fenicsx.noise.normals import Source
 from swe_fenicsx.observers.error_bars import needs_blocks
 from swe_fenicsx.observers.observer import RunObserver, RunSetup, run_observers
 from swe_fenicsx.output.results import RunResult
@@ -43,8 +44,9 @@ def run(
             level, samples, frames, case.output.paths, in_blocks, session.communicator, session.open_dataset
         )
         observers = [observer(setup) for observer in run_observers()]
-        result = _simulated(session, observers, batch, "run")
-        measure(session, observers, result)
+        normals = session.builder.normals(level)
+        result = _simulated(session, observers, normals, batch, "run")
+        measure(session, observers, normals, result)
         return session.publish(result)
 
 
@@ -67,7 +69,8 @@ def replay(
         samples = range(index, index + 1)
         setup = RunSetup(level, samples, level.steps, index + 1, False, session.communicator, session.open_dataset)
         observers = [observer(setup) for observer in run_observers()]
-        return session.publish(_simulated(session, observers, batch, "replay", sample=index))
+        normals = session.builder.normals(level)
+        return session.publish(_simulated(session, observers, normals, batch, "replay", sample=index))
 
 
 def frame_count(case: Case) -> int:
@@ -90,10 +93,10 @@ def set_up(session: Session, frames: int) -> tuple[Level, int]:
 
 
 def _simulated(
-    session: Session, observers: list[RunObserver], batch: int, label: str, **first_entries: Any
+    session: Session, observers: list[RunObserver], normals: Source, batch: int, label: str, **first_entries: Any
 ) -> RunResult:
     setup = observers[0].run
-    total = session.sample(Simulation(TimeLoop([setup.level]), observers, batch), setup.samples, label)
+    total = session.sample(Simulation(TimeLoop([setup.level]), normals, observers, batch), setup.samples, label)
     parts: dict[str, Any] = {}
     entries: Summary = first_entries | {"samples": total.count, "batch": batch}
     for observer in observers:

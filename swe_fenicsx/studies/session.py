@@ -145,17 +145,17 @@ class Session:
             metadata.dataset = self._dataset.token
         return self._dataset
 
-    def sample(self, simulation: Simulation, samples: range, label: str) -> Accumulator:
-        """The statistics of these samples. Those that the checkpoint has are not run again."""
+    def sample(self, simulation: Simulation, samples: range, label: str, ensemble: int = 0) -> Accumulator:
+        """The statistics of these samples. Those in the checkpoint's accumulator `ensemble` are not run again."""
         totals, metadata = self.checkpoint.accumulators, self.checkpoint.metadata
-        totals += [Accumulator() for _ in range(len(totals), simulation.ensemble + 1)]
+        totals += [Accumulator() for _ in range(len(totals), ensemble + 1)]
 
         def book(seconds: float) -> None:
             metadata.stepping += seconds
             self._stepping += seconds
 
-        self.add_samples(totals[simulation.ensemble], simulation, samples, label, book)
-        return totals[simulation.ensemble]
+        self.add_samples(totals[ensemble], simulation, samples, label, book)
+        return totals[ensemble]
 
     def add_samples(
         self, total: Accumulator, simulation: Simulation, samples: range, label: str, book: Callable[[float], None]
@@ -178,7 +178,7 @@ class Session:
                 self._has_checkpoint = True
 
         def simulate(places: range, saved: NamedArrays | None, after_step: AfterStep) -> Accumulator:
-            return simulation.run_batch(self.case, samples[places.start : places.stop], saved, after_step)
+            return simulation.run_batch(samples[places.start : places.stop], saved, after_step)
 
         try:
             with self.resumable(), Progress(label, total.count, len(samples), shown=self._speaks) as progress:

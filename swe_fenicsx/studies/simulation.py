@@ -4,28 +4,26 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from swe_fenicsx.arrays import NamedArrays
-from swe_fenicsx.noise.normals import normals_of
+from swe_fenicsx.noise.normals import Source
 from swe_fenicsx.observers.observer import Observer
-from swe_fenicsx.problem.case import Case
 from swe_fenicsx.sampling.accumulator import Accumulator
 from swe_fenicsx.sampling.loop import AfterStep, TimeLoop
 
 
 @dataclass(frozen=True)
 class Simulation:
-    """The levels to advance, the observers that follow them, and how many samples go in a batch."""
+    """The levels to advance, their normals, the observers that follow them, and how many samples go in a batch."""
 
     loop: TimeLoop
+    normals: Source
     observers: Sequence[Observer]
     batch: int
-    ensemble: int = 0
-    """Each of a study's ensembles has its own random streams, and its own accumulator in the checkpoint."""
     least_share: int = 1
     """The fewest samples that are worth a rank's work."""
 
-    def run_batch(self, case: Case, samples: range, saved: NamedArrays | None, after_step: AfterStep) -> Accumulator:
+    def run_batch(self, samples: range, saved: NamedArrays | None, after_step: AfterStep) -> Accumulator:
         """One batch, from its `saved` paths or else from the start."""
-        normals = normals_of(case, self.loop.columns(samples), self.ensemble)
+        normals = self.normals(self.loop.columns(samples))
         paths = self.loop.start(samples, normals) if saved is None else self.loop.restored(samples, normals, saved)
         self.loop.run(paths, self.observers, after_step)
         total = Accumulator(defect=paths.defect)

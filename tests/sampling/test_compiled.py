@@ -237,3 +237,25 @@ def test_a_chaotic_run_that_is_interrupted_resumes_on_other_ranks_to_the_same_di
     resumed = swe.load(tmp_path / "out")
     np.testing.assert_equal(resumed.fields["u_path2"], whole.fields["u_path2"])
     np.testing.assert_allclose(resumed.interval("late"), whole.interval("late"), rtol=1e-12)
+
+
+LEAPFROG = {"space": {"element": "lattice"}, "time": {"scheme": "leapfrog", "steps": 160}}
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        MODES.replace(ensemble={"generator": "sfc64"}),
+        MODES.replace(time={"stages": 2, "steps": 300}).replace(**BATH).replace(equation={"damping": 12}),
+        MODES.replace(observables={"escape": ESCAPE}, time={"scheme": "impulse"}, noise={"amplitude": 10}),
+        MODES.replace(equation={"u0": "16*normal()*sin(pi*x)"}, time={"end": 0.5, "steps": 8}, observables=None),
+        LINE.replace(**LEAPFROG, domain={"cells": 70}).replace(**BATH),
+        LINE.replace(**LEAPFROG, domain={"cells": 70}, ensemble={"samples": 1}).replace(**BATH),
+        PLANE.replace(**LEAPFROG, ensemble={"samples": 27}).replace(**BATH),
+        measured(MODES, 8),
+    ],
+)
+def test_with_sobol_sampling(case, both):
+    assert_alike(
+        *both(case.replace(ensemble={"sampling": "sobol", "generator": case.ensemble.generator or "philox"})), 1e-7
+    )

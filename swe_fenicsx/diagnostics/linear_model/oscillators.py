@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from swe_fenicsx.arrays import Array
+from swe_fenicsx.arrays import Array, Complex
 
 
 @dataclass(frozen=True)
@@ -62,6 +62,14 @@ class Oscillators:
         diffusion = end * self.memory(end) ** 2 / 2  # of a mode that only the damping restrains
         from_data = modes.u / 2 + modes.v / (2 * spring + eta**2)
         return np.asarray(from_data + modes.q * np.minimum(self.noise_variance(end), diffusion))
+
+    @cached_property
+    def exponents(self) -> Complex:
+        """The two roots of r² + ηr + Ω², as (2 × modes), the slower first. They are kept apart at critical damping."""
+        half = self.damping / 2
+        root = np.sqrt(half**2 - self.squares + 0j)
+        fast = -half - np.where(np.abs(root) > 1e-4 * half, root, 1e-4 * half)
+        return np.array([self.squares / fast, fast])
 
     def undamped(self, times: Array) -> tuple[Array, Array]:
         """u without damping, force or noise, as (times × modes): from u₀ = 1, and from v₀ = 1."""

@@ -48,6 +48,10 @@ typedef struct {
     const generator *counted;
     const uint32_t *samples;
     size_t draw;             /* the counter of the stretch's first kick */
+    size_t shape_count, panel_stride; /* Counted normals may be steered: see kernels/steering.py. */
+    const double *amplitudes;
+    const size_t *places;
+    const double *shapes;
 
     double *u, *v, *sums;    /* in and out. The sums are the BALANCE's entries, then those of `energy`, then the defect. */
     int64_t *stopped_at;     /* in and out; negative while a sample moves */
@@ -142,10 +146,52 @@ INLINE void to_batch(const group *g, mask lanes, pack x, double *row) {
     else EACH(s, WIDTH) if (lanes[s]) row[g->column[s]] = x[s];
 }
 
-/* The normals of the present kick for `count` unknowns from `first` on. Some finite numbers follow them. */
+#define TOGETHER 8
+#define LANES 8
+
+/* The group's amplitudes along shape k in the present kick. */
+INLINE pack amplitude(const group *g, size_t k) {
+    const double *const row = g->job->amplitudes + (g->kick * g->job->shape_count + k) * LANES;
+#define OF_COLUMN(c) row[(c) / LANES * g->job->panel_stride + (c) % LANES]
+    if (WIDTH > 1 && g->adjacent && g->column[0] % PACK == 0) return *(const pack *)&OF_COLUMN(g->column[0]);
+    return LANEWISE(pack, OF_COLUMN(g->column[l % WIDTH]));
+}
+
+/* Makes all normals of the present kick, with the job's amplitudes along its shapes. */
+APART void steer(const group *g) {
+    const job *const j = g->job;
+    const size_t pitch = (j->unknowns + TOGETHER - 1) / TOGETHER * TOGETHER, packs = (j->unknowns * WIDTH + PACK - 1) / PACK;
+    pack *const z = g->normals;
+    for (size_t first = 0; first < j->unknowns; first += 256 / WIDTH) {
+        const size_t count = j->unknowns - first < 256 / WIDTH ? j->unknowns - first : 256 / WIDTH;
+        counted_normals(*j->counted, j->draw + g->kick, g->sample, WIDTH, first, count, z + first * WIDTH / PACK);
+    }
+    if (j->places) EACH(k, j->shape_count) {
+        const pack given = amplitude(g, k);
+        memcpy((double *)z + j->places[k] * WIDTH, &given, WIDTH * sizeof(double));
+    }
+    else for (size_t first = 0; first < j->shape_count; first += TOGETHER) {
+        const double *const shapes = j->shapes + first * pitch;
+        pack gaps[TOGETHER] = {{0}};
+        EACH(i, packs) UNROLLED(k, TOGETHER) gaps[k] -= of_sites(shapes + k * pitch, i, WIDTH) * z[i];
+        UNROLLED(k, TOGETHER) if (first + k < j->shape_count) gaps[k] = per_sample(gaps[k]) + amplitude(g, first + k);
+        EACH(i, packs) {
+            pack sum = z[i];
+            UNROLLED(k, TOGETHER) sum += of_sites(shapes + k * pitch, i, WIDTH) * gaps[k];
+            z[i] = sum;
+        }
+    }
+}
+
+/* The normals of the present kick for `count` unknowns from `first` on. Some finite numbers follow them.
+ * A kick asks for the first unknown first. */
 INLINE const double *normals_of(const group *g, size_t first, size_t count) {
     const job *const j = g->job;
     double *const out = (double *)g->normals;
+    if (j->amplitudes) {
+        if (!first) steer(g);
+        return out + first * WIDTH;
+    }
     if (j->counted) {
         counted_normals(*j->counted, j->draw + g->kick, g->sample, WIDTH, first / 4 * 4, count + first % 4, g->normals);
         return out + first % 4 * WIDTH;

@@ -158,7 +158,7 @@ ptrdiff_t march(const job *j) {
     const layout shape = layout_for(j);
     group g = {j, shape, allocated(&a, shape.packs), allocated(&a, shape.packs)};
     g.in_flow = field_of(&a, shape, j->in_flow.loads), g.in_kick = field_of(&a, shape, j->in_kick.loads);
-    g.normals = allocated(&a, shape.across + 1024 / PACK);
+    g.normals = allocated(&a, (j->amplitudes ? shape.packs : shape.across) + 1024 / PACK);
     EACH(k, j->stage_count) g.deviations[k] = site_values(&a, shape, j->stages[k].deviations);
     workspace w = workspace_for(j, shape, &a);
     reading readings[j->observable_count + 1];

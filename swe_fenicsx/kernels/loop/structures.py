@@ -63,7 +63,8 @@ class Job(Structure):
         (c_void_p, "in_kick"),
         (c_size_t, "in_kick_stride"),
         (c_void_p, "given counted samples"),
-        (c_size_t, "draw"),
+        (c_size_t, "draw shape_count panel_stride"),
+        (c_void_p, "amplitudes places shapes"),
         (c_void_p, "u v sums stopped_at trouble rows states"),
         (c_size_t, "row_slots state_slots"),
     )

@@ -23,6 +23,7 @@ from swe_fenicsx.problem.nonlinearity import Nonlinearity
 from swe_fenicsx.problem.sections import Coefficient
 from swe_fenicsx.problem.walls import Walls, fixed_at_zero
 from swe_fenicsx.spaces import fenics
+from swe_fenicsx.spaces.eigen.eigenfunctions import lowest_eigenfunctions
 from swe_fenicsx.spaces.elements.nodes import Nodes
 from swe_fenicsx.spaces.elements.ordering import dissection
 from swe_fenicsx.spaces.elements.sine_loads import SineLoads
@@ -34,6 +35,7 @@ from swe_fenicsx.spaces.integration.tiling import Tiling, Triangulation
 from swe_fenicsx.spaces.lift import Lift, LiftedForce, static_solver
 from swe_fenicsx.spaces.product import Product, product_degree
 from swe_fenicsx.spaces.space import Space
+from swe_fenicsx.system.communicator import Communicator
 
 
 class _Force(ElementForce, Force):
@@ -159,6 +161,9 @@ class LagrangeSpace(Space):
     @property
     def mass_root(self) -> Root | sp.csr_array:
         return Root(self.mass_factors[0], self.mass_unit)
+
+    def lowest_modes(self, count: int, communicator: Communicator) -> tuple[Array, Array]:
+        return lowest_eigenfunctions(self, min(count, self.dofs), communicator)
 
     def nodal(self, coefficients: Array) -> Array:
         return self._spread @ coefficients

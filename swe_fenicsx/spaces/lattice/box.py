@@ -8,7 +8,7 @@ from functools import cached_property, reduce
 import numpy as np
 import scipy.sparse as sp
 
-from swe_fenicsx.arrays import Array, Indices, Map
+from swe_fenicsx.arrays import Array, Indices, Map, lowest_places, unit_columns
 from swe_fenicsx.geometry.grid import Grid
 from swe_fenicsx.kernels.links import LinkedSites
 from swe_fenicsx.kernels.loop.spaces import Stencil
@@ -18,6 +18,7 @@ from swe_fenicsx.problem.walls import SIDES, Walls, on_side
 from swe_fenicsx.spaces.elements.nodes import Nodes
 from swe_fenicsx.spaces.lattice.axis import TABULATED, Axis, transformed
 from swe_fenicsx.spaces.lattice.space import LatticeSpace, diagonal_matrix
+from swe_fenicsx.system.communicator import Communicator
 
 
 class BoxLattice(LatticeSpace):
@@ -92,6 +93,11 @@ class BoxLattice(LatticeSpace):
     def amplitudes(self, coefficients: Array) -> Array:
         """Along the orthonormal modes."""
         return transformed(self.axes, self.root_masses[:, None] * coefficients)
+
+    def lowest_modes(self, count: int, communicator: Communicator) -> tuple[Array, Array]:
+        lowest = lowest_places(self.spectrum, count)
+        shapes = transformed(self.axes, unit_columns(self.dofs, lowest), inverse=True)
+        return self.spectrum[lowest], shapes / self.root_masses[:, None]
 
     def function_of_load(self, values: Array, real: type = np.float64) -> Map:
         """load ↦ g(Λ_h) M⁻¹ load, for the g that has these values on the `spectrum`. It needs only `real`'s digits."""

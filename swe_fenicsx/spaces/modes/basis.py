@@ -17,6 +17,7 @@ from swe_fenicsx.spaces.space import pairing
 
 if TYPE_CHECKING:
     from swe_fenicsx.spaces.elements.space import LagrangeSpace
+    from swe_fenicsx.system.communicator import Communicator
 
 BLOCK = 64
 _BULGE_TO_ERROR = {1: 0.089, 2: 0.15}
@@ -32,6 +33,12 @@ class Basis:
     shapes: Array
     next_eigenvalue: float
     """The next eigenvalue, or the last one if the elements have no other."""
+
+    @classmethod
+    def of(cls, elements: LagrangeSpace, count: int, communicator: Communicator) -> Basis:
+        """The lowest. Collective."""
+        eigenvalues, shapes = elements.lowest_modes(count + 1, communicator)
+        return cls(elements, eigenvalues[:count], shapes[:, :count], float(eigenvalues[-1]))
 
     def lowest(self, count: int) -> Basis:
         if count == len(self.eigenvalues):

@@ -21,7 +21,6 @@ from swe_fenicsx.spaces.eigen.spectrum import eigenpairs
 from swe_fenicsx.spaces.elements.family import ElementFamily
 from swe_fenicsx.spaces.family import PROCESS, Footprint, Modes, Resolution, SpaceFamily
 from swe_fenicsx.spaces.modes.basis import Basis
-from swe_fenicsx.spaces.modes.eigenfunctions import lowest_modes
 from swe_fenicsx.spaces.modes.force_rule import rule_for
 from swe_fenicsx.spaces.modes.space import ModeSpace
 from swe_fenicsx.system.machine import format_bytes, process_memory
@@ -51,7 +50,7 @@ class ModeFamily(SpaceFamily):
     def space(self, resolution: Resolution) -> ModeSpace:
         count, own = self.unknowns(resolution), self.case.domain.refine
         if self._longest is None or count > len(self._longest.eigenvalues):
-            self._longest = lowest_modes(self._elements, count, self.communicator)
+            self._longest = Basis.of(self._elements, count, self.communicator)
             self._warn_if_unresolved(self._longest)
         basis = self._longest.lowest(count).statically_corrected()
         f = self.case.equation.nonlinearity

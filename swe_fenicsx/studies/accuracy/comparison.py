@@ -53,15 +53,14 @@ class Comparison(Observer):
         for k, row in self._due.get(paths.step, ()):
             values = [reader.read(paths) for reader in self._readers[k]]
             values = [x.reshape(len(x), -1, x.shape[-1]) for x in values]
-            moments, arrays = Moments.of(np.concatenate(values, axis=1), joint=True), paths.memory[f"compared {k}"]
-            for name, part in (("mean", moments.mean), ("squares", moments.squares)):
-                if row == 0:
-                    arrays[name] = np.zeros((len(self.places[k]), *part.shape))
-                arrays[name][row] = part
+            part, arrays = paths.moments(np.concatenate(values, axis=1), joint=True), paths.memory[f"compared {k}"]
+            if row == 0:
+                Moments.allocate(arrays, (len(self.places[k]), *part.mean.shape), paths.membership, joint=True)
+            Moments.kept_in(arrays, part.count).record(row, part)
 
     def accumulate(self, paths: Paths) -> Accumulator:
         arrays = (paths.memory[f"compared {k}"] for k in range(len(self.quantities)))
-        moments = (Moments(len(paths.samples), one["mean"], one["squares"]) for one in arrays)
+        moments = (Moments.kept_in(one, len(paths.samples)) for one in arrays)
         return Accumulator(moments={str(k): one for k, one in enumerate(moments)})
 
 

@@ -33,11 +33,15 @@ class Errors:
     parts: Array
     covariance: Array
     """Of the parts. It is NaN for a single random sample."""
+    scatter: Array
+    """The same, were the repeated samples independent. It tells how far one path's error strays from the mean one."""
     least_variance: Array | float
     deviation: Array
     """The standard deviation of one sample's value."""
     order_in_h: float
     """The highest that the noise allows. Where it is too low, the mesh's part is NaN."""
+    freedom: int
+    """The degrees of freedom of the `covariance`."""
 
     def combined(self, step: float = 1.0, mesh: float = 1.0) -> tuple[Array, Array]:
         """A weighted sum of those parts that were measured, and its standard error."""
@@ -45,6 +49,9 @@ class Errors:
         variance = np.einsum("...i,...ij,...j", weights, self.covariance, weights)
         least = self.least_variance * weights.max(axis=-1) ** 2
         return np.vecdot(weights, np.nan_to_num(self.parts)), np.sqrt(np.maximum(variance, least))
+
+    def as_if_independent(self) -> "Errors":
+        return replace(self, covariance=self.scatter)
 
     def without_mesh(self) -> "Errors":
         return replace(self, parts=self.parts * [1, np.nan])
@@ -58,8 +65,9 @@ class Errors:
 
         The value of a single path has no standard error. Its own error strays from the mean one as one sample's does.
         """
-        stderr = np.where(np.isfinite(self.parts).any(axis=-1), self.combined()[1], np.nan)
-        stderr *= np.where(np.isnan(self.own_stderr), math.sqrt(self.count + 1), 1)
+        of_path = self.as_if_independent().combined()[1] * math.sqrt(self.count + 1)
+        stderr = np.where(np.isnan(self.own_stderr), of_path, self.combined()[1])
+        stderr = np.where(np.isfinite(self.parts).any(axis=-1), stderr, np.nan)
         shape = () if self.quantity.mean is None else self.quantity.mean.shape[1:]
         return Bias(*(part.reshape(-1, *shape) for part in (*np.moveaxis(self.parts, -1, 0), stderr)))
 
@@ -68,25 +76,43 @@ def errors_of(comparison: Comparison, total: Accumulator, plan: CheckPlan, case:
     """By the quantities' keys. If nothing is random, the run's result stands for its level, which was not repeated."""
     count, random, errors = total.count, has_randomness(case), dict[str, Errors]()
     moments = {one.key: total.moments[str(k)] for k, one in enumerate(comparison.quantities)}
-    split = {key: np.split(found.mean, comparison.levels, -1) for key, found in moments.items()}
+    split = {key: np.split(one.mean, comparison.levels, -1) for key, one in moments.items()}
     by_level = [{key: means[level] for key, means in split.items()} for level in range(comparison.levels)]
     for one, places in zip(comparison.quantities, comparison.places, strict=True):
-        levels, covariance = _statistics(one, places, by_level, moments[one.key].variance)
+        found = moments[one.key]
+        levels, covariance = _statistics(one, places, by_level, found.effective_variance)
+        plain = _statistics(one, places, by_level, found.variance)[1] if found.replicates else covariance
         own = levels[..., 0] if one.mean is None else one.mean[places].reshape(len(places), -1)
         own_stderr = np.zeros_like(own) if one.stderr is None else one.stderr[places].reshape(own.shape)
         if not random:
             levels = np.concatenate([own[..., None], levels], axis=-1)
-            covariance = np.zeros((*levels.shape, levels.shape[-1]))
+            plain = covariance = np.zeros((*levels.shape, levels.shape[-1]))
         parts, weights = _parts(levels, plan, order := _order_in_h(one, case))
         if random and count == 1 and one.statistic:  # one random sample has no variance and no rate
             parts[:] = np.nan
-        of_parts = weights @ covariance @ weights.T / (np.nan if random and count == 1 else count)
+        of_parts, scatter = (
+            weights @ x @ weights.T / (np.nan if random and count == 1 else count) for x in (covariance, plain)
+        )
         least: Array | float = 0.0
         if one.events and random:
             cause = errors.get(one.events.cause or "")
             least = _least_variance(one.events, places, np.abs(weights).max(), cause, count, case.ensemble.samples)
-        deviation = np.sqrt(np.maximum(covariance[..., 0, 0], 0))
-        errors[one.key] = Errors(one, places, own, own_stderr, count, levels, parts, of_parts, least, deviation, order)
+        deviation = np.sqrt(np.maximum(plain[..., 0, 0], 0))
+        errors[one.key] = Errors(
+            one,
+            places,
+            own,
+            own_stderr,
+            count,
+            levels,
+            parts,
+            of_parts,
+            scatter,
+            least,
+            deviation,
+            order,
+            found.freedom,
+        )
     return errors
 
 
@@ -135,7 +161,7 @@ def _least_variance(
     least = (factor * events.jump) ** 2 * np.fmin(1 / count, 2 * rarer) / count
     if cause is None:
         return np.asarray(least)
-    (shift, stderr), z = cause.combined(), -ndtri(rarer)
+    (shift, stderr), z = cause.as_if_independent().combined(), -ndtri(rarer)
     crossing = (
         np.sqrt(shift**2 + count * stderr**2) / cause.deviation * (1 + z) * np.exp(-(z**2) / 2) / math.sqrt(2 * np.pi)
     )

@@ -1,6 +1,5 @@
 """Samples repeated on one plan's levels, in rounds, until their errors are known well enough or the budget ends."""
 
-import math
 from bisect import bisect_right
 from collections.abc import Sequence
 
@@ -9,15 +8,17 @@ import numpy as np
 from swe_fenicsx.dynamics.level import Level
 from swe_fenicsx.errors import RunError
 from swe_fenicsx.kernels.sparse import LANES
+from swe_fenicsx.noise.normals import Source
 from swe_fenicsx.observers.quantity import ALLOWANCE, ENERGY, Quantity
 from swe_fenicsx.observers.view import View
 from swe_fenicsx.problem.case import has_randomness
 from swe_fenicsx.problem.observable import per_sample
 from swe_fenicsx.sampling.checkpoint import Repeats
 from swe_fenicsx.sampling.loop import TimeLoop
-from swe_fenicsx.studies.accuracy.comparison import MOST_FRAMES, Comparison
+from swe_fenicsx.studies.accuracy.comparison import Comparison
 from swe_fenicsx.studies.accuracy.errors import Errors, errors_of
-from swe_fenicsx.studies.accuracy.plan import CheckPlan, LevelSize
+from swe_fenicsx.studies.accuracy.levels import ComparedLevels
+from swe_fenicsx.studies.accuracy.plan import CheckPlan
 from swe_fenicsx.studies.accuracy.verdict import Verdict
 from swe_fenicsx.studies.accuracy.work import CostModel
 from swe_fenicsx.studies.session import Session
@@ -34,28 +35,23 @@ class Repetition:
         self,
         session: Session,
         run: Level,
+        normals: Source,
         quantities: Sequence[Quantity],
-        plan: CheckPlan,
         work: CostModel,
         budget: float,
+        plan: CheckPlan,
     ) -> None:
         self.plan, self._session, self._run, self._work, self._budget = plan, session, run, work, budget
-        case, self._builder = session.case, session.builder.for_comparison()
-        self._random = has_randomness(case)
+        self._random = has_randomness(session.case)
         self._first = self._first_round()
-        sizes = work.simulated(plan)
-        resolutions = sorted({case.domain.refine + size.refine for size in sizes} | {case.domain.refine}, reverse=True)
-        widest = self._builder.require_memory(resolutions, states=1 + math.ceil(plan.step.ratio), frames=MOST_FRAMES)
-        levels = [self._level(size) for size in sizes]
+        built = ComparedLevels(session.builder, session.communicator, run, plan, work, self._first)
         with session.communicator.together():
-            by_size = sorted(levels, key=lambda level: (-level.model.space.dofs, -level.steps))
-            loop = TimeLoop(by_size, run if run in levels else None, work.alone)
             keys = {one.key for one in quantities}
-            names = [name for name in per_sample(case.observables) if f"observables.{name}" in keys]
-            self._comparison = Comparison([self._view(loop, level, names) for level in levels], quantities, run.steps)
-        finest = loop.finest.model
-        batch = self._builder.batch(finest.operators.name, finest.space.dofs, widest)
-        self._simulation = Simulation(loop, [self._comparison], batch, least_share=LANES)
+            names = [name for name in per_sample(session.case.observables) if f"observables.{name}" in keys]
+            views = [self._view(built.loop, level, names) for level in built.levels]
+            self._comparison = Comparison(views, quantities, run.steps)
+        self._simulation = Simulation(built.loop, normals, [self._comparison], built.batch, least_share=LANES)
+        self._finer_key = built.finer_key
 
     def finish(self) -> Verdict:
         """It goes on from the checkpoint, if that was begun for the same purpose."""
@@ -74,7 +70,7 @@ class Repetition:
             with session.communicator.together():
                 errors = errors_of(self._comparison, repeats.total, self.plan, case)
                 _require_stable(errors)
-                verdict = Verdict(errors, self._run, self.plan, self._builder.spaces.finer_key())
+                verdict = Verdict(errors, self._run, self.plan, self._finer_key)
                 more = self._next_round(repeats, verdict)
             if not more:
                 return verdict.without_mesh() if verdict.overstates_mesh() else verdict
@@ -101,14 +97,6 @@ class Repetition:
 
     def _with_set_up(self, samples: int) -> float:
         return self._work.of_first_round(self.plan, samples)
-
-    def _level(self, size: LevelSize) -> Level:
-        run, case = self._run, self._session.case
-        if size.refine:
-            task = case.domain.refine + size.refine, [(size.steps, float(self._first))], (case.time.scheme,)
-            return self._builder.levels(*task, self._work.back_end(size, self._first))[0][0]
-        with self._session.communicator.together():
-            return run if size.steps == run.steps else Level(run.model, size.steps, case.time.scheme)
 
     def _view(self, loop: TimeLoop, level: Level, names: Sequence[str]) -> View:
         coarse, fine = sorted([self._run.model, level.model], key=lambda model: model.space.dofs)

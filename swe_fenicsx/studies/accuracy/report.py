@@ -37,7 +37,8 @@ def add(result: RunResult, verdict: Verdict) -> None:
         if np.isfinite(mean.covariance).any():
             accuracy["mean"] = np.sqrt(np.maximum(error**2 - noise**2, 0)).max() / size
         if SPREAD not in errors or errors[SPREAD].order_in_h > 0:
-            accuracy["path"] = np.sqrt(error**2 + (samples - 1) * noise**2).max() / size
+            scatter = mean.norm(mean.as_if_independent().combined()[1])
+            accuracy["path"] = np.sqrt(error**2 + samples * scatter**2 - noise**2).max() / size
 
 
 def _relative(errors: Errors, size: float) -> Summary:

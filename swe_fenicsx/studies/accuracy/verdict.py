@@ -13,7 +13,7 @@ from swe_fenicsx.dynamics.level import Level
 from swe_fenicsx.errors import Diagnostic
 from swe_fenicsx.formats.text import percent
 from swe_fenicsx.observers.quantity import ENERGY, MEAN, SPREAD
-from swe_fenicsx.problem.case import has_randomness
+from swe_fenicsx.problem.case import Case, has_randomness, uses_sobol
 from swe_fenicsx.problem.sections import MAX_STEPS
 from swe_fenicsx.sampling.uncertainty import NORMAL_QUANTILE, ROUNDING
 from swe_fenicsx.spaces.kinds import family_of
@@ -82,12 +82,15 @@ class Assessment:
         time, errors = -1 if self.wrong[-1] else np.argmax(self.error * self.wrong), self.errors
         return np.array([errors.norm(errors.combined(*w)[0][time]) for w in ((1, 1), (1, 0), (0, 1))]) / self.size
 
-    def shortfall(self, run_samples: int) -> float:
+    def shortfall(self, case: Case) -> float:
         """How many times the repeated samples it takes to know the error, or to know that it does not matter."""
         error, noise = _typical(self.error), _typical(self.noise)
         aims = [error / (2 * self.quantile), ROUNDING * self.size]
         if not (error > self.tolerated and error > SUSPECT * noise):
-            aims.append(_typical(self.errors.norm(self.errors.deviation)) / math.sqrt(max(run_samples, FEWEST)))
+            aim = _typical(self.errors.norm(self.errors.deviation)) / math.sqrt(max(case.ensemble.samples, FEWEST))
+            if uses_sobol(case) and self.errors.quantity.role == "number":
+                aim = min(aim, _typical(self.errors.norm(self.errors.own_stderr)) or aim)
+            aims.append(aim)
         if self.errors.quantity.role == "field":
             aims.append((self.tolerated - error) / self.quantile)
         return (noise / max(aims)) ** 2
@@ -107,7 +110,7 @@ class Verdict:
         self._run, self._case, self.plan, self._finer_key = run, run.model.case, plan, finer_key
         self.errors, self.count = errors, errors[ENERGY].count
         self.scales = scales = Scales(errors, run)
-        quantile = float(-stdtrit(max(1, self.count - 1), CHANCE / 2))
+        quantile = float(-stdtrit(max(1, errors[ENERGY].freedom), CHANCE / 2))
         self._assessed = {
             key: Assessment(
                 one, scales.size(one), (plan.step.least_share(), plan.mesh.least_share(one.order_in_h)), quantile
@@ -121,7 +124,7 @@ class Verdict:
         assessed = list(self._assessed.values())
         if any(one.fails for one in assessed):
             assessed = [one for one in assessed if one.errors.quantity.role == "number"]
-        return max((one.shortfall(self._case.ensemble.samples) for one in assessed), default=0.0)
+        return max((one.shortfall(self._case) for one in assessed), default=0.0)
 
     def without_mesh(self) -> "Verdict":
         errors = {key: one.without_mesh() for key, one in self.errors.items()}

@@ -21,6 +21,8 @@ from swe_fenicsx.studies.accuracy.plan import CheckPlan, LevelSize
 
 SHARE = 0.2
 """Of the run's work. It leaves a margin to a quarter, as a finer level fits the cache less well."""
+EVIDENT_GAIN = 2
+"""Beyond this gain of Sobol sampling the share grows with the precision, up to the whole of the run's work."""
 ALWAYS = 1.6e9
 """The work that a run of any size may spend: about two seconds."""
 SMALL = 256
@@ -44,8 +46,9 @@ _RANDOM_DATA, _RANDOM_NODE = 1e5, 300
 
 
 class CostModel:
-    def __init__(self, run: Level, spaces: SpaceFamily) -> None:
-        """Collective."""
+    def __init__(self, run: Level, spaces: SpaceFamily, samples: int, gain: float = 1.0) -> None:
+        """`samples` are the run's, and `gain` is what its sampling has gained over plain sampling. Collective."""
+        self._samples, self._share = samples, min(1.0, SHARE * math.sqrt(max(1.0, gain / EVIDENT_GAIN)))
         self._run, self._case, self._spaces = run, run.model.case, spaces
         self._frequency = math.sqrt(rough_highest(run.model.space))
         fits = {refine: choice.fits_eigenbasis(self._dofs(LevelSize(refine, 0))) for refine in (-1, 1)}
@@ -57,8 +60,8 @@ class CostModel:
         """More samples than this are padded to whole panels."""
 
     def budget(self) -> float:
-        own, samples = LevelSize(0, self._run.steps), self._case.ensemble.samples
-        return max(ALWAYS, SHARE * (self._set_up(own, samples) + self._stepping(own, samples)))
+        own, samples = LevelSize(0, self._run.steps), self._samples
+        return max(ALWAYS, self._share * (self._set_up(own, samples) + self._stepping(own, samples)))
 
     def of_first_round(self, plan: CheckPlan, samples: int) -> float:
         set_up = sum(self._set_up(size, samples) for size in self.simulated(plan) if size.refine)

@@ -33,7 +33,7 @@ class Hierarchy:
         for level, samples in enumerate(plan):
             if level == len(self.pairs):
                 self._add_level()
-            self._session.sample(self._simulations[level], range(int(samples)), f"level {level}")
+            self._session.sample(self._simulations[level], range(int(samples)), f"level {level}", level)
 
     def unresolved(self) -> list[str]:
         """What the finest level is known not to resolve."""
@@ -82,5 +82,5 @@ class Hierarchy:
         ((fine,),) = self._builder.levels(*task)
         with self._session.communicator.together():
             self.pairs.append(TimeLoop([fine, *(pair.finest for pair in self.pairs[-1:])]))
-        pair = self.pairs[level]
-        self._simulations.append(Simulation(pair, [Corrections(pair, self._settings.observable)], batch, level))
+        pair, normals = self.pairs[level], self._builder.normals(fine, level)
+        self._simulations.append(Simulation(pair, normals, [Corrections(pair, self._settings.observable)], batch))

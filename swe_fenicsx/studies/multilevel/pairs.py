@@ -9,7 +9,6 @@ from swe_fenicsx.observers.readings import Readings
 from swe_fenicsx.sampling.accumulator import Accumulator
 from swe_fenicsx.sampling.extremes import Extremes
 from swe_fenicsx.sampling.loop import TimeLoop
-from swe_fenicsx.sampling.moments import Moments
 from swe_fenicsx.sampling.paths import Paths
 from swe_fenicsx.spaces.space import pairing
 
@@ -69,4 +68,4 @@ class Corrections(Observer):
             capped = np.minimum(raw, threshold) if observable.stop else raw
             rows["underlying"] = np.vstack([capped[0] - capped[1], raw])
         extremes = {"values": Extremes.of(fine[None])} if threshold is None else {}
-        return Accumulator(moments={key: Moments.of(values) for key, values in rows.items()}, extremes=extremes)
+        return Accumulator(moments={key: paths.moments(values) for key, values in rows.items()}, extremes=extremes)

@@ -7,12 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from swe_fenicsx.arrays import Array
-from swe_fenicsx.sampling.uncertainty import of_probability
+from swe_fenicsx.sampling.uncertainty import NORMAL_QUANTILE, UNSEEN_HITS, of_probability, quantile_for
 from swe_fenicsx.studies.multilevel.trend import FALL, SLOWEST_ORDER, Trend, remainder
 
 SAMPLING_SHARE = 0.63
 BIAS_SHARE = 0.6
 """The shares of the tolerance for the standard error and the bias. Their squares sum to 3/4, as both are estimates."""
+GROWTH = 4
+"""The most by which a round multiplies a level's Sobol points."""
 
 
 @dataclass(frozen=True)
@@ -22,19 +24,30 @@ class LevelStatistics:
     samples: Array
     means: Array
     sample_variances: Array
+    sample_gains: Array
+    """Of Sobol sampling over plain sampling. They grow with the samples."""
     costs: Array
     probability: bool
     """Whether the observable is an indicator, so that each correction is 0 or ±1."""
+    freedom: int | None = None
+    """With Sobol sampling, that of each level's standard error."""
+
+    @cached_property
+    def gains(self) -> Array:
+        """Scramblings that agree on the number of jumps may do so by chance."""
+        if not self.probability:
+            return self.sample_gains
+        return np.minimum(self.sample_gains, np.maximum(1, self.sample_variances * self.samples / UNSEEN_HITS))
 
     @cached_property
     def variances(self) -> Array:
-        """The sample variances, raised where few samples may have missed a rare large correction."""
+        """The effective variances, raised where few samples may have missed a rare large correction."""
         guarded = np.maximum(self.sample_variances, self.probability / (self.samples + 1))
         for level in range(2, len(guarded)):
             if self.samples[level] < 100:
                 steepest_fall = 2 ** (1 + np.clip(self.variance_order, 0.5, 4))
                 guarded[level] = max(guarded[level], guarded[level - 1] / steepest_fall)
-        return guarded
+        return guarded / self.gains
 
     @property
     def variance_order(self) -> float:
@@ -74,18 +87,36 @@ class LevelStatistics:
 
     def optimal_samples(self, tolerance: float) -> Array:
         """The samples that bring the standard error down to its share for the least work."""
+        if self.freedom is not None:
+            return self._doubled(tolerance)
         # A little more than needed, so that the next estimate of the variances does not ask for another round.
         return np.maximum(self.samples, np.ceil(1.05 * self._allotted(self.variances, tolerance)))
 
+    def _doubled(self, tolerance: float) -> Array:
+        """Sobol points come in powers of two. The level that buys most doubles first, until its gain is out of date."""
+        plan = self.samples.copy()
+        while (errors := self.variances / plan).sum() > (SAMPLING_SHARE * tolerance) ** 2:
+            level = np.argmax(errors / (plan * self.costs))
+            if plan[level] >= GROWTH * self.samples[level]:
+                break
+            plan[level] = 1 << int(plan[level]).bit_length()
+        return plan
+
     def fewest_samples(self, tolerance: float) -> Array:
-        """The same, if every variance is as small as the samples so far allow. Few jumps bound it only weakly."""
-        if not self.probability:
+        """The same, if every variance is as small as the samples so far allow. Few jumps bound it only weakly.
+
+        The error of Sobol sampling may at best fall as one over the samples.
+        """
+        if self.probability:
+            rate = self._limits(self.jumps.sum(axis=0))[0]
+            hopeful = np.fmin(self.sample_variances, rate * (1 - rate))
+        else:
             hopeful = self.sample_variances * np.exp(-2 * np.sqrt(2 / self.samples))
-            return np.maximum(self.samples, self._allotted(hopeful, tolerance))
-        rate = self._limits(self.jumps.sum(axis=0))[0]
-        hopeful = np.fmin(self.sample_variances, rate * (1 - rate))
-        without_jumps = 1 / (SAMPLING_SHARE * tolerance)
-        return np.maximum(self.samples, np.maximum(self._allotted(hopeful, tolerance), without_jumps))
+        fewest = self._allotted(hopeful / self.gains, tolerance)
+        if self.freedom is not None:
+            fewest = np.sqrt(fewest * self.samples)
+        without_jumps = self.probability / (SAMPLING_SHARE * tolerance)
+        return np.maximum(self.samples, np.maximum(fewest, without_jumps))
 
     def _allotted(self, variances: Array, tolerance: float) -> Array:
         total = np.sqrt(variances * self.costs).sum()
@@ -97,7 +128,8 @@ class LevelStatistics:
         Each count of jumps has its exact binomial limits, and their distances add in squares.
         """
         shares, (low, high) = self.jumps / self.samples, self._limits(self.jumps)
-        less, more = shares - low, high - shares
+        scale = quantile_for(self.freedom) / NORMAL_QUANTILE / np.sqrt(self.gains)
+        less, more = scale * (shares - low), scale * (high - shares)
         down = math.hypot(*less[0], *more[1, 1:])  # a correction on level 0 is never −1
         return down, math.hypot(*more[0], *less[1])
 

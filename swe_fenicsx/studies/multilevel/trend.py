@@ -8,6 +8,7 @@ import numpy as np
 
 from swe_fenicsx.arrays import Array, Mask
 from swe_fenicsx.sampling.moments import Moments
+from swe_fenicsx.sampling.uncertainty import ROUNDING
 
 SLOWEST_ORDER = 0.25
 """The lowest order that counts as a fall."""
@@ -29,10 +30,12 @@ class Trend:
     samples: Array
     means: Array
     variances: Array
+    gains: Array | float = 1.0
+    """Of each one's sampling over plain sampling."""
 
     @cached_property
     def stderrs(self) -> Array:
-        return np.sqrt(self.variances / self.samples)
+        return np.sqrt(self.variances / (self.gains * self.samples))
 
     @cached_property
     def rms(self) -> Array:
@@ -97,10 +100,11 @@ class Trend:
         return max(0.0, twice, min(shared, falls[-1]) if self.significant[-1] else shared)
 
 
-def corrections_of(moments: list[Moments]) -> tuple[Array, Array, Array]:
-    """The count, mean and variance of each level's correction, which is the first row of its moments."""
-    counts = np.array([float(one.count) for one in moments])
-    return counts, np.array([one.mean[0] for one in moments]), np.array([one.variance[0] for one in moments])
+def corrections_of(moments: list[Moments]) -> tuple[Array, Array, Array, Array]:
+    """The count, mean, variance and gain of each level's correction, which is the first row of its moments."""
+    rows = [(one.count, one.mean[0], one.variance[0], one.effective_variance[0]) for one in moments]
+    counts, means, variances, effective = np.transpose(rows)
+    return counts, means, variances, np.where(variances > 0, variances / np.maximum(effective, ROUNDING * variances), 1)
 
 
 def _halvings(before: float, after: float) -> float:

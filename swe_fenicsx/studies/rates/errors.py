@@ -91,13 +91,13 @@ class LevelErrors(Observer):
         strong = self._powers(paths.memory["converge"]["errors"][compared])
         values = np.concatenate([strong, observed[compared] - observed[references]], axis=1)
         values = values.reshape(self._schemes, -1, *values.shape[1:]).swapaxes(1, 2)
-        moments = {"errors": Moments.of(values, joint=True), "references": self._of_references(paths, observed)}
+        moments = {"errors": paths.moments(values, joint=True), "references": self._of_references(paths, observed)}
         return Accumulator(moments=moments, shapes=self._readings[0].shapes(paths))
 
     def _of_references(self, paths: Paths, observed: Array) -> Moments:
         norms = [self._reference_norms(paths), *([self._largest(paths)] if self._settings.worst else [])]
         powers = self._powers(np.concatenate(norms, axis=1))
-        return Moments.of(np.concatenate([powers, observed[self._references]], axis=1))
+        return paths.moments(np.concatenate([powers, observed[self._references]], axis=1))
 
     def _powers(self, norms: Array) -> Array:
         return np.asarray((norms / self.units[:, None]) ** self._settings.moment)

@@ -14,7 +14,7 @@ type Entry = dict[str, Any]
 
 
 class Measured(NamedTuple):
-    """The statistics of one norm to the power p, or of one observable. Variances are those of one sample."""
+    """The statistics of one norm to the power p, or of one observable. Variances are effective ones."""
 
     mean: Array
     """Of the error on each level."""
@@ -27,9 +27,9 @@ class Measured(NamedTuple):
 class Intervals:
     """The errors of one quantity at a time, on levels of these `sizes`, and their rate."""
 
-    def __init__(self, sizes: Array, samples: int, random: bool) -> None:
+    def __init__(self, sizes: Array, samples: int, freedom: int, random: bool) -> None:
         self._centred = np.log(sizes) - np.log(sizes).mean()
-        self._half_width = stdtrit(samples - 1, 0.975) / np.sqrt(samples) if random else 0.0
+        self._half_width = stdtrit(freedom, 0.975) / np.sqrt(samples) if random else 0.0
         self._zero_count_bound = -np.log(0.025) / samples if random else 0.0
 
     def strong(self, quantity: Measured, p: float, unit: float = 1.0) -> tuple[list[Entry], Entry]:

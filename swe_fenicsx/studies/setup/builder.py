@@ -12,6 +12,7 @@ from swe_fenicsx.diagnostics.typical_states import typical_states
 from swe_fenicsx.dynamics.level import Data, Level, Model
 from swe_fenicsx.geometry.mesh import Mesh
 from swe_fenicsx.noise.kinds import colouring_of, powers_of_lambda
+from swe_fenicsx.noise.normals import Source
 from swe_fenicsx.operators import choice
 from swe_fenicsx.problem.case import Case, sine_mode_count
 from swe_fenicsx.problem.schema import blaming
@@ -21,6 +22,7 @@ from swe_fenicsx.spaces.kinds import family_of
 from swe_fenicsx.studies.setup import memory, resuming
 from swe_fenicsx.studies.setup.fingerprint import fingerprint_of, require_alike
 from swe_fenicsx.studies.setup.recent_spaces import space_of
+from swe_fenicsx.studies.setup.sources import source_of
 from swe_fenicsx.system.communicator import Communicator
 
 type Work = list[tuple[int, float]]
@@ -109,6 +111,10 @@ class Builder:
                 require_stable(level)
         report(model, self._communicator)
         return levels
+
+    def normals(self, level: Level, ensemble: int = 0) -> Source:
+        """Those of a plain run on this level. Ensembles are independent of each other."""
+        return source_of(level, ensemble, self._metadata, self._communicator)
 
     def batch(self, name: str, dofs: int, widest: int) -> int:
         return self._case.solver.batch or min(

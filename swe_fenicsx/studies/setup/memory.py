@@ -3,10 +3,12 @@
 import math
 
 from swe_fenicsx.errors import InputError
+from swe_fenicsx.kernels.sobol import SCRAMBLINGS
 from swe_fenicsx.noise.kinds import powers
-from swe_fenicsx.problem.case import Case, sine_mode_count
+from swe_fenicsx.problem.case import Case, sine_mode_count, uses_sobol
 from swe_fenicsx.spaces.family import PROCESS
 from swe_fenicsx.spaces.kinds import family_of
+from swe_fenicsx.studies.setup.sobol_design import BLOCKS, MODES
 from swe_fenicsx.system.machine import format_bytes, node_memory, process_memory, ulimit_advice
 
 WIDTHS = (1024, 512, 256, 128, 64, 32, 16, 8)
@@ -18,6 +20,12 @@ def needed(case: Case, dofs: float, batch: int, states: int = 1, frames: int = 0
     sample = space.sample + (states - 1) * space.further_level + 64 * sine_mode_count(case)
     forced_modes = min(case.noise.modes or 0, dofs) if case.noise.kind == "laplacian" else 0
     own = space.own + 32 * dofs * forced_modes + 8 * _kept(case, dofs, frames) + max(batch * sample, space.set_up)
+    if uses_sobol(case):  # the modes and their directions, and each sample's sums over blocks
+        own += (
+            8
+            * MODES
+            * (4 * max(dofs, sine_mode_count(case)) + 2 * batch * min(BLOCKS, case.time.steps * case.time.stages))
+        )
     return PROCESS + own + (space.shared + _factor_count(case, dofs) * space.sparse_factor) / ranks
 
 
@@ -50,8 +58,9 @@ def _kept(case: Case, dofs: float, frames: int) -> float:
     if not frames:
         return 0
     samples, observables = case.ensemble.samples, len(case.observables)
-    fields = dofs * frames * (16 + 6 * min(case.output.paths, samples))
-    series = 12 * case.time.steps * (1 + observables)
+    copies = 1 + SCRAMBLINGS // 2 * uses_sobol(case)  # a mean and its squares, and a sum for each scrambling
+    fields = dofs * frames * (16 * copies + 6 * min(case.output.paths, samples))
+    series = 12 * (case.time.steps + (copies - 1) * case.time.steps / case.output.every) * (1 + observables)
     finals = 4 * samples * observables if case.output.finals else 0
     return fields + series + finals
 

@@ -4,33 +4,25 @@ A solver may return either sign, and any rotation inside a multiple eigenvalue. 
 so both are fixed here: by Gram–Schmidt on the projections of fixed, arbitrary vectors onto each eigenspace.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.spaces.eigen import spectrum
-from swe_fenicsx.spaces.modes.basis import Basis
+from swe_fenicsx.spaces.space import Space
 from swe_fenicsx.system.communicator import Communicator
-
-if TYPE_CHECKING:
-    from swe_fenicsx.spaces.elements.space import LagrangeSpace
 
 MULTIPLE = 1e-6
 """Eigenvalues closer than this, relatively, count as one: rounding errors would mix their eigenfunctions."""
 SPARE = 4
 
 
-def lowest_modes(elements: LagrangeSpace, count: int, communicator: Communicator) -> Basis:
-    """Computed once, and stored once per node. Collective."""
-    columns = min(count + 1, elements.dofs)
-    table = communicator.once_per_node((1 + elements.dofs, columns), np.float64, lambda: _table(elements, columns))
-    return Basis(elements, table[0, :count], table[1:, :count], float(table[0, -1]))
+def lowest_eigenfunctions(elements: Space, count: int, communicator: Communicator) -> tuple[Array, Array]:
+    """Eigenvalues, and a column of coefficients for each. They are computed once, and stored once per node."""
+    table = communicator.once_per_node((1 + elements.dofs, count), np.float64, lambda: _table(elements, count))
+    return table[0], table[1:]
 
 
-def _table(elements: LagrangeSpace, count: int) -> Array:
+def _table(elements: Space, count: int) -> Array:
     """A row of eigenvalues above their eigenfunctions. An eigenspace that `count` splits is first computed whole."""
     spare = SPARE
     while True:
