@@ -10,6 +10,7 @@ import json
 from pathlib import Path
 
 PARTS = {
+    "mean": "mean",
     "stepping": "stepping",
     "ranks": "ranks",
     "multilevel": "multilevel",

@@ -4,6 +4,7 @@
 
 On a hexagon, the double well F = 5u⁴ − 10u² is deep enough to buckle the membrane: it can rest bulging up or bulging
 down. It starts up. We say that it has snapped once its volume ∫u has been negative. threshold.toml states all this.
+Under a strong noise that is common. Under a weak one, the chance is less than one in a million.
 """
 
 import sys
@@ -11,7 +12,10 @@ from pathlib import Path
 
 import numpy as np
 
-import swe_fenicsx as swe
+import swe_fenicsx as swe  # first, as it prepares MPI's start under a batch system
+
+# isort: split
+from mpi4py import MPI
 
 folder = Path(sys.argv[1] if len(sys.argv) > 1 else "results/threshold")
 case = swe.Case.read(Path(__file__).with_name("threshold.toml"))
@@ -30,3 +34,18 @@ assert abs(mean[-1] - probability.value) < 4 * np.hypot(stderr[-1], case.estimat
 # ...and replay the one that ends lowest. Its index is all that is needed. See path.gif, or fields.pvd in ParaView.
 path = swe.replay(finer, ensemble.finals["volume"].argmin(), folder / "path", overwrite=True)
 assert path.observables["snapped"].mean[-1] == 1
+
+# With a third of the noise, no ensemble would see it snap. Subset simulation gets there through nested events, each a
+# tenth as likely as the last. tail.png has the chance of getting as far as each volume.
+rare = swe.tail(swe.Case.read(Path(__file__).with_name("weak_noise.toml")), folder / "rare", overwrite=True)
+assert rare.reached
+assert 0 < rare.low < rare.high < 1e-6
+
+# How does it happen? The fields are those of paths that snap, so u_mean is the typical way: see fields.pvd.
+# The noise does not just push the dome in. It first pumps a swing, outwards too, and the dome falls through from there.
+t, centre = rare.frame_times, rare.fields["u_mean"][:, np.linalg.norm(rare.points, axis=1).argmin()]
+assert centre.max() > 1.1 * centre[0] > 0 > centre[-1]
+if MPI.COMM_WORLD.rank == 0:
+    swing, fall = centre.argmax(), np.argmax(centre < 0)
+    print(f"On the typical way, the centre swings out to {centre[swing]:.2f} at t = {t[swing]:.2f},", end=" ")
+    print(f"and falls through 0 at t = {t[fall]:.2f}.")

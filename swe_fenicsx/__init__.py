@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from swe_fenicsx.studies.converge import converge
     from swe_fenicsx.studies.estimate import estimate
     from swe_fenicsx.studies.run import replay, run
+    from swe_fenicsx.studies.tail import tail
 
 __all__ = [
     "Case",
@@ -38,6 +39,7 @@ __all__ = [
     "load",
     "replay",
     "run",
+    "tail",
 ]
 
 # Loaded on first use, so that reading a case or a result needs neither MPI nor DOLFINx.
@@ -49,6 +51,7 @@ _HOMES = {
     "replay": "studies.run",
     "converge": "studies.converge",
     "estimate": "studies.estimate",
+    "tail": "studies.tail",
 }
 
 _prepare()  # here, as a script's next line may start MPI

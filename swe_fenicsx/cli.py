@@ -22,6 +22,7 @@ COMMANDS = {
     "replay": "simulate one sample of the ensemble again, with every frame and an animation",
     "converge": "measure strong and weak errors, and their rates",
     "estimate": "estimate an observable to a tolerance, by multilevel Monte Carlo",
+    "tail": "estimate the probability of a rare event, by subset simulation",
 }
 KEYWORDS = ("sample", "resume", "overwrite", "quiet")
 """The options that go to the Python calls as they are."""

@@ -60,13 +60,13 @@ class Ours(Contestant):
     @abstractmethod
     def _tables(self) -> dict[str, Any]: ...
 
-    def _case(self, samples: int) -> swe.Case:
-        output, ensemble = {"frames": 1, "paths": 0}, {"samples": samples, "generator": "philox"}
-        tables = {"noise": {"s": S}, "time": self._time, "ensemble": ensemble, "output": output}
+    def case(self, samples: int, ensemble: dict[str, Any] | None = None, **tables: Any) -> swe.Case:
+        output, ensemble = {"frames": 1, "paths": 0}, {"samples": samples, "generator": "philox", **(ensemble or {})}
+        tables |= {"noise": {"s": S}, "time": self._time, "ensemble": ensemble, "output": output}
         return swe.Case(**self._tables(), **tables, accuracy=UNCHECKED)
 
     def _level(self, paths: Paths) -> Level:
-        case = self._case(paths.width)
+        case = self.case(paths.width)
         with opened(Request("run", case)) as session:
             ((level,),) = session.builder.levels(0, [(case.time.steps, paths.width)], (case.time.scheme,))
         return level
@@ -104,7 +104,7 @@ class OnSquare(Ours):
         return square.paired(u.reshape(modes, modes, -1), exact)
 
     def ensemble(self, samples: int) -> float:
-        swe.run(self._case(samples), quiet=True)
+        swe.run(self.case(samples), quiet=True)
         return 0.0
 
 
@@ -133,4 +133,4 @@ class OnHexagon(Ours):
         return problem.paired(lattice, shapes @ u, exact)
 
     def ensemble(self, samples: int) -> float:
-        return swe.run(self._case(samples), quiet=True).summary["seconds"]["setup"]
+        return swe.run(self.case(samples), quiet=True).summary["seconds"]["setup"]

@@ -8,7 +8,7 @@ from swe_fenicsx.diagnostics.checks import check_of
 from swe_fenicsx.dynamics.level import Model
 from swe_fenicsx.errors import Diagnostic
 from swe_fenicsx.geometry.mesh import Mesh
-from swe_fenicsx.problem.case import Case, given_noise
+from swe_fenicsx.problem.case import Case, given_keys
 from swe_fenicsx.problem.case_file import SwitchedOff
 from swe_fenicsx.problem.noise_settings import MAX_SINE_MODES, NEGLIGIBLE, dropped_share
 
@@ -16,7 +16,7 @@ from swe_fenicsx.problem.noise_settings import MAX_SINE_MODES, NEGLIGIBLE, dropp
 @check_of(Case)
 def _idle_settings(case: Case) -> Iterator[Diagnostic]:
     """Keys of [noise] that have no effect."""
-    noise, given = case.noise, given_noise(case)
+    noise, given = case.noise, given_keys(case, "noise")
     others = [f"noise.{name}" for name in given if name != "kind"]
     if noise.kind == "none" and others and not isinstance(given["kind"], SwitchedOff):
         cause = f'there is no noise, in spite of {", ".join(others)}, as noise.kind is "none"'
@@ -62,7 +62,7 @@ def dropped_modes(case: Case, mesh: Mesh, unknowns: int) -> Iterator[Diagnostic]
     """The default number of sine modes, or its limit, must not drop over 0.1 % of the trace that the space resolves."""
     noise, dimension = case.noise, case.domain.dimension
     limit = MAX_SINE_MODES[dimension]
-    if "modes" in given_noise(case) and noise.modes != limit:
+    if "modes" in given_keys(case, "noise") and noise.modes != limit:
         return
     growth = len(mesh.cells) / case.domain.cell_count()
     domain = case.domain.refined(case.domain.refine + round(math.log2(growth) / dimension))

@@ -32,11 +32,13 @@ class Chart:
 
 @dataclass(frozen=True)
 class FieldChart:
-    """The frames to draw, with the 95 % band and the whole error bar of the mean of u in the last."""
+    """The frames to draw, with the 95 % band and the whole error bar of the mean of u in the one `shown`."""
 
     frames: Frames
     sampling: Band
     whole: Band
+    animated: bool
+    shown: int = -1
 
 
 def panel_for_each(names: Iterable[str], draw: Callable[[Any, str], None], legend_columns: int = 2) -> list[Panel]:

@@ -37,6 +37,16 @@ class Survival(NamedTuple):
     high: Array
 
 
+class Exceedance(NamedTuple):
+    """The probability of passing each of some rising levels, with its standard error and its 95 % band."""
+
+    level: Array
+    probability: Array
+    stderr: Array
+    low: Array
+    high: Array
+
+
 class Spectrum(NamedTuple):
     """Each mode's √λ, rising, with its mean square and that one's standard error."""
 

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from swe_fenicsx.formats.tables import Summary
 from swe_fenicsx.sampling.uncertainty import ROUNDING
 
+TRY_TAIL = "For an event as rare as this, use `tail`, which reaches probabilities of 1e-9 and less."
+
 
 def counted(count: int, noun: str) -> str:
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"

@@ -37,7 +37,7 @@ class FieldFrames(RunObserver):
     def update(self, paths: Paths) -> None:
         space, arrays, count = self.level.model.space, paths.memory["frames"], len(paths.samples)
         if paths.step == 0:
-            shape = self.run.frames + 1, 2, len(space.points)
+            shape = len(self.run.frame_steps), 2, len(space.points)
             Moments.allocate(arrays, shape, paths.membership)
             arrays["paths"] = np.zeros((min(count, max(0, self.run.kept_paths - paths.samples[0])), *shape))
         moments, kept = Moments.kept_in(arrays, count), arrays["paths"]

@@ -64,6 +64,8 @@ class RunSetup:
     """Whether time averages are also kept in blocks, because the samples are too few to give an error bar."""
     communicator: Communicator
     open_dataset: Callable[[Layout], Dataset | None]
+    further_frames: tuple[int, ...] = ()
+    """Steps that have a frame as well."""
 
     @cached_property
     def row_steps(self) -> Indices:
@@ -76,9 +78,11 @@ class RunSetup:
 
     @cached_property
     def frame_steps(self) -> list[int]:
-        """Step 0, and the steps nearest to the ends of `frames` equal parts of the run."""
+        """Step 0, and the steps nearest to the ends of `frames` equal parts of the run, and the further ones."""
         steps, frames = self.level.steps, self.frames
-        return [0, *((2 * k * steps + frames) // (2 * frames) for k in range(1, frames + 1))]
+        return sorted(
+            {0, *((2 * k * steps + frames) // (2 * frames) for k in range(1, frames + 1)), *self.further_frames}
+        )
 
     def next_frame(self, step: int) -> int:
         return self.frame_steps[bisect_right(self.frame_steps, step)] if step < self.frame_steps[-1] else NEVER

@@ -15,7 +15,7 @@ from swe_fenicsx.errors import Diagnostic
 from swe_fenicsx.formats.charts import Chart, bands, draw_over_time, panel_for_each
 from swe_fenicsx.formats.series import Series, read_series, unstacked, write_finals, write_series
 from swe_fenicsx.formats.tables import Summary, read_columns
-from swe_fenicsx.formats.text import bounds, counted, error_parts, with_error
+from swe_fenicsx.formats.text import TRY_TAIL, bounds, counted, error_parts, with_error
 from swe_fenicsx.observers.accuracy import relative_errors
 from swe_fenicsx.observers.drift import change_moments, warn_of_drift
 from swe_fenicsx.observers.error_bars import KEPT_AVERAGES, batch_means, error_bar, skewness
@@ -184,6 +184,8 @@ class TimeSeries(RunObserver):
     def lines(result: Recorded) -> Iterator[str]:
         for name, entry in result.summary["observables"].items():
             yield from _observable(result, name, entry)
+            if entry["mean"] == 0 and entry.get("high") and "freedom" not in entry and result.summary["samples"] > 1:
+                yield f"{name} has no hits. {TRY_TAIL}"
 
     @staticmethod
     def charts(result: Recorded) -> Iterator[Chart]:

@@ -17,20 +17,20 @@ MOST_ANIMATED = 120
 
 
 @contextmanager
-def drawing(fields: FieldChart, folder: Path, animate: bool) -> Iterator[None]:
+def drawing(fields: FieldChart, folder: Path) -> Iterator[None]:
     """fields.png, and path.gif on request. PyVista has its own process, which VTK crashes if there is no OpenGL."""
-    frames, shown = fields.frames, _titles(fields.frames)
+    frames, shown = fields.frames, _titles(fields)
     target, renderer = folder / "fields.png", None
     if frames.points.shape[1] == 2:
-        last = folder / f"fields/frame_{len(frames.times) - 1:04d}.vtu"
-        command = [sys.executable, "-P", str(Path(__file__).with_name("render.py")), str(last), str(target)]
+        file = folder / f"fields/frame_{fields.shown % len(frames.times):04d}.vtu"
+        command = [sys.executable, "-P", str(Path(__file__).with_name("render.py")), str(file), str(target)]
         command += [word for pair in shown.items() for word in pair]
         renderer = subprocess.Popen(
             command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
         )
     try:
         yield
-        if animate:
+        if fields.animated:
             _animation(frames, folder / "path.gif")
         if renderer is None or not _succeeds(renderer):
             flat_figure(fields).savefig(target)
@@ -41,8 +41,8 @@ def drawing(fields: FieldChart, folder: Path, animate: bool) -> Iterator[None]:
 
 
 def flat_figure(fields: FieldChart) -> Figure:
-    """The last frame, by Matplotlib."""
-    frames, shown = fields.frames, _titles(fields.frames)
+    """The frame that is shown, by Matplotlib."""
+    frames, shown = fields.frames, _titles(fields)
     if _is_wide(frames):
         figure = Figure((8, 2.4 * len(shown)), layout="constrained")
         panels = figure.subplots(len(shown), 1)
@@ -50,7 +50,7 @@ def flat_figure(fields: FieldChart) -> Figure:
         figure = Figure((4.2 * len(shown), 3.6), layout="constrained")
         panels = figure.subplots(1, len(shown))
     for axes, (name, title) in zip(panels, shown.items(), strict=True):
-        values = frames.arrays[name][-1]
+        values = frames.arrays[name][fields.shown]
         draw_field(axes, frames, values, np.abs(values).max(), signed=name != "u_variance")
         axes.set_title(title)
         if name == "u_mean" and frames.points.shape[1] == 1:
@@ -71,13 +71,16 @@ def _is_wide(frames: Frames) -> bool:
     return len(sides) == 2 and bool(sides[0] > 3 * sides[1])
 
 
-def _titles(frames: Frames) -> dict[str, str]:
+def _titles(fields: FieldChart) -> dict[str, str]:
     """Of the fields that are shown."""
+    frames = fields.frames
     if frames.arrays["u_variance"].any():
         titles = {"u_path0": "u on one path", "u_mean": "mean of u", "u_variance": "variance of u"}
     else:
         titles = {"u_mean": "u", "v_mean": "v"}
-    return {name: f"{title}, t = {frames.times[-1]:g}" for name, title in titles.items() if name in frames.arrays}
+    return {
+        name: f"{title}, t = {frames.times[fields.shown]:g}" for name, title in titles.items() if name in frames.arrays
+    }
 
 
 def _succeeds(process: subprocess.Popen[bytes]) -> bool:

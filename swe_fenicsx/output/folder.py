@@ -12,12 +12,19 @@ from swe_fenicsx.observers.observer import run_observers
 from swe_fenicsx.output.lock import Lock
 
 CHECKPOINT = "checkpoint.npz"
-REPORTS = {"run": "summary.json", "replay": "summary.json", "converge": "convergence.json", "estimate": "estimate.json"}
+REPORTS = {
+    "run": "summary.json",
+    "replay": "summary.json",
+    "converge": "convergence.json",
+    "estimate": "estimate.json",
+    "tail": "tail.json",
+}
 _STUDY_FILES = (
     r"(summary|convergence|estimate)\.json",
     r"convergence\.csv",
     r"(convergence|weak)\.(png|pdf)",
     r"levels\.png",
+    r"tail\.(json|csv|png)",
 )
 _OURS = re.compile("|".join([*_STUDY_FILES, *(pattern for observer in run_observers() for pattern in observer.files)]))
 

@@ -9,10 +9,11 @@ from swe_fenicsx.errors import InputError, reading
 from swe_fenicsx.formats.tables import FORMAT
 from swe_fenicsx.output.folder import REPORTS
 from swe_fenicsx.output.results import ConvergenceResult, EstimateResult, Result, RunResult
+from swe_fenicsx.output.tail_result import TailResult
 
 
 def load(folder: str | os.PathLike[str]) -> Any:
-    """The result that `run`, `replay`, `converge` or `estimate` left in a folder."""
+    """The result that a study has left in a folder."""
     path = Path(folder)
     report = next((path / name for name in REPORTS.values() if (path / name).is_file()), None)
     if report is None:
@@ -29,4 +30,6 @@ def _read(summary: dict[str, Any], folder: Path) -> Result:
         return ConvergenceResult(summary)
     if summary["command"] == "estimate":
         return EstimateResult(summary)
+    if summary["command"] == "tail":
+        return TailResult._read(summary, folder)
     return RunResult._read(summary, folder)

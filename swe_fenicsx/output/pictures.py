@@ -22,8 +22,8 @@ MOST_PANELS = 12
 NOTEBOOK_DPI = 90
 
 
-def draw(charts: Iterable[Chart], fields: FieldChart | None, folder: Path, animate: bool) -> None:
-    with _styled(), nullcontext() if fields is None else field_pictures.drawing(fields, folder, animate):
+def draw(charts: Iterable[Chart], fields: FieldChart | None, folder: Path) -> None:
+    with _styled(), nullcontext() if fields is None else field_pictures.drawing(fields, folder):
         for chart in charts:
             figure = figure_of(chart)
             figure.savefig(folder / f"{chart.name}.png")

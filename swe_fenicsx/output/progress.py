@@ -16,14 +16,14 @@ _LAUNCHERS = ("mpirun", "mpiexec", "prterun", "orterun")
 
 
 class Progress:
-    def __init__(self, label: str, done: int, total: int, shown: bool) -> None:
+    def __init__(self, label: str, noun: str, done: int, total: int, shown: bool) -> None:
         self._label, self._first, self._done, self._total = label, done, float(done), total
         self._began = self._spoke = time.monotonic()
-        self._shown, self._bar = shown, None
+        self._noun, self._shown, self._bar = noun, shown, None
         if shown and _on_terminal():
-            layout = "{desc} {percentage:3.0f}% {bar} {n:,.0f}/{total:,} samples, {remaining} left"
+            layout = "{desc} {percentage:3.0f}% {bar} {n:,.0f}/{total:,} {unit}s, {remaining} left"
             self._bar = tqdm(
-                desc=label, total=total, initial=done, bar_format=layout, ncols=80, smoothing=0, leave=False
+                desc=label, unit=noun, total=total, initial=done, bar_format=layout, ncols=80, smoothing=0, leave=False
             )
 
     def advance(self, work: float) -> None:
@@ -51,7 +51,7 @@ class Progress:
     def _log(self) -> None:
         self._spoke = time.monotonic()
         left = (self._spoke - self._began) * (self._total - self._done) / max(self._done - self._first, 1e-9)
-        share = f"{self._done / self._total:.0%} of {counted(self._total, 'sample')}"
+        share = f"{self._done / self._total:.0%} of {counted(self._total, self._noun)}"
         if self._shown:
             say(f"{self._label}: {share}, {tqdm.format_interval(left)} left", sys.stderr)
 

@@ -12,7 +12,7 @@ from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.formats.charts import Chart, FieldChart
 from swe_fenicsx.formats.paraview import Frames
-from swe_fenicsx.formats.series import Bias, Series, Spectrum, Survival
+from swe_fenicsx.formats.series import Bias, Exceedance, Series, Spectrum, Survival
 from swe_fenicsx.formats.tables import Summary, write_csv
 from swe_fenicsx.observers.accuracy import field_bands, whole_interval
 from swe_fenicsx.observers.observer import Recorded, run_observers
@@ -166,7 +166,7 @@ class RunResult(Result, Recorded):
         return [chart for observer in run_observers() for chart in observer.charts(self)]
 
     def _fields_to_draw(self) -> FieldChart:
-        return FieldChart(self._frames, *field_bands(self))
+        return FieldChart(self._frames, *field_bands(self), animated="sample" in self.summary)
 
     def _write(self, folder: Path) -> None:
         for observer in run_observers():
@@ -181,10 +181,10 @@ class RunResult(Result, Recorded):
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickle holds dicts and arrays. DOLFINx's objects are made again when they are asked for."""
-        return {name: _as_data(part) for name, part in vars(self).items() if name != "_function_space"}
+        return {name: as_data(part) for name, part in vars(self).items() if name != "_function_space"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(vars(RunResult(**_from_data(state))))
+        vars(self).update(vars(RunResult(**from_data(state))))
 
 
 _RECORDS: dict[str, Any] = {
@@ -193,21 +193,22 @@ _RECORDS: dict[str, Any] = {
     "frames": Frames,
     "bias": Bias,
     "survival": Survival,
+    "exceedance": Exceedance,
 }
 """The classes among a result's parts, by their tags. In a pickle each is a dict, with its tag under the key None."""
 
 
-def _as_data(part: Any) -> Any:
+def as_data(part: Any) -> Any:
     for tag, record in _RECORDS.items():
         if isinstance(part, record):
             return {None: tag, **{name: getattr(part, name) for name in record.__annotations__}}
-    return {name: _as_data(item) for name, item in part.items()} if isinstance(part, dict) else part
+    return {name: as_data(item) for name, item in part.items()} if isinstance(part, dict) else part
 
 
-def _from_data(data: Any) -> Any:
+def from_data(data: Any) -> Any:
     if not isinstance(data, dict):
         return data
-    items = {name: _from_data(item) for name, item in data.items() if name is not None}
+    items = {name: from_data(item) for name, item in data.items() if name is not None}
     return _RECORDS[data[None]](**items) if None in data else items
 
 

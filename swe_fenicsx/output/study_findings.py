@@ -5,7 +5,7 @@ from itertools import batched
 from typing import Any
 
 from swe_fenicsx.formats.tables import Summary
-from swe_fenicsx.formats.text import aligned_text, bounds, counted, times, with_bounds, with_error
+from swe_fenicsx.formats.text import TRY_TAIL, aligned_text, bounds, counted, times, with_bounds, with_error
 
 _COLUMNS = 3
 """The most quantities that stand side by side in a table."""
@@ -91,4 +91,4 @@ def of_estimate(summary: Summary) -> str:
         f"with an estimated bias of {summary['bias']:.2g}.\n"
         f"The tolerance {settings['tolerance']:g} is {'met' if summary['reached'] else 'NOT met'}. "
         f"Plain sampling to the same error would take {summary['saving']:.3g} times the work."
-    )
+    ) + (f"\n{settings['observable']} has no hits. {TRY_TAIL}" if not summary["value"] and summary.get("high") else "")

@@ -26,7 +26,7 @@ from swe_fenicsx.problem.walls import Walls, read_walls
 
 SECTIONS = (
     "parameters", "domain", "walls", "space", "equation", "noise", "time", "ensemble", "solver", "output",
-    "observables", "accuracy", "convergence", "estimate",
+    "observables", "accuracy", "convergence", "estimate", "tail",
 )  # fmt: skip
 
 
@@ -54,6 +54,7 @@ class Case:
     accuracy: sections.Accuracy
     convergence: sections.Convergence | None
     estimate: sections.Estimate | None
+    tail: sections.Tail | None
     _given: dict[str, Any]
     _former_rules: frozenset[str] = frozenset()
 
@@ -88,17 +89,22 @@ class Case:
             accuracy=read("accuracy", sections.Accuracy),
             convergence=read("convergence", sections.Convergence) if "convergence" in given else None,
             estimate=read("estimate", sections.Estimate) if "estimate" in given else None,
+            tail=read("tail", sections.Tail) if "tail" in given else None,
         )
         values["observables"] = read_observables(given.get("observables", {}), scope, self.time.end)
         values["walls"] = read_walls(given.get("walls", {}), domain, scope)
         self._check_shape()
-        noise = with_heat_bath(self.noise, given_noise(self), self.equation.damping)
+        noise = with_heat_bath(self.noise, given_keys(self, "noise"), self.equation.damping)
         values["noise"] = completed(noise, self.domain, self.space)
         values["ensemble"] = replace(
             self.ensemble, samples=self.ensemble.samples or (100 if has_randomness(self) else 1)
         )
         if self.estimate is not None:
-            values["estimate"] = replace(self.estimate, observable=self._observable(self.estimate.observable))
+            values["estimate"] = replace(
+                self.estimate, observable=self._observable("estimate", self.estimate.observable)
+            )
+        if self.tail is not None:
+            values["tail"] = replace(self.tail, observable=self._event(self.tail.observable))
         self.equation.nonlinearity  # noqa: B018 (checks f and its potential)
         self._check_stages()
         self._check_points()
@@ -135,7 +141,7 @@ class Case:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         case = _unpickled(state if "tables" in state else _pickled(_with_mesh_path(*migration.given_tables(state))))
-        if changes := migration.noise_of_pickle(state, vars(case.noise), given_noise(case)):
+        if changes := migration.noise_of_pickle(state, vars(case.noise), given_keys(case, "noise")):
             case = case.replace(**changes)
         vars(self).update(vars(case))
 
@@ -148,14 +154,20 @@ class Case:
     def __repr__(self) -> str:
         return f"Case({', '.join(f'{name}={table}' for name, table in self.to_dict().items())})"
 
-    def _observable(self, name: str) -> str:
+    def _observable(self, table: str, name: str) -> str:
         alike = [known for known in self.observables if known.casefold() == name.strip().casefold()]
         if name not in self.observables and len(alike) != 1:
             known = nearest(name, per_sample(self.observables))
-            raise InputError(f"estimate.observable: unknown observable {quoted(name)}: {known}")
+            raise InputError(f"{table}.observable: unknown observable {quoted(name)}: {known}")
         name = name if name in self.observables else alike[0]
         if kind := self.observables[name].ensemble_statistic:
-            raise InputError(f"estimate.observable: {name} is a {kind}, and an estimate needs one number per sample")
+            raise InputError(f"{table}.observable: {name} is a {kind}, and `{table}` needs one number per sample")
+        return name
+
+    def _event(self, name: str) -> str:
+        name = self._observable("tail", name)
+        if self.observables[name].above is None:
+            raise InputError(f"tail.observable: {name} is no event. Give it `above`, the level to be passed")
         return name
 
     def _check_shape(self) -> None:
@@ -270,9 +282,9 @@ def with_former_rules(case: Case, rules: frozenset[str]) -> Case:
     return other
 
 
-def given_noise(case: Case) -> dict[str, Any]:
-    """The keys of [noise] that are set, and not left to their defaults."""
-    table = case._given.get("noise", {})
+def given_keys(case: Case, section: str) -> dict[str, Any]:
+    """The keys of a table that are set, and not left to their defaults."""
+    table = case._given.get(section, {})
     return {str(name).strip().lower(): value for name, value in table.items() if value is not None}
 
 

@@ -32,6 +32,7 @@ if not TYPE_CHECKING:
 
 MAX_STEPS = 10_000_000
 MAX_SAMPLES = 1_000_000_000
+MAX_POPULATION = 1_000_000
 MAX_STAGES = 3
 MAX_SCHEMES = 16
 MAX_MODES = 20_000
@@ -215,3 +216,12 @@ class Estimate:
     observable: str = key(text)
     tolerance: float = key(number(1e-100))
     budget: float = key(positive, 1e10)
+
+
+@dataclass(frozen=True)
+class Tail:
+    observable: str = key(text)
+    relative_error: float = key(number(1e-4, 1), 0.1)
+    budget: float = key(positive, 1e10)
+    population: int | None = key(integer(100, MAX_POPULATION), None)
+    """None leaves it to the relative error."""

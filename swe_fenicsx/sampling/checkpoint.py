@@ -33,7 +33,7 @@ class Metadata:
     streams: dict[str, Any] | None = None
     """Fingerprints of the mesh, of the user's functions and of NumPy's random numbers."""
     plan: list[int] | None = None
-    """The samples that an estimate's current round wants on each level."""
+    """What the current round wants: an estimate's samples on each level, or a tail's repeats and chains."""
     dataset: str | None = None
     """The token of the file of paths."""
     subdivides: bool = True

@@ -18,8 +18,18 @@ from swe_fenicsx.sampling.paths import Paths, columns_for
 from swe_fenicsx.sampling.refinement import RefinedNoise
 from swe_fenicsx.sampling.stretches import Stretches
 
-type AfterStep = Callable[[float, Paths], None]
-"""Is told how much work was done, in whole samples. It may save the paths, and it raises to stop them."""
+
+class UnderWay(Protocol):
+    """A batch that can be saved between two steps, as `Paths` can."""
+
+    @property
+    def finished(self) -> bool: ...
+
+    def saved(self) -> NamedArrays: ...
+
+
+type AfterStep = Callable[[float, UnderWay], None]
+"""Is told how much work was done, in whole samples. It may save the batch, and it raises to stop it."""
 
 
 class Scheduled(Protocol):

@@ -16,8 +16,7 @@ from mpi4py.util import pkl5
 from swe_fenicsx.arrays import NamedArrays
 from swe_fenicsx.errors import RunError
 from swe_fenicsx.sampling.accumulator import Accumulator
-from swe_fenicsx.sampling.loop import AfterStep
-from swe_fenicsx.sampling.paths import Paths
+from swe_fenicsx.sampling.loop import AfterStep, UnderWay
 from swe_fenicsx.system.communicator import Communicator, pause_until, portable
 
 REPORT_SECONDS = 2.0
@@ -92,7 +91,7 @@ class _Reporter:
         self._role, self._indices, self._saves = role, indices, saves
         self._due = time.monotonic() + UNFINISHED_SECONDS
 
-    def __call__(self, work: float, paths: Paths) -> None:
+    def __call__(self, work: float, paths: UnderWay) -> None:
         if time.monotonic() > self._due:
             self._hand_in(paths)
         try:
@@ -102,7 +101,7 @@ class _Reporter:
                 self._hand_in(paths)
                 raise
 
-    def _hand_in(self, paths: Paths) -> None:
+    def _hand_in(self, paths: UnderWay) -> None:
         if self._saves and not paths.finished:
             self._role.finished(Accumulator(unfinished={self._indices: paths.saved()}))
         self._due = time.monotonic() + UNFINISHED_SECONDS

@@ -24,7 +24,7 @@ def check(case: Case, *, comm: MPI.Intracomm | None = None) -> dict[str, Any]:
         spaces, time = session.builder.spaces, case.time
         finest = None if case.convergence is None else next(iter(plan_of(case, checked_settings(case))))
         frames = frame_count(case)
-        level, batch = set_up(session, frames)
+        level, batch = set_up(session, frames, case.ensemble.samples)
         if finest is not None:
             spaces.require_possible([finest])
         space, operators, batch = level.model.space, level.model.operators.name, min(batch, case.ensemble.samples)

@@ -12,7 +12,7 @@ from swe_fenicsx.diagnostics.checks import MeshedCase
 from swe_fenicsx.diagnostics.theory import proven_rates
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.output.results import ConvergenceResult
-from swe_fenicsx.problem.case import Case, given_noise, has_randomness
+from swe_fenicsx.problem.case import Case, given_keys, has_randomness
 from swe_fenicsx.problem.domain import MAX_CELLS, MAX_REFINE
 from swe_fenicsx.problem.noise_settings import enough_modes
 from swe_fenicsx.problem.observable import per_sample
@@ -55,7 +55,12 @@ def with_modes_for_reference(case: Case) -> Case:
     The errors in space come from the noise that the reference has and the finest level lacks, so that must be kept.
     """
     settings, domain, space = case.convergence, case.domain, case.space
-    if settings is None or settings.vary == "steps" or case.noise.kind != "sine" or "modes" in given_noise(case):
+    if (
+        settings is None
+        or settings.vary == "steps"
+        or case.noise.kind != "sine"
+        or "modes" in given_keys(case, "noise")
+    ):
         return case
     finest, reference = max(settings.levels), settings.reference
     if settings.vary == "both":

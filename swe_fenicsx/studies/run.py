@@ -38,7 +38,7 @@ def run(
     """
     with opened(Request("run", case, folder, comm, resume, overwrite, quiet)) as session:
         samples, frames = range(case.ensemble.samples), frame_count(case)
-        level, batch = set_up(session, frames)
+        level, batch = set_up(session, frames, len(samples))
         in_blocks = needs_blocks(case, len(samples))
         setup = RunSetup(
             level, samples, frames, case.output.paths, in_blocks, session.communicator, session.open_dataset
@@ -65,7 +65,7 @@ def replay(
     if isinstance(case, Case) and not has_randomness(case) and index > 0:
         raise InputError("sample: nothing in this case is random, so its only sample is 0")
     with opened(Request("replay", case, folder, comm, False, overwrite, quiet)) as session:
-        level, batch = set_up(session, case.time.steps)
+        level, batch = set_up(session, case.time.steps, case.ensemble.samples)
         samples = range(index, index + 1)
         setup = RunSetup(level, samples, level.steps, index + 1, False, session.communicator, session.open_dataset)
         observers = [observer(setup) for observer in run_observers()]
@@ -78,14 +78,14 @@ def frame_count(case: Case) -> int:
     return min(case.output.frames, case.time.steps)
 
 
-def set_up(session: Session, frames: int) -> tuple[Level, int]:
-    """The level of a run, and its batch size. This gives every warning that comes before the first step."""
+def set_up(session: Session, frames: int, samples: int) -> tuple[Level, int]:
+    """The level for so many samples, and its batch size. This gives every warning that comes before the first step."""
     case, builder = session.case, session.builder
     resolution, steps = case.domain.refine, case.time.steps
     widest = builder.require_memory([resolution], frames=frames + 1)
     data = builder.data(resolution)
     session.diagnose(MeshedCase(case, data.space.mesh, steps), data)
-    work, schemes = [(steps, float(case.ensemble.samples))], (case.time.scheme,)
+    work, schemes = [(steps, float(samples))], (case.time.scheme,)
     batch = session.choose_batch(resolution, work, schemes, widest)
     ((level,),) = builder.levels(resolution, work, schemes)
     session.diagnose(level)

@@ -24,7 +24,7 @@ from swe_fenicsx.formats.text import counted
 from swe_fenicsx.output.folder import REPORTS, Folder
 from swe_fenicsx.output.progress import Progress
 from swe_fenicsx.output.results import Result
-from swe_fenicsx.problem.case import Case, given_noise
+from swe_fenicsx.problem.case import Case, given_keys
 from swe_fenicsx.sampling.accumulator import Accumulator
 from swe_fenicsx.sampling.checkpoint import Checkpoint, Metadata
 from swe_fenicsx.sampling.loop import AfterStep
@@ -34,7 +34,7 @@ from swe_fenicsx.spaces.family import Resolution
 from swe_fenicsx.studies.setup import resuming
 from swe_fenicsx.studies.setup.builder import Builder, Work
 from swe_fenicsx.studies.setup.gathering import gathered
-from swe_fenicsx.studies.simulation import Simulation
+from swe_fenicsx.studies.simulation import Batches
 from swe_fenicsx.system.communicator import Communicator
 from swe_fenicsx.system.machine import keep_freed_memory, one_thread
 from swe_fenicsx.system.stack import disconnection_message, ranks_are_disconnected, versions
@@ -87,7 +87,7 @@ def opened(request: Request, prepare: Callable[[Case], Case] = lambda case: case
             lambda: Checkpoint.read(folder.checkpoint) if folder and folder.resumes else None
         )
         if saved is not None:
-            case = resuming.as_begun(case, given_noise(request.case), saved.metadata)
+            case = resuming.as_begun(case, given_keys(request.case, "noise"), saved.metadata)
         yield Session(replace(request, case=case), communicator, folder, saved, diagnostics)
 
 
@@ -145,7 +145,7 @@ class Session:
             metadata.dataset = self._dataset.token
         return self._dataset
 
-    def sample(self, simulation: Simulation, samples: range, label: str, ensemble: int = 0) -> Accumulator:
+    def sample(self, simulation: Batches, samples: range, label: str, ensemble: int = 0) -> Accumulator:
         """The statistics of these samples. Those in the checkpoint's accumulator `ensemble` are not run again."""
         totals, metadata = self.checkpoint.accumulators, self.checkpoint.metadata
         totals += [Accumulator() for _ in range(len(totals), ensemble + 1)]
@@ -158,7 +158,7 @@ class Session:
         return totals[ensemble]
 
     def add_samples(
-        self, total: Accumulator, simulation: Simulation, samples: range, label: str, book: Callable[[float], None]
+        self, total: Accumulator, simulation: Batches, samples: range, label: str, book: Callable[[float], None]
     ) -> None:
         """Bring an accumulator of the checkpoint up to these samples. `book` is told of the seconds as they pass."""
         if total.count >= len(samples):
@@ -181,7 +181,10 @@ class Session:
             return simulation.run_batch(samples[places.start : places.stop], saved, after_step)
 
         try:
-            with self.resumable(), Progress(label, total.count, len(samples), shown=self._speaks) as progress:
+            with (
+                self.resumable(),
+                Progress(label, simulation.noun, total.count, len(samples), shown=self._speaks) as progress,
+            ):
                 count, batch, least = len(samples), simulation.batch, simulation.least_share
                 sample(self.communicator, total, count, batch, simulate, save, progress.advance, in_folder, least)
         finally:
@@ -256,7 +259,7 @@ def _draw(result: Result, folder: Path) -> None:
         logging.getLogger("matplotlib").setLevel(logging.ERROR)  # it complains of a read-only home, but still works
         from swe_fenicsx.output import pictures
 
-        pictures.draw(*result._to_draw(), folder, animate="sample" in result.summary)
+        pictures.draw(*result._to_draw(), folder)
     except OSError:
         raise
     except Exception as error:  # a picture must not cost the user the numbers

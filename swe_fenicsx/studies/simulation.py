@@ -2,12 +2,28 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 from swe_fenicsx.arrays import NamedArrays
 from swe_fenicsx.noise.normals import Source
 from swe_fenicsx.observers.observer import Observer
 from swe_fenicsx.sampling.accumulator import Accumulator
 from swe_fenicsx.sampling.loop import AfterStep, TimeLoop
+
+
+class Batches(Protocol):
+    """What a session needs to spread some samples over the ranks. `Simulation` says what the members mean."""
+
+    @property
+    def batch(self) -> int: ...
+
+    @property
+    def least_share(self) -> int: ...
+
+    @property
+    def noun(self) -> str: ...
+
+    def run_batch(self, samples: range, saved: NamedArrays | None, after_step: AfterStep) -> Accumulator: ...
 
 
 @dataclass(frozen=True)
@@ -20,6 +36,8 @@ class Simulation:
     batch: int
     least_share: int = 1
     """The fewest samples that are worth a rank's work."""
+    noun: str = "sample"
+    """What the progress counts."""
 
     def run_batch(self, samples: range, saved: NamedArrays | None, after_step: AfterStep) -> Accumulator:
         """One batch, from its `saved` paths or else from the start."""

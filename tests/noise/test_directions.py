@@ -26,7 +26,7 @@ CASES = {
 
 def source_of(case):
     with opened(Request("run", case.replace(ensemble=SOBOL), quiet=True)) as session:
-        level, _ = set_up(session, 1)
+        level, _ = set_up(session, 1, 100)
         return session.builder.normals(level), level.model.noise.normal_count, level.steps * len(level.stages)
 
 

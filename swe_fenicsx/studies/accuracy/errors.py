@@ -87,7 +87,7 @@ def errors_of(comparison: Comparison, total: Accumulator, plan: CheckPlan, case:
         if not random:
             levels = np.concatenate([own[..., None], levels], axis=-1)
             plain = covariance = np.zeros((*levels.shape, levels.shape[-1]))
-        parts, weights = _parts(levels, plan, order := _order_in_h(one, case))
+        parts, weights = parts_of(levels, plan, order := _order_in_h(one, case))
         if random and count == 1 and one.statistic:  # one random sample has no variance and no rate
             parts[:] = np.nan
         of_parts, scatter = (
@@ -138,7 +138,7 @@ def _statistics(
     return np.stack(values, axis=-1), np.einsum("...ki,...kilj,...lj->...kl", slopes, blocks, slopes)
 
 
-def _parts(levels: Array, plan: CheckPlan, order_in_h: float) -> tuple[Array, Array]:
+def parts_of(levels: Array, plan: CheckPlan, order_in_h: float) -> tuple[Array, Array]:
     """The step's and the mesh's error, and the weights of the levels in each."""
     parts, weights = np.full((*levels.shape[:-1], 2), np.nan), np.zeros((2, levels.shape[-1]))
     changes = [(part, change) for part, change in enumerate((plan.step, plan.mesh)) if change != SAME]

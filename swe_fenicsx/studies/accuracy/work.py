@@ -64,16 +64,19 @@ class CostModel:
         return max(ALWAYS, self._share * (self._set_up(own, samples) + self._stepping(own, samples)))
 
     def of_first_round(self, plan: CheckPlan, samples: int) -> float:
-        set_up = sum(self._set_up(size, samples) for size in self.simulated(plan) if size.refine)
-        return set_up + self.of_samples(plan, samples)
+        return self.of_set_up(plan, samples) + self.of_samples(plan, samples)
+
+    def of_set_up(self, plan: CheckPlan, samples: int) -> float:
+        return sum(self._set_up(size, samples) for size in self.simulated(plan) if size.refine)
 
     def of_samples(self, plan: CheckPlan, samples: int) -> float:
         """Of one round, without the set-up."""
         readings = min(MOST_TIMES, self._run.steps) * (1 + len(self._case.observables))
-        return sum(
-            self._stepping(size, samples, repeats=True) + readings * (_READING + samples * _NODE * self._dofs(size))
-            for size in self.simulated(plan)
-        )
+        reading = sum(_READING + samples * _NODE * self._dofs(size) for size in self.simulated(plan))
+        return self.of_steps(plan, samples) + readings * reading
+
+    def of_steps(self, plan: CheckPlan, samples: int) -> float:
+        return sum(self._stepping(size, samples, repeats=True) for size in self.simulated(plan))
 
     def simulated(self, plan: CheckPlan) -> Sequence[LevelSize]:
         """Without anything random, the run itself has given the values on its own level."""

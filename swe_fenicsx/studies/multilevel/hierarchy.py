@@ -3,18 +3,17 @@
 from collections.abc import Sequence
 
 from swe_fenicsx.errors import InputError
-from swe_fenicsx.problem.case import has_randomness, sine_mode_count
+from swe_fenicsx.problem.case import has_randomness
 from swe_fenicsx.problem.sections import MAX_SAMPLES, MAX_STEPS, Estimate
 from swe_fenicsx.sampling.loop import TimeLoop
 from swe_fenicsx.studies.multilevel.pairs import Corrections
 from swe_fenicsx.studies.multilevel.resolution import unresolved
 from swe_fenicsx.studies.session import Session
+from swe_fenicsx.studies.setup.builder import SAMPLE_OVERHEAD
 from swe_fenicsx.studies.simulation import Simulation
 
 NEW_LEVEL = 16
 """The samples that a level starts with."""
-SAMPLE_OVERHEAD = 200
-"""What starting a sample costs, in the unit of work: one unknown taken through one stage of a step."""
 
 type Plan = Sequence[float]
 """The samples of each level."""
@@ -63,15 +62,12 @@ class Hierarchy:
     def cost(self, level: int, alone: bool = False) -> float:
         """The work of one sample: on this level and, unless `alone`, on the one below."""
         members = [level] if alone or level == 0 else [level - 1, level]
-        return SAMPLE_OVERHEAD + sum(map(self._path_cost, members))
+        return SAMPLE_OVERHEAD + sum(
+            self._builder.path_work(self._resolution(k), self._case.time.steps << k) for k in members
+        )
 
     def _resolution(self, level: int) -> int:
         return self._case.domain.refine + level
-
-    def _path_cost(self, level: int) -> float:
-        time = self._case.time
-        per_stage = self._builder.spaces.unknowns(self._resolution(level)) + sine_mode_count(self._case) / 10
-        return per_stage * time.stages * (time.steps << level)
 
     def _add_level(self) -> None:
         case, level = self._case, len(self.pairs)

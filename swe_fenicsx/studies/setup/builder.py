@@ -25,6 +25,9 @@ from swe_fenicsx.studies.setup.recent_spaces import space_of
 from swe_fenicsx.studies.setup.sources import source_of
 from swe_fenicsx.system.communicator import Communicator
 
+SAMPLE_OVERHEAD = 200
+"""What starting a sample costs, in the unit of `path_work`."""
+
 type Work = list[tuple[int, float]]
 """For each level on one space: its steps, and the samples that it will run."""
 
@@ -41,6 +44,12 @@ class Builder:
         if mesh is not None:
             resuming.check_mesh(metadata, mesh.digest())
         self.spaces = family_of(case)(case, mesh, communicator, typical_states, metadata.subdivides)
+
+    def for_case(self, case: Case) -> "Builder":
+        """One for the same equation on the same spaces, that records or samples it in another way."""
+        other = copy(self)
+        other._case, other._data = case, {}
+        return other
 
     def for_comparison(self) -> "Builder":
         """One for the levels with which a run is compared. It ignores the batch and the back end in [solver]."""
@@ -111,6 +120,10 @@ class Builder:
                 require_stable(level)
         report(model, self._communicator)
         return levels
+
+    def path_work(self, resolution: Resolution, steps: int) -> float:
+        """In the unit of a `budget`, which is one unknown taken through one stage of a step."""
+        return (self.spaces.unknowns(resolution) + sine_mode_count(self._case) / 10) * self._case.time.stages * steps
 
     def normals(self, level: Level, ensemble: int = 0) -> Source:
         """Those of a plain run on this level. Ensembles are independent of each other."""

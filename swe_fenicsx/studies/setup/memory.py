@@ -31,11 +31,8 @@ def needed(case: Case, dofs: float, batch: int, states: int = 1, frames: int = 0
 
 def widest_batch(case: Case, dofs: float, states: int, frames: int, ranks: int) -> int:
     """The largest batch that fits with `ranks` ranks on this node. Refuses the case if the user's, or none, does."""
-    reserves = family_of(case).footprint(case, dofs).reserved
-    allowed = process_memory(reserves)  # a limit on a process counts all that it shares
-    share = max(node_memory() / ranks, 1.25 * PROCESS)  # ranks share most of PROCESS
     least, widest = min(case.solver.batch or 1, case.ensemble.samples), WIDTHS[0]
-    for room, sharing, advice in ((allowed, 1, ulimit_advice(reserves)), (share, ranks, "")):
+    for room, sharing, advice in rooms(case, dofs, ranks):
         if (need := needed(case, dofs, least, states, frames, sharing)) > room:
             raise InputError(
                 f"with {_causes(case, dofs, frames, least, sharing)}, each rank would need about {format_bytes(need)} "
@@ -45,6 +42,14 @@ def widest_batch(case: Case, dofs: float, states: int, frames: int, ranks: int) 
         fitting = (width for width in WIDTHS if needed(case, dofs, width, states, frames, sharing) <= most)
         widest = min(widest, next(fitting, 1))
     return widest
+
+
+def rooms(case: Case, dofs: float, ranks: int) -> list[tuple[float, int, str]]:
+    """The limits on a rank: the bytes, the ranks that share what can be shared, and advice for a refusal."""
+    reserves = family_of(case).footprint(case, dofs).reserved
+    allowed = process_memory(reserves)  # a limit on a process counts all that it shares
+    share = max(node_memory() / ranks, 1.25 * PROCESS)  # ranks share most of PROCESS
+    return [(allowed, 1, ulimit_advice(reserves)), (share, ranks, "")]
 
 
 def _factor_count(case: Case, dofs: float) -> float:

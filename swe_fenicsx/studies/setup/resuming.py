@@ -19,9 +19,10 @@ from swe_fenicsx.sampling.checkpoint import Checkpoint, Metadata
 # Keys that change no sample, or that the command does not read. The mesh is compared by content, not by path.
 _FREE = ("ensemble.samples", "solver.batch", "solver.petsc_options", "output.pictures", "domain.path", "accuracy")
 _FREE_FOR = {
-    "run": ("convergence", "estimate"),
-    "converge": ("output", "estimate"),
-    "estimate": ("output", "convergence", "estimate.budget", "estimate.tolerance"),
+    "run": ("convergence", "estimate", "tail"),
+    "converge": ("output", "estimate", "tail"),
+    "estimate": ("output", "convergence", "tail", "estimate.budget", "estimate.tolerance"),
+    "tail": ("output", "convergence", "estimate", "ensemble.sampling", "tail.budget", "tail.relative_error"),
 }
 # NumPy's distributions, with arguments to try them on. An expression can draw from the first two only.
 _DISTRIBUTIONS = {
@@ -60,7 +61,7 @@ def check_case(saved: Checkpoint, asked: Metadata) -> None:
         changes.append("the observables were in another order")
     if not changes and command == "estimate" and new["estimate"]["tolerance"] > old["estimate"]["tolerance"]:
         changes.append(f"estimate.tolerance was {old['estimate']['tolerance']:g}, and can only be lowered")
-    if command != "estimate" and new["ensemble"]["samples"] < saved.reached:
+    if command in ("run", "converge") and new["ensemble"]["samples"] < saved.reached:
         changes.append(f"ensemble.samples was {old['ensemble']['samples']}, and can only grow")
     if changes:
         raise _refusal(f"cannot resume, as the case has changed: {'; '.join(changes[:5])}")

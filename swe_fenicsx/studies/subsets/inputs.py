@@ -1,0 +1,66 @@
+"""All the normals that decide a path, as one column. They are kept in single precision, which halves their memory."""
+
+import math
+from itertools import accumulate
+
+import numpy as np
+from numpy.typing import NDArray
+
+from swe_fenicsx.arrays import Array, Indices
+from swe_fenicsx.dynamics.level import Level
+from swe_fenicsx.kernels.philox import Counter
+from swe_fenicsx.noise.given_draws import with_given_draws
+from swe_fenicsx.noise.normals import Normals, drawn_ahead, normals_of
+
+type Inputs = NDArray[np.float32]
+"""(normals × paths)"""
+
+
+class Layout:
+    """Which rows serve which purpose, for the paths of a level.
+
+    Row 0 names the streams for all else: a finer level's noise, and what random data draw from other distributions.
+    So any move draws those afresh, which keeps their law.
+    """
+
+    def __init__(self, level: Level) -> None:
+        model = level.model
+        counts = {
+            "noise": model.noise.normal_count * level.steps * len(level.stages) if model.noise else 0,
+            "equation.thermal": 2 * model.space.dofs if model.thermal else 0,
+        } | model.data.initial.draws
+        *starts, self.size = accumulate(counts.values(), initial=1)
+        self.rows = {
+            key: slice(start, start + count) for (key, count), start in zip(counts.items(), starts, strict=True)
+        }
+        self.case = model.case
+
+    def fresh(self, ensemble: int, indices: Indices) -> Array:
+        """Independent normals, with a column for each index."""
+        return normals_of(self.case, indices, ensemble).draw("moves", self.size)
+
+
+def moved(inputs: Inputs, fresh: Array, spread: float) -> Inputs:
+    """z ← √(1 − β²) z + β z′, which keeps the normal law in any dimension. It overwrites `fresh`."""
+    proposal = np.multiply(fresh, spread, out=fresh).astype(np.float32)
+    proposal += np.float32(math.sqrt(1 - spread**2)) * inputs
+    return proposal
+
+
+class GivenNormals(Normals):
+    def __init__(self, layout: Layout, inputs: Inputs) -> None:
+        super().__init__()
+        self._left = {purpose: inputs[rows] for purpose, rows in layout.rows.items()}
+        self._others = normals_of(layout.case, inputs[0].view(np.uint32))
+
+    def draw(self, purpose: str, rows: int) -> Array:
+        return drawn_ahead(self, purpose, rows, 1)[0]
+
+    def ahead(self, purpose: str, rows: int, draws: int) -> Array | Counter:
+        if (left := self._left.get(purpose)) is None:
+            return self._others.ahead(purpose, rows, draws)
+        self._left[purpose] = left[draws * rows :]
+        return left[: draws * rows].astype(float, order="C").reshape(draws, rows, -1)
+
+    def generators(self, purpose: str) -> list[np.random.Generator]:
+        return with_given_draws(self._others.generators(purpose), self._left[purpose].astype(float))
