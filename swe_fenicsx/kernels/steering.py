@@ -4,8 +4,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from swe_fenicsx.arrays import Array, Indices
+
+type Panels = NDArray[np.float32]
 
 TOGETHER = 8
 """The kernel takes so many shapes at a time."""
@@ -31,7 +34,7 @@ class OrthonormalShapes:
 @dataclass(frozen=True)
 class Steering:
     shapes: OrthonormalShapes
-    amplitudes: Array
+    amplitudes: Panels
     """(panels × draws × shapes × LANES). The kernels take a panel through all draws, so it is kept in one piece."""
     columns: Indices | slice
     """Those of the panels that `apply` takes."""
@@ -53,7 +56,7 @@ class Steering:
         panels = self.amplitudes
         layout = {
             "amplitudes": panels.ctypes.data,
-            "panel_stride": panels.strides[0] // 8,
+            "panel_stride": panels.strides[0] // panels.itemsize,
             "shape_count": panels.shape[2],
         }
         return {"places": self.shapes.places, "shapes": self.shapes.table, **layout}

@@ -13,7 +13,7 @@ from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.kernels.philox import Counter
 from swe_fenicsx.kernels.sources import library
 from swe_fenicsx.kernels.sparse import LANES
-from swe_fenicsx.kernels.steering import OrthonormalShapes
+from swe_fenicsx.kernels.steering import OrthonormalShapes, Panels
 from swe_fenicsx.system.native import address
 
 
@@ -40,15 +40,15 @@ class Directions:
     dimensions: Indices
     """Of the points, for each direction."""
 
-    def sums(self, counter: Counter, points: Array) -> Array:
+    def sums(self, counter: Counter, points: Array) -> Panels:
         """(panels × blocks × shapes × LANES): standard normals, with the `points` as their components."""
         sizes = len(self.edges) - 1, len(self.counts), len(counter.samples)
-        out = np.empty((sizes[2] // LANES, *sizes[:2], LANES))
+        out = np.empty((sizes[2] // LANES, *sizes[:2], LANES), np.float32)
         arrays = counter.samples, self.counts, self.profiles, self.dimensions, points, out
         _kernels().block_sums(address(counter.generator), *map(c_size_t, sizes), *map(address, arrays))
         return out
 
-    def amplitudes(self, counter: Counter, draws: range, sums: Array, drift: Array) -> Array:
+    def amplitudes(self, counter: Counter, draws: range, sums: Panels, drift: Array) -> Panels:
         """(panels × draws × shapes × LANES). `drift` is like one draw, and carries a block to the next call."""
         if self.edges[-1] - self.edges[0] < len(self.edges):  # each block is one draw
             return sums[:, draws.start - self.edges[0] : draws.stop - self.edges[0]]
@@ -59,7 +59,7 @@ class Directions:
         later = np.append(np.cumsum(durations[:0:-1])[::-1], 0)
         begins = np.where(indices == self.edges[blocks], blocks, -1)
         share, left = durations[stage] / steps, (steps - 1 - step + later[stage]) / steps
-        out = np.empty((len(sums), len(draws), *sums.shape[2:]))
+        out = np.empty((len(sums), len(draws), *sums.shape[2:]), np.float32)
         sizes = sums.shape[1], len(draws), len(self.counts), len(counter.samples)
         arrays, first = (counter.samples, begins, share, left, sums, drift, out), c_uint32(draws.start)
         _kernels().bridges(address(counter.generator), first, *map(c_size_t, sizes), *map(address, arrays))

@@ -12,14 +12,14 @@ from swe_fenicsx.arrays import Array, Indices, NamedArrays
 from swe_fenicsx.kernels.philox import Counter
 from swe_fenicsx.kernels.sobol import SCRAMBLINGS, SobolPoints
 from swe_fenicsx.kernels.sparse import LANES
-from swe_fenicsx.kernels.steering import Steering
+from swe_fenicsx.kernels.steering import Panels, Steering
 from swe_fenicsx.noise.directions import Directions
 from swe_fenicsx.noise.given_draws import with_given_draws
 from swe_fenicsx.noise.normals import CountedNormals, Normals, drawn_ahead, normals_of
 from swe_fenicsx.problem.case import Case
 from swe_fenicsx.problem.sections import MAX_STAGES
 
-AMPLITUDES = 2**19
+AMPLITUDES = 2**20
 """The most that are made at a time."""
 
 
@@ -43,7 +43,7 @@ class SobolNormals(Normals):
         self._design, self._plain, self._width = design, normals_of(case, samples, ensemble), len(samples)
         padded = np.pad(samples, (0, -len(samples) % LANES), "edge") if len(samples) % LANES else samples
         self._points, self._own = points.normals(padded), CountedNormals(case.ensemble.seed, padded, ensemble)
-        self._sums: dict[str, Array] = {}
+        self._sums: dict[str, Panels] = {}
         """They are no part of the state, as they can be drawn again."""
 
     @property
@@ -85,7 +85,7 @@ class SobolNormals(Normals):
     def _done(self, purpose: str) -> int:
         return int(self.state.get(f"{purpose} draws", 0))
 
-    def _amplitudes(self, purpose: str, directions: Directions, draws: range) -> Array:
+    def _amplitudes(self, purpose: str, directions: Directions, draws: range) -> Panels:
         if purpose not in self._sums:
             self._sums[purpose] = directions.sums(self._own.counter(f"sums of {purpose}"), self._points)
         sums = self._sums[purpose]

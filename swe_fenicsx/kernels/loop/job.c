@@ -49,7 +49,7 @@ typedef struct {
     const uint32_t *samples;
     size_t draw;             /* the counter of the stretch's first kick */
     size_t shape_count, panel_stride; /* Counted normals may be steered: see kernels/steering.py. */
-    const double *amplitudes;
+    const float *amplitudes;
     const size_t *places;
     const double *shapes;
 
@@ -151,9 +151,9 @@ INLINE void to_batch(const group *g, mask lanes, pack x, double *row) {
 
 /* The group's amplitudes along shape k in the present kick. */
 INLINE pack amplitude(const group *g, size_t k) {
-    const double *const row = g->job->amplitudes + (g->kick * g->job->shape_count + k) * LANES;
+    const float *const row = g->job->amplitudes + (g->kick * g->job->shape_count + k) * LANES;
 #define OF_COLUMN(c) row[(c) / LANES * g->job->panel_stride + (c) % LANES]
-    if (WIDTH > 1 && g->adjacent && g->column[0] % PACK == 0) return *(const pack *)&OF_COLUMN(g->column[0]);
+    if (WIDTH > 1 && g->adjacent && g->column[0] % PACK == 0) return widened(*(const half_floats *)&OF_COLUMN(g->column[0]));
     return LANEWISE(pack, OF_COLUMN(g->column[l % WIDTH]));
 }
 

@@ -19,8 +19,8 @@ from swe_fenicsx.kernels.steering import OrthonormalShapes
 from swe_fenicsx.noise.directions import Directions
 from swe_fenicsx.noise.sobol import Design
 
-MODES = 16
-"""Twice as many gained no more on the square, and each costs every kick a projection."""
+MODES = 12
+"""32 gained no more on the square with smooth noise, and each costs every kick some work."""
 BLOCKS = 128
 TIMES = 12
 """They stand for all times."""
