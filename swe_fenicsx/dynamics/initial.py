@@ -44,11 +44,18 @@ class InitialData:
 
     @cached_property
     def draws(self) -> dict[str, int]:
-        """For each random function: how many normal and uniform numbers it takes, in a trial at the nodes."""
-        generators = {key: GivenDraws(np.random.default_rng(0), np.empty(0)) for key in self._efforts}
-        for key, rng in generators.items():
-            evaluate(self._functions[key], key, self._space.points, rng, nodes=True)
-        return {key: rng.drawn for key, rng in generators.items()}
+        """For each random function: how many numbers it takes that `GivenDraws` can give, in a trial at the nodes."""
+        return {key: self._trial(key, 0, np.empty(0))[1] for key in self._efforts}
+
+    def with_other_draws(self) -> list[str]:
+        """The keys of the random functions that those numbers do not determine."""
+        normals = {key: np.random.default_rng(0).standard_normal(count) for key, count in self.draws.items()}
+        trials = {key: [self._trial(key, seed, z)[0] for seed in range(16)] for key, z in normals.items()}
+        return [key for key, values in trials.items() if np.ptp(values, axis=0).any()]
+
+    def _trial(self, key: str, seed: int, normals: Array) -> tuple[Array, int]:
+        rng = GivenDraws(np.random.default_rng(seed), normals)
+        return evaluate(self._functions[key], key, self._space.points, rng, nodes=True), rng.drawn
 
     def _load(self, key: str, normals: Normals) -> Array:
         function = self._functions[key]

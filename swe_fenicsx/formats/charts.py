@@ -39,6 +39,8 @@ class FieldChart:
     whole: Band
     animated: bool
     shown: int = -1
+    condition: str = ""
+    """Words for the titles, if the paths are not all."""
 
 
 def panel_for_each(names: Iterable[str], draw: Callable[[Any, str], None], legend_columns: int = 2) -> list[Panel]:

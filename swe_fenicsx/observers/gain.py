@@ -34,10 +34,12 @@ class SamplingGain(RunObserver):
     def contribution(self, total: Accumulator) -> Contribution:
         if (energy := total.moments.get("gain0")) is None or not energy.freedom:
             return Contribution({}, {})
-        observables = {
-            name: {"gain": _gain(total.moments[f"gain{k}"], self.case.observables[name].above is not None)}
-            for k, name in enumerate(per_sample(self.case.observables), 1)
-        }
+        observables: Summary = {}
+        for k, name in enumerate(per_sample(self.case.observables), 1):
+            one, moments = self.case.observables[name], total.moments[f"gain{k}"]
+            observables[name] = {"gain": _gain(moments, one.above is not None)}
+            if one.above is None and one.running != "mean":  # a time average has its own
+                observables[name]["skewness"] = moments.skewness()
         summary: Summary = {"sampling": {"scramblings": energy.freedom + 1, "freedom": energy.freedom}}
         return Contribution({}, summary | {ENERGY: {"gain": _gain(energy, False)}, "observables": observables})
 

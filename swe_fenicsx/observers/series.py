@@ -174,11 +174,11 @@ class TimeSeries(RunObserver):
         if name not in result.observables:
             return None
         (mean, stderr), end = result.observables[name], result.summary["observables"][name]
-        if "freedom" in end:
-            return uncertainty.of_average(mean, stderr, end["freedom"], end.get("skewness", 0.0))
+        if "freedom" in end or "skewness" in end:
+            return uncertainty.of_average(mean, stderr, end.get("freedom", result._freedom), end.get("skewness", 0.0))
         if "low" in end and end["low"] != end["high"]:
             return _of_probability(result.observables[name], result.summary["samples"], result._freedom)
-        return uncertainty.of_mean(mean, stderr, result._freedom)
+        return uncertainty.of_mean(mean, stderr)
 
     @staticmethod
     def lines(result: Recorded) -> Iterator[str]:

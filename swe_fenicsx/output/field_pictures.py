@@ -79,7 +79,9 @@ def _titles(fields: FieldChart) -> dict[str, str]:
     else:
         titles = {"u_mean": "u", "v_mean": "v"}
     return {
-        name: f"{title}, t = {frames.times[fields.shown]:g}" for name, title in titles.items() if name in frames.arrays
+        name: f"{title}{fields.condition}, t = {frames.times[fields.shown]:g}"
+        for name, title in titles.items()
+        if name in frames.arrays
     }
 
 

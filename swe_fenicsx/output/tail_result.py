@@ -94,7 +94,7 @@ class TailResult(Result):
         events = self.summary["events"]["times"]
         shown = int(np.abs(frames.times - events[0]).argmin()) if events else -1
         mean = frames.arrays["u_mean"][shown]
-        return FieldChart(frames, (mean, mean), (mean, mean), bool(events), shown)
+        return FieldChart(frames, (mean, mean), (mean, mean), bool(events), shown, " given the event")
 
     def _write(self, folder: Path) -> None:
         write_csv(folder / "tail.csv", Exceedance._fields, np.column_stack(self.curve))
@@ -119,10 +119,10 @@ def _threshold(summary: Summary) -> float:
 
 
 def _probability(summary: Summary, parts: bool = True) -> str:
-    event = f"{summary['case']['tail']['observable']} passes {_threshold(summary):g} with a probability"
-    if not summary["low"] and summary["obstacle"]:
+    event = f"{summary['case']['tail']['observable']} passes {_threshold(summary):.10g} with a probability"
+    if summary["bound_only"]:
         return f"{event} under {summary['high']:.2g}"
-    value = with_error(summary["value"], summary["stderr"], summary["bias"])
+    value = with_error(summary["value"], summary["stderr"])
     if summary["obstacle"] == "tail-repeats-disagree":
         return f"{event} of perhaps {summary['value']:.1g}"
     return f"{event} of {value}{error_parts(summary, summary['value']) * parts}{bounds(summary)}"
@@ -138,7 +138,7 @@ def _lines(summary: Summary) -> Iterator[str]:
     line = f"The relative error of {percent(summary['case']['tail']['relative_error'])} is "
     if not summary["reached"]:
         yield f"{line}NOT met."
-    elif (saving := (summary["plain_samples"] or 0) / summary["paths"]) > 2:
+    elif saving := (summary["plain_samples"] or 0) / summary["paths"]:
         yield f"{line}met. Plain sampling would take {times(saving)} times the paths."
     else:
         yield f"{line}met."
@@ -148,5 +148,5 @@ def _lines(summary: Summary) -> Iterator[str]:
     if accuracy["not_measured"]:
         yield f"Not measured: {accuracy['not_measured']}."
     if events := summary.get("events"):
-        first = f", the first at t = {events['times'][0]:g}" if events["times"] else ""
+        first = f", in u_path0 at t = {events['times'][0]:g}" if events["times"] else ""
         yield f"The fields are those of {counted(events['count'], 'path')} on which it happens{first}."

@@ -118,6 +118,13 @@ class Moments:
         squares = sums @ sums.swapaxes(-1, -2) if self._joint else np.vecdot(sums, sums)
         return np.asarray(squares * ((freedom + 1) / (freedom * self.count) if freedom else 0.0))
 
+    def skewness(self) -> Array:
+        """Of the mean, as its replicates show it."""
+        assert self.replicates is not None
+        sums = self.replicates.sums
+        squares = np.vecdot(sums, sums)
+        return np.asarray(np.vecdot(sums**2, sums) / np.where(squares > 0, squares, 1) ** 1.5)
+
     def stderr(self, random: bool) -> Array:
         """Of the mean. It is NaN for a single sample, unless nothing is `random`."""
         stderr = np.sqrt(np.maximum(self.effective_variance, 0) / self.count)

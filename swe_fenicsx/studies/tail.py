@@ -9,7 +9,8 @@ from mpi4py import MPI
 from swe_fenicsx.errors import Diagnostic, InputError
 from swe_fenicsx.formats.paraview import Frames
 from swe_fenicsx.formats.tables import Summary
-from swe_fenicsx.formats.text import counted, percent
+from swe_fenicsx.formats.text import percent
+from swe_fenicsx.noise.given_draws import QUANTILES
 from swe_fenicsx.output.tail_result import TailResult
 from swe_fenicsx.problem.case import Case, given_keys, has_randomness, has_stop, sine_mode_count
 from swe_fenicsx.problem.sections import Tail
@@ -92,7 +93,14 @@ class TailStudy:
         level, batch = set_up(session, frame_count(case), FEWEST * SUBSETS * population)
         with session.communicator.together():
             self._response = Response(TimeLoop([level]), [level], case.tail.observable, batch)
-        self._simulation = SubsetSimulation(self._response, self._chains, affordable / self._first)
+        self._simulation = SubsetSimulation(self._response, self._chains, self._first, affordable / self._first)
+        for key in session.communicator.from_root(level.model.data.initial.with_other_draws):
+            Diagnostic(
+                "tail-unmoved-draws",
+                f"{key} takes random numbers that the chains cannot move, but only draw afresh. If the event needs "
+                "rare ones of those, the probability or its bound is far too small",
+                f"Make them from the generator's {', '.join(QUANTILES)}",
+            ).warn()
 
     def _require_room(self, case: Case) -> None:
         """A chain has its inputs, the best ones, a proposal with its making, and two copies in a checkpoint."""
@@ -112,27 +120,38 @@ class TailStudy:
 
     def sample(self) -> tuple[RepeatStatistics, Diagnostic | None]:
         """Round after round of repeats. Returns their statistics, and what has ended them short of the error."""
-        checkpoint, settings = self._session.checkpoint, self._settings
+        checkpoint, error = self._session.checkpoint, self._settings.relative_error
         checkpoint.accumulators[:] = map(without_unfinished, checkpoint.accumulators)
         # The round under way is in the checkpoint, so a resumed study makes the same decisions from the same repeats.
         count = self._planned or self._first
+        if checkpoint.accumulators and (done := checkpoint.accumulators[0]).count >= FEWEST:  # the budget may be lower
+            count = min(count, self._affordable(self._statistics(done)))
         while True:
             checkpoint.metadata.plan = [count, self._chains]
-            self._total: Accumulator = self._session.sample(self._simulation, range(count), "tail")
-            statistics = RepeatStatistics(self._total, settings.observable, self._response.threshold)
+            statistics = self._statistics(self._session.sample(self._simulation, range(count), "tail"))
             if obstacle := statistics.obstacle():
                 return statistics, obstacle
             if statistics.cut_short:
-                return statistics, self._over_budget("it ended before the repeats had reached the event")
-            needed = max(FEWEST, count * (statistics.relative_error / (ERROR_SHARE * settings.relative_error)) ** 2)
-            if needed <= count:
-                return statistics, statistics.own_bias(LENGTH * self._chains, settings.relative_error)
-            each = statistics.paths * self._path_work / count
-            affordable = min(MOST, int(settings.budget / each))
-            if affordable <= count or affordable < needed / 2:
-                cause = f"after {counted(count, 'repeat')} the relative error is {percent(statistics.relative_error)}"
-                return statistics, self._over_budget(f"{cause}, and the work would be about {needed * each:.2g}")
-            count = min(affordable, 4 * count, FEWEST * math.ceil(needed / FEWEST))
+                return statistics, self._over_budget("it ended before all repeats had reached the event")
+            count, affordable = statistics.count, self._affordable(statistics)
+            needed = max(FEWEST, count * (statistics.relative_error / error) ** 2)
+            wanted = max(FEWEST, count * (statistics.relative_error / (ERROR_SHARE * error)) ** 2)
+            if wanted <= count or needed <= count == affordable:
+                return statistics, statistics.own_bias(LENGTH * self._chains, error)
+            if affordable == count or affordable < needed / 2:
+                work = max(wanted, count + 1) * self._path_work * statistics.outcomes.paths.max()
+                cause = f"{count:,} repeats give {percent(statistics.relative_error)}"
+                cause += f", and an error bar needs {FEWEST}" if count < FEWEST else ""
+                return statistics, self._over_budget(f"{cause}. The work would be about {work:.2g}")
+            count = min(affordable, 4 * count, FEWEST * math.ceil(wanted / FEWEST))
+
+    def _statistics(self, total: Accumulator) -> RepeatStatistics:
+        return RepeatStatistics(total, self._settings.observable, self._response.threshold)
+
+    def _affordable(self, statistics: RepeatStatistics) -> int:
+        """The repeats in all, if the further ones are as long as the longest so far."""
+        left = max(0.0, self._settings.budget / self._path_work - statistics.paths)
+        return min(MOST, statistics.count + int(left / statistics.outcomes.paths.max()))
 
     def _over_budget(self, cause: str) -> Diagnostic:
         settings = self._settings
@@ -148,7 +167,11 @@ class TailStudy:
         if obstacle:
             obstacle.warn()
         entries: Summary = {"value": value, "stderr": statistics.stderr, **statistics.interval()._asdict()}
-        entries |= {"reached": obstacle is None, "obstacle": obstacle and obstacle.code}
+        entries |= {
+            "reached": obstacle is None,
+            "obstacle": obstacle and obstacle.code,
+            "bound_only": statistics.bound_only,
+        }
         plain = value * (1 - value) / statistics.stderr**2 if statistics.stderr else None
         entries |= {"repeats": statistics.count, "estimates": statistics.outcomes.probability}
         entries |= {
@@ -162,14 +185,13 @@ class TailStudy:
             "normals": self._response.layout.size - 1,
         }
         frames: Frames | None = None
-        if found := "events" in self._total.rows:
-            starts = self._total.table("events").astype(np.float32, copy=False)
+        if (starts := statistics.events) is not None:
             with session.resumable():
                 frames, entries["events"] = session.communicator.from_root(
                     lambda: event_frames(self._response, starts, frame_count(session.case), session.communicator)
                 )
         earlier, began = session.checkpoint.repeats.seconds, time.perf_counter()
-        if found and not (statistics.obstacle() or statistics.cut_short):
+        if starts is not None and not (statistics.obstacle() or statistics.cut_short):
             entries |= BiasCheck(session, self._response, statistics, starts).entries()
         else:
             entries |= unmeasured(f"{BOTH}, as there is no estimate to compare with")

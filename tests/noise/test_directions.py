@@ -4,9 +4,10 @@ from copy import deepcopy
 
 import numpy as np
 import pytest
+from scipy import stats
 from support import interval, square
 
-from swe_fenicsx.noise.given_draws import GivenDraws
+from swe_fenicsx.noise.given_draws import QUANTILES, GivenDraws
 from swe_fenicsx.noise.normals import drawn_ahead
 from swe_fenicsx.studies.run import set_up
 from swe_fenicsx.studies.session import Request, opened
@@ -63,7 +64,17 @@ def test_given_draws_come_first_and_a_copy_repeats_them():
     first, second = (one.standard_normal((2, 2)) for one in (rng, twin))
     np.testing.assert_array_equal(first, second)
     assert first[0].tolist() == [-2, 0.5]
-    assert rng.gamma(2) == twin.gamma(2)
+    assert rng.poisson(200) == twin.poisson(200)
+    assert rng.spawn(1)[0].normal() == twin.spawn(1)[0].normal()
     assert rng.normal([0, 100]).round(-2).tolist() == [0, 100]
     with pytest.raises(ValueError, match="scale"):
         rng.normal(0, -1)
+
+
+@pytest.mark.parametrize("name", QUANTILES)
+def test_given_draws_have_numpy_s_law_and_grow_with_their_normals(name):
+    arguments = {"weibull": (1.7,), "exponential": (3,), "rayleigh": (3,)}.get(name, (0.6, 2))
+    arguments, z = () if name.startswith(("standard", "random")) else arguments, stats.norm.ppf(np.arange(1, 999) / 999)
+    given = getattr(GivenDraws(np.random.default_rng(0), z), name)(*arguments, size=998)
+    assert (np.diff(given) > 0).all()
+    assert stats.ks_2samp(given, getattr(np.random.default_rng(1), name)(*arguments, size=20_000)).statistic < 0.015

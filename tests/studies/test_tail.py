@@ -74,13 +74,25 @@ def test_with_a_cubic_force_it_agrees_with_plain_sampling(event):
 
 
 def test_random_data_and_a_thermal_start_are_moved_too():
-    """u(½, 1) = −u₀(½), which has the variance 1 + 2/π². A gamma draw that plays no part does no harm."""
+    """u(½, 1) = −u₀(½), which has the variance 1 + 2/π². A discrete draw that plays no part does no harm."""
     case = linear(0.5, cells=2, steps=1, noise=None, tail=ROUGH | {"population": 160})
     level = stats.norm.isf(1e-3) * np.sqrt(1 + 2 / np.pi**2)
-    u0 = lambda x, rng: rng.normal() * np.sin(np.pi * x[0]) + 0 * rng.gamma(2)  # noqa: E731
+    u0 = lambda x, rng: rng.normal() * np.sin(np.pi * x[0]) + 0 * rng.poisson(2)  # noqa: E731
     case = case.replace(equation={"u0": u0, "thermal": {"temperature": 1}}, observables={"high": {"above": level}})
     result = tail(case)
     assert abs(result.value - 1e-3) < 3 * result.stderr < 1e-3
+
+
+def test_an_exponential_draw_is_moved_and_a_discrete_one_is_named():
+    def of(draw, level):
+        case = linear(0.5, cells=2, steps=1, noise=None, time={"end": 2}, tail=ROUGH | {"population": 160})
+        u0 = lambda x, rng: draw(rng) * np.sin(np.pi * x[0])  # noqa: E731
+        return tail(case.replace(equation={"u0": u0}, observables={"high": {"above": level}}))
+
+    result = of(lambda rng: rng.exponential(), 9)
+    assert abs(result.value - np.exp(-9)) < 3 * result.stderr < np.exp(-9)
+    with warns("tail-unmoved-draws", "equation.u0"):
+        of(lambda rng: rng.choice([-1, 1]) * rng.normal(), 0.5)
 
 
 @pytest.mark.parametrize("element", ["P1", "P2"])
@@ -195,7 +207,7 @@ def test_it_resumes_inside_a_repeat_and_goes_on_to_a_lower_error(tmp_path, monke
 def test_it_gives_up_on_a_plateau(function, cause, tmp_path):
     with warns("tail-plateau", cause):
         result = tail(of_two_modes(function, 4, tail={"population": 160}), tmp_path)
-    assert not result.reached and result.value == result.low == 0 < result.high
+    assert not result.reached and result.value == result.low == 0 < result.high < 0.5
     assert str(swe.load(tmp_path)) == str(result) and not result.fields
 
 
@@ -203,6 +215,13 @@ def test_it_gives_up_on_a_plateau(function, cause, tmp_path):
 def test_steps_and_a_flat_start_are_no_plateau(function):
     result = tail(of_two_modes(function, 2.5))
     assert abs(result.value - stats.norm.sf(3)) < 3 * result.stderr < 1e-3
+
+
+def test_repeats_that_stall_beside_others_count_as_zeros_and_spare_the_curve():
+    result = tail(of_two_modes(lambda z, _: np.maximum(z, 3), 3.5))
+    assert result.reached and 0 in result.summary["estimates"]
+    assert abs(result.value - stats.norm.sf(3.5)) < 3 * result.stderr
+    assert np.interp(3.5, *result.curve[:2]) == pytest.approx(result.value)
 
 
 def test_it_gives_up_on_a_second_way_that_few_repeats_find():
@@ -215,11 +234,14 @@ def test_it_gives_up_at_its_budget_and_goes_on_with_a_larger_one(tmp_path):
     case = linear(1e-6, tail=ROUGH)
     with pytest.raises(swe.InputError, match=r"tail\.budget"):
         tail(case.replace(tail={"budget": 1e5}))
-    for budget, cause in ((1e6, "before the repeats"), (5e6, "relative error is")):
+    for budget, cause in ((1e6, "before all repeats"), (5e6, "an error bar needs 8")):
         with warns("tail-budget", cause):
             short = tail(case.replace(tail={"budget": budget}), tmp_path, resume=True)
         assert not short.reached and short.summary["work"] <= budget and short.high > 1e-6
     assert tail(case, tmp_path, resume=True).summary["estimates"] == tail(case).summary["estimates"]
+    with warns("tail-budget", "8 repeats give"):  # a lower budget keeps what there is
+        kept = tail(case.replace(tail={"budget": 1e6, "relative_error": 0.02}), tmp_path, resume=True)
+    assert kept.value == tail(case).value
 
 
 def test_a_population_too_small_for_the_error_is_named():

@@ -40,8 +40,10 @@ LEAST_SHARE = 0.1
 """With a smaller share of hits on a level, the chains have not had the time to find their balance."""
 SIGNIFICANT = 3.5
 """Standard errors. With eight repeats, chance gives as many once in a hundred."""
+VAGUE = math.log(2) / 2
+"""A standard error of the logarithm that leaves a factor of 2 open."""
 TOLERATED = 2
-"""There is a warning if the error is significant, and over so many times tail.relative_error."""
+"""An error is large from so many times tail.relative_error on."""
 _ENSEMBLE = 2**23
 """That of the first move's streams. The repeats have the lower ones."""
 
@@ -184,31 +186,34 @@ class BiasCheck:
     def _in_probability(self, errors: _Errors) -> Summary:
         value, (step, mesh) = self._statistics.value, errors.parts
         exact_in_time, exact = value * np.exp(-np.nancumsum(errors.parts))
-        logarithms = Interval(*np.log(np.maximum(self._statistics.interval(), 1e-300)))
+        logarithms = Interval(*np.log(self._statistics.interval()))
         low, high = np.exp(uncertainty.whole(np.log(value), logarithms, step, mesh, np.array(errors.stderr)))
         parts = np.array([value - exact_in_time, exact_in_time - exact]) + 0 * errors.parts
         bias = {"step": parts[0], "mesh": parts[1], "stderr": exact * errors.stderr}
         return {"bias": bias, "whole": {"low": low, "high": min(1.0, high)}}
 
     def _warn(self, errors: _Errors) -> None:
-        plan, keys = errors.plan, ("time.steps", self._session.builder.spaces.finer_key())
+        """Of a large error, if it is significant, or if it is so poorly known that it may be larger still."""
+        plan, advice = errors.plan, ""
         if errors.measurable:
             shares = plan.step.least_share(), plan.mesh.least_share(self._order)
             parts, total = np.nan_to_num(errors.parts), np.nansum(errors.parts)
             large = abs(parts @ shares) > math.log1p(TOLERATED * self._settings.relative_error)
-            if not (large and abs(total) > SIGNIFICANT * errors.stderr):
+            significant = abs(total) > SIGNIFICANT * errors.stderr
+            if not (large and (significant or errors.stderr > VAGUE)):
                 return
-            amount = f"about {times(math.exp(abs(total)))} times too {'large' if total > 0 else 'small'}"
+            factor = f"{times(math.exp(abs(total)))} times too {'large' if total > 0 else 'small'}"
+            amount = f"is about {factor}" if significant else f"may be {factor}"
+            advice = "" if significant else f", or set accuracy.samples = {4 * errors.shares.count} to know better"
         else:
             floored = np.log(np.maximum(errors.shares.mean, LEAST_SHARE / 10))
             parts = np.nan_to_num(parts_of(floored, plan, math.inf)[0])
-            amount = f"off by a factor of {1 / LEAST_SHARE:g} or more"
-        larger = int(np.abs(parts).argmax())
-        level = (plan.step, plan.mesh)[larger].word
-        cause = (
-            f"the {('step is too long', 'mesh is too coarse')[larger]} for so rare an event: judging by a {level} one, "
-        )
-        Diagnostic("biased-tail", f"{cause}its probability is {amount}", f"Raise {keys[larger]}").warn()
+            amount = f"is off by a factor of {1 / LEAST_SHARE:g} or more"
+        subject, level, key = "step is too long", plan.step.word, "time.steps"
+        if abs(parts[1]) > abs(parts[0]):
+            subject, level, key = "mesh is too coarse", plan.mesh.word, self._session.builder.spaces.finer_key()
+        cause = f"the {subject} for so rare an event: judging by a {level} one, its probability {amount}"
+        Diagnostic("biased-tail", cause, f"Raise {key}{advice}").warn()
 
 
 def unmeasured(reason: str) -> Summary:

@@ -44,7 +44,7 @@ class Outcomes(NamedTuple):
     ending: Array
     probability: Array
     bound: Array
-    """The probability of the last subset, which holds the event."""
+    """The probability of the last subset, which holds the event. On a plateau, that of rising from it unseen."""
     variance: Array
     """The relative one of the estimate, were the paths independent. The true one is larger."""
     highest: Array
@@ -167,8 +167,9 @@ class SubsetSimulation:
 
     response: Response
     chains: int
+    first: int
     most_paths: float
-    """Of one repeat."""
+    """Of each of the `first` repeats. The budget for later ones is planned from those."""
     batch: int = 1
     least_share: int = 1
     noun: str = "repeat"
@@ -176,8 +177,8 @@ class SubsetSimulation:
     def run_batch(self, samples: range, saved: NamedArrays | None, after_step: AfterStep) -> Accumulator:
         (index,), layout, threshold = samples, self.response.layout, self.response.threshold
         repeat = Repeat.begun(layout.size, self.chains) if saved is None else Repeat.restored(saved)
-        shown = 0.0
-        while not repeat.finished and repeat.paths + self.chains <= self.most_paths:
+        shown, most = 0.0, self.most_paths if index < self.first else math.inf
+        while not repeat.finished and repeat.paths + self.chains <= most:
             fresh = layout.fresh(index, repeat.paths + np.arange(self.chains))
             proposal = moved(repeat.inputs, fresh, repeat.spread)
             del fresh
@@ -190,8 +191,9 @@ class SubsetSimulation:
 
     def _accumulated(self, index: int, repeat: Repeat) -> Accumulator:
         found = repeat.ending == Ending.EVENT
+        bound = repeat.probability * (3 / self.chains if repeat.ending == Ending.PLATEAU else 1)
         row = [
-            repeat.ending or Ending.BUDGET, found * repeat.probability, repeat.probability, repeat.variance,
+            repeat.ending or Ending.BUDGET, found * repeat.probability, bound, repeat.variance,
             repeat.values[0].max(), repeat.subsets, repeat.paths, repeat.spread,
         ]  # fmt: skip
         rows = {"repeats": np.array([row]), "curve": np.insert(repeat.curve, 0, index, axis=1)}

@@ -9,6 +9,7 @@ from swe_fenicsx.dynamics.level import Level
 from swe_fenicsx.errors import InputError, PathError
 from swe_fenicsx.observers.observer import NEVER
 from swe_fenicsx.observers.readings import Readings
+from swe_fenicsx.problem.case import has_stop
 from swe_fenicsx.sampling.loop import Scheduled, TimeLoop
 from swe_fenicsx.sampling.paths import Paths
 from swe_fenicsx.studies.subsets.inputs import GivenNormals, Inputs, Layout
@@ -48,7 +49,8 @@ class Response:
             try:
                 self._loop.run(paths, [self, *observers], lambda *_: between_steps())
             except PathError as error:  # its sample cannot be replayed
-                raise PathError(f"a path on the way to the event, {str(error).partition(', ')[2]}") from None
+                advice = "" if has_stop(self.level.model.case) else ". If paths run away past the event, give it `stop`"
+                raise PathError(f"a path on the way to the event, {str(error).partition(', ')[2]}{advice}") from None
             yield paths
 
     def passages(self, paths: Paths) -> Array:

@@ -13,14 +13,13 @@ from swe_fenicsx.observers.error_bars import skewness
 from swe_fenicsx.sampling import uncertainty
 from swe_fenicsx.sampling.accumulator import Accumulator
 from swe_fenicsx.sampling.uncertainty import Interval
+from swe_fenicsx.studies.subsets.inputs import Inputs
 from swe_fenicsx.studies.subsets.repeat import RAREST, Ending, Outcomes
 
-STALLED = 0.1
-"""Up to this share of the repeats may end on a plateau. Each is then a fair estimate of 0."""
 MOST_VARIATION, MOST_IN_LOGARITHM = 2.0, 1.5
 """The repeats disagree if their deviation is so many times their mean, or that of their logarithms is so large.
 
-On a normal tail of 1e-9 both are 0.4.
+On a normal tail of 1e-9 both are 0.4, with a population of 2,000.
 """
 BIAS = 2.5
 """The relative bias is about this times the subsets over the population, as measured on normal tails."""
@@ -34,6 +33,14 @@ class RepeatStatistics:
         self.count, self.paths = total.count, int(self.outcomes.paths.sum())
         self.value = float(self.outcomes.probability.mean())
         self.cut_short = bool((self.outcomes.ending == Ending.BUDGET).any())
+        self._stalled = bool(np.isin(self.outcomes.ending, (Ending.PLATEAU, Ending.TOO_RARE)).all())
+        """Beside repeats that reach the event, one that stalls is a fair estimate of 0."""
+        self.bound_only = self.cut_short or self._stalled
+
+    @property
+    def events(self) -> Inputs | None:
+        """Of paths with the event, as (repeats × paths × normals)."""
+        return self._total.table("events").astype(np.float32, copy=False) if "events" in self._total.rows else None
 
     @cached_property
     def stderr(self) -> float:
@@ -48,7 +55,7 @@ class RepeatStatistics:
     def interval(self) -> Interval:
         """Repeats that have not reached the event give only an upper bound, and those that disagree their range."""
         estimates = self.outcomes.probability
-        if self.cut_short or self._stalled:
+        if self.bound_only:
             return Interval(np.zeros(()), _of_mean(self.outcomes.bound).high)
         if self._disagree:
             return Interval(*np.sort(estimates)[[0, -1]])
@@ -60,15 +67,16 @@ class RepeatStatistics:
         """What more repeats would not mend."""
         outcomes, name = self.outcomes, f"observables.{self._name}"
         if self._stalled:
-            stalled = np.isin(outcomes.ending, (Ending.PLATEAU, Ending.TOO_RARE))
-            highest, short = outcomes.highest[stalled].max(), f"short of {self._threshold:g}"
+            highest, short = outcomes.highest.max(), f"short of {self._threshold:.10g}"
             cause = f"{name} has a plateau at {highest:.6g}, {short}, from which no path was seen to rise"
             if (outcomes.ending == Ending.TOO_RARE).any():
                 cause = (
                     f"{name} reaches only {highest:.6g} at a probability of {RAREST:g}, {short}: it nears a plateau, "
                 )
                 cause += "or the event is rarer still"
-            advice = "Check that `above` can be passed, and take a value that grows steadily on the way there"
+            advice = (
+                "Check that `above` can be passed, and take a value that grows on the way there or a larger population"
+            )
             return Diagnostic("tail-plateau", cause, advice)
         if self._disagree and not self.cut_short:
             low, high = self.interval()
@@ -92,10 +100,6 @@ class RepeatStatistics:
         )
 
     @property
-    def _stalled(self) -> bool:
-        return bool(np.isin(self.outcomes.ending, (Ending.PLATEAU, Ending.TOO_RARE)).mean() > STALLED)
-
-    @property
     def _disagree(self) -> bool:
         estimates = self.outcomes.probability
         logarithms = np.log(estimates[estimates > 0])
@@ -103,18 +107,16 @@ class RepeatStatistics:
         return bool(varies or (len(logarithms) > 1 and logarithms.std(ddof=1) > MOST_IN_LOGARITHM))
 
     def curve(self, beyond: bool) -> Exceedance:
-        """Over the levels that all repeats have seen. It ends at the threshold, unless it may go `beyond`."""
-        curves = [
-            rows[:, 1:].T for _, rows in sorted(self._total.rows["curve"], key=lambda block: block[0]) if len(rows)
-        ]
-        if len(curves) < 2:
-            return Exceedance(*np.empty((len(Exceedance._fields), 0)))
-        low, high = max(levels[0] for levels, _ in curves), min(levels[-1] for levels, _ in curves)
+        """Over the levels that all repeats have seen, or stalled below. It passes the threshold only if `beyond`."""
+        curves = [rows[:, 1:].T for _, rows in sorted(self._total.rows["curve"], key=lambda block: block[0])]
+        ends = np.array([levels[-1] for levels, _ in curves])
+        open_ended = np.isin(self.outcomes.ending, (Ending.EVENT, Ending.BUDGET))
+        low, high = max(levels[0] for levels, _ in curves), ends[open_ended].min() if open_ended.any() else ends.max()
         high = high if beyond else min(high, self._threshold)
         levels = np.unique(np.append(np.linspace(min(low, high), high, LEVELS), min(self._threshold, high)))
-        table = np.array([np.interp(levels, *curve) for curve in curves])
+        table = np.array([np.interp(levels, own, chances, right=0) for own, chances in curves])
         stderr = table.std(axis=0, ddof=1) / math.sqrt(len(table))
-        if not (self.cut_short or self._stalled):
+        if not self.bound_only:
             stderr[levels == self._threshold] = self.stderr
         return Exceedance(levels, table.mean(axis=0), stderr, *_of_mean(table, stderr))
 
