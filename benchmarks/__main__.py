@@ -1,4 +1,4 @@
-"""python -m benchmarks [PART ...]: run from the checkout, on an idle machine. All parts take about 20 minutes.
+"""python -m benchmarks [PART ...]: run from the checkout, on an idle machine. All parts take about 25 minutes.
 
 Prints the tables of docs/performance.md, and keeps their figures in results/benchmarks/PART.json. In all parts
 but `accuracy`, the runs do not measure their own errors, as the rivals do not either.

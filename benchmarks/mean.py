@@ -131,16 +131,14 @@ def _best(entries: list[Entry | None]) -> Entry:
     return min(filter(None, entries), key=lambda entry: entry["seconds"])
 
 
-def _cost_of_sobol() -> dict[str, float]:
-    """At 4,096 samples, over that of plain sampling."""
-    solvers = {
-        scheme: OnSquare(f"{scheme} 3", Settings(cells=9, steps=steps))
-        for scheme, steps in (("exp-avf", 8), ("impulse", 6))
-    }
-    return {
-        scheme: _seconds(partial(_run, solver, 4096, "sobol")) / _seconds(partial(_run, solver, 4096, "random"))
-        for scheme, solver in solvers.items()
-    }
+def _cost_of_sobol(scheme: str, steps: int) -> float:
+    """At 4,096 samples, over that of plain sampling. The two take turns, as the machine's speed may drift."""
+    solver, seconds = OnSquare(f"{scheme} 3", Settings(cells=9, steps=steps)), []
+    for sampling in ("sobol", "random") * 40:
+        began = time.perf_counter()
+        _run(solver, 4096, sampling)
+        seconds.append(time.perf_counter() - began)
+    return float(np.median(np.divide(seconds[::2], seconds[1::2])))
 
 
 def main() -> dict[str, Any]:
@@ -151,8 +149,7 @@ def main() -> dict[str, Any]:
 
     header = ["Seconds (cells, steps, samples)", *(f"{target:g} %" for target in TARGETS)]
     table(header, [[name, *map(words, entries)] for name, entries in rows.items()])
-    costs = _cost_of_sobol()
-    print(
-        ", ".join(f"With {scheme}, Sobol sampling takes {ratio:.2f} times as long" for scheme, ratio in costs.items())
-    )
+    costs = {"exp-avf": _cost_of_sobol("exp-avf", 8), "impulse": _cost_of_sobol("impulse", 6)}
+    for scheme, ratio in costs.items():
+        print(f"With {scheme}, Sobol sampling takes {ratio:.2f} times as long as plain sampling.")
     return {"rows": rows, "cost": costs}

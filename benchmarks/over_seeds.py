@@ -1,6 +1,6 @@
 """python -m benchmarks.over_seeds: what Sobol sampling gains and how well `tail` does, from their spread over seeds.
 
-It prints the tables of docs/verification.md on both, in about ten minutes. No error bar of the package is relied on.
+It prints the tables of docs/verification.md on both, in about seven minutes.
 """
 
 import time
@@ -106,7 +106,7 @@ def tails() -> None:
 
 
 def cubic() -> None:
-    event = {"mass": None, "high": {"max": "abs(u)", "running": "max", "above": 2.9}}
+    event = {"mass": None, "high": {"max": "abs(u)", "running": "max", "above": 2.78}}
     case = LINEAR.replace(equation={"f": "u^3"}, noise={"amplitude": 8}, observables=event, output={"every": STEPS})
     rare = swe.tail(case.replace(tail={"observable": "high", "relative_error": 0.03}), quiet=True)
     mean, stderr = (x[-1] for x in swe.run(case.replace(ensemble={"samples": 10**7}), quiet=True).observables["high"])

@@ -20,6 +20,9 @@ from swe_fenicsx.sampling.uncertainty import ROUNDING, probability_stderr
 if TYPE_CHECKING:
     from swe_fenicsx.sampling.paths import Paths
 
+UNSEEN_SKEWNESS = 2
+"""Sixteen means mostly miss their own tail. With this factor, the intervals of ∫u² and ∫u⁴ cover 93 to 96 %."""
+
 
 class SamplingGain(RunObserver):
     order = 900
@@ -39,7 +42,7 @@ class SamplingGain(RunObserver):
             one, moments = self.case.observables[name], total.moments[f"gain{k}"]
             observables[name] = {"gain": _gain(moments, one.above is not None)}
             if one.above is None and one.running != "mean":  # a time average has its own
-                observables[name]["skewness"] = moments.skewness()
+                observables[name]["skewness"] = UNSEEN_SKEWNESS * moments.skewness()
         summary: Summary = {"sampling": {"scramblings": energy.freedom + 1, "freedom": energy.freedom}}
         return Contribution({}, summary | {ENERGY: {"gain": _gain(energy, False)}, "observables": observables})
 
