@@ -103,12 +103,12 @@ class TailStudy:
             ).warn()
 
     def _require_room(self, case: Case) -> None:
-        """A chain has its inputs, the best ones, a proposal with its making, and two copies in a checkpoint."""
+        """A chain has its inputs and the best ones, two copies of both for a checkpoint, and two proposals."""
         nodes, time = self._session.builder.spaces.nodes(case.domain.refine), case.time
         unknowns = self._session.builder.spaces.unknowns(case.domain.refine)
         normals = case.noise.active * (sine_mode_count(case) or unknowns) * time.steps * time.stages + 2 * unknowns
         communicator = self._session.communicator
-        copies = 9 * self._chains + 3 * SHOWING * SHOWN + 2 * self._chains * communicator.size / communicator.node.size
+        copies = 8 * self._chains + 3 * SHOWING * SHOWN + 2 * self._chains * communicator.size / communicator.node.size
         with communicator.together():
             for room, ranks, advice in memory.rooms(case, nodes, communicator.node.size):
                 if (need := 4 * normals * copies + memory.needed(case, nodes, 1, ranks=ranks)) > room:
@@ -166,23 +166,21 @@ class TailStudy:
         session, level, value = self._session, self._response.level, statistics.value
         if obstacle:
             obstacle.warn()
-        entries: Summary = {"value": value, "stderr": statistics.stderr, **statistics.interval()._asdict()}
-        entries |= {
+        entries: Summary = {
+            "value": value,
+            "stderr": statistics.stderr,
+            **statistics.interval()._asdict(),
             "reached": obstacle is None,
             "obstacle": obstacle and obstacle.code,
             "bound_only": statistics.bound_only,
-        }
-        plain = value * (1 - value) / statistics.stderr**2 if statistics.stderr else None
-        entries |= {"repeats": statistics.count, "estimates": statistics.outcomes.probability}
-        entries |= {
+            "repeats": statistics.count,
+            "estimates": statistics.outcomes.probability,
             "population": LENGTH * self._chains,
             "subsets": statistics.outcomes.subsets.mean(),
-            "paths": statistics.paths,
-        }
-        entries |= {
-            "work": statistics.paths * self._path_work,
-            "plain_samples": plain,
             "normals": self._response.layout.size - 1,
+            "paths": statistics.paths,
+            "work": statistics.paths * self._path_work,
+            "plain_samples": value * (1 - value) / statistics.stderr**2 if statistics.stderr else None,
         }
         frames: Frames | None = None
         if (starts := statistics.events) is not None:

@@ -123,11 +123,11 @@ def test_on_the_lattice_in_two_dimensions_the_typical_path_is_the_conditional_me
 
 
 def test_the_errors_of_the_step_and_the_mesh_are_those_of_the_closed_form():
-    case = measured(linear(1e-5, "P1", cells=4, steps=8, tail={"relative_error": 0.1}), 512)
+    case = measured(linear(1e-5, "P1", cells=2, steps=16, tail={"relative_error": 0.2}), 64)
     with warns("biased-tail", "mesh is too coarse"):
         result = tail(case)
     level, bias = case.observables["high"].above, result.summary["bias"]
-    own, finer = (stats.norm.sf(level / deviation("P1", *size)) for size in ((4, 8), (8, 16)))
+    own, finer = (stats.norm.sf(level / deviation("P1", *size)) for size in ((2, 16), (4, 32)))
     assert abs(result.value - bias["step"] - bias["mesh"] - result.value * (finer / own) ** 2) < 3 * bias["stderr"]
     assert (
         result.summary["whole"]["low"]

@@ -14,6 +14,7 @@ from swe_fenicsx.diagnostics import limits
 from swe_fenicsx.errors import Diagnostic
 from swe_fenicsx.formats.tables import Summary
 from swe_fenicsx.formats.text import times
+from swe_fenicsx.kernels.chains import Inputs, copy_columns
 from swe_fenicsx.kernels.sparse import LANES
 from swe_fenicsx.sampling import uncertainty
 from swe_fenicsx.sampling.accumulator import Accumulator
@@ -27,13 +28,12 @@ from swe_fenicsx.studies.accuracy.levels import ComparedLevels
 from swe_fenicsx.studies.accuracy.plan import CheckPlan
 from swe_fenicsx.studies.accuracy.work import CostModel
 from swe_fenicsx.studies.session import Session
-from swe_fenicsx.studies.subsets.inputs import Inputs, moved
 from swe_fenicsx.studies.subsets.repeat import Savable
 from swe_fenicsx.studies.subsets.response import Response
 from swe_fenicsx.studies.subsets.statistics import RepeatStatistics
 
-BURN_IN, COUNTED = 12, 12
-"""The moves of a chain."""
+BURN_IN, COUNTED = 40, 24
+"""The moves of a chain. On normal tails they find 90 % of the error's logarithm, and 12 of each only 75 %."""
 FIRST, MOST = 64, 1024
 """Chains. More than the most would tell little, as they share their starts."""
 LEAST_SHARE = 0.1
@@ -81,11 +81,11 @@ class _UnionSampler:
         events, hits = np.zeros((2, self.levels, len(indices)))
         chains = _Chains(inputs, events, hits) if saved is None else _Chains.restored(saved)
         while not chains.finished:
-            fresh = response.layout.fresh(_ENSEMBLE + chains.moves, indices)
-            proposal = moved(chains.inputs, fresh, self.spread if chains.moves else 0.0)
+            spread = self.spread if chains.moves else 0.0
+            proposal = response.layout.moved(chains.inputs, spread, _ENSEMBLE + chains.moves, indices)
             found = response(proposal, lambda: after_step(0, chains))[0] > response.threshold
-            np.copyto(chains.inputs, proposal, where=found.any(axis=0))
-            np.copyto(chains.events, found, where=found.any(axis=0))
+            copy_columns(proposal, moving := np.flatnonzero(found.any(axis=0)), chains.inputs, moving)
+            chains.events[:, moving] = found[:, moving]
             chains.hits += chains.events * (chains.moves > BURN_IN)
             chains.moves += 1
             after_step(len(indices) / (1 + BURN_IN + COUNTED), chains)
@@ -137,9 +137,7 @@ class BiasCheck:
         if case.observables[self._settings.observable].function and not self._asked:
             return unmeasured(f"{BOTH}, as that would call Python on other levels. {how_to_ask(case)}")
         self._work = CostModel(self._run, self._session.builder.spaces.for_comparison(), self._statistics.paths)
-        found, gaps = by_the_best_plan(
-            self._session, self._run, lambda plan: self._fits(plan, FIRST // 4), self._errors
-        )
+        found, gaps = by_the_best_plan(self._session, self._run, lambda plan: self._fits(plan, LANES), self._errors)
         if found is None:
             return unmeasured(gaps[0])
         plan, errors = found
@@ -152,15 +150,13 @@ class BiasCheck:
         return entries | slow | self._in_probability(errors)
 
     def _fits(self, plan: CheckPlan, chains: int) -> bool:
-        work = self._work.of_set_up(plan, chains * COUNTED) + (1 + BURN_IN + COUNTED) * self._work.of_steps(
-            plan, chains
-        )
-        return bool(self._asked) or work <= self._work.budget()
+        moves = (1 + BURN_IN + COUNTED) * self._work.of_steps(plan, chains)
+        return bool(self._asked) or self._work.of_set_up(plan, chains * COUNTED) + moves <= self._work.budget()
 
     def _errors(self, plan: CheckPlan) -> _Errors:
         """It doubles the chains until the errors are known as well as the probability is, or the budget ends."""
         session, name = self._session, self._settings.observable
-        first = self._asked or next(count for count in (FIRST, FIRST // 2, FIRST // 4) if self._fits(plan, count))
+        first = self._asked or max(count for count in range(LANES, FIRST + 1, LANES) if self._fits(plan, count))
         built = ComparedLevels(session.builder, session.communicator, self._run, plan, self._work, first * COUNTED)
         with session.communicator.together():
             response = Response(built.loop, built.levels, name, built.batch)

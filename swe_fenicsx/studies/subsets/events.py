@@ -2,10 +2,10 @@
 
 from swe_fenicsx.formats.paraview import Frames
 from swe_fenicsx.formats.tables import Summary
+from swe_fenicsx.kernels.chains import Inputs
 from swe_fenicsx.observers.fields import FieldFrames
 from swe_fenicsx.observers.observer import RunSetup
 from swe_fenicsx.sampling.accumulator import Accumulator
-from swe_fenicsx.studies.subsets.inputs import Inputs
 from swe_fenicsx.studies.subsets.response import Response
 from swe_fenicsx.system.communicator import Communicator
 

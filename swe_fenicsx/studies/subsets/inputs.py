@@ -1,19 +1,15 @@
 """All the normals that decide a path, as one column. They are kept in single precision, which halves their memory."""
 
-import math
 from itertools import accumulate
 
 import numpy as np
-from numpy.typing import NDArray
 
 from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.dynamics.level import Level
+from swe_fenicsx.kernels.chains import Inputs, proposed
 from swe_fenicsx.kernels.philox import Counter
 from swe_fenicsx.noise.given_draws import with_given_draws
-from swe_fenicsx.noise.normals import Normals, drawn_ahead, normals_of
-
-type Inputs = NDArray[np.float32]
-"""(normals × paths)"""
+from swe_fenicsx.noise.normals import CountedNormals, Normals, drawn_ahead, normals_of
 
 
 class Layout:
@@ -35,16 +31,9 @@ class Layout:
         }
         self.case = model.case
 
-    def fresh(self, ensemble: int, indices: Indices) -> Array:
-        """Independent normals, with a column for each index."""
-        return normals_of(self.case, indices, ensemble).draw("moves", self.size)
-
-
-def moved(inputs: Inputs, fresh: Array, spread: float) -> Inputs:
-    """z ← √(1 − β²) z + β z′, which keeps the normal law in any dimension. It overwrites `fresh`."""
-    proposal = np.multiply(fresh, spread, out=fresh).astype(np.float32)
-    proposal += np.float32(math.sqrt(1 - spread**2)) * inputs
-    return proposal
+    def moved(self, inputs: Inputs, spread: float, ensemble: int, indices: Indices) -> Inputs:
+        """A proposal for each column, from the stream of its index."""
+        return proposed(inputs, CountedNormals(self.case.ensemble.seed, indices, ensemble).counter("moves"), spread)
 
 
 class GivenNormals(Normals):

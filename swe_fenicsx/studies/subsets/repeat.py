@@ -14,11 +14,11 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from swe_fenicsx.arrays import Array, Indices, NamedArrays
+from swe_fenicsx.kernels.chains import Inputs, copy_columns
 from swe_fenicsx.kernels.sparse import LANES
 from swe_fenicsx.problem.sections import MAX_POPULATION, Tail
 from swe_fenicsx.sampling.accumulator import Accumulator
 from swe_fenicsx.sampling.loop import AfterStep
-from swe_fenicsx.studies.subsets.inputs import Inputs, moved
 from swe_fenicsx.studies.subsets.response import Response
 
 LENGTH = 10
@@ -105,7 +105,7 @@ class Repeat(Savable):
     def take(self, proposal: Inputs, values: Array, threshold: float) -> None:
         """Each chain moves to its proposal if that is above the cut."""
         accepted = values > self.cut
-        np.copyto(self.inputs, proposal, where=accepted)
+        copy_columns(proposal, moving := np.flatnonzero(accepted), self.inputs, moving)
         self.paths += len(values)
         if self.subsets:
             self.spread = min(1.0, self.spread * math.exp((accepted.mean() - ACCEPTANCE) / math.sqrt(self.filled)))
@@ -123,7 +123,8 @@ class Repeat(Savable):
             ranked[:chains][ranked[:chains] >= chains] - chains,
             ranked[chains:][ranked[chains:] < chains],
         )
-        self.best[:, leaving], self.best_values[leaving] = self.inputs[:, entering], values[entering]
+        copy_columns(self.inputs, entering, self.best, leaving)
+        self.best_values[leaving] = values[entering]
 
     def _narrow(self, threshold: float) -> None:
         """From a full population to the next subset, or to the end."""
@@ -142,7 +143,8 @@ class Repeat(Savable):
         self.cut, self.probability, self.subsets = cut, self.probability * share, self.subsets + 1
         self.variance += (1 - share) / (share * len(values))
         starts = np.resize(self.survivors(), chains)
-        self.inputs[:], values = self.best[:, starts], self.best_values[starts]
+        copy_columns(self.best, starts, self.inputs, np.arange(chains))
+        values = self.best_values[starts]
         self.filled, self.best_values[:], self.spread = 0, -np.inf, FIRST_SPREAD if self.subsets == 1 else self.spread
         self._add(values, threshold)
 
@@ -179,9 +181,7 @@ class SubsetSimulation:
         repeat = Repeat.begun(layout.size, self.chains) if saved is None else Repeat.restored(saved)
         shown, most = 0.0, self.most_paths if index < self.first else math.inf
         while not repeat.finished and repeat.paths + self.chains <= most:
-            fresh = layout.fresh(index, repeat.paths + np.arange(self.chains))
-            proposal = moved(repeat.inputs, fresh, repeat.spread)
-            del fresh
+            proposal = layout.moved(repeat.inputs, repeat.spread, index, repeat.paths + np.arange(self.chains))
             (values,), defect = self.response(proposal, lambda: after_step(0, repeat))
             repeat.defect = max(repeat.defect, defect)
             repeat.take(proposal, values, threshold)

@@ -9,11 +9,11 @@ from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import START_ELSEWHERE, Diagnostic
 from swe_fenicsx.formats.series import Exceedance
 from swe_fenicsx.formats.text import counted, percent
+from swe_fenicsx.kernels.chains import Inputs
 from swe_fenicsx.observers.error_bars import skewness
 from swe_fenicsx.sampling import uncertainty
 from swe_fenicsx.sampling.accumulator import Accumulator
 from swe_fenicsx.sampling.uncertainty import Interval
-from swe_fenicsx.studies.subsets.inputs import Inputs
 from swe_fenicsx.studies.subsets.repeat import RAREST, Ending, Outcomes
 
 MOST_VARIATION, MOST_IN_LOGARITHM = 2.0, 1.5
@@ -68,7 +68,7 @@ class RepeatStatistics:
         outcomes, name = self.outcomes, f"observables.{self._name}"
         if self._stalled:
             highest, short = outcomes.highest.max(), f"short of {self._threshold:.10g}"
-            cause = f"{name} has a plateau at {highest:.6g}, {short}, from which no path was seen to rise"
+            cause = f"{name} has a plateau at {highest:z.6g}, {short}, from which no path was seen to rise"
             if (outcomes.ending == Ending.TOO_RARE).any():
                 cause = (
                     f"{name} reaches only {highest:.6g} at a probability of {RAREST:g}, {short}: it nears a plateau, "
