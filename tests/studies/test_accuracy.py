@@ -28,6 +28,7 @@ from swe_fenicsx.output.field_pictures import flat_figure
 from swe_fenicsx.problem.schemes import SCHEMES
 from swe_fenicsx.sampling import sampler
 from swe_fenicsx.sampling.checkpoint import Checkpoint
+from swe_fenicsx.sampling.paths import Paths
 from swe_fenicsx.studies.accuracy import comparison, plan, work
 from swe_fenicsx.studies.setup import memory
 
@@ -418,13 +419,13 @@ def test_a_large_run_spends_at_most_a_quarter_of_its_work(samples, levels, monke
         monkeypatch.setattr(work, name, 0)
     monkeypatch.setattr("swe_fenicsx.spaces.family.SpaceFamily.set_up_work", lambda *_: 0)
     monkeypatch.setattr("swe_fenicsx.sampling.stretches.WORTHWHILE", np.inf)
-    counted, advance = [], sampler.Paths.__init__
+    counted, advance = [], Paths.__init__
 
     def counting(self, samples, normals, states):
         counted.append(len(samples) * sum(one.level.steps * one.level.model.space.dofs for one in states))
         advance(self, samples, normals, states)
 
-    monkeypatch.setattr(sampler.Paths, "__init__", counting)
+    monkeypatch.setattr(Paths, "__init__", counting)
     case = square(8, 8, space=SPECTRAL, equation={"u0": BUMP}, noise={"s": 2}, ensemble={"samples": samples})
     result, own = run(measured(case).replace(observables=MASS)), samples * 8 * 49
     assert sum(counted) - own <= own / 4
