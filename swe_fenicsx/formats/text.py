@@ -67,6 +67,11 @@ def error_parts(entry: Summary, value: float) -> str:
     return "".join(f", {word}" for word in words)
 
 
+def other_levels(accuracy: Summary) -> str:
+    """Those on which the errors were measured, as in "a finer step and a coarser mesh"."""
+    return " and ".join(f"a {accuracy[part]} {part}" for part in ("step", "mesh") if accuracy[part])
+
+
 def bounds(entry: Summary) -> str:
     """The interval, if it has one, with digits enough to tell its ends apart. The whole one, if that lacks no part."""
     is_whole = entry.get("whole") and None not in (entry["bias"]["step"], entry.get("limit") or entry["bias"]["mesh"])

@@ -15,7 +15,7 @@ import numpy as np
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.formats.series import Bias
 from swe_fenicsx.formats.tables import Summary, write_csv
-from swe_fenicsx.formats.text import counted, percent
+from swe_fenicsx.formats.text import counted, other_levels, percent
 from swe_fenicsx.observers.observer import Recorded, RunObserver
 from swe_fenicsx.observers.quantity import MEAN
 from swe_fenicsx.sampling import uncertainty
@@ -70,8 +70,7 @@ class MeasuredErrors(RunObserver):
 
 
 def _measured(accuracy: Summary, seconds: float) -> Iterator[str]:
-    levels = " and ".join(f"a {accuracy[part]} {part}" for part in ("step", "mesh") if accuracy[part])
-    basis = f"{counted(accuracy['samples'], 'sample')} repeated with {levels}, in {seconds:.1f} s"
+    basis = f"{counted(accuracy['samples'], 'sample')} repeated with {other_levels(accuracy)}, in {seconds:.1f} s"
     shares = {"the mean of u": accuracy["mean"], "a path": accuracy["path"]}
     if accuracy["mean"] == accuracy["path"]:
         shares = {"u": accuracy["mean"]}

@@ -235,10 +235,8 @@ class ConvergenceResult(Result):
         write_csv(folder / "convergence.csv", *study_findings.convergence_rows(self.summary))
 
 
-@dataclass(frozen=True, repr=False)
-class EstimateResult(Result):
-    summary: Summary
-    """The content of estimate.json."""
+class NumberResult(Result):
+    """That of a study that seeks one number to a given error."""
 
     @property
     def value(self) -> float:
@@ -249,13 +247,19 @@ class EstimateResult(Result):
         return float(self.summary["stderr"])
 
     @property
-    def bias(self) -> float:
-        return float(self.summary["bias"])
+    def reached(self) -> bool:
+        """Whether that error was met."""
+        return bool(self.summary["reached"])
+
+
+@dataclass(frozen=True, repr=False)
+class EstimateResult(NumberResult):
+    summary: Summary
+    """The content of estimate.json."""
 
     @property
-    def reached(self) -> bool:
-        """Whether the tolerance was met."""
-        return bool(self.summary["reached"])
+    def bias(self) -> float:
+        return float(self.summary["bias"])
 
     def __str__(self) -> str:
         return study_findings.of_estimate(self.summary)

@@ -13,24 +13,16 @@ from swe_fenicsx.formats.charts import Chart, FieldChart, bands, legend
 from swe_fenicsx.formats.paraview import Frames
 from swe_fenicsx.formats.series import Exceedance
 from swe_fenicsx.formats.tables import Summary, read_columns, write_csv
-from swe_fenicsx.formats.text import bounds, counted, error_parts, percent, times, with_error
-from swe_fenicsx.output.results import Result, as_data, from_data
+from swe_fenicsx.formats.text import bounds, counted, error_parts, other_levels, percent, times, with_error
+from swe_fenicsx.output.results import NumberResult, as_data, from_data
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class TailResult(Result):
+class TailResult(NumberResult):
     summary: Summary
     """The content of tail.json."""
     curve: Exceedance
     _frames: Frames | None
-
-    @property
-    def value(self) -> float:
-        return float(self.summary["value"])
-
-    @property
-    def stderr(self) -> float:
-        return float(self.summary["stderr"])
 
     @property
     def low(self) -> float:
@@ -40,11 +32,6 @@ class TailResult(Result):
     @property
     def high(self) -> float:
         return float(self.summary["high"])
-
-    @property
-    def reached(self) -> bool:
-        """Whether the relative error was met."""
-        return bool(self.summary["reached"])
 
     @property
     def fields(self) -> dict[str, Array]:
@@ -143,8 +130,8 @@ def _lines(summary: Summary) -> Iterator[str]:
     else:
         yield f"{line}met."
     if accuracy["samples"]:
-        levels = " and ".join(f"a {accuracy[part]} {part}" for part in ("step", "mesh") if accuracy[part])
-        yield f"Errors from {counted(accuracy['samples'], 'chain')} with {levels}, in {seconds['accuracy']:.1f} s."
+        basis = f"{counted(accuracy['samples'], 'chain')} with {other_levels(accuracy)}"
+        yield f"Errors from {basis}, in {seconds['accuracy']:.1f} s."
     if accuracy["not_measured"]:
         yield f"Not measured: {accuracy['not_measured']}."
     if events := summary.get("events"):

@@ -40,8 +40,8 @@ def _noted(
             continue
         if isinstance(value, Mapping) and isinstance(written, Mapping):
             yield from _noted(value, written, parameters, f"{prefix}{name}.")
-        elif _is_numeric(value) and parameters_in(text := as_data(written), parameters):
-            yield prefix + name, {"text": text, "value": as_data(value)}
+        elif _is_numeric(value) and parameters_in(text := _as_data(written), parameters):
+            yield prefix + name, {"text": text, "value": _as_data(value)}
 
 
 def _restored(tables: Mapping[str, Any], formulas: Mapping[str, Any], prefix: str) -> dict[str, Any]:
@@ -50,7 +50,7 @@ def _restored(tables: Mapping[str, Any], formulas: Mapping[str, Any], prefix: st
         entry = formulas.get(f"{prefix}{name}")
         if isinstance(value, Mapping):
             result[name] = _restored(value, formulas, f"{prefix}{name}.")
-        elif entry and _is_numeric(value) and as_data(value) == entry["value"]:
+        elif entry and _is_numeric(value) and _as_data(value) == entry["value"]:
             result[name] = entry["text"]
     return result
 
@@ -63,10 +63,10 @@ def _is_numeric(value: Any) -> bool:
     return all(map(_is_numeric, value)) if is_list(value) else isinstance(value, numbers.Real)
 
 
-def as_data(value: Any) -> Any:
+def _as_data(value: Any) -> Any:
     """Texts, numbers and lists of them as JSON data."""
     if is_list(value):
-        return [as_data(item) for item in value]
+        return [_as_data(item) for item in value]
     if isinstance(value, numbers.Real):
         return int(value) if isinstance(value, numbers.Integral) else float(value)
     return value

@@ -71,6 +71,12 @@ class Checkpoint:
         spans = (span for total in self.accumulators for span in (*total.done, *total.unfinished))
         return max((span.stop for span in spans), default=0)
 
+    def repeats_for(self, purpose: str, wanted: int, work: float = 0.0) -> Repeats:
+        """Those that were begun for this purpose, or else new ones, with this first round."""
+        if self.repeats.purpose != purpose:
+            self.repeats = Repeats(purpose, wanted, work)
+        return self.repeats
+
     def save(self, path: Path) -> None:
         """The old file stays until the new one is whole and on the disk."""
         arrays: dict[str, Any] = {}

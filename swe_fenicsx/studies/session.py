@@ -154,10 +154,19 @@ class Session:
             metadata.stepping += seconds
             self._stepping += seconds
 
-        self.add_samples(totals[ensemble], simulation, samples, label, book)
+        self._add_samples(totals[ensemble], simulation, samples, label, book)
         return totals[ensemble]
 
-    def add_samples(
+    def repeat(self, simulation: Batches) -> None:
+        """Bring the checkpoint's repeats up to the samples that their round wants."""
+        repeats = self.checkpoint.repeats
+
+        def book(seconds: float) -> None:
+            repeats.seconds += seconds
+
+        self._add_samples(repeats.total, simulation, range(repeats.wanted), "accuracy", book)
+
+    def _add_samples(
         self, total: Accumulator, simulation: Batches, samples: range, label: str, book: Callable[[float], None]
     ) -> None:
         """Bring an accumulator of the checkpoint up to these samples. `book` is told of the seconds as they pass."""

@@ -7,6 +7,7 @@ from swe_fenicsx.dynamics.level import Level
 from swe_fenicsx.errors import Diagnostic, InputError, PathError, ResumableError, RunError
 from swe_fenicsx.problem.case import Case, has_randomness
 from swe_fenicsx.studies.accuracy.plan import SAME, CheckPlan, plans
+from swe_fenicsx.studies.accuracy.work import CostModel
 from swe_fenicsx.studies.session import Session
 from swe_fenicsx.system.communicator import portable
 
@@ -24,13 +25,22 @@ def declined(run: Level) -> str | None:
 
 
 def by_the_best_plan[T](
-    session: Session, run: Level, fits: Callable[[CheckPlan], bool], attempt: Callable[[CheckPlan], T]
+    session: Session,
+    run: Level,
+    samples: int,
+    gain: float,
+    fits: Callable[[CostModel, CheckPlan], bool],
+    attempt: Callable[[CostModel, CheckPlan], T],
 ) -> tuple[tuple[CheckPlan, T] | None, list[str]]:
-    """The first plan that `fits` and succeeds, with what `attempt` has made of it; and what is missing, and why."""
+    """The first plan that `fits` and succeeds, with what `attempt` has made of it; and what is missing, and why.
+
+    `samples` and `gain` are those of the `CostModel`.
+    """
     case, failures = session.case, list[str]()
     with session.resumable():
         try:
             spaces = session.builder.spaces.for_comparison()
+            work = CostModel(run, spaces, samples, gain)
             candidates = session.communicator.from_root(lambda: plans(run, spaces.has_coarser()))
         except ResumableError:
             raise
@@ -39,12 +49,10 @@ def by_the_best_plan[T](
         while candidates:
             plan, *candidates = candidates
             try:
-                if not fits(plan):
+                if not fits(work, plan):
                     continue
-                with warnings.catch_warnings(
-                    action="ignore"
-                ):  # they would be of levels that the user has not asked for
-                    outcome = attempt(plan)
+                with warnings.catch_warnings(action="ignore"):  # they are of levels that the user has not asked for
+                    outcome = attempt(work, plan)
             except ResumableError:
                 raise
             except Exception as error:

@@ -3,7 +3,6 @@
 import math
 import time
 from collections.abc import Sequence
-from functools import cache
 
 from swe_fenicsx.diagnostics.time_scales import warn_of_creep
 from swe_fenicsx.dynamics.level import Level
@@ -16,8 +15,10 @@ from swe_fenicsx.output.results import RunResult
 from swe_fenicsx.problem.case import has_randomness
 from swe_fenicsx.studies.accuracy import report
 from swe_fenicsx.studies.accuracy.attempts import by_the_best_plan, declined, how_to_ask
+from swe_fenicsx.studies.accuracy.plan import CheckPlan
 from swe_fenicsx.studies.accuracy.repetition import Repetition
 from swe_fenicsx.studies.accuracy.scales import squared_norms
+from swe_fenicsx.studies.accuracy.verdict import Verdict
 from swe_fenicsx.studies.accuracy.work import CostModel
 from swe_fenicsx.studies.session import Session
 
@@ -50,17 +51,17 @@ def _add_errors(
     case = session.case
     entries = list(result.summary["observables"].values()) or [result.summary[ENERGY]]
     gain = max(entry.get("gain") or 1.0 for entry in entries)
-    work = cache(lambda: CostModel(run, session.builder.spaces.for_comparison(), case.ensemble.samples, gain))
 
-    def budget() -> float:
-        return math.inf if case.accuracy.samples else work().budget()
+    def budget(work: CostModel) -> float:
+        return math.inf if case.accuracy.samples else work.budget()
 
-    found, gaps = by_the_best_plan(
-        session,
-        run,
-        lambda plan: work().of_first_round(plan, LANES if has_randomness(case) else 1) <= budget(),
-        lambda plan: Repetition(session, run, normals, quantities, work(), budget(), plan).finish(),
-    )
+    def fits(work: CostModel, plan: CheckPlan) -> bool:
+        return work.of_first_round(plan, LANES if has_randomness(case) else 1) <= budget(work)
+
+    def repeated(work: CostModel, plan: CheckPlan) -> Verdict:
+        return Repetition(session, run, normals, quantities, work, budget(work), plan).finish()
+
+    found, gaps = by_the_best_plan(session, run, case.ensemble.samples, gain, fits, repeated)
     if found is None:
         return gaps
     plan, verdict = found

@@ -58,15 +58,9 @@ class Repetition:
         session, case = self._session, self._session.case
         keys = [one.key for one in self._comparison.quantities]
         purpose = repr((self.plan.sizes(self._run.steps), case.ensemble.samples, case.accuracy.samples, keys))
-        if session.checkpoint.repeats.purpose != purpose:
-            session.checkpoint.repeats = Repeats(purpose, self._first, self._with_set_up(self._first))
-        repeats = session.checkpoint.repeats
-
-        def book(seconds: float) -> None:
-            repeats.seconds += seconds
-
+        repeats = session.checkpoint.repeats_for(purpose, self._first, self._with_set_up(self._first))
         while True:
-            session.add_samples(repeats.total, self._simulation, range(repeats.wanted), "accuracy", book)
+            session.repeat(self._simulation)
             with session.communicator.together():
                 errors = errors_of(self._comparison, repeats.total, self.plan, case)
                 _require_stable(errors)

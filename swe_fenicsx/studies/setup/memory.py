@@ -21,11 +21,8 @@ def needed(case: Case, dofs: float, batch: int, states: int = 1, frames: int = 0
     forced_modes = min(case.noise.modes or 0, dofs) if case.noise.kind == "laplacian" else 0
     own = space.own + 32 * dofs * forced_modes + 8 * _kept(case, dofs, frames) + max(batch * sample, space.set_up)
     if uses_sobol(case):  # the modes and their directions, and each sample's sums over blocks
-        own += (
-            8
-            * MODES
-            * (4 * max(dofs, sine_mode_count(case)) + 2 * batch * min(BLOCKS, case.time.steps * case.time.stages))
-        )
+        blocks = min(BLOCKS, case.time.steps * case.time.stages)
+        own += 8 * MODES * (4 * max(dofs, sine_mode_count(case)) + 2 * batch * blocks)
     return PROCESS + own + (space.shared + _factor_count(case, dofs) * space.sparse_factor) / ranks
 
 

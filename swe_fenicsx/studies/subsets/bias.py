@@ -18,7 +18,6 @@ from swe_fenicsx.kernels.chains import Inputs, copy_columns
 from swe_fenicsx.kernels.sparse import LANES
 from swe_fenicsx.sampling import uncertainty
 from swe_fenicsx.sampling.accumulator import Accumulator
-from swe_fenicsx.sampling.checkpoint import Repeats
 from swe_fenicsx.sampling.loop import AfterStep
 from swe_fenicsx.sampling.moments import Moments
 from swe_fenicsx.sampling.uncertainty import Interval
@@ -136,8 +135,7 @@ class BiasCheck:
             return unmeasured(refusal)
         if case.observables[self._settings.observable].function and not self._asked:
             return unmeasured(f"{BOTH}, as that would call Python on other levels. {how_to_ask(case)}")
-        self._work = CostModel(self._run, self._session.builder.spaces.for_comparison(), self._statistics.paths)
-        found, gaps = by_the_best_plan(self._session, self._run, lambda plan: self._fits(plan, LANES), self._errors)
+        found, gaps = by_the_best_plan(self._session, self._run, self._statistics.paths, 1.0, self._fits, self._errors)
         if found is None:
             return unmeasured(gaps[0])
         plan, errors = found
@@ -149,33 +147,27 @@ class BiasCheck:
         slow = {"limit": "slow" if self._order > 0 else "none"} if self._order < limits.SLOWEST else {}
         return entries | slow | self._in_probability(errors)
 
-    def _fits(self, plan: CheckPlan, chains: int) -> bool:
-        moves = (1 + BURN_IN + COUNTED) * self._work.of_steps(plan, chains)
-        return bool(self._asked) or self._work.of_set_up(plan, chains * COUNTED) + moves <= self._work.budget()
+    def _fits(self, work: CostModel, plan: CheckPlan, chains: int = LANES) -> bool:
+        moves = (1 + BURN_IN + COUNTED) * work.of_steps(plan, chains)
+        return bool(self._asked) or work.of_set_up(plan, chains * COUNTED) + moves <= work.budget()
 
-    def _errors(self, plan: CheckPlan) -> _Errors:
+    def _errors(self, work: CostModel, plan: CheckPlan) -> _Errors:
         """It doubles the chains until the errors are known as well as the probability is, or the budget ends."""
         session, name = self._session, self._settings.observable
-        first = self._asked or max(count for count in range(LANES, FIRST + 1, LANES) if self._fits(plan, count))
-        built = ComparedLevels(session.builder, session.communicator, self._run, plan, self._work, first * COUNTED)
+        first = self._asked or max(count for count in range(LANES, FIRST + 1, LANES) if self._fits(work, plan, count))
+        built = ComparedLevels(session.builder, session.communicator, self._run, plan, work, first * COUNTED)
         with session.communicator.together():
             response = Response(built.loop, built.levels, name, built.batch)
         spread = float(np.median(self._statistics.outcomes.spread[: len(self._starts)]))
         sampler = _UnionSampler(response, len(built.levels), self._starts, spread, min(FIRST, built.batch))
         purpose = repr((plan.sizes(self._run.steps), self._statistics.count, self._asked))
-        if session.checkpoint.repeats.purpose != purpose:
-            session.checkpoint.repeats = Repeats(purpose, first)
-        repeats = session.checkpoint.repeats
-
-        def book(seconds: float) -> None:
-            repeats.seconds += seconds
-
+        repeats = session.checkpoint.repeats_for(purpose, first)
         while True:
-            session.add_samples(repeats.total, sampler, range(repeats.wanted), "accuracy", book)
+            session.repeat(sampler)
             errors = _Errors(repeats.total.moments["shares"], plan, self._order)
             aim = max(self._statistics.relative_error, abs(np.nansum(errors.parts)) / (2 * SIGNIFICANT))
             more = errors.measurable and errors.stderr > aim and not self._asked and repeats.wanted < MOST
-            if not (more and self._fits(plan, 2 * repeats.wanted)):
+            if not (more and self._fits(work, plan, 2 * repeats.wanted)):
                 return errors
             repeats.wanted *= 2
 
