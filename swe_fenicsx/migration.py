@@ -26,7 +26,11 @@ CORRECTIONS = {
 }
 """By name, each with what the releases before it did. The names are part of the checkpoint's format."""
 
-_LATER_KEYS = {"time": {"stages": 1}, "ensemble": {"sampling": "random"}, "output": {"every": 1, "dataset": False}}
+_LATER_KEYS = {
+    "time": {"stages": 1, "start": 0.0},
+    "ensemble": {"sampling": "random"},
+    "output": {"every": 1, "dataset": False},
+}
 """Keys of a case that older checkpoints lack, with the values that were then built in. None needs no entry."""
 
 _MOVED = {

@@ -44,7 +44,7 @@ def _short_burn_in(level: Level) -> Iterator[Diagnostic]:
             yield Diagnostic(
                 "short-burn-in",
                 f"observables.{name}: the burn-in is too short for an average of the steady state, as {cause}",
-                f"Raise after to {RELAXATIONS / rate:.3g} or more, and time.end with it",
+                f"Raise after to {case.time.start + RELAXATIONS / rate:.3g} or more, and time.end with it",
             )
             break
 
@@ -52,16 +52,17 @@ def _short_burn_in(level: Level) -> Iterator[Diagnostic]:
 def _transients(relaxation: _Relaxation, one: Observable) -> Iterator[tuple[str, float]]:
     """Those that outlast the burn-in, each with its slowest rate."""
     case = relaxation.case
+    burn_in = 0.0 if one.after is None else max(0.0, one.after - case.time.start)
 
     def left(rates: Array) -> Array:
-        start, length = rates * (one.after or 0.0), rates * (case.time.end - (one.after or 0.0))
+        start, length = rates * burn_in, rates * (case.time.span - burn_in)
         return np.exp(-start) * exprel(-length)
 
     if _averages_fluctuations(one) and _is_cold(case):
         rates = relaxation.rates if _reads_u(one) else np.full_like(relaxation.rates, case.equation.damping)
         if (missing := relaxation.gaps @ left(rates)) > MISSING:
             yield f"the variance is still about {missing:.0%} off its steady value", rates[0]
-    if one.after and (one.running == "mean" or one.ensemble_statistic) and _mean_is_unchecked(case):
+    if burn_in and (one.running == "mean" or one.ensemble_statistic) and _mean_is_unchecked(case):
         rate = relaxation.rates[relaxation.rates > 0][:1] / 2
         if (amplitude := left(rate).sum()) > MISSING:
             yield f"the start's transient still has about {amplitude:.0%} of its amplitude", rate[0]

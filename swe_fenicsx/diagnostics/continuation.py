@@ -47,6 +47,6 @@ def _same_source(case: Case, earlier: dict[str, Any]) -> bool:
 def _has_period(data: Data, period: float) -> bool:
     if (source := data.case.equation.source) is None or (at := at_times(source)) is None:
         return True
-    points, times = data.space.mesh.centres, data.case.time.end * golden_sequence(8)
+    points, times = data.space.mesh.centres, data.case.time.at(golden_sequence(8))
     first, later = (np.array([at(t + shift).probe(points) for t in times]) for shift in (0, period))
     return bool(np.abs(first - later).max() <= 1e-9 * np.abs(first).max())

@@ -15,6 +15,7 @@ from swe_fenicsx.dynamics.level import Level
 from swe_fenicsx.dynamics.terms import drives_among
 from swe_fenicsx.dynamics.terms.term import Drive, Remainder
 from swe_fenicsx.errors import Diagnostic
+from swe_fenicsx.problem.sections import Time
 from swe_fenicsx.spaces.integration.reference import gauss_rule
 
 TOLERATED = 0.2
@@ -25,10 +26,10 @@ SAMPLED_STEPS, JUDGED_STEPS = 32, 4
 
 
 class _Rule(NamedTuple):
-    """Step k takes the load at the times (k − lead + fractions)·end/steps, with these weights."""
+    """Step k takes the load at the times start + (k − lead + fractions)·span/steps, with these weights."""
 
     steps: int
-    end: float
+    time: Time
     fractions: Array
     weights: Array
     lead: float = 0.0
@@ -49,11 +50,11 @@ def missed_drives(level: Level) -> Iterator[Diagnostic]:
 
 def _impulse_error(drive: Drive, level: Level) -> float:
     """The relative error, in the mean square over the steps. A drive is taken in mid-substep, or at each kick."""
-    times, gaps, end = np.array(level.stages.times), np.array(level.stages.gaps), level.model.case.time.end
-    rule = _Rule(level.steps, end, times - gaps / 2, gaps)
+    times, gaps, time = np.array(level.stages.times), np.array(level.stages.gaps), level.model.case.time
+    rule = _Rule(level.steps, time, times - gaps / 2, gaps)
     if level.method.leaves_force and drive.follows_force:
         lead = 0.5 if len(times) == 1 else 0.0  # a lone kick stands for half a step on either side
-        rule = _Rule(level.steps, end, times - lead, np.array(level.stages.weights), lead)
+        rule = _Rule(level.steps, time, times - lead, np.array(level.stages.weights), lead)
     missed, size = np.add(_of_products(drive, rule), _of_remainder(drive.remainder, rule))
     return math.sqrt(missed / size) if size else 0.0
 
@@ -66,8 +67,8 @@ def _of_products(drive: Drive, rule: _Rule) -> tuple[float, float]:
     for load, signal in drive.products:
         square = float(np.sum(load**2))
         if signal.variables:
-            times = (rule.end / rule.steps * (starts + s) for s in ((np.arange(count) + 0.5) / count, rule.fractions))
-            fine, taken = (np.where(t > 0, np.nan_to_num(signal(t=t)), 0) for t in times)
+            shares = ((starts + s) / rule.steps for s in ((np.arange(count) + 0.5) / count, rule.fractions))
+            fine, taken = (np.where(s > 0, np.nan_to_num(signal(t=rule.time.at(s))), 0) for s in shares)
             missed += square * np.mean((taken @ rule.weights - fine.mean(axis=1)) ** 2)
             size += square * np.mean(fine.mean(axis=1) ** 2)
         else:
@@ -82,15 +83,18 @@ def _of_remainder(remainder: Remainder | None, rule: _Rule) -> tuple[float, floa
     """
     if remainder is None:
         return 0.0, 0.0
-    steps, end, fractions, weights, lead = rule
-    tau, (nodes, gauss) = end / steps, gauss_rule(8)
+    steps, time, fractions, weights, lead = rule
+    tau, (nodes, gauss) = time.span / steps, gauss_rule(8)
 
     def loads(start: float, shares: Array) -> Array:
-        return np.hstack([remainder.load(t) for t in np.clip(tau * (start + shares), 1e-9 * tau, end)])
+        return np.hstack([remainder.load(t) for t in time.at(np.clip(start + shares, 1e-9, steps) / steps)])
 
-    peak = remainder.peak_time(end * (np.arange(SCANNED_TIMES) + 0.5) / SCANNED_TIMES)
+    peak = remainder.peak_time(time.at((np.arange(SCANNED_TIMES) + 0.5) / SCANNED_TIMES))
     three_steps = np.add.outer([-1, 0, 1], fractions).ravel()
-    at_peak, around = np.sum(remainder.load(peak) ** 2), loads((peak / tau + lead) // 1 - lead, three_steps)
+    at_peak, around = (
+        np.sum(remainder.load(peak) ** 2),
+        loads(((peak - time.start) / tau + lead) // 1 - lead, three_steps),
+    )
     if at_peak > 25 * np.sum(around**2):
         lost = float(at_peak) * min(1, steps / SCANNED_TIMES) ** 2 / steps
         return lost, lost

@@ -47,7 +47,7 @@ class _Side:
 def check_force(subject: MeshedCase) -> Iterator[Diagnostic]:
     """At most one finding. An implicit step has a unique solution if τ²·max(−f′) < 4."""
     case, mesh, steps = subject.case, subject.mesh, subject.steps
-    f, end = case.equation.nonlinearity, case.time.end
+    f, end = case.equation.nonlinearity, case.time.span
     trapped = math.inf if f.confining else _trapped(f, LinearModel(case, mesh))
     guards = {sign: min(trapped, guarded_height(case, mesh, sign)) for sign in (1, -1)}
     if f.polynomial is not None:  # known for every u, which mostly settles it at no cost

@@ -37,7 +37,7 @@ def spectrum_of(model: LinearModel, lowest: float) -> Array:
 
 def linear_reach(model: LinearModel, lowest: float) -> float:
     """`lowest` is the lowest eigenvalue."""
-    case, mesh, equation, end = model.case, model.mesh, model.case.equation, model.case.time.end
+    case, mesh, equation, end = model.case, model.mesh, model.case.equation, model.case.time.span
     centres, slowest = mesh.centres, lowest or end**-2
     displaced = max(_on_walls(model), _sizes(equation.u0, "equation.u0", np.vstack([mesh.points, centres])).max())
     speeds = _sizes(equation.v0, "equation.v0", centres)
@@ -62,7 +62,7 @@ def _total(force: BodyForce | None, model: LinearModel) -> float:
     """The largest ∫|g| at a few times."""
     if force is None:
         return 0.0
-    centres, times = model.mesh.centres, model.case.time.end * np.random.default_rng(0).random(_DRAWS)
+    centres, times = model.mesh.centres, model.case.time.at(np.random.default_rng(0).random(_DRAWS))
     profiles = [force] if isinstance(force, Profile) else map(force, times)
     return max(float(model.mesh.volumes @ np.abs(profile.probe(centres))) for profile in profiles)
 

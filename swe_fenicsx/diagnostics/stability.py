@@ -10,7 +10,7 @@ from swe_fenicsx.errors import InputError
 def fewest_stable_steps(model: Model, refinement: float = 1.0) -> int:
     """On this space, or on one whose cells are so many times shorter. f′ is its mean on the initial values."""
     frequency = math.sqrt(refinement**2 * model.operators.highest + max(0.0, initial_slope(model)))
-    return math.floor(model.case.time.end * frequency / 2) + 1
+    return math.floor(model.case.time.span * frequency / 2) + 1
 
 
 def require_stable(level: Level) -> None:

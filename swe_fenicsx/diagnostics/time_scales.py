@@ -31,7 +31,7 @@ def _stiff_force(level: Level) -> Iterator[Diagnostic]:
             "long-step-for-force",
             f"the step is too long for the force: τ = {level.tau:.3g} does not resolve its period of "
             f"{2 * np.pi / frequency:.3g}, so u may be wrong whatever the energy and the measured errors say",
-            f"Raise time.steps to well over {math.ceil(model.case.time.end * frequency):,}",
+            f"Raise time.steps to well over {math.ceil(model.case.time.span * frequency):,}",
         )
 
 

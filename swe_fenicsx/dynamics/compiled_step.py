@@ -82,7 +82,8 @@ class CompiledStep:
 
     def _loads(self, drives: Sequence[Drive], offsets: Array, steps: range) -> Array:
         level, ends = self._level, np.arange(steps.start, steps.stop)
-        starts = np.maximum(0, level.model.case.time.end * (ends / level.steps) - level.tau)
+        time = level.model.case.time
+        starts = np.maximum(time.start, time.at(ends / level.steps) - level.tau)
         times = np.add.outer(starts, offsets).ravel()
         loads = reduce(np.add, [drive.load(0.0) if drive.steady else drive.loads(times) for drive in drives])
         return np.ascontiguousarray(level.model.operators.project(loads).T)

@@ -56,11 +56,19 @@ class Level:
     def __init__(self, model: Model, steps: int, scheme: str) -> None:
         case = model.case
         self.model, self.steps, self.method = model, steps, SCHEMES[scheme]
-        self.tau, self.stages = case.time.end / steps, RADAU[case.time.stages]
+        self.tau, self.stages = case.time.span / steps, RADAU[case.time.stages]
         substeps = steps * len(self.stages)
         f, options, rules = case.equation.nonlinearity, case.solver.petsc_options, former_rules(case)
         setup = SchemeSetup(model.operators, f, model.force, substeps, options, model.data.crossing_time, rules)
         self.step = Step(self.method, setup, model.data.terms, self.tau, self.stages)
+
+    def time(self, step: int) -> float:
+        """The time after so many steps."""
+        return float(self.model.case.time.at(step / self.steps))
+
+    def start_of(self, step: int) -> float:
+        """The time at which this step begins. The first is step 1."""
+        return max(self.model.case.time.start, self.time(step) - self.tau)
 
     def start(self, samples: Indices, normals: Normals, thermal: tuple[Array, Array] | None = None) -> State:
         """U⁰ = P_h u₀ and V⁰ = P_h v₀, plus a `thermal` draw. `samples` holds each column's index in the ensemble."""

@@ -96,7 +96,7 @@ class Energy(RunObserver):
     def contribution(self, total: Accumulator) -> Contribution:
         t, energy = self.run.times(self.run.row_steps), self._series(total.moments["series"])[0]
         exposure = self.level.step.exposure / self.level.tau
-        brought, its_stderr = (value * exposure * t / 2 for value in (self._trace, self._trace_stderr))
+        brought, its_stderr = (value * exposure * (t - t[0]) / 2 for value in (self._trace, self._trace_stderr))
         law, balance = energy.mean[0] + brought, {}
         if "balance" in total.moments:
             *entries, expected = self._series(total.moments["balance"])
@@ -192,7 +192,7 @@ class Energy(RunObserver):
             for (name, series), style in zip(result.balance.items(), ("-", "--", "-."), strict=True):
                 if series.mean.any():
                     axes.plot(result.t, series.mean, style, label=labels[name])
-            axes.set(xlabel="$t$", ylabel="mean since $t = 0$")
+            axes.set(xlabel="$t$", ylabel=f"mean since $t = {result.t[0]:g}$")
             legend(axes)
 
         return [Chart("energy", [energy, balance] if result.balance else [energy])]

@@ -57,9 +57,9 @@ def error_bar(case: Case, name: str, moments: Moments, stderr: Array, sums: Arra
     spread = ErrorBar(stderr, moments.freedom)
     if sums is None:
         return spread
-    window = Window.of(case.observables[name], case.time.end, case.time.steps)
+    window = Window.of(case, name, case.time.steps)
     if case.equation.damping and case.noise.active and not has_stop(case):
-        relaxations = case.equation.damping * case.time.end * window.length / window.steps
+        relaxations = case.equation.damping * case.time.span * window.length / window.steps
         bar, short = _along_paths(sums, window, relaxations)
         if not short:
             return bar

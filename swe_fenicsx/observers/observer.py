@@ -95,7 +95,7 @@ class RunSetup:
         return np.bincount(space.cells.ravel(), np.repeat(space.mesh.volumes / corners, corners)).astype(float)
 
     def times(self, steps: Any) -> Array:
-        return self.level.model.case.time.end * (np.asarray(steps) / self.level.steps)
+        return self.level.model.case.time.at(np.asarray(steps) / self.level.steps)
 
 
 class Contribution(NamedTuple):

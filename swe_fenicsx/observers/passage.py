@@ -28,7 +28,7 @@ from swe_fenicsx.observers.quantity import Events, Quantity, Reader
 from swe_fenicsx.observers.readings import Readings
 from swe_fenicsx.observers.survival import survival_curve
 from swe_fenicsx.observers.view import View
-from swe_fenicsx.observers.window import Window
+from swe_fenicsx.observers.window import Window, burn_in_end
 from swe_fenicsx.problem.case import has_randomness
 from swe_fenicsx.problem.observable import per_sample
 from swe_fenicsx.sampling import uncertainty
@@ -67,7 +67,7 @@ class FirstPassages(RunObserver):
     def accumulate(self, paths: Paths) -> Accumulator:
         total = Accumulator()
         for name, key in self._keys.items():
-            window = Window.of(self.case.observables[name], self.case.time.end, self.level.steps)
+            window = Window.of(self.case, name, self.level.steps)
             steps = self._steps(self._readings, paths, name)
             total.moments[key] = paths.moments(_at_risk(window, steps))
             if self._rivals[name]:
@@ -80,7 +80,9 @@ class FirstPassages(RunObserver):
         curves: dict[str, Survival] = {}
         for name, key in self._keys.items():
             after = self.case.observables[name].after
-            decay = _decay(total.moments[key], self.level.tau, has_randomness(self.case)) | {"after": after or 0.0}
+            decay = _decay(total.moments[key], self.level.tau, has_randomness(self.case)) | {
+                "after": burn_in_end(self.case, name)
+            }
             if not decay["steady"] and after is not None:
                 Diagnostic(
                     "unsteady-decay",
@@ -107,7 +109,7 @@ class FirstPassages(RunObserver):
                 )  # fmt: skip
 
     def _reader(self, name: str, view: View) -> Reader:
-        window = Window.of(self.case.observables[name], self.case.time.end, view.level.steps)
+        window = Window.of(self.case, name, view.level.steps)
 
         def read(paths: Paths) -> Array:
             """Whether a sample has passed, and its time at risk. Half of its last step counts, as in −ln(1 − p)."""

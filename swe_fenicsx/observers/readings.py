@@ -29,7 +29,7 @@ class Readings:
         self._running = {name: one for name, one in case.observables.items() if one.running and name in named}
         self._running |= {name: one for name, one in case.observables.items() if one.stop}
         self._averages = {
-            name: (f"average {index} {k}", Window.of(one, case.time.end, level.steps))
+            name: (f"average {index} {k}", Window.of(case, name, level.steps))
             for k, (name, one) in enumerate(self._running.items())
             if one.running == "mean"
         }
@@ -121,7 +121,7 @@ class Readings:
             return np.where(finite, values, np.nan)
         place = int(np.nonzero(~finite)[0][0])
         steps = trace.steps if len(values) + skipped == len(trace.steps) else np.array(trace.steps)[trace.rows]
-        sample, t = state.samples[np.nonzero(~finite[place])[-1].min()], steps[skipped + place] * state.level.tau
+        sample, t = state.samples[np.nonzero(~finite[place])[-1].min()], state.level.time(steps[skipped + place])
         raise RunError(f"observables.{name} is not finite for sample {sample} at t = {t:.6g}")
 
     def _evaluated(self, paths: Paths, trace: Trace, name: str) -> Array:

@@ -147,7 +147,7 @@ class TimeSeries(RunObserver):
         bar = error_bar(self.case, name, total.moments["series"], stderr[-1], sums)
         parts, count = total.table(kept) if kept in total.rows else mean[-1:], total.count
         if sums is not None and bar.freedom >= total.count:
-            window = Window.of(self.case.observables[name], self.case.time.end, self.level.steps)
+            window = Window.of(self.case, name, self.level.steps)
             count = len(parts := batch_means(sums, window))
             inside = rows >= window.first
             stderr[inside] = np.multiply.outer(np.sqrt(window.length / (rows[inside] - window.start)), bar.stderr)

@@ -7,11 +7,17 @@ from functools import cached_property
 import numpy as np
 
 from swe_fenicsx.arrays import Array, Indices, NamedArrays, accumulated
-from swe_fenicsx.problem.observable import Observable
+from swe_fenicsx.problem.case import Case
 
 BLOCKS = 128
 PARTS = 16, 4, 2
 """The first sixteenth of a window is compared with the last, and so on."""
+
+
+def burn_in_end(case: Case, name: str) -> float:
+    """The time from which an observable is averaged."""
+    after = case.observables[name].after
+    return case.time.start if after is None else max(after, case.time.start)
 
 
 @dataclass(frozen=True)
@@ -22,11 +28,12 @@ class Window:
     steps: int
 
     @classmethod
-    def of(cls, one: Observable, end: float, steps: int) -> "Window":
+    def of(cls, case: Case, name: str, steps: int) -> "Window":
         """For a spectrum or a correlation that asks for no average, the last time point alone."""
+        one, time = case.observables[name], case.time
         if one.after is None and one.running is None:
             return cls(steps - 1, steps)
-        start = (one.after or 0.0) / end * steps
+        start = (burn_in_end(case, name) - time.start) / time.span * steps
         on_a_step = math.isclose(start, round(start), rel_tol=1e-12) and round(start) < steps
         return cls(round(start) if on_a_step else start, steps)
 

@@ -32,7 +32,7 @@ class WindowMean(RunObserver):
     def __init__(self, run: RunSetup, names: Iterable[str]) -> None:
         super().__init__(run)
         observables = self.case.observables
-        self.windows = {name: Window.of(observables[name], self.case.time.end, self.level.steps) for name in names}
+        self.windows = {name: Window.of(self.case, name, self.level.steps) for name in names}
         self._view = View(self.level, self.level)
         self.keys = {name: f"profile{list(observables).index(name)}" for name in self.windows}
 
@@ -79,7 +79,7 @@ class WindowMean(RunObserver):
         return Quantity(f"observables.{name}", steps, mean[None], stderr[None], reader, observable=one, **more)
 
     def _reader(self, name: str, view: View) -> Reader:
-        window = Window.of(self.case.observables[name], self.case.time.end, view.level.steps)
+        window = Window.of(self.case, name, view.level.steps)
 
         def average(paths: Paths) -> Average:
             return Average(paths.memory[f"{self.keys[name]} {view.index}"], window, in_blocks=False)

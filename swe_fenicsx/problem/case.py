@@ -91,7 +91,7 @@ class Case:
             estimate=read("estimate", sections.Estimate) if "estimate" in given else None,
             tail=read("tail", sections.Tail) if "tail" in given else None,
         )
-        values["observables"] = read_observables(given.get("observables", {}), scope, self.time.end)
+        values["observables"] = read_observables(given.get("observables", {}), scope, self.time)
         values["walls"] = read_walls(given.get("walls", {}), domain, scope)
         self._check_shape()
         noise = with_heat_bath(self.noise, given_keys(self, "noise"), self.equation.damping)

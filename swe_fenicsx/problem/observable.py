@@ -10,7 +10,6 @@ from swe_fenicsx.problem.schema import (
     Scope,
     boolean,
     choice,
-    constant,
     formula,
     integer,
     key,
@@ -20,6 +19,7 @@ from swe_fenicsx.problem.schema import (
     require_printable,
     several,
 )
+from swe_fenicsx.problem.sections import Time
 
 MAX_SPECTRUM = 20_000
 
@@ -47,7 +47,7 @@ class Observable:
     modes: int | None = key(integer(1, MAX_SPECTRUM), None)
     running: str | None = key(choice("max", "integral", "mean", "first"), None)
     above: float | None = key(formula(numbers=number()), None)
-    after: float | None = key(constant(0), None)
+    after: float | None = key(formula(numbers=number()), None)
     stop: bool | None = key(boolean, None)
 
     @property
@@ -58,7 +58,7 @@ class Observable:
         return "correlation" if self.correlation else None
 
 
-def read_observables(table: Any, scope: Scope, end: float) -> dict[str, Observable]:
+def read_observables(table: Any, scope: Scope, time: Time) -> dict[str, Observable]:
     found = {}
     for name, entry in named_entries("observables", table):
         require_printable("observables", name, name)
@@ -67,7 +67,7 @@ def read_observables(table: Any, scope: Scope, end: float) -> dict[str, Observab
         one = found[name] = read_section(Observable, where, keys, scope)
         _check_kind(where, one)
         _check_running(where, one)
-        _check_after(where, one, end)
+        _check_after(where, one, time)
     return found
 
 
@@ -101,10 +101,12 @@ def _check_running(where: str, one: Observable) -> None:
         raise InputError(f'{where}.above is required with running = "first": it is the level to be passed')
 
 
-def _check_after(where: str, one: Observable, end: float) -> None:
+def _check_after(where: str, one: Observable, time: Time) -> None:
     if one.after is None:
         return
     if one.running not in ("mean", "first") and not one.ensemble_statistic:
         raise InputError(f'{where}.after applies only to running = "mean" or "first", a spectrum or a correlation')
-    if one.after >= end:
-        raise InputError(f"{where}.after: {one.after:g} must be before the end, and time.end is {end:g}")
+    if one.after >= time.end:
+        raise InputError(f"{where}.after: {one.after:g} must be before the end, and time.end is {time.end:g}")
+    if one.after < (earliest := min(0.0, time.start)):
+        raise InputError(f"{where}.after: must be at least {earliest:g}, not {one.after:g}")

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from swe_fenicsx import migration
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.problem.algebra.expression import Expression
@@ -14,6 +16,7 @@ from swe_fenicsx.problem.messages import quoted
 from swe_fenicsx.problem.nonlinearity import Nonlinearity, nonlinearity_of
 from swe_fenicsx.problem.schema import (
     Subsection,
+    blaming,
     boolean,
     choice,
     constant,
@@ -37,6 +40,8 @@ MAX_STAGES = 3
 MAX_SCHEMES = 16
 MAX_MODES = 20_000
 MAX_NOISE_MODES = 65_536
+SHORTEST_STEP = 1e-11
+"""As a share of the time at the start."""
 
 type Coefficient = Expression | Callable[..., Any]
 """A function of position: an expression, g(x), or g(x, rng) for a random one. x has shape (3, points)."""
@@ -145,10 +150,29 @@ def _schemes(values: Any) -> tuple[str, ...]:
 
 @dataclass(frozen=True)
 class Time:
-    end: float = key(positive)
+    end: float = key(number(-1e30, 1e30))
     steps: int = key(integer(1, MAX_STEPS))
     scheme: str = key(_scheme, "exp-avf")
     stages: int = key(integer(1, MAX_STAGES), 1)
+    start: float = key(number(-1e30, 1e30), 0.0)
+
+    def __post_init__(self) -> None:
+        if not self.start:
+            with blaming("time.end"):
+                positive(self.end)
+        elif self.end <= self.start:
+            raise InputError(f"time.end: {self.end:g} must be after time.start, which is {self.start:g}")
+        elif self.span / self.steps < SHORTEST_STEP * abs(self.start):
+            raise InputError(f"time.start: beside {self.start:g}, rounding would drown the step. Shift the clock")
+
+    @property
+    def span(self) -> float:
+        return self.end - self.start
+
+    def at(self, share: Any) -> Any:
+        """The time when this share of the span has passed, or the times for an array. At 1 it is exactly the end."""
+        t = self.start + self.span * share
+        return np.where(share == 1, self.end, t)[()] if self.start else t
 
 
 @dataclass(frozen=True)

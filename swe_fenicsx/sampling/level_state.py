@@ -48,7 +48,7 @@ class LevelState:
 
     @property
     def t(self) -> float:
-        return self.level.model.case.time.end * (self.step / self.level.steps)
+        return self.level.time(self.step)
 
     @property
     def u(self) -> Array:
@@ -76,7 +76,7 @@ class LevelState:
     def advance(self, noises: Sequence[Array | None]) -> float:
         """One step, with the noise of each kick. Returns the worst energy defect."""
         self.step, self.stretch = self.step + 1, None
-        start = max(0.0, self.t - self.level.tau)
+        start = self.level.start_of(self.step)
         return self._advance_or_stop(start, noises) if self._guarded else self._advance(start, noises)
 
     def _advance_or_stop(self, start: float, noises: Sequence[Array | None]) -> float:

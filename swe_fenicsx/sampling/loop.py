@@ -127,6 +127,6 @@ class TimeLoop:
         if may_run_away(level.model.case):
             advice = "Take more steps, or a lower threshold for the stop: u may run away between the nodes before it"
         return (
-            f"sample {state.samples[failure.column]}, in the step from t = {max(0, state.t - level.tau):.6g} "
+            f"sample {state.samples[failure.column]}, in the step from t = {level.start_of(state.step):.6g} "
             f"to t = {state.t:.6g}{where}: {failure}. {advice}"
         )

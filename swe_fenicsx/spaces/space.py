@@ -31,6 +31,9 @@ class Snapshot(Protocol):
     def t(self) -> float: ...
 
     @property
+    def step(self) -> int: ...
+
+    @property
     def samples(self) -> Indices:
         """Each column's index in the ensemble."""
 

@@ -29,7 +29,7 @@ class LinearModel:
         """How many of the lowest modes the noise acts on."""
 
     def oscillators(self, eigenvalues: Array, stiffness: Array | float = 0.0) -> Oscillators:
-        return Oscillators(eigenvalues, stiffness, self.damping, self.case.time.end)
+        return Oscillators(eigenvalues, stiffness, self.damping, self.case.time.span)
 
     def weyl(self, count: ArrayLike, perimeter: float = 0.0) -> Array:
         """The eigenvalue below which `count` modes lie, by Weyl's law.

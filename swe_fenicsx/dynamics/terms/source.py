@@ -63,9 +63,9 @@ class Source(Drive):
             self._shapes[:, [k]] = rule.load(fit(rule, Profile(shape, NAME)).values[:, None])
         self.products = [(self._shapes[:, k : k + 1], signal) for k, (_, signal) in enumerate(products)]
         self.profiles = [Profile(shape, NAME) for shape, _ in products]
-        self._end, self._rest = time.end, None
+        self._time, self._rest = time, None
         if rest is not None and (profiles := at_times(rest)) is not None:
-            self._rest = MovingSource(profiles, rule, time.end)
+            self._rest = MovingSource(profiles, rule, time)
             scanned = rule.points[:: len(rule.points) // SCANNED_POINTS + 1].copy()
             self.remainder = Remainder(self._rest, self._rest.strongest, partial(peak_time, rest, scanned))
             self.profiles += [replace(pilot, name=NAME) for pilot in self._rest.pilots]
@@ -84,7 +84,7 @@ class Source(Drive):
         return super().loads(times) if self._rest or not np.isfinite(strengths).all() else self._shapes @ strengths
 
     def fingerprint(self) -> dict[str, Array]:
-        times = self._end * golden_sequence(16)
+        times = self._time.at(golden_sequence(16))
         total = self._shapes @ sum((k + 1) * self._strengths(t) for k, t in enumerate(times))
         return {NAME: total + self._rest.fingerprint if self._rest else total}
 
@@ -102,8 +102,8 @@ class Source(Drive):
 def _require_finite(signal: Expression, time: Time) -> None:
     """Refuse a signal that is infinite at a step or half way between. A lone 0/0 is refused only if a step meets it."""
     count = 2 * min(time.steps, CHECKED_STEPS)
-    times = time.end * np.arange(1, count + 1) / count
-    values, before = (np.broadcast_to(signal(t=t), count) for t in (times, times * (1 - 1e-9)))
+    times = time.at(np.arange(1, count + 1) / count)
+    values, before = (np.broadcast_to(signal(t=t), count) for t in (times, times - 1e-9 * (times - time.start)))
     if (bad := np.isinf(values) | ~np.isfinite(before)).any():
         raise InputError(f"{name_at(times[bad.argmax()])} is not finite")
 

@@ -61,15 +61,15 @@ class PythonObservable:
         self._adaptive: dict[int, _AdaptiveRule] = {}
 
     def __call__(self, snapshot: Snapshot) -> Array | None:
-        """None if the function is not defined at t = 0. If the error there was a real one, the next step raises it."""
+        """None if the function is not defined at the start. If that was a real error, the next step raises it."""
         try:
             returned = self._function(Fields(snapshot, self._space, self._rule_for))
         except (ArithmeticError, ValueError):
-            if snapshot.t > 0:
+            if snapshot.step:
                 raise
             return None
         values, width = self._real(returned), len(snapshot.samples)
-        if snapshot.t == 0 and values.ndim == 0 and not np.isfinite(values):
+        if not snapshot.step and values.ndim == 0 and not np.isfinite(values):
             return None
         if values.shape[-1:] != (width,) or not values.size:
             raise InputError(

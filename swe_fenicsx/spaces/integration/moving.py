@@ -6,6 +6,7 @@ import numpy as np
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.problem.data import Profile
+from swe_fenicsx.problem.sections import Time
 from swe_fenicsx.problem.source import golden_sequence
 from swe_fenicsx.spaces.integration.fitting import SMOOTH, fit
 from swe_fenicsx.spaces.integration.quadrature import Fit, Quadrature
@@ -21,14 +22,14 @@ ROUNDING = 1e-12
 class MovingSource:
     """`profiles` is t ↦ g(·, t). A load depends on its time alone, and not on what was asked before."""
 
-    def __init__(self, profiles: Callable[[float], Profile], rule: Quadrature, end: float) -> None:
+    def __init__(self, profiles: Callable[[float], Profile], rule: Quadrature, time: Time) -> None:
         self._profiles, self._rule = profiles, rule
-        times = end * (np.arange(PILOTS) + golden_sequence(PILOTS)) / PILOTS
+        times = time.start + time.span * (np.arange(PILOTS) + golden_sequence(PILOTS)) / PILOTS
         self.pilots = pilots = [profiles(float(t)) for t in times]
         few = rule.points[:: len(rule.points) // 256 + 1]
         for pilot in pilots:
             pilot.require_repeatable(few)
-        profiles(end * (1 - 1e-9))(few)  # a table of values may end too soon
+        profiles(time.at(1 - 1e-9))(few)  # a table of values may end too soon
         fits, self._effort = self._fit_pilots(pilots)
         loads = np.hstack([self._load(fitted) for fitted in fits])
         self.fingerprint = loads @ np.arange(1.0, PILOTS + 1)[:, None]

@@ -142,7 +142,7 @@ class ModeFamily(SpaceFamily):
             count, refined = min(3 + elements.constant_modes, elements.dofs), self.case.domain.refine + 1
             coarse, fine = (eigenpairs(space, count)[0] for space in (elements, self._p2.private_space(refined)))
             errors = 2 * np.abs(coarse - fine) / fine[-1]
-            return float(errors.max()) * (1 + math.sqrt(fine[-1]) * self.case.time.end / 2)
+            return float(errors.max()) * (1 + math.sqrt(fine[-1]) * self.case.time.span / 2)
 
         return self.communicator.from_root(measured)
 

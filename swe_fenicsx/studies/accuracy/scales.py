@@ -36,7 +36,7 @@ def squared_norms(steps: int) -> Quantity:
 
 class Scales:
     def __init__(self, errors: Mapping[str, Errors], run: Level) -> None:
-        self._mesh, self._end = run.model.space.mesh, run.model.case.time.end
+        self._mesh, self._end = run.model.space.mesh, run.model.case.time.span
         u, v = np.sqrt(errors[SQUARES].levels.max(axis=(0, 2)))
         if (mean := errors.get(MEAN)) is not None:  # this one has the lift
             u = max(u, mean.norm(mean.own).max())

@@ -113,7 +113,7 @@ class CostModel:
             own += _SHARED_NOISE * dofs * (repeats and case.noise.active)
         substep = batches * python + columns * own
         if not explicit:  # Newton's method takes over where the fixed-point iteration stalls
-            tau = case.time.end / (size.steps * case.time.stages)
+            tau = case.time.span / (size.steps * case.time.stages)
             stalled = min(1, tau**2 * self._stiffness / _STALLS) ** 2
             substep *= 1 + _NEWTON * stalled / (_COMPILED if self._compiled else 1)
             substep += self._compiled * _NEWTON * stalled**2 * _IMPLICIT
@@ -124,7 +124,7 @@ class CostModel:
 
     def _substep(self, name: str, size: LevelSize) -> float:
         time = self._case.time
-        z = time.end / (size.steps * time.stages) * self._frequency * 2**size.refine
+        z = time.span / (size.steps * time.stages) * self._frequency * 2**size.refine
         return choice.substep_work(name, self._dofs(size), self._case.domain.dimension, z, self._run.method)
 
     def _dofs(self, size: LevelSize) -> float:

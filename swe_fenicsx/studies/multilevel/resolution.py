@@ -69,7 +69,7 @@ class NoiseTail:
         linear = LinearModel(case, space.mesh, space.points)
         counts = space.dofs * 2.0 ** (space.mesh.dimension * np.arange(OCTAVES + 1))
         eigenvalues = linear.weyl(counts[:-1])
-        of_v = linear.noise_spectrum(eigenvalues) * linear.oscillators(eigenvalues).memory(case.time.end) / 2
+        of_v = linear.noise_spectrum(eigenvalues) * linear.oscillators(eigenvalues).memory(case.time.span) / 2
         forced = np.diff(np.minimum(counts, linear.forced_modes))
         self._octaves = forced * (of_v if self.field == "v" else of_v / eigenvalues)
 

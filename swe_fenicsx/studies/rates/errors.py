@@ -30,7 +30,7 @@ def norm_units(case: Case, mesh: Mesh) -> list[float]:
     """Powers of two near the sizes that the linear model expects of the solution, in each of the `NORMS`."""
     model = LinearModel(case, mesh)
     size = linear_reach(model, lowest_eigenvalue(model)) * math.sqrt(mesh.measure)
-    time = min(case.time.end, crossing_time(case.equation.speed, mesh))
+    time = min(case.time.span, crossing_time(case.equation.speed, mesh))
     return [math.ldexp(1, math.frexp(one)[1]) for one in (size, size, size / time)]
 
 

@@ -100,7 +100,7 @@ class Builder:
 
     def back_end(self, resolution: Resolution, work: Work, schemes: tuple[str, ...]) -> str:
         case, space, chosen = self._case, self.data(resolution).space, self._metadata.operators
-        load = [(case.time.end / steps, steps * samples, scheme) for steps, samples in work for scheme in schemes]
+        load = [(case.time.span / steps, steps * samples, scheme) for steps, samples in work for scheme in schemes]
         wanted = chosen.get(str(resolution), case.solver.operators)
         name = self._communicator.from_root(lambda: choice.choose(space, wanted, load, case.time.stages))
         chosen[str(resolution)] = name

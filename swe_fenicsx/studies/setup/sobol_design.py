@@ -92,7 +92,7 @@ def _stiffness(level: Level, linear: LinearModel, modes: Excitation) -> float:
     model = level.model
     start = np.sort(model.space.field("u", model.operators.coefficients(initial_values(model)[0]))[:, 0])
     start = start[(2 * np.arange(8) + 1) * len(start) // 16]
-    trials = np.append(0, 2.0 ** np.arange(-2, 40)) / model.case.time.end**2
+    trials = np.append(0, 2.0 ** np.arange(-2, 40)) / model.case.time.span**2
     squares = linear.oscillators(modes.eigenvalues, trials[:, None]).mean_squares(modes)
     spread = np.sqrt(squares.sum(axis=1) / model.space.mesh.measure)
     forces = model.case.equation.nonlinearity(start[:, None] + spread[:, None, None] * _NODES)
