@@ -6,6 +6,7 @@ from swe_fenicsx.diagnostics.checks import MeshedCase, check_of
 from swe_fenicsx.diagnostics.limits import solution_has_limit
 from swe_fenicsx.diagnostics.theory import has_few_modes, is_the_papers
 from swe_fenicsx.errors import Diagnostic
+from swe_fenicsx.problem.case import has_memory
 
 
 @check_of(MeshedCase)
@@ -23,11 +24,11 @@ def _roughness(subject: MeshedCase) -> Iterator[Diagnostic]:
     """
     case = subject.case
     noise, half = case.noise, case.domain.dimension / 2
-    if noise.active and noise.s <= half and not has_few_modes(case) and noise.temperature is None:
+    if noise.active and noise.s + has_memory(case) <= half and not has_few_modes(case) and noise.temperature is None:
         yield Diagnostic(
             "rough-noise",
-            f"the noise is too rough: s = {noise.s:g} is not above {half:g}, so its trace and the energy "
-            "grow without bound as the mesh is refined",
+            f"the noise is too rough: s = {noise.s:g} is not above {half - has_memory(case):g}, so its trace and "
+            "the energy grow without bound as the mesh is refined",
         )
     elif not solution_has_limit(case):
         yield Diagnostic(

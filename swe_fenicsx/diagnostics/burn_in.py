@@ -22,9 +22,8 @@ from swe_fenicsx.dynamics.level import Level
 from swe_fenicsx.errors import Diagnostic
 from swe_fenicsx.geometry.mesh import Mesh
 from swe_fenicsx.problem.algebra.expression import Expression
-from swe_fenicsx.problem.case import Case, has_randomness
+from swe_fenicsx.problem.case import Case, has_randomness, timed_keys
 from swe_fenicsx.problem.observable import Observable
-from swe_fenicsx.problem.source import at_times
 
 MISSING = 0.05
 """The share of a transient that may be left, in the mean over the times that are averaged."""
@@ -36,7 +35,7 @@ _QUANTILES = ndtri(np.linspace(0.01, 0.99, 50))
 @check_of(Level)
 def _short_burn_in(level: Level) -> Iterator[Diagnostic]:
     case = level.model.case
-    if not case.equation.damping:
+    if not level.model.data.damping:
         return
     relaxation = _Relaxation(case, level.model.space.mesh)
     for name, one in case.observables.items():
@@ -59,21 +58,20 @@ def _transients(relaxation: _Relaxation, one: Observable) -> Iterator[tuple[str,
         return np.exp(-start) * exprel(-length)
 
     if _averages_fluctuations(one) and _is_cold(case):
-        rates = relaxation.rates if _reads_u(one) else np.full_like(relaxation.rates, case.equation.damping)
+        rates = relaxation.rates if _reads_u(one) else np.full_like(relaxation.rates, relaxation.damping)
         if (missing := relaxation.gaps @ left(rates)) > MISSING:
             yield f"the variance is still about {missing:.0%} off its steady value", rates[0]
-    if burn_in and (one.running == "mean" or one.ensemble_statistic) and _mean_is_unchecked(case):
+    if burn_in and (one.averaged or one.ensemble_statistic) and _mean_is_unchecked(case):
         rate = relaxation.rates[relaxation.rates > 0][:1] / 2
         if (amplitude := left(rate).sum()) > MISSING:
             yield f"the start's transient still has about {amplitude:.0%} of its amplitude", rate[0]
 
 
 def _mean_is_unchecked(case: Case) -> bool:
-    """Whether the samples cannot show the mean's drift: nothing is random, or a source moves it all the time."""
-    source = case.equation.source
-    if source is not None and at_times(source) is not None:
+    """Whether the samples cannot show the mean's drift: nothing is random, or the equation changes all the time."""
+    if timed_keys(case):
         return True
-    return not has_randomness(case) and (source is not None or bool(given_data(case)))
+    return not has_randomness(case) and (case.equation.source is not None or bool(given_data(case)))
 
 
 def _is_cold(case: Case) -> bool:
@@ -88,13 +86,13 @@ def _averages_fluctuations(one: Observable) -> bool:
     """Whether it is a time average that depends on the variance, which a linear mean does not."""
     if one.ensemble_statistic:
         return one.after is not None or one.running is not None
-    linear = one.point is not None or (one.integral is not None and is_linear(one.integral))
-    return one.running == "mean" and one.above is None and not linear
+    linear = one.above is None and (one.point is not None or (one.integral is not None and is_linear(one.integral)))
+    return one.running == "spectrum" or (one.averaged and one.threshold is None and not linear)
 
 
 def _reads_u(one: Observable) -> bool:
     """As far as is known. The variance of v settles at the rate η in any mode."""
-    formula = one.integral or one.max
+    formula = one.formula
     return "u" in (formula.variables if formula else (one.spectrum, one.correlation))
 
 
@@ -103,11 +101,12 @@ class _Relaxation:
 
     def __init__(self, case: Case, mesh: Mesh) -> None:
         self.case, self._model = case, LinearModel(case, mesh)
+        self.damping = self._model.damping
 
     @cached_property
     def _modes(self) -> tuple[Array, float, Array]:
         """The eigenvalues, the stiffness, and each Ω²."""
-        model, f = self._model, self.case.equation.nonlinearity
+        model, f = self._model, self._model.force
         lowest = lowest_eigenvalue(model)
         u = (deviation(model, lowest) or linear_reach(model, lowest) or 1.0) * _QUANTILES
         with np.errstate(all="ignore"):

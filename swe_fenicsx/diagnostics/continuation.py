@@ -11,7 +11,7 @@ from swe_fenicsx.dynamics.level import Data
 from swe_fenicsx.errors import Diagnostic
 from swe_fenicsx.problem.case import Case, has_thermal_start
 from swe_fenicsx.problem.data import Origin
-from swe_fenicsx.problem.source import at_times, golden_sequence
+from swe_fenicsx.problem.space_time import SOURCE, SpaceTime, golden_sequence
 
 
 @check_of(Data)
@@ -45,8 +45,9 @@ def _same_source(case: Case, earlier: dict[str, Any]) -> bool:
 
 
 def _has_period(data: Data, period: float) -> bool:
-    if (source := data.case.equation.source) is None or (at := at_times(source)) is None:
+    if (source := data.case.equation.source) is None:
         return True
+    at = SpaceTime(source, SOURCE).at
     points, times = data.space.mesh.centres, data.case.time.at(golden_sequence(8))
     first, later = (np.array([at(t + shift).probe(points) for t in times]) for shift in (0, period))
     return bool(np.abs(first - later).max() <= 1e-9 * np.abs(first).max())

@@ -1,4 +1,4 @@
-"""A source that the steps miss. A finer step may miss it just as well, so it is compared with its own integral.
+"""A drive that the steps miss. A finer step may miss it just as well, so it is compared with its own integral.
 
 The error of a drive's impulse is its load as a step takes it, less its mean over that step.
 """
@@ -39,10 +39,10 @@ class _Rule(NamedTuple):
 def missed_drives(level: Level) -> Iterator[Diagnostic]:
     if level.method.function:  # nothing is known of how a user's scheme takes them
         return
-    if any(_impulse_error(drive, level) > TOLERATED for drive in drives_among(level.model.data.terms)):
+    for drive in [one for one in drives_among(level.model.data.terms) if _impulse_error(one, level) > TOLERATED]:
         yield Diagnostic(
             "long-step-for-source",
-            f"the step is too long for the source, which changes much within τ = {level.tau:.3g}, so u may be wrong "
+            f"the step is too long for {drive.noun}, which changes much within τ = {level.tau:.3g}, so u may be wrong "
             "whatever the energy does",
             "Raise time.steps",
         )

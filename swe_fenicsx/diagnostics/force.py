@@ -8,6 +8,7 @@ and the energy does not trap the solution in a well.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from swe_fenicsx.geometry.mesh import Mesh
 from swe_fenicsx.problem.case import Case
 from swe_fenicsx.problem.data import evaluate
 from swe_fenicsx.problem.nonlinearity import Nonlinearity
+from swe_fenicsx.problem.varying_force import frozen_forces
 
 _OUTWARD = np.geomspace(1e-6, 1e3, 1000)
 """The values of |u| that are tried, in units of the linear reach."""
@@ -45,10 +47,15 @@ class _Side:
 
 @check_of(MeshedCase)
 def check_force(subject: MeshedCase) -> Iterator[Diagnostic]:
-    """At most one finding. An implicit step has a unique solution if τ²·max(−f′) < 4."""
-    case, mesh, steps = subject.case, subject.mesh, subject.steps
-    f, end = case.equation.nonlinearity, case.time.span
-    trapped = math.inf if f.confining else _trapped(f, LinearModel(case, mesh))
+    """At most one finding. A force that varies is judged where and when its coefficients have their extremes."""
+    forces = frozen_forces(subject.case, subject.mesh)
+    return islice((found for f in forces for found in _findings(f, subject)), 1)
+
+
+def _findings(f: Nonlinearity, subject: MeshedCase) -> Iterator[Diagnostic]:
+    """An implicit step has a unique solution if τ²·max(−f′) < 4."""
+    case, mesh, steps, end = subject.case, subject.mesh, subject.steps, subject.case.time.span
+    trapped = math.inf if f.confining or case.equation.varying_force else _trapped(f, LinearModel(case, mesh))
     guards = {sign: min(trapped, guarded_height(case, mesh, sign)) for sign in (1, -1)}
     if f.polynomial is not None:  # known for every u, which mostly settles it at no cost
         if not f.confining and any(_falls(f.polynomial, sign) and guards[sign] == math.inf for sign in guards):
@@ -64,7 +71,7 @@ def check_force(subject: MeshedCase) -> Iterator[Diagnostic]:
         if any(side.escapes for side in sides):
             found: Diagnostic | None = _NOT_CONFINING
         elif reach and (found := _not_finite(f, sides)):
-            found = None if _overflows_at_once(case, mesh) else found
+            found = None if _overflows_at_once(f, case, mesh) else found
         else:
             found = _not_unique(max(_softening(f, side.reached) for side in sides), end, steps)
     if found:
@@ -166,10 +173,10 @@ def _not_finite(f: Nonlinearity, sides: list[_Side]) -> Diagnostic | None:
     return None
 
 
-def _overflows_at_once(case: Case, mesh: Mesh) -> bool:
+def _overflows_at_once(f: Nonlinearity, case: Case, mesh: Mesh) -> bool:
     """Whether f(u0) is infinite. A run refuses such data, which needs no warning before it."""
     u0 = evaluate(case.equation.u0, "equation.u0", mesh.centres, np.random.default_rng(0), nodes=True)
-    return bool(np.isinf(case.equation.nonlinearity(u0)).any())
+    return bool(np.isinf(f(u0)).any())
 
 
 def _softening(f: Nonlinearity, u: Array) -> float:

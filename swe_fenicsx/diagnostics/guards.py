@@ -18,9 +18,9 @@ def guarded_height(case: Case, mesh: Mesh, sign: int) -> float:
     """
     heights = [math.inf]
     for one in case.observables.values():
-        if one.stop and one.above is not None and (formula := one.max or one.integral) is not None:
+        if one.stop and one.above is not None and (one.max or one.integral) is not None:
             centres = mesh.centres[:: max(1, len(mesh.cells) // _PLACES)]
-            values = formula.at(centres[:, None], u=sign * _HEIGHTS, v=0.0)
+            values = one.on_flat(centres[:, None], case.time.start, u=sign * _HEIGHTS, v=0.0)
             values = np.broadcast_to(values, (len(centres), len(_HEIGHTS)))
             least = values.min(axis=0) * (1.0 if one.max else mesh.measure)
             heights += _HEIGHTS[least > one.above][:1].tolist()

@@ -31,16 +31,20 @@ def _idle_settings(case: Case) -> Iterator[Diagnostic]:
 
 
 @check_of(Case)
-def _bath_with_factor(case: Case) -> Iterator[Diagnostic]:
-    """The noise balances the damping at the temperature T only where b² = 1."""
+def _unbalanced_bath(case: Case) -> Iterator[Diagnostic]:
+    """The noise balances the damping at the temperature T only where b² = 1, and if it is white in time."""
     noise = case.noise
-    if noise.active and noise.temperature and noise.factor and noise.factor.tree not in (1.0, -1.0):
+    scaled = noise.factor and noise.factor.tree not in (1.0, -1.0)
+    if noise.active and noise.temperature and (scaled or noise.correlation_time):
+        key = "factor" if scaled else "correlation_time"
+        constant = not (callable(noise.temperature) or callable(case.equation.damping))
+        amplitude = f"{noise.amplitude:.6g}" if constant else "√(2ηT)"
         yield Diagnostic(
             "not-a-heat-bath",
-            f"with noise.factor the noise is no heat bath at the temperature {noise.temperature:g}: it is multiplied "
-            "by the factor and the damping is not, so the steady state is not Gibbs's at that temperature",
-            f"Remove the factor, or state the same noise as s = 0 and amplitude = {noise.amplitude:.6g} in place of "
-            "the temperature",
+            f"with noise.{key} the noise is no heat bath at noise.temperature: the noise has it and the damping does "
+            "not, so the steady state is not Gibbs's at that temperature",
+            f"Remove noise.{key}, or state the same noise as s = 0 and amplitude = {amplitude} in place of the "
+            "temperature",
         )
 
 

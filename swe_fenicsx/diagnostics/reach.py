@@ -8,10 +8,12 @@ from swe_fenicsx.arrays import Array
 from swe_fenicsx.diagnostics.linear_model.model import LinearModel, secant_stiffness
 from swe_fenicsx.dynamics.terms.term import BodyForce
 from swe_fenicsx.problem.boundary import Boundary
+from swe_fenicsx.problem.case import initial_walls
 from swe_fenicsx.problem.constant_mode import has_constant_mode
 from swe_fenicsx.problem.data import Profile, evaluate
 from swe_fenicsx.problem.sections import Coefficient, is_random
-from swe_fenicsx.problem.walls import all_fixed
+from swe_fenicsx.problem.space_time import ROUGHLY
+from swe_fenicsx.problem.walls import all_fixed, timed
 
 _DRAWS = 8
 _DEVIATIONS = 4
@@ -46,16 +48,21 @@ def linear_reach(model: LinearModel, lowest: float) -> float:
         by_energy = math.hypot(*(speeds * np.sqrt(mesh.volumes))) / model.slowest_speed
         moved = min(moved, by_energy * (math.sqrt(mesh.measure) / 2 if mesh.dimension == 1 else 1))
     force = sum(term.boundary_force + _total(term.body_force, model) for term in model.terms)
-    pushed = (abs(equation.f(u=0.0)) + force / mesh.measure) * min(end**2 / 2, 3 / slowest)
+    pushed = (abs(model.force.f(u=0.0)) + force / mesh.measure) * min(end**2 / 2, 3 / slowest)
     shaken = _DEVIATIONS * deviation(model, lowest)
     return float(_MARGIN[mesh.dimension] * (math.hypot(displaced, moved) + pushed) + shaken)
 
 
 def _on_walls(model: LinearModel) -> float:
-    """The largest size of the Dirichlet values."""
-    walls, mesh = model.case.walls, model.mesh
-    pieces = Boundary(walls, mesh).pieces if walls else ()
-    return max((np.abs(one.given("value", mesh.points[one.facets].mean(axis=1))).max() for one in pieces), default=0.0)
+    """The largest size of the Dirichlet values and the jumps."""
+    case, mesh = model.case, model.mesh
+    sizes, moving = [abs(wall.jump or 0.0) for wall in case.walls.values()], timed(case.walls, "value")
+    for piece in Boundary(initial_walls(case), mesh).pieces if case.walls else ():
+        points, value = mesh.points[piece.facets].mean(axis=1), moving.get(piece.name)
+        sizes.append(
+            np.abs(value.survey(points, case.time, ROUGHLY)[1] if value else piece.given("value", points)).max()
+        )
+    return max(sizes, default=0.0)
 
 
 def _total(force: BodyForce | None, model: LinearModel) -> float:
@@ -94,5 +101,5 @@ def deviation(model: LinearModel, lowest: float) -> float:
         of_noise = model.oscillators(eigenvalues, stiffness).mean_squares(model.noise(eigenvalues))
         return math.sqrt(2 * np.sum(model.thermal(eigenvalues).u + of_noise) / model.mesh.measure)
 
-    slope = float(secant_stiffness(model.case.equation.nonlinearity, under(0.0) * np.array([-1e-6, 1e-6])))
+    slope = float(secant_stiffness(model.force, under(0.0) * np.array([-1e-6, 1e-6])))
     return under(slope if 0 < slope < math.inf else 0.0)

@@ -6,6 +6,7 @@ from swe_fenicsx.diagnostics.checks import MeshedCase, diagnose
 from swe_fenicsx.dynamics.terms import has_balance
 from swe_fenicsx.geometry.mesh import Mesh
 from swe_fenicsx.problem.case import Case, has_thermal_start
+from swe_fenicsx.problem.varying_force import typical_force
 from swe_fenicsx.problem.walls import fixed_at_zero
 from swe_fenicsx.spaces.kinds import family_of
 
@@ -15,7 +16,7 @@ NORMS = ("u_L2", "v_Hm1", "v_L2")
 def is_the_papers(case: Case) -> bool:
     """Whether the equation has only the theorem's terms and walls. A constant speed is a change of units."""
     equation = case.equation
-    uniform = equation.speed is None or isinstance(equation.speed, float)
+    uniform = not (callable(equation.speed) or equation.varying_force)
     return uniform and fixed_at_zero(case.walls) and not (has_balance(case) or has_thermal_start(case))
 
 
@@ -25,8 +26,8 @@ def proven_rates(case: Case, mesh: Mesh, steps: int, scheme: str) -> dict[str, d
     The theorem is for Galerkin spaces, and the lattice is none.
     """
     rates: dict[str, dict[str, float | None]] = {"time": dict.fromkeys(NORMS), "space": dict.fromkeys(NORMS)}
-    f = case.equation.nonlinearity.polynomial
-    cubic = f is not None and f.degree() <= 3 and case.equation.nonlinearity.confining
+    f = typical_force(case, mesh)
+    cubic = f.polynomial is not None and f.polynomial.degree() <= 3 and f.confining
     covered = scheme == "exp-avf" and is_the_papers(case) and cubic and case.space.element != "lattice"
     if not covered or diagnose(MeshedCase(case, mesh, steps)):
         return rates

@@ -37,7 +37,7 @@ def _stiff_force(level: Level) -> Iterator[Diagnostic]:
 
 def warn_of_creep(level: Level) -> None:
     """For a run whose step's error is not measured. With z = ητ/2, a slow field moves z/tanh z times too fast."""
-    z = (level.model.case.equation.damping or 0.0) * level.tau * max(level.stages.weights) / 2
+    z = level.model.data.damping * level.tau * max(level.stages.weights) / 2
     if z > LONGEST_DAMPING:
         Diagnostic(
             "long-step-for-damping",
@@ -80,7 +80,7 @@ def _mean_slope(model: Model, u: Array) -> float:
 
 def _slopes(model: Model, u: Array) -> Array:
     """f′ at the nodes. The lesser of a short and a long difference quotient is finite at a jump."""
-    f, values = model.case.equation.nonlinearity, model.space.field("u", model.operators.coefficients(u))
+    f, values = model.data.f, model.space.field("u", model.operators.coefficients(u))
     if f.polynomial is not None:
         coefficients = np.asarray(f.polynomial.coef, float) * np.arange(len(f.polynomial.coef))
         return np.nan_to_num(np.polyval(coefficients[:0:-1], values), posinf=0, neginf=0)

@@ -16,7 +16,8 @@ from swe_fenicsx.dynamics.terms.term import BodyForce
 from swe_fenicsx.problem.case import Case
 from swe_fenicsx.problem.data import Profile
 from swe_fenicsx.problem.sections import is_zero
-from swe_fenicsx.problem.source import golden_sequence
+from swe_fenicsx.problem.space_time import golden_sequence
+from swe_fenicsx.problem.varying_force import typical_force
 from swe_fenicsx.problem.walls import fixed_at_zero
 from swe_fenicsx.spaces.family import Forecast
 from swe_fenicsx.spaces.integration.fitting import fit
@@ -56,7 +57,7 @@ def _grown(case: Case, basis: Basis, states: Array) -> Array:
     peak = np.abs(basis.shapes @ states).max(axis=0).mean()
     if not peak or not len(heights := _HEIGHTS[np.searchsorted(_HEIGHTS, 1e-3 * peak) :]):
         return states
-    repelled = case.equation.nonlinearity(heights) / heights + basis.eigenvalues[0] < 0
+    repelled = typical_force(case, basis.elements.mesh)(heights) / heights + basis.eigenvalues[0] < 0
     if not repelled[0] or repelled.all():
         return states
     return states * max(1, 1.5 * heights[repelled.argmin()] / peak)
@@ -92,7 +93,7 @@ class _Solution:
         for _ in range(STIFFNESSES):
             u = rule.values(basis.shapes @ self(stiffness).inside) + rule.lift
             larger = max(4 * stiffness, self._end**-2, basis.eigenvalues[0] / 4)
-            if not secant_stiffness(self._case.equation.nonlinearity, u.ravel(), rule.weights.repeat(STATES)) > larger:
+            if not secant_stiffness(self.model.force, u.ravel(), rule.weights.repeat(STATES)) > larger:
                 break
             stiffness = larger
         return stiffness

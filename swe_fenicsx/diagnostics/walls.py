@@ -10,12 +10,13 @@ from swe_fenicsx.diagnostics.checks import MeshedCase, check_of
 from swe_fenicsx.errors import Diagnostic
 from swe_fenicsx.problem.algebra.expression import Expression
 from swe_fenicsx.problem.boundary import Boundary
-from swe_fenicsx.problem.case import Case
+from swe_fenicsx.problem.case import Case, initial_walls
 from swe_fenicsx.problem.coverage import Coverage
 from swe_fenicsx.problem.data import evaluate
 from swe_fenicsx.problem.messages import place
 from swe_fenicsx.problem.sections import is_zero
-from swe_fenicsx.problem.walls import REST, SIDES, fixed_at_zero
+from swe_fenicsx.problem.varying_force import typical_force
+from swe_fenicsx.problem.walls import REST, SIDES, fixed_at_zero, has_jump
 
 NEGLIGIBLE = 1e-3
 """A jump below this share of the largest value gets no warning."""
@@ -27,7 +28,7 @@ _GROWS = "energy grows without bound as the mesh is refined"
 @check_of(MeshedCase)
 def _lengths(subject: MeshedCase) -> Iterator[Diagnostic]:
     """The rest of the boundary is named only if no `where` is, since it gains what they lose."""
-    walls = subject.case.walls
+    walls = initial_walls(subject.case)
     if fixed_at_zero(walls) or not (names := [name for name, wall in walls.items() if wall.where is not None]):
         return
     boundary = Boundary(walls, subject.mesh)
@@ -58,7 +59,7 @@ def _wrong_length(coverage: Coverage, name: str) -> Iterator[Diagnostic]:
 def _boundary_conditions(subject: MeshedCase) -> Iterator[Diagnostic]:
     """With these misfits the energy has no limit under refinement. Only the first is reported."""
     case, mesh = subject.case, subject.mesh
-    constant = isinstance(case.equation.u0, Expression) and not case.equation.u0.variables
+    constant = isinstance(case.equation.u0, Expression) and not (case.equation.u0.variables or has_jump(case.walls))
     if constant and REST in case.walls and all(wall.condition != "fixed" for wall in case.walls.values()):
         return
     points = np.vstack([mesh.points, mesh.centres])
@@ -67,7 +68,7 @@ def _boundary_conditions(subject: MeshedCase) -> Iterator[Diagnostic]:
     u0 = np.zeros(len(points))
     u0[wanted] = evaluate(case.equation.u0, "equation.u0", points[wanted], np.random.default_rng(0), nodes=True)
     if not fixed_at_zero(case.walls):
-        boundary = Boundary(case.walls, mesh)
+        boundary = Boundary(initial_walls(case), mesh)
         yield from islice(chain(_dirichlet(case, boundary, u0), _periodic(boundary, u0)), 1)
     elif np.abs(u0[rim]).max() > NEGLIGIBLE * np.abs(u0).max():
         yield Diagnostic("u0-off-boundary", f"u0 is not zero on the boundary, so its {_GROWS}")
@@ -103,6 +104,21 @@ def _dirichlet(case: Case, boundary: Boundary, u0: Array) -> Iterator[Diagnostic
 def _periodic(boundary: Boundary, u0: Array) -> Iterator[Diagnostic]:
     for axis in boundary.periodic_axes:
         first, second = (u0[np.unique(boundary.mesh.parts[side])] for side in SIDES[axis])
-        if np.abs(first - second).max() > NEGLIGIBLE * np.abs(u0).max():
+        if np.abs(second - first - (jump := boundary.jumps[axis])).max() > NEGLIGIBLE * np.abs(u0).max():
+            misfit = f"does not rise by the jump of {jump:.4g}" if jump else "differs"
             walls = " and ".join(SIDES[axis])
-            yield Diagnostic("u0-not-periodic", f"u0 differs between the periodic walls {walls}, so its {_GROWS}")
+            yield Diagnostic("u0-not-periodic", f"u0 {misfit} between the periodic walls {walls}, so its {_GROWS}")
+
+
+@check_of(MeshedCase)
+def _jumps(subject: MeshedCase) -> Iterator[Diagnostic]:
+    """Where f is not the same on both sides of the cut, the solution depends on where that is."""
+    for name, wall in subject.case.walls.items():
+        if wall.jump and subject.case.equation.f.variables <= {"u", "t"}:
+            f, u = typical_force(subject.case, subject.mesh), wall.jump * np.linspace(-1, 1, 41)
+            if np.abs(f(u + wall.jump) - f(u)).max() > NEGLIGIBLE * np.abs(f(u)).max():
+                yield Diagnostic(
+                    "jump-not-a-period",
+                    f"walls.{name}.jump is no period of f, so the force jumps where the ring is cut",
+                    "Make the jump a multiple of the period, as 2*pi is for sin(u)",
+                )

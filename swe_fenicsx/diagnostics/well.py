@@ -66,7 +66,7 @@ def _holds(w: Array, floor: Array, energy: float, eigenvalues: Array, model: Lin
 
 def _is_fed(model: LinearModel) -> bool:
     """By a drive, or by a wall that pulls u to a value."""
-    pulled = any(wall.value is not None for wall in model.case.walls.values())
+    pulled = any(wall.value is not None or wall.jump for wall in model.case.walls.values())
     return pulled or any(term.body_force or term.boundary_force for term in model.terms)
 
 

@@ -5,16 +5,19 @@ from __future__ import annotations
 import ctypes
 from collections.abc import Sequence
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.dynamics.level import Level, Model
+from swe_fenicsx.dynamics.loop_tables import LoopTables
 from swe_fenicsx.dynamics.terms.term import Drive, KickTerm
 from swe_fenicsx.kernels.force import force_code
 from swe_fenicsx.kernels.loop.spaces import SpacePiece
 from swe_fenicsx.kernels.loop.structures import Stage, array_of
 from swe_fenicsx.kernels.sources import precision
+from swe_fenicsx.problem.nonlinearity import NO_FORCE
 from swe_fenicsx.schemes.snes import MOST_ITERATIONS, STALLED
 from swe_fenicsx.system.native import compiled, defines
 
@@ -30,19 +33,20 @@ class CompiledStep:
         space, diagonal = model.force.loop_piece(model.space.eigenvalues), model.noise is None or model.noise.diagonal
         if space is None or (ahead := space.files(scheme, model.case.ensemble.samples, diagonal)) is None:
             return None
-        code = force_code(model.case.equation.nonlinearity)
-        macros = dict(space.macros, DRIVEN=int(bool(level.step.drives_in_flow) and level.method.kicks_midway))
-        macros["FLOATING"] = int(_is_floating(model))
+        code, tables = force_code(NO_FORCE if model.data.varying_force else model.data.f), LoopTables(level)
+        driven = bool(level.step.drives_in_flow or tables.macros["MOVING"])
+        macros = dict(space.macros, **tables.macros, DRIVEN=int(driven and level.method.kicks_midway))
+        macros |= {"FLOATING": int(_is_floating(model)), "ADDITIVE": int(level.step.kicks[0].additive)}
         for term in model.data.terms:
             if isinstance(term, KickTerm):
                 if (own := term.in_loop(code)) is None:
                     return None
                 macros |= own
-        files = "registers.c", "vectors.c", "philox.c", "loop/job.c", *ahead, scheme, "loop/march.c"
+        files = "registers.c", "vectors.c", "philox.c", "loop/job.c", "loop/varying.c", *ahead, scheme, "loop/march.c"
         source = code.source(*files, STALLED=STALLED, MOST_ITERATIONS=MOST_ITERATIONS, **macros)
-        return cls(level, space, precision(np.float64) + source, code.numbers())
+        return cls(level, space, tables, precision(np.float64) + source, code.numbers())
 
-    def __init__(self, level: Level, space: SpacePiece, source: str, numbers: Array) -> None:
+    def __init__(self, level: Level, space: SpacePiece, tables: LoopTables, source: str, numbers: Array) -> None:
         self.space, self.numbers, self._level, self._source = space, numbers, level, source
         self._libraries: dict[bool, ctypes.CDLL] = {}
         gaps = np.array([flow.tau for flow in level.step.flows])
@@ -50,7 +54,9 @@ class CompiledStep:
             "in_flow": (level.step.drives_in_flow, np.cumsum(gaps) - gaps / 2),
             "in_kick": (level.step.drives_in_kick, np.cumsum(gaps)),
         }
-        self.steady = all(drive.steady for drives, _ in self._drives.values() for drive in drives)
+        steady = all(drive.steady for drives, _ in self._drives.values() for drive in drives)
+        self._tables, self.entries = tables, max(tables.entries, 0 if steady else level.model.space.dofs)
+        """How many numbers the loads, or a table, have for each kick."""
 
     def library(self, samples: int) -> ctypes.CDLL:
         """With the layout that suits so many samples."""
@@ -72,21 +78,20 @@ class CompiledStep:
         ]  # fmt: skip
         return array_of(Stage, stages)
 
-    def drives(self, steps: range) -> dict[str, Array | int | None]:
-        """The members of a job that hold P_h of the drives, for each kick in these steps."""
-        members: dict[str, Array | int | None] = {}
+    def members(self, steps: range) -> dict[str, Any]:
+        """Those of a job that depend on the time: the tables, and P_h of the drives for each kick in these steps."""
+        level, members = self._level, dict[str, Any](tables=self._tables.of(steps))
         for name, (drives, offsets) in self._drives.items():
-            loads = self._loads(drives, offsets, steps) if drives else None
-            members |= {name: loads, f"{name}_stride": 0 if loads is None or len(loads) == 1 else loads.shape[1]}
+            loads = self._loads(drives, offsets, steps) if drives else []
+            for term in level.step.flow_terms if name == "in_flow" else ():
+                loads += [own] if (own := term.loads(level.clock.substeps(steps))) is not None else []
+            rows = np.ascontiguousarray(level.model.operators.project(reduce(np.add, loads)).T) if loads else None
+            members |= {name: rows, f"{name}_stride": 0 if rows is None or len(rows) == 1 else rows.shape[1]}
         return members
 
-    def _loads(self, drives: Sequence[Drive], offsets: Array, steps: range) -> Array:
-        level, ends = self._level, np.arange(steps.start, steps.stop)
-        time = level.model.case.time
-        starts = np.maximum(time.start, time.at(ends / level.steps) - level.tau)
-        times = np.add.outer(starts, offsets).ravel()
-        loads = reduce(np.add, [drive.load(0.0) if drive.steady else drive.loads(times) for drive in drives])
-        return np.ascontiguousarray(level.model.operators.project(loads).T)
+    def _loads(self, drives: Sequence[Drive], offsets: Array, steps: range) -> list[Array]:
+        times = np.add.outer(self._level.clock.starts(steps), offsets).ravel()
+        return [drive.load(0.0) if drive.steady else drive.loads(times) for drive in drives]
 
 
 def _is_floating(model: Model) -> bool:

@@ -8,9 +8,10 @@ import numpy as np
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.dynamics.balance import NO_CHANGE, Balance
+from swe_fenicsx.dynamics.clock import Clock
 from swe_fenicsx.dynamics.kick import Kick
 from swe_fenicsx.dynamics.terms import drives_among
-from swe_fenicsx.dynamics.terms.term import Drive, KickTerm, Term
+from swe_fenicsx.dynamics.terms.term import Drive, FlowTerm, KickTerm, Term, Times
 from swe_fenicsx.errors import StepFailure
 from swe_fenicsx.problem.schemes import Method
 from swe_fenicsx.schemes.scheme import Scheme, SchemeSetup, SubstepInput
@@ -20,8 +21,9 @@ from swe_fenicsx.schemes.user_scheme import UserScheme
 
 
 class Step:
-    def __init__(self, method: Method, setup: SchemeSetup, terms: Sequence[Term], tau: float, stages: Stages) -> None:
-        self._method = method
+    def __init__(self, method: Method, setup: SchemeSetup, terms: Sequence[Term], clock: Clock) -> None:
+        self._method, self._clock, tau, stages = method, clock, clock.tau, clock.stages
+        self.flow_terms = [term for term in terms if isinstance(term, FlowTerm)]
         drives = drives_among(terms)
         self.drives_in_kick = [term for term in drives if method.leaves_force and term.follows_force]
         self.drives_in_flow = [term for term in drives if term not in self.drives_in_kick]
@@ -31,56 +33,90 @@ class Step:
         self.exposure = sum(kick.exposure for kick in self.kicks)
         """Additive noise brings ½ Tr(P_h Q P_h) times this to each step, in the mean. Without damping it is τ."""
 
-    def start(self, u: Array, v: Array) -> State:
-        return self.flows[0].start(u, v)
+    def start(self, u: Array, v: Array, *, step: int = 0) -> State:
+        """The state after so many steps."""
+        return self.flows[0].start(u, v).at(self._clock.time(step))
 
-    def __call__(self, state: State, t: float, noises: Sequence[Array | None]) -> tuple[State, Balance, Array]:
-        """From the time t: the next state, the step's balance, and each sample's defect in that balance."""
+    def __call__(self, state: State, step: int, noises: Sequence[Array | None]) -> tuple[State, Balance, Array]:
+        """The state after this step, of which the first is 1; the step's balance; and each sample's defect in that."""
+        t, kicks = self._clock.start_of(step), self._clock.kicks_in(step)
+        times = self._clock.each_substep(step) if self.flow_terms else [None] * len(self.flows)
         if self._method.function:
-            return self._by_user(state, t, noises[0])
+            return self._by_user(state, t, times[0], kicks[0], noises[0])
         if self._method.noise_first:
-            before, of_kick = self.kicks[0](state, noises[0])
-            after, of_flow = self._advance(self.flows[0], before, t, before.scale)
+            before, of_kick = self.kicks[0](state, noises[0], kicks[0])
+            after, of_flow = self._advance(self.flows[0], before, t, times[0], before.scale)
             return after, of_kick + of_flow, _defect(before, after, of_flow)
         if self._method.kicks_midway:
-            return self._around_kick(state, t, noises[0])
+            return self._around_kick(state, t, times[0], kicks[0], noises[0])
         before, balance = state, NO_CHANGE
-        for flow, kick, noise in zip(self.flows, self.kicks, noises, strict=True):
-            state, of_flow = self._advance(flow, state, t, before.scale + np.abs(balance.net))
+        for flow, own_times, kick, when, noise in zip(self.flows, times, self.kicks, kicks, noises, strict=True):
+            state, of_flow = self._advance(flow, state, t, own_times, before.scale + np.abs(balance.net))
             t += flow.tau
             if self._method.leaves_force:
-                state, of_kick = kick.with_force(
-                    state, noise, flow.projected_force(state.displacement), _load(self.drives_in_kick, t)
-                )
+                force, drive = flow.projected_force(state.displacement), _load(self.drives_in_kick, t)
+                state, of_kick = kick.with_force(state, noise, when, force, drive)
             else:
-                state, of_kick = kick(state, noise)
+                state, of_kick = kick(state, noise, when)
             balance += of_flow + of_kick
         return state, balance, _defect(before, state, balance)
 
-    def _around_kick(self, state: State, t: float, noise: Array | None) -> tuple[State, Balance, Array]:
+    def _around_kick(
+        self, before: State, t: float, times: Times | None, when: float, noise: Array | None
+    ) -> tuple[State, Balance, Array]:
         (flow,), (kick,) = self.flows, self.kicks
-        inputs = SubstepInput(t, state.scale, _load(self.drives_in_flow, t + flow.tau / 2))
-        midway, balance = kick(flow.advance(state, inputs), noise)
-        after = flow.finish(midway, inputs)
-        balance += _work(inputs.drive, state, after)
-        return after, balance, _defect(state, after, balance)
+        inputs = SubstepInput(t, before.scale, self._drive(t + flow.tau / 2, times))
+        state, entering = self._handed("enter", before, times, 0)
+        state, pausing = self._handed("leave", flow.advance(state, inputs), times, 1)
+        state, of_kick = kick(state, noise, when)
+        state, resuming = self._handed("enter", state, times, 1)
+        after, leaving = self._handed("leave", flow.finish(state, inputs), times, 2)
+        balance = entering + pausing + of_kick + resuming + leaving + _work(inputs.drive, before, after)
+        return after, balance, _defect(before, after, balance)
 
-    def _by_user(self, state: State, t: float, noise: Array | None) -> tuple[State, Balance, Array]:
+    def _by_user(
+        self, state: State, t: float, times: Times | None, when: float, noise: Array | None
+    ) -> tuple[State, Balance, Array]:
         """The terms act on V, and the user's scheme adds the noise. The balance books it as if it were added first."""
         kick = self.kicks[0]
-        quiet, booked = kick.without_noise(state)
-        increment = kick.scaled_noise(state.displacement, noise)
+        quiet, booked = kick.without_noise(state, when)
+        increment = kick.scaled_noise(state.displacement, noise, when)
         before, brought = kick.added(quiet, increment)
-        after, of_flow = self._advance(self.flows[0], quiet, t, before.scale, increment)
+        after, of_flow = self._advance(self.flows[0], quiet, t, times, before.scale, increment)
+        if times is not None:  # the work of entering is that on the state with the noise
+            noisy, booked_already = (self._handed("enter", one, times, 0)[1].work for one in (before, quiet))
+            of_flow += Balance(work=noisy - booked_already)
         return after, booked + brought + of_flow, _defect(before, after, of_flow)
 
     def _advance(
-        self, flow: Scheme, state: State, t: float, scale: Array, noise: Array | None = None
+        self, flow: Scheme, state: State, t: float, times: Times | None, scale: Array, noise: Array | None = None
     ) -> tuple[State, Balance]:
         """One flow, under the drives as they are in the middle of the substep. Their work is ⟨load, U⁺ − U⟩."""
-        drive = _load(self.drives_in_flow, t + flow.tau / 2)
-        after = flow.advance(state, SubstepInput(t, scale, drive, noise))
-        return after, _work(drive, state, after)
+        drive = self._drive(t + flow.tau / 2, times)
+        if times is None:
+            after = flow.advance(state, SubstepInput(t, scale, drive, noise))
+            return after, _work(drive, state, after)
+        state, entering = self._handed("enter", state, times, 0)
+        moved = flow.advance(state, SubstepInput(t, np.maximum(scale, state.scale), drive, noise))
+        after, leaving = self._handed("leave", moved, times, 2)
+        return after, entering + _work(drive, state, moved) + leaving
+
+    def _drive(self, t: float, times: Times | None) -> Array | None:
+        load = _load(self.drives_in_flow, t)
+        for term in self.flow_terms:
+            if times is not None and (own := term.loads(times)) is not None:
+                load = own if load is None else load + own
+        return load
+
+    def _handed(self, way: str, before: State, times: Times | None, phase: int) -> tuple[State, Balance]:
+        """The state as the flow terms let it "enter" the flow or "leave" it, and their work."""
+        if times is None:
+            return before, NO_CHANGE
+        state = before
+        for term in self.flow_terms:
+            state = getattr(term, way)(state, times, phase)
+        work = (state.kinetic - before.kinetic) + (state.displacement.potential - before.displacement.potential)
+        return state, Balance(work=work)
 
 
 def _work(drive: Array | None, before: State, after: State) -> Balance:

@@ -9,7 +9,7 @@ import numpy as np
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.kernels.sources import source
 from swe_fenicsx.problem.algebra.expression import Expression
-from swe_fenicsx.problem.algebra.operations import Parameter, is_comparison
+from swe_fenicsx.problem.algebra.operations import Argument, Parameter, is_comparison
 from swe_fenicsx.system.native import literal
 
 _RENAMED = {
@@ -22,10 +22,13 @@ _QUICK_POWERS = {literal(2): "square", literal(3): "cube", literal(0.5): "root"}
 class Code:
     """Writes formulas as C expressions, and collects the numbers that they read from `p`."""
 
-    def __init__(self) -> None:
-        self._constants: list[float] = []
+    def __init__(self, arguments: int = 0) -> None:
+        """The first entries of `p` are left for so many `Argument`s."""
+        self._constants: list[float] = [0.0] * arguments
 
     def number(self, value: float) -> str:
+        if isinstance(value, Argument):
+            return f"p[{value.index}]"
         if not isinstance(value, Parameter):
             return literal(value)
         self._constants.append(value)

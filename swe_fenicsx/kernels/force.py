@@ -53,10 +53,12 @@ def _force_code(f: Nonlinearity) -> "ForceCode":
 class ForceCode(Code):
     """f as the macros that mean_force.c describes."""
 
-    def __init__(self, f: Nonlinearity) -> None:
-        super().__init__()
+    def __init__(self, f: Nonlinearity, arguments: int = 0) -> None:
+        super().__init__(arguments)
         self._files = ["mean_force.c"]
-        if f.terms is not None:
+        if arguments:  # the closed forms would compute with their typical values
+            self.macros = self._by_quadrature(f)
+        elif f.terms is not None:
             self.macros = self._polynomial(f.terms, f.degree)
         elif f.wave_sum is not None:
             self.macros = self._waves(f.wave_sum)

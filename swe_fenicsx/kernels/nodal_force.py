@@ -15,7 +15,7 @@ class NodalForce:
 
     def __init__(self, f: Nonlinearity, masses: Array, lift: Array | None = None) -> None:
         code = ForceCode(f)
-        self._library = compiled(code.source("nodal_force.c"))
+        self._library = compiled(code.source("tiles.c", "nodal_force.c", ARGUMENTS=0))
         self._arrays = code.numbers(), masses, np.zeros(len(masses)) if lift is None else lift
         self._fixed = *map(address, self._arrays), c_size_t(len(masses))
 

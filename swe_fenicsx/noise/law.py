@@ -13,6 +13,7 @@ from swe_fenicsx.arrays import Array, Map, identity_blocks
 from swe_fenicsx.operators.operators import Operators
 from swe_fenicsx.problem.data import Profile
 from swe_fenicsx.problem.sections import Noise
+from swe_fenicsx.problem.space_time import varies_in_time
 from swe_fenicsx.spaces.space import Space
 
 PROBES = 32
@@ -29,7 +30,7 @@ class Law(ABC):
         amplitude = settings.amplitude
         self._amplitude = amplitude if isinstance(amplitude, float) else 1.0
         self._multiplier: Map | None = None
-        if not isinstance(amplitude, float):
+        if not (isinstance(amplitude, float) or varies_in_time(amplitude, "noise.amplitude")):  # else a term has it
             self._multiplier = operators.space.multiplier(Profile(amplitude, "noise.amplitude"))
 
     @abstractmethod

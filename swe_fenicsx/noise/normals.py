@@ -14,7 +14,7 @@ from swe_fenicsx.problem.case import Case
 
 PURPOSES = (
     "noise", "equation.u0", "equation.v0", "equation.thermal", "refinement",
-    "sums of noise", "sums of equation.thermal", "bridges", "moves",
+    "sums of noise", "sums of equation.thermal", "bridges", "moves", "noise.correlation_time",
 )  # fmt: skip
 """Each purpose has its own stream, keyed by its index here. Reordering the list would change every seed's paths."""
 

@@ -53,7 +53,8 @@ class DatasetWriter(RunObserver):
         if self.run.next_frame(paths.step - 1) != paths.step:
             return
         buffer, frame = arrays["buffer"], bisect_left(self.run.frame_steps, paths.step)
-        fields = [model.space.field("u", state.u), model.space.field("v", state.v), model.space.nodal(arrays["noise"])]
+        fields = [model.space.observed.field(name, getattr(state, name)) for name in "uv"]
+        fields.append(model.space.nodal(arrays["noise"]))
         if dataset.layout.kicks:
             kicks = [model.space.nodal(model.operators.coefficients(kick)) for kick in paths.increments]
             fields += kicks or [np.zeros_like(fields[-1])] * dataset.layout.kicks

@@ -9,8 +9,7 @@ from scipy.special import chdtrc, stdtr
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import Diagnostic
-from swe_fenicsx.problem.case import Case, has_stop
-from swe_fenicsx.problem.source import at_times
+from swe_fenicsx.problem.case import Case, has_stop, timed_keys
 from swe_fenicsx.sampling.moments import Moments
 from swe_fenicsx.sampling.uncertainty import ROUNDING
 
@@ -32,10 +31,9 @@ def change_moments(paths: Paths, changes: Array, average: Array) -> Moments:
 def warn_of_drift(case: Case, name: str, changes: Moments | None, in_blocks: bool) -> None:
     """`in_blocks` is whether the blocks of a few long paths show a drift. A case with no steady state is not judged."""
     settles = case.equation.damping or (case.observables[name].after is not None and not case.noise.active)
-    driven = case.equation.source is not None and at_times(case.equation.source) is not None
     least = LEAST if case.noise.active else LEAST_WITHOUT_NOISE
     drifts = in_blocks or (changes is not None and _significant(changes, least))
-    if settles and drifts and not (driven or has_stop(case)):
+    if settles and drifts and not (timed_keys(case) or has_stop(case)):
         Diagnostic(
             "drifting-average",
             f"observables.{name} still drifts while it is averaged, so the error bar does not cover its steady value",

@@ -1,7 +1,7 @@
 """The mean energy of a run, its balance, and the law that it should follow.
 
 On every path J(t) − J(0) = work + kicks − heat. The law has the kicks' conditional means in their place: a multiple of
-the trace for additive noise, and ½‖kick‖² for multiplicative noise.
+the trace for additive noise, and ½‖kick‖² for other white noise. Noise with a correlation time has no such law.
 """
 
 from __future__ import annotations
@@ -23,7 +23,7 @@ from swe_fenicsx.observers.accuracy import whole_interval
 from swe_fenicsx.observers.observer import NEVER, Contribution, Recorded, RunObserver, RunSetup
 from swe_fenicsx.observers.quantity import ALLOWANCE, ENERGY, Quantity, Reader
 from swe_fenicsx.observers.view import View
-from swe_fenicsx.problem.case import has_random_start, has_randomness, has_thermal_start
+from swe_fenicsx.problem.case import has_memory, has_random_start, has_randomness, has_thermal_start
 from swe_fenicsx.problem.schemes import SCHEMES
 from swe_fenicsx.sampling import uncertainty
 from swe_fenicsx.sampling.accumulator import Accumulator
@@ -54,6 +54,7 @@ class Energy(RunObserver):
         super().__init__(run)
         noise = self.level.model.noise
         self._trace, self._trace_stderr = run.communicator.from_root(lambda: noise.trace() if noise else (0.0, 0.0))
+        self._has_memory = has_memory(self.case)
         self._columns: dict[str, int] = {}
         if self.level.model.data.has_balance:
             self._columns = {"gains": 1, "balance": len(BALANCE) + 1}
@@ -77,7 +78,7 @@ class Energy(RunObserver):
                     memory[name], len(paths.samples), len(self.run.row_steps), columns, paths.membership
                 )
         balance, change = trace.balance, trace.energy - memory["recorder"]["first energy"]
-        expected = balance.expected - self._trace / 2 * balance.missed
+        expected = balance.kicks if self._has_memory else balance.expected - self._trace / 2 * balance.missed
         gains = change + balance.heat - (balance.work + expected)
         SeriesMoments(memory["gains"]).extend(len(gains), [paths.unpadded(gains)])
         if "balance" in self._columns:
@@ -95,7 +96,7 @@ class Energy(RunObserver):
 
     def contribution(self, total: Accumulator) -> Contribution:
         t, energy = self.run.times(self.run.row_steps), self._series(total.moments["series"])[0]
-        exposure = self.level.step.exposure / self.level.tau
+        exposure = 0.0 if self._has_memory else self.level.step.exposure / self.level.tau
         brought, its_stderr = (value * exposure * (t - t[0]) / 2 for value in (self._trace, self._trace_stderr))
         law, balance = energy.mean[0] + brought, {}
         if "balance" in total.moments:
@@ -230,8 +231,8 @@ def _lines(summary: Summary, end: float, mean: float, stderr: float, law: float)
     exact, one_path = SCHEMES[scheme].exact_energy, summary["samples"] == 1
     entry = summary.get(ENERGY, {})
     value = with_error(mean, stderr, bias := entry.get("bias")) + error_parts(entry, mean)
-    if one_path:
-        lines = [f"Energy at t = {end:g}: {value}."]
+    if one_path or (summary["trace"] and summary["case"]["noise"].get("correlation_time")):
+        lines = [f"{'Energy' if one_path else 'Mean energy'} at t = {end:g}: {value}."]
     else:
         away = summary["law_gap"]["end"]["standard_errors"] if "law_gap" in summary else None
         distance = f" ({abs(away):.1f} standard errors away)" if exact and away is not None else ""

@@ -6,7 +6,10 @@ variance of the path's mean, so their mean square estimates it, and Student's la
 The skewness of the samples or the blocks makes that longer on one side.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,6 +20,9 @@ from swe_fenicsx.observers.window import Window
 from swe_fenicsx.problem.case import Case, has_randomness, has_stop
 from swe_fenicsx.sampling.moments import Moments
 from swe_fenicsx.sampling.uncertainty import ROUNDING, SQUARES
+
+if TYPE_CHECKING:
+    from swe_fenicsx.dynamics.level import Level
 
 ENOUGH_SAMPLES = 8
 KEPT_AVERAGES = 64
@@ -49,17 +55,17 @@ def needs_blocks(case: Case, samples: int) -> bool:
     return samples < ENOUGH_SAMPLES and has_randomness(case)
 
 
-def error_bar(case: Case, name: str, moments: Moments, stderr: Array, sums: Array | None) -> ErrorBar:
+def error_bar(level: Level, name: str, moments: Moments, stderr: Array, sums: Array | None) -> ErrorBar:
     """`stderr` is that of the samples' `moments`. `sums` are those of the blocks, as (samples × blocks × ...).
 
     It warns if one path has to give the error bar and cannot.
     """
-    spread = ErrorBar(stderr, moments.freedom)
+    case, spread = level.model.case, ErrorBar(stderr, moments.freedom)
     if sums is None:
         return spread
     window = Window.of(case, name, case.time.steps)
     if case.equation.damping and case.noise.active and not has_stop(case):
-        relaxations = case.equation.damping * case.time.span * window.length / window.steps
+        relaxations = level.model.data.damping * case.time.span * window.length / window.steps
         bar, short = _along_paths(sums, window, relaxations)
         if not short:
             return bar

@@ -35,7 +35,7 @@ class FieldFrames(RunObserver):
         return self.run.next_frame(step)
 
     def update(self, paths: Paths) -> None:
-        space, arrays, count = self.level.model.space, paths.memory["frames"], len(paths.samples)
+        space, arrays, count = self.level.model.space.observed, paths.memory["frames"], len(paths.samples)
         if paths.step == 0:
             shape = len(self.run.frame_steps), 2, len(space.points)
             Moments.allocate(arrays, shape, paths.membership)
@@ -56,7 +56,7 @@ class FieldFrames(RunObserver):
 
     def _at_nodes(self, name: str, joint: Moments) -> Moments:
         """The summed squares are the diagonal of B S Bᵀ, with the coefficients' S and the basis B at the nodes."""
-        space, replicates = self.level.model.space, joint.replicates
+        space, replicates = self.level.model.space.observed, joint.replicates
         squares = np.vecdot(space.nodal(joint.squares), space.nodal(np.eye(len(joint.mean))))
         if replicates:
             replicates = replicates._replace(sums=space.nodal(replicates.sums))

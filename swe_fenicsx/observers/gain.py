@@ -40,8 +40,8 @@ class SamplingGain(RunObserver):
         observables: Summary = {}
         for k, name in enumerate(per_sample(self.case.observables), 1):
             one, moments = self.case.observables[name], total.moments[f"gain{k}"]
-            observables[name] = {"gain": _gain(moments, one.above is not None)}
-            if one.above is None and one.running != "mean":  # a time average has its own
+            observables[name] = {"gain": _gain(moments, one.threshold is not None)}
+            if one.threshold is None and not one.averaged:  # a time average has its own
                 observables[name]["skewness"] = UNSEEN_SKEWNESS * moments.skewness()
         summary: Summary = {"sampling": {"scramblings": energy.freedom + 1, "freedom": energy.freedom}}
         return Contribution({}, summary | {ENERGY: {"gain": _gain(energy, False)}, "observables": observables})

@@ -31,7 +31,7 @@ class Readings:
         self._averages = {
             name: (f"average {index} {k}", Window.of(case, name, level.steps))
             for k, (name, one) in enumerate(self._running.items())
-            if one.running == "mean"
+            if one.averaged
         }
         self.needs_every_step = bool(self._running)
         """Whether `update` must see each of the level's steps. Otherwise it does nothing."""
@@ -41,14 +41,17 @@ class Readings:
         state, last, running = paths.states[self._index], paths.memory[f"running {self._index}"], {}
         trace = state.trace
         for name, one in self._running.items():
-            if one.running == "mean":
+            if one.averaged:
                 running[name] = self._add_to_average(paths, trace, name)
                 continue
             if one.running == "integral":  # τ Σ over the time points after 0
                 parts = state.level.tau * self._traced(paths, trace, name) if state.step else _filled(paths, 1, 0.0)
                 running[name] = accumulated(np.add, last.get(name, 0.0), parts)
+            elif one.running == "spectrum":  # its time series is that of the value itself
+                running[name] = self._traced(paths, trace, name)
             else:
-                running[name] = accumulated(np.fmax, last.get(name, np.nan), self._traced(paths, trace, name))
+                extreme = np.fmin if one.running == "min" else np.fmax
+                running[name] = accumulated(extreme, last.get(name, np.nan), self._traced(paths, trace, name))
             last[name] = running[name][-1]
             if one.running == "first" and one.above is not None:
                 self._note_passages(paths, trace, name, running[name] > one.above)
@@ -86,11 +89,11 @@ class Readings:
 
     def _compared(self, name: str, values: Array) -> Array:
         one = self._definitions[name]
-        if one.above is None:
+        if one.threshold is None:
             return values
         if one.running == "first":
-            return (values > one.above).astype(float)
-        return np.where(np.isnan(values), np.nan, values > one.above)
+            return (values > one.threshold).astype(float)
+        return np.where(np.isnan(values), np.nan, values > one.threshold)
 
     def average(self, paths: Paths, name: str) -> Average:
         key, window = self._averages[name]
@@ -110,7 +113,10 @@ class Readings:
             if steps.start == 1:  # the rows of the burn-in need the observable's shape
                 self._evaluated(paths, trace, name)
             return _filled(paths, early, np.nan)
-        sums = average.add(steps[early:], self._traced(paths, trace, name, early))
+        values, one = self._traced(paths, trace, name, early), self._definitions[name]
+        if one.running == "share" and one.above is not None:
+            values = (values > one.above).astype(float)
+        sums = average.add(steps[early:], values)
         return np.concatenate([_filled(paths, early, np.nan), sums]) if early else sums
 
     def _traced(self, paths: Paths, trace: Trace, name: str, skipped: int = 0) -> Array:
@@ -121,7 +127,7 @@ class Readings:
             return np.where(finite, values, np.nan)
         place = int(np.nonzero(~finite)[0][0])
         steps = trace.steps if len(values) + skipped == len(trace.steps) else np.array(trace.steps)[trace.rows]
-        sample, t = state.samples[np.nonzero(~finite[place])[-1].min()], state.level.time(steps[skipped + place])
+        sample, t = state.samples[np.nonzero(~finite[place])[-1].min()], state.level.clock.time(steps[skipped + place])
         raise RunError(f"observables.{name} is not finite for sample {sample} at t = {t:.6g}")
 
     def _evaluated(self, paths: Paths, trace: Trace, name: str) -> Array:
@@ -130,8 +136,9 @@ class Readings:
             return _filled(paths, 1, np.nan)
         if one.function is not None:
             shape, shapes = values.shape[1:-1], paths.memory[f"shapes {self._index}"]
-            if shape and one.running == "first":
-                raise InputError(f'observables.{name}: running = "first" needs one number per sample, not an array')
+            if shape and one.running in ("first", "spectrum"):
+                need = "needs one number per sample, not an array"
+                raise InputError(f'observables.{name}: running = "{one.running}" {need}')
             if (known := tuple(shapes.setdefault(name, np.array(shape, int)).tolist())) != shape:
                 raise changed_shape(name, known, shape)
         return paths.unpadded(values)

@@ -74,7 +74,7 @@ class TimeSeries(RunObserver):
         moments, first = SeriesMoments(paths.memory["series"]).moments(), paths.samples[0]
         total = Accumulator(moments={"series": moments}, shapes=self._readings.shapes(paths))
         for name in self._names:
-            if self.case.observables[name].running == "mean":
+            if self.case.observables[name].averaged:
                 self._accumulate_average(paths, name, total)
         if self._names and self.case.output.finals:
             passages = {name: self.run.times(steps) for name, steps in self._readings.passage_steps(paths).items()}
@@ -97,7 +97,7 @@ class TimeSeries(RunObserver):
         tables = moments.mean, moments.stderr(has_randomness(self.case))
         means, stderrs = (unstacked(table[:, 1:], shapes) for table in tables)
         for name in shapes if moments.replicates else ():
-            if self.case.observables[name].above is not None:
+            if self.case.observables[name].threshold is not None:
                 stderrs[name] = uncertainty.probability_stderr(means[name], stderrs[name], total.count)
         series = {name: Series(means[name], stderrs[name]) for name in shapes}
         finals = unstacked(total.table("finals"), shapes) if "finals" in total.rows else {}
@@ -107,7 +107,7 @@ class TimeSeries(RunObserver):
     def quantities(self, result: Recorded) -> Iterator[Quantity]:
         for name, (mean, stderr) in result.observables.items():
             one, rows, events = self.case.observables[name], self.run.row_steps, None
-            if one.above is not None:  # a Python function's values may be integers, whose shift tells nothing
+            if one.threshold is not None:  # a Python function's values may be integers, whose shift tells nothing
                 events = Events(mean, cause=None if one.function else f"value of {name}")
             if events and events.cause:
                 reader = partial(_reader, Readings.raw, name, 1)
@@ -126,11 +126,11 @@ class TimeSeries(RunObserver):
     def _entry(self, total: Accumulator, name: str, series: Series) -> Summary:
         one, (mean, stderr) = self.case.observables[name], series
         more: Summary = {"shape": mean.shape[1:]} if mean.ndim > 1 else {}
-        if one.above is not None:
+        if one.threshold is not None:
             moments = total.moments["series"]
             sampled = _of_probability(Series(mean[-1], stderr[-1]), total.count, moments.replicates and moments.freedom)
             more |= (sampled if has_randomness(self.case) else Interval(mean[-1], mean[-1]))._asdict()
-        elif one.running == "mean":
+        elif one.averaged:
             more |= self._time_average(total, name, series)
         elif self.case.noise.active and total.count > 1 and _may_be_an_event(one, series):
             Diagnostic(
@@ -144,7 +144,7 @@ class TimeSeries(RunObserver):
         """An error bar from along the paths replaces that of `series`. At earlier rows it grows as one over √time."""
         (mean, stderr), rows, kept = series, self.run.row_steps, self._key("averages", name)
         sums = total.table(self._key("blocks", name)) if self.run.in_blocks else None
-        bar = error_bar(self.case, name, total.moments["series"], stderr[-1], sums)
+        bar = error_bar(self.level, name, total.moments["series"], stderr[-1], sums)
         parts, count = total.table(kept) if kept in total.rows else mean[-1:], total.count
         if sums is not None and bar.freedom >= total.count:
             window = Window.of(self.case, name, self.level.steps)
@@ -224,24 +224,25 @@ def _add_rows(paths: Paths, sizes: list[int], columns: list[Array]) -> None:
 
 def _may_be_an_event(one: Observable, series: Series) -> bool:
     """Whether it could be an indicator function, and has been 0 or 1 throughout and the same in all samples."""
-    formula = one.integral or one.max
+    formula = one.formula
     if series.mean.ndim > 1 or not (one.function is not None or (formula is not None and formula.degree == math.inf)):
         return False
     return bool(np.isin(series.mean[1:], (0, 1)).all() and not series.stderr[1:].any())
 
 
 def _observable(result: Recorded, name: str, entry: Summary) -> list[str]:
-    end, samples = result.t[-1], result.summary["samples"]
+    end, samples, one = result.t[-1], result.summary["samples"], result.summary["case"]["observables"][name]
     if "shape" in entry:
         errors = relative_errors(result, f"observables.{name}")
         return [f"{name}: an array of the shape {tuple(entry['shape'])} per sample{errors}."]
     if "freedom" in entry:
-        return [f"{name}, averaged up to t = {end:g}: {_observed(entry, samples)}"]
-    if (one := result.summary["case"]["observables"][name]).get("running") == "mean":
+        what = f"the share of the time above {one['above']}" if one["running"] == "share" else "averaged"
+        return [f"{name}, {what} up to t = {end:g}: {_observed(entry, samples)}"]
+    if one.get("running") == "mean":
         event = f"the average up to t = {end:g} is above {one['above']}"
         return [
             f"{name}, the chance that {event}: {_observed(entry, samples)}",
-            'For the share of the time above a level, average a condition, as in max = "u > 1", and leave out `above`.',
+            'For the share of the time above a level, take running = "share".',
         ]
     if (decay := entry.get("decay")) is None:
         return [f"{name} at t = {end:g}: {_observed(entry, samples)}"]

@@ -28,7 +28,9 @@ class Tails(RunObserver):
 
     def __init__(self, run: RunSetup) -> None:
         super().__init__(run)
-        self._names = [name for name in per_sample(self.case.observables) if self.case.observables[name].above is None]
+        self._names = [
+            name for name in per_sample(self.case.observables) if self.case.observables[name].threshold is None
+        ]
 
     def accumulate(self, paths: Paths) -> Accumulator:
         ends = [last_values(paths)[name] for name in self._names]

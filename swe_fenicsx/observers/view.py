@@ -45,10 +45,14 @@ class View:
         return paths.states[self.index]
 
     def nodal(self, coefficients: Array) -> Array:
-        """A member of the level's space, at the run's nodes."""
-        if self.coarser and self._prolongation is not None:
-            return self._run.space.nodal(self._prolongation @ coefficients)
-        return self._space.nodal(coefficients)[self._nodes]
+        """A member of the level's observed space, at the run's nodes."""
+        if self.coarser and self._to_run is not None:
+            return self._run.space.observed.nodal(self._to_run @ coefficients)
+        return self._space.observed.nodal(coefficients)[self._nodes]
+
+    @cached_property
+    def _to_run(self) -> sp.csr_array | None:
+        return self._run.space.observed.prolongation(self._space.observed) if self._space.motion else self._prolongation
 
     def u(self, paths: Paths) -> Array:
         """At the run's nodes, with the lift."""
@@ -82,6 +86,6 @@ class View:
 
     @cached_property
     def _lift(self) -> Array | float:
-        if (lift := self._space.lift) is None:
+        if (lift := self._space.observed.lift) is None:
             return 0.0
         return lift.at(self._run.space.points) if self.coarser else lift.nodal[self._nodes]

@@ -94,7 +94,7 @@ class WindowMean(RunObserver):
 
     def error_bar(self, total: Accumulator, name: str, moments: Moments, sums: Array | None) -> ErrorBar:
         """It warns of what the bar does not cover."""
-        bar = error_bar(self.case, name, moments, moments.stderr(has_randomness(self.case)), sums)
+        bar = error_bar(self.level, name, moments, moments.stderr(has_randomness(self.case)), sums)
         warn_of_drift(self.case, name, total.moments.get(f"{self.keys[name]} changes"), bar.drifts)
         return bar
 

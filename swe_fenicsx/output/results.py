@@ -133,7 +133,7 @@ class RunResult(Result, Recorded):
     def _widened(self, name: str, sampling: Interval) -> Interval:
         mean = (self.observables | self.spectra | self.correlations)[name].mean
         low, high = whole_interval(self, f"observables.{name}", mean, sampling)
-        if "above" in self.summary["case"]["observables"][name]:
+        if "above" in self.summary["case"]["observables"][name]:  # a probability, or a share of the time
             return Interval(np.maximum(low, 0), np.minimum(high, 1))
         return Interval(np.maximum(low, 0) if name in self.spectra else low, high)
 

@@ -14,7 +14,7 @@ from swe_fenicsx.problem.data import Profile
 from swe_fenicsx.problem.messages import nearest, place, quoted
 from swe_fenicsx.problem.sections import Coefficient, is_random
 from swe_fenicsx.problem.segments import Segments
-from swe_fenicsx.problem.walls import FIXED, REST, SIDES, Wall, Walls, on_side
+from swe_fenicsx.problem.walls import FIXED, REST, SIDES, Wall, Walls, jumps, on_side
 from swe_fenicsx.problem.where import Where
 
 
@@ -40,7 +40,7 @@ class Piece:
 class Boundary:
     """Each facet belongs to one of the `pieces`, but a flux may act on a part of any free facet: see `fluxes`.
 
-    The constructor refuses walls that do not fit the mesh.
+    The walls must not depend on the time. The constructor refuses walls that do not fit the mesh.
     """
 
     def __init__(self, walls: Walls, mesh: Mesh) -> None:
@@ -56,7 +56,7 @@ class Boundary:
         for piece, part in product(self._pieces, ("value", "flux")):
             if (profile := piece.profile(part)) and len(points := self._middles(piece)):
                 _require_repeatable(profile, points)
-        self.periodic_axes = self._periodic_axes(chosen)
+        self.periodic_axes, self.jumps = self._periodic_axes(chosen), jumps(walls, mesh.dimension)
 
     @cached_property
     def coverage(self) -> Coverage:

@@ -21,8 +21,9 @@ from swe_fenicsx.problem.observable import Observable, per_sample, read_observab
 from swe_fenicsx.problem.parameters import read_parameters
 from swe_fenicsx.problem.schema import Computed, Scope, lower_cased, plain, read_section
 from swe_fenicsx.problem.schemes import SCHEMES
+from swe_fenicsx.problem.space_time import varies_in_time
 from swe_fenicsx.problem.stored_formulas import with_formulas_noted, with_formulas_restored
-from swe_fenicsx.problem.walls import Walls, read_walls
+from swe_fenicsx.problem.walls import Walls, read_walls, timed, walls_at
 
 SECTIONS = (
     "parameters", "domain", "walls", "space", "equation", "noise", "time", "ensemble", "solver", "output",
@@ -56,6 +57,7 @@ class Case:
     estimate: sections.Estimate | None
     tail: sections.Tail | None
     _given: dict[str, Any]
+    _initial_walls: Walls
     _former_rules: frozenset[str] = frozenset()
 
     def __init__(self, /, **tables: Any) -> None:
@@ -105,8 +107,9 @@ class Case:
             )
         if self.tail is not None:
             values["tail"] = replace(self.tail, observable=self._event(self.tail.observable))
-        self.equation.nonlinearity  # noqa: B018 (checks f and its potential)
-        self._check_stages()
+        values["_initial_walls"] = walls_at(self.walls, self.time.start, with_fluxes=False)
+        self._check_force()
+        self._check_schemes()
         self._check_points()
         values["_given"] = _copied(_with_mesh_path(given, domain.path))
 
@@ -160,12 +163,15 @@ class Case:
             known = nearest(name, per_sample(self.observables))
             raise InputError(f"{table}.observable: unknown observable {quoted(name)}: {known}")
         name = name if name in self.observables else alike[0]
-        if kind := self.observables[name].ensemble_statistic:
+        one = self.observables[name]
+        if kind := "spectrum" if one.running == "spectrum" else one.ensemble_statistic:
             raise InputError(f"{table}.observable: {name} is a {kind}, and `{table}` needs one number per sample")
         return name
 
     def _event(self, name: str) -> str:
         name = self._observable("tail", name)
+        if self.observables[name].running == "share":
+            raise InputError(f"tail.observable: {name} is a share of the time, and no event")
         if self.observables[name].above is None:
             raise InputError(f"tail.observable: {name} is no event. Give it `above`, the level to be passed")
         return name
@@ -185,13 +191,22 @@ class Case:
         if self.noise.kind == "sine":
             raise InputError(f"noise.kind: 'sine' needs an interval or a rectangle, not shape {shape!r}")
 
-    def _check_stages(self) -> None:
+    def _check_schemes(self) -> None:
         names = [self.time.scheme]
         if (study := self.convergence) is not None:
             names += [*(study.schemes or ()), study.against or self.time.scheme]
+        changing = ["equation.f"] * self.equation.varying_force + _moving_walls(self)
         for name in names:
+            if name == "sav" and changing:
+                raise InputError(f"time.scheme: sav needs one fixed potential, and {changing[0]} varies. Take exp-avf")
             if self.time.stages > 1 and (SCHEMES[name].noise_first or SCHEMES[name].kicks_midway):
                 raise InputError(f"time.stages: {name} takes its noise once in a step, so it has one stage")
+
+    def _check_force(self) -> None:
+        if not self.equation.varying_force:
+            self.equation.nonlinearity  # noqa: B018 (checks f and its potential)
+        if (moving := _moving_walls(self)) and (stops := [name for name, one in self.observables.items() if one.stop]):
+            raise InputError(f"observables.{stops[0]}.stop cannot hold a sample still while {moving[0]} moves it")
 
     def _check_points(self) -> None:
         dimension = self.domain.dimension
@@ -209,6 +224,31 @@ def table_values(case: Case) -> Iterator[tuple[tuple[str, ...], Any]]:
     for keys, table in tables.items():
         for field in fields(table):
             yield (*keys, field.name), getattr(table, field.name)
+
+
+def timed_keys(case: Case) -> list[str]:
+    """Those of the equation's coefficients that depend on the time."""
+    names = ("f", "damping", "source", "amplitude", "temperature", "value", "flux")
+    named = ((".".join(keys), value) for keys, value in table_values(case) if keys[-1] in names)
+    return [key for key, value in named if varies_in_time(value, key)]
+
+
+def _moving_walls(case: Case) -> list[str]:
+    return [value.name for value in timed(case.walls, "value").values()]
+
+
+def origin_of(case: Case) -> float:
+    """The time at which the paths began."""
+    return case.time.start
+
+
+def has_moving_walls(case: Case) -> bool:
+    return bool(case.walls and _moving_walls(case))
+
+
+def initial_walls(case: Case) -> Walls:
+    """The walls that a space has: with their values at the start, and with the fluxes that do not change."""
+    return case._initial_walls
 
 
 def _with_mesh_path(given: dict[str, Any], path: Path | None) -> dict[str, Any]:
@@ -255,11 +295,17 @@ def has_thermal_start(case: Case) -> bool:
 
 
 def functions_of_position(case: Case) -> dict[str, sections.Coefficient]:
-    """The initial values, and the noise's amplitude if it varies, by their keys."""
+    """The initial values, and the noise's amplitude if it varies in position alone, by their keys."""
     functions = {"equation.u0": case.equation.u0, "equation.v0": case.equation.v0}
-    if case.noise.active and not isinstance(case.noise.amplitude, float):
-        functions["noise.amplitude"] = case.noise.amplitude
+    amplitude, key = case.noise.amplitude, "noise.amplitude"
+    if case.noise.active and not (isinstance(amplitude, float) or varies_in_time(amplitude, key)):
+        functions[key] = amplitude
     return functions
+
+
+def has_memory(case: Case) -> bool:
+    """Whether there is noise with a correlation time."""
+    return case.noise.active and bool(case.noise.correlation_time)
 
 
 def has_stop(case: Case) -> bool:

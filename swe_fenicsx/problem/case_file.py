@@ -123,7 +123,7 @@ def changed(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, 
 
 
 def _without_replaced_conditions(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> Mapping[str, Any]:
-    """A wall has one of kind, value and flux, so setting one drops the others."""
+    """A wall has one of kind, value, flux and jump, so setting one drops the others."""
     name, new = _spelling(tables, "walls"), changes.get(_spelling(changes, "walls"))
     if not isinstance(old := tables.get(name), Mapping) or not isinstance(new, Mapping):
         return tables
@@ -136,7 +136,7 @@ def _without_replaced_conditions(tables: Mapping[str, Any], changes: Mapping[str
 
 
 def _is_condition(entry: tuple[str, Any]) -> bool:
-    return str(entry[0]).lower() in ("kind", "value", "flux") and entry[1] is not None
+    return str(entry[0]).lower() in ("kind", "value", "flux", "jump") and entry[1] is not None
 
 
 def merged(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

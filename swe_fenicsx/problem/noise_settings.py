@@ -11,7 +11,7 @@ import numpy as np
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.problem.domain import Domain
-from swe_fenicsx.problem.sections import MAX_NOISE_MODES, Noise, SpaceSettings
+from swe_fenicsx.problem.sections import MAX_NOISE_MODES, Coefficient, Noise, SpaceSettings
 
 USUAL_S = {1: 0.5005, 2: 1.0005}
 USUAL_SINE_MODES = {1: 1024, 2: 64}
@@ -20,15 +20,16 @@ NEGLIGIBLE = 1e-3
 """The share of the trace that a default may leave out."""
 
 
-def with_heat_bath(noise: Noise, given: Mapping[str, Any], damping: float | None) -> Noise:
-    """A temperature T stands for white noise of the amplitude √(2ηT)."""
+def with_heat_bath(noise: Noise, given: Mapping[str, Any], damping: float | Coefficient | None) -> Noise:
+    """A temperature T stands for white noise of the amplitude √(2ηT). An η or a T that varies is left to its term."""
     if noise.temperature is None:
         return noise
     if clashes := [name for name in ("amplitude", "s", "correlation_length") if name in given]:
         raise InputError(f"noise.temperature sets the noise, so it cannot stand beside noise.{clashes[0]}")
     if not damping:
         raise InputError("noise.temperature needs a positive equation.damping: a bath that gives heat must take it too")
-    return replace(noise, s=0.0, amplitude=math.sqrt(2 * damping * noise.temperature))
+    rate, temperature = (one if isinstance(one, float) else 1.0 for one in (damping, noise.temperature))
+    return replace(noise, s=0.0, amplitude=math.sqrt(2 * rate * temperature))
 
 
 def completed(noise: Noise, domain: Domain, space: SpaceSettings) -> Noise:

@@ -101,6 +101,9 @@ def nonlinearity_of(f: Expression, potential: Expression | None) -> Nonlinearity
     return Nonlinearity(f, potential)
 
 
+NO_FORCE = Nonlinearity(Expression.parse("0", ()))
+
+
 def _minimum(p: Polynomial) -> float:
     p = p.trim()
     if p.degree() == 0:

@@ -21,7 +21,7 @@ import numpy as np
 
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.problem.algebra.expression import Expression
-from swe_fenicsx.problem.algebra.operations import COORDINATES, Parameter
+from swe_fenicsx.problem.algebra.operations import COORDINATES, SLOPES, Parameter
 from swe_fenicsx.problem.algebra.syntax import names_in
 from swe_fenicsx.problem.messages import nearest, quoted
 from swe_fenicsx.problem.schemes import OwnScheme
@@ -270,13 +270,14 @@ class FormulaReader(ScopedReader):
     """Reads an expression in the `variables`. A stored case holds its text.
 
     `draws` admits random numbers, and `callables` Python functions. If `numbers` is given, a formula without variables
-    is evaluated, and that reader checks its value.
+    is evaluated, and that reader checks its value. Only with `capital_time` may T stand for t.
     """
 
     variables: tuple[str, ...]
     draws: bool = False
     callables: bool = False
     numbers: Number | None = None
+    capital_time: bool = False
 
     def __call__(self, value: Any, scope: Scope = NO_PARAMETERS) -> Any:
         if self.callables and callable(value):
@@ -286,6 +287,8 @@ class FormulaReader(ScopedReader):
         if not isinstance(value, str | numbers.Real):
             raise InputError(f"expected an expression in quotes, got {quoted(value)}")
         source = value if isinstance(value, str) else repr(number()(value))
+        if "t" in self.variables and not (self.capital_time or "T" in scope.parameters) and "T" in names_in(source):
+            raise InputError("unknown name 'T': give it a value in [parameters], or write t for the time")
         expression = Expression.parse(source, self._variables_for(source, scope), self.draws, scope.parameters)
         if self.numbers is None or expression.variables:
             return expression
@@ -298,17 +301,15 @@ class FormulaReader(ScopedReader):
 
     def _variables_for(self, source: str, scope: Scope) -> list[str]:
         """Without the coordinates that the domain lacks, which the source must not use."""
-        absent = set(COORDINATES[scope.dimension :]).intersection(self.variables)
+        absent = {*COORDINATES[scope.dimension :], *SLOPES[scope.dimension :]}.intersection(self.variables)
         for name in names_in(source) if absent else ():
             if name.lower() in absent and name not in scope.parameters:
                 raise InputError(f"{quoted(source)} uses {name}, but an interval has only x")
         return [name for name in self.variables if name not in absent]
 
 
-def formula(
-    *variables: str, draws: bool = False, callables: bool = False, numbers: Number | None = None
-) -> FormulaReader:
-    return FormulaReader(variables, draws, callables, numbers)
+def formula(*variables: str, **options: Any) -> FormulaReader:
+    return FormulaReader(variables, **options)
 
 
 def constant(low: float) -> Reader:

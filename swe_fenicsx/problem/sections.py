@@ -46,6 +46,8 @@ SHORTEST_STEP = 1e-11
 type Coefficient = Expression | Callable[..., Any]
 """A function of position: an expression, g(x), or g(x, rng) for a random one. x has shape (3, points)."""
 
+_NOT_NEGATIVE = formula("x", "y", "t", callables=True, numbers=number(0))
+
 
 def is_zero(coefficient: Coefficient) -> bool:
     """Whether it is plainly 0, as data are unless they are given."""
@@ -94,17 +96,23 @@ class Thermal:
 
 @dataclass(frozen=True)
 class Equation:
-    f: Expression = key(formula("u"), "u^3")
-    potential: Expression | None = key(formula("u"), None)
+    f: Expression = key(formula("u", "x", "y", "t"), "u^3")
+    potential: Expression | None = key(formula("u", "x", "y", "t"), None)
     u0: Coefficient = key(formula("x", "y", draws=True, callables=True), "0")
     v0: Coefficient = key(formula("x", "y", draws=True, callables=True), "0")
     speed: float | Coefficient | None = key(formula("x", "y", callables=True, numbers=positive), None)
-    damping: float | None = key(constant(0), None)
-    source: Coefficient | None = key(formula("x", "y", "t", callables=True), None)
+    damping: float | Coefficient | None = key(_NOT_NEGATIVE, None)
+    source: Coefficient | None = key(formula("x", "y", "t", callables=True, capital_time=True), None)
     thermal: Thermal | None = key(Subsection(Thermal), None)
+
+    @property
+    def varying_force(self) -> bool:
+        """Whether f, or its potential, depends on more than u."""
+        return any(one.variables - {"u"} for one in (self.f, self.potential) if one)
 
     @cached_property
     def nonlinearity(self) -> Nonlinearity:
+        """Unless the force varies: see `varying_force.py`."""
         return nonlinearity_of(self.f, self.potential)
 
 
@@ -112,16 +120,13 @@ class Equation:
 class Noise:
     kind: str = key(choice("none", "laplacian", "sine"), "laplacian")
     s: float = key(number(0, 100), None)
-    amplitude: float | Coefficient = key(formula("x", "y", callables=True, numbers=number(0)), 1.0)
+    amplitude: float | Coefficient = key(_NOT_NEGATIVE, 1.0)
     correlation_length: float | None = key(positive, None)
     modes: int | None = key(integer(1, MAX_NOISE_MODES), None)
-    temperature: float | None = key(constant(0), None)
+    temperature: float | Coefficient | None = key(_NOT_NEGATIVE, None)
     """Of a heat bath. The case sets `s` and `amplitude` from it."""
     factor: Expression | None = key(formula("u", "x", "y"), None)
-
-    def __post_init__(self) -> None:
-        if not isinstance(self.amplitude, float) and is_random(self.amplitude):
-            raise InputError("noise.amplitude: a callable amplitude takes x alone")
+    correlation_time: float | None = key(number(0, 1e30), None)
 
     @property
     def active(self) -> bool:

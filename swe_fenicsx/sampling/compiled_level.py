@@ -31,6 +31,8 @@ RECORDED = 2**16
 STORED = 2**18
 """The most numbers that a stretch holds: of each quantity that it records, and of its states, noise or loads."""
 _BOOKED = "work", "kicks", "heat", "expected"
+_POTENTIAL = 6
+"""Its row among the sums. A stopped sample keeps it, though the force may change."""
 
 
 @dataclass(frozen=True)
@@ -95,7 +97,7 @@ class CompiledLevel:
         limits = [WORK / (entries * stages), RECORDED / width * min([self.row_period, *self.recorded.values()])]
         limits += [STORED / entries * self.state_period] if self.state_period else []
         limits += [STORED / (entries * stages)] if stores_noise else []
-        limits += [] if self._step.steady else [STORED * width / (entries * stages)]
+        limits += [STORED / (self._step.entries * stages)] if self._step.entries else []
         return max(1, int(min(limits)))
 
     def advance(self, state: LevelState, count: int, kicks: Kicks) -> float:
@@ -121,7 +123,7 @@ class CompiledLevel:
             self._deviations = kicks.deviations
             job.set(stages=self._step.stages(kicks.deviations))
         job.set(first=stretch.steps.start - 1, last=stretch.steps[-1], width=stretch.entries.shape[-1])
-        job.set(rows=stretch.entries, row_slots=stretch.entries.shape[1], **self._step.drives(stretch.steps))
+        job.set(rows=stretch.entries, row_slots=stretch.entries.shape[1], **self._step.members(stretch.steps))
         job.set(states=stretch.states, state_slots=stretch.states.shape[2])
         if isinstance(numbers, Counter):
             job.set(given=None, counted=numbers.generator, draw=numbers.draw, samples=numbers.samples)
@@ -149,11 +151,8 @@ class CompiledLevel:
         self, state: LevelState, before: _Batch, after: _Batch, columns: Indices, step: int, noises: list[Array | None]
     ) -> None:
         """Puts the step of these columns into `after`. The kernel then records their slots, as if they had stopped."""
-        model = self.level.model
         u, v = (x.take(columns, axis=1) for x in (before.u, before.v))
-        part = LevelState(
-            self.level, state.samples[columns], State(Displacement(model.operators, model.force, u), v), step - 1
-        )
+        part = LevelState(self.level, state.samples[columns], self.level.step.start(u, v, step=step - 1), step - 1)
         try:
             defect = part.advance(noises)
         except StepFailure as failure:
@@ -162,6 +161,7 @@ class CompiledLevel:
         after.u[:, columns], after.v[:, columns], after.stopped_at[columns] = part.state.u, part.state.v, step
         for k, name in enumerate(_BOOKED):
             after.sums[k, columns] = before.sums[k, columns] + getattr(part.balance, name)
+        after.sums[_POTENTIAL, columns] = part.state.displacement.potential
         after.sums[-1, columns] = np.maximum(before.sums[-1, columns], defect)
         self._march(after, columns, step - 1, step)
         after.stopped_at[columns] = np.where(part.past_a_stop(), step, -1)
@@ -184,7 +184,7 @@ class _Batch:
         for k, name in enumerate(_BOOKED):
             sums[k] = getattr(state.balance, name)
         if state.stopped is not None:
-            stopped_at[state.stopped] = state.step
+            stopped_at[state.stopped], sums[_POTENTIAL] = state.step, state.state.displacement.potential
         return cls(state.state.u, state.state.v, sums, stopped_at, np.zeros(width, np.int64))
 
     def copy(self) -> _Batch:
@@ -250,5 +250,10 @@ class Stretch(Trace[LevelState]):
         state, model = self._state, self._state.level.model
         u, v = (np.ascontiguousarray(x[:, places]).reshape(len(x), -1) for x in self.states)
         samples = np.resize(state.samples, u.shape[1])
-        values = function(LevelState(state.level, samples, State(Displacement(model.operators, model.force, u), v)))
+        wide, period = State(Displacement(model.operators, model.force, u), v), self._compiled.state_period
+        steps = np.minimum(
+            period * (np.arange(self.states.shape[2]) + 1 + (self.steps.start - 1) // period), self.steps[-1]
+        )
+        times = np.repeat(model.case.time.at(steps[places] / state.level.steps), len(state.samples))
+        values = function(LevelState(state.level, samples, wide, state.step, times))
         return np.moveaxis(values.reshape(*values.shape[:-1], -1, len(state.samples)), -2, 0)

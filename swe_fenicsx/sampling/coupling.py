@@ -9,19 +9,27 @@ from collections.abc import Mapping, Sequence
 from functools import reduce
 from operator import add, mul
 
+import numpy as np
 import scipy.sparse as sp
 
 from swe_fenicsx.arrays import Array, NamedArrays
 from swe_fenicsx.dynamics.level import Level, Model
 from swe_fenicsx.noise.law import Law
 from swe_fenicsx.noise.normals import Normals
+from swe_fenicsx.problem.case import has_memory
+from swe_fenicsx.sampling.noise_memory import NoiseMemory
 
 type Kicks = dict[tuple[Model, int], list[Array]]
 """P_h K_i for each stage, by the model and the number of steps of the levels that take them."""
+type Whites = dict[int, list[Array]]
+"""The white noise of each stage, on the finest space, by the number of steps."""
 type Memory = Mapping[str, NamedArrays]
 """That of the paths."""
 type Prolongations = dict[Model, sp.csr_array]
 """From each coarser model's space to the finest level's."""
+
+FORCE = "force"
+"""In the paths' memory: ξ of noise with a correlation time, by how many of the finest steps a level's step has."""
 
 
 class SharedNoise:
@@ -34,6 +42,34 @@ class SharedNoise:
         fine, pairs = self._finest.model.space, prolongations.items()
         self._restrictions = {model: model.noise.restriction(fine, p) for model, p in pairs if model.noise}
         self._thermal_restrictions = {model: model.space.restriction(fine, p) for model, p in pairs if model.thermal}
+        case = self._finest.model.case
+        theta = case.noise.correlation_time if has_memory(case) else None
+        self._memories = {
+            level.steps: NoiseMemory(theta, level.tau, self._stages, self._finest.steps // level.steps)
+            for level in levels
+            if theta
+        }
+
+    def start(self, normals: Normals, memory: Memory) -> None:
+        """Noise with a correlation time starts in its steady state."""
+        if self._memories and (law := self._finest.model.noise):
+            white = self._first_white(law, normals)
+            for steps, one in self._memories.items():
+                memory[FORCE][self._key(steps)] = one.start(white)
+
+    @property
+    def has_memory(self) -> bool:
+        return bool(self._memories)
+
+    def remember(self, memory: Memory, steps: int, whites: Array) -> None:
+        """Gives the kicks of whole steps their correlation time, in place. They are those of a level with `steps`."""
+        self._memories[steps].follow(memory[FORCE][self._key(steps)], whites)
+
+    def _key(self, steps: int) -> str:
+        return str(self._finest.steps // steps)
+
+    def _first_white(self, law: Law, normals: Normals) -> Array:
+        return law.white(normals.draw("noise.correlation_time", law.normal_count))
 
     def thermal(self, normals: Normals) -> dict[Model, tuple[Array, Array]]:
         """Each model's thermal start, if the case has one."""
@@ -46,6 +82,17 @@ class SharedNoise:
 
     def kicks(self, normals: Normals, memory: Memory, n: int) -> Kicks:
         """Draws the finest level's step after step n. Returns the kicks of every level whose own step ends with it."""
+        ended = self.whites(normals, memory, n)
+        for steps, whites in ended.items() if self._memories else ():
+            self.remember(memory, steps, stacked := np.array(whites))
+            ended[steps] = list(stacked)
+        return self.coloured(ended)
+
+    def coloured(self, whites: Whites) -> Kicks:
+        return {(model, k): self._coloured(model, whites[k]) for model, k in self._wanted if k in whites}
+
+    def whites(self, normals: Normals, memory: Memory, n: int) -> Whites:
+        """The same, before the correlation time and the colouring."""
         law, steps = self._finest.model.noise, self._finest.steps
         if law is None:
             return {}
@@ -58,7 +105,7 @@ class SharedNoise:
                 sums[name] = sums[name] + part if name in sums else part
             if (n + 1) * count % steps == 0:
                 ended[count] = [sums.pop(f"{count}.{i}") for i in range(len(parts))]
-        return {(model, k): self._coloured(model, ended[k]) for model, k in self._wanted if k in ended}
+        return ended
 
     def draws(self, steps: int) -> dict[str, int]:
         """How often so many of the finest level's steps draw for each purpose."""

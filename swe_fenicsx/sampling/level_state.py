@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import fields, replace
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -28,16 +29,18 @@ PLUNGE = 10
 
 def may_run_away(case: Case) -> bool:
     """Whether samples may blow up on their way through a `stop`."""
-    return has_stop(case) and not case.equation.nonlinearity.confining
+    return has_stop(case) and (case.equation.varying_force or not case.equation.nonlinearity.confining)
 
 
 class LevelState:
     """It is the `Snapshot` that functionals read. `samples` holds each column's index in the ensemble.
 
-    `u` and `v` are coefficients in the space's basis, whereas those of `state` are in the back end's coordinates.
+    `u` and `v` are coefficients on the `observed` space, whereas those of `state` are in the back end's coordinates.
     """
 
-    def __init__(self, level: Level, samples: Indices, state: State, step: int = 0) -> None:
+    def __init__(self, level: Level, samples: Indices, state: State, step: int = 0, times: Array | None = None) -> None:
+        """`times` are those of the columns, where the states of several steps lie side by side."""
+        self._times = times
         self.level, self.samples, self.state, self.step = level, samples, state, step
         self.balance = NO_CHANGE
         """Since t = 0."""
@@ -47,16 +50,18 @@ class LevelState:
         self._guarded = may_run_away(level.model.case)
 
     @property
-    def t(self) -> float:
-        return self.level.time(self.step)
+    def t(self) -> Any:
+        return self.level.clock.time(self.step) if self._times is None else self._times
 
     @property
     def u(self) -> Array:
-        return self.state.displacement.coefficients
+        coefficients, motion = self.state.displacement.coefficients, self.level.model.space.motion
+        return coefficients if motion is None else motion.u(coefficients, self.t)
 
     @property
     def v(self) -> Array:
-        return self.state.v_coefficients
+        coefficients, motion = self.state.v_coefficients, self.level.model.space.motion
+        return coefficients if motion is None else motion.v(coefficients, self.t)
 
     @property
     def energy(self) -> Array:
@@ -76,10 +81,9 @@ class LevelState:
     def advance(self, noises: Sequence[Array | None]) -> float:
         """One step, with the noise of each kick. Returns the worst energy defect."""
         self.step, self.stretch = self.step + 1, None
-        start = self.level.start_of(self.step)
-        return self._advance_or_stop(start, noises) if self._guarded else self._advance(start, noises)
+        return self._advance_or_stop(noises) if self._guarded else self._advance(noises)
 
-    def _advance_or_stop(self, start: float, noises: Sequence[Array | None]) -> float:
+    def _advance_or_stop(self, noises: Sequence[Array | None]) -> float:
         """The step is taken again without the samples that blow up in it, on their way through a `stop`.
 
         Such a sample makes the step fail, or its potential plunges: the step overshoots, or finds a spurious root.
@@ -88,7 +92,7 @@ class LevelState:
         while True:
             before, balance = self.state, self.balance
             try:
-                defect = self._advance(start, noises)
+                defect = self._advance(noises)
             except StepFailure as failure:
                 if not (followed := self._follow_to_stop(failure.column)):
                     raise
@@ -102,14 +106,14 @@ class LevelState:
                     return max(worst, defect)
             worst = max(worst, *followed)
 
-    def _advance(self, start: float, noises: Sequence[Array | None]) -> float:
+    def _advance(self, noises: Sequence[Array | None]) -> float:
         if self.stopped is not None:
-            return self._advance_the_others(start, noises, self.stopped)
-        self.state, balance, defects = self.level.step(self.state, start, noises)
+            return self._advance_the_others(noises, self.stopped)
+        self.state, balance, defects = self.level.step(self.state, self.step, noises)
         self.balance += balance
         return float(defects.max())
 
-    def _advance_the_others(self, t: float, noises: Sequence[Array | None], stopped: Mask) -> float:
+    def _advance_the_others(self, noises: Sequence[Array | None], stopped: Mask) -> float:
         missed = Balance(missed=np.where(stopped, self.level.step.exposure, 0.0))
         if stopped.all():
             self.balance += missed
@@ -119,7 +123,7 @@ class LevelState:
             moving = np.pad(moving, (0, -len(moving) % LANES), "edge")
         their_noises = [None if noise is None else noise.take(moving, axis=1) for noise in noises]
         try:
-            part, balance, defects = self.level.step(self.state.select(moving), t, their_noises)
+            part, balance, defects = self.level.step(self.state.select(moving), self.step, their_noises)
         except StepFailure as error:
             raise StepFailure(int(moving[error.column]), str(error)) from None
         history = [_placed(np.zeros((*x.shape[:-1], len(stopped))), moving, x) for x in part.history]
@@ -150,7 +154,8 @@ class LevelState:
             return []
         finer, columns, defects = _refined(self.level), np.array([column]), []
         part = self.state.select(columns)
-        alone = LevelState(finer, self.samples[columns], finer.step.start(part.u, part.v), FINER * (self.step - 1))
+        done = FINER * (self.step - 1)
+        alone = LevelState(finer, self.samples[columns], finer.step.start(part.u, part.v, step=done), done)
         with suppress(StepFailure):
             for _ in range(FINER * FOLLOWED):
                 defects.append(alone.advance([None] * len(finer.stages)))

@@ -65,7 +65,9 @@ class TimeLoop:
     def start(self, samples: Sequence[int], normals: Normals) -> Paths:
         columns, thermal = self.columns(samples), self._noise.thermal(normals)
         states = [LevelState(one, columns, one.start(columns, normals, thermal.get(one.model))) for one in self.levels]
-        return Paths(samples, normals, states)
+        paths = Paths(samples, normals, states)
+        self._noise.start(normals, paths.memory)
+        return paths
 
     def restored(self, samples: Sequence[int], normals: Normals, saved: NamedArrays) -> Paths:
         return Paths.restored(samples, self.columns(samples), normals, self.levels, saved)
@@ -95,7 +97,7 @@ class TimeLoop:
         steps = self.finest.steps
         needed = min([steps, *(observer.next_state(paths.step) for observer in observers)])
         if length := stretches.length(paths, needed - paths.step):
-            parts = zip(paths.states, stretches.levels, stretches.kicks(paths.normals, length), strict=True)
+            parts = zip(paths.states, stretches.levels, stretches.kicks(paths, length), strict=True)
             for state, compiled, kicks in parts:
                 try:
                     defect = compiled.advance(state, length * state.level.steps // steps, kicks)
@@ -127,6 +129,6 @@ class TimeLoop:
         if may_run_away(level.model.case):
             advice = "Take more steps, or a lower threshold for the stop: u may run away between the nodes before it"
         return (
-            f"sample {state.samples[failure.column]}, in the step from t = {level.start_of(state.step):.6g} "
+            f"sample {state.samples[failure.column]}, in the step from t = {level.clock.start_of(state.step):.6g} "
             f"to t = {state.t:.6g}{where}: {failure}. {advice}"
         )

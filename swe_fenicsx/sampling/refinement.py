@@ -44,6 +44,12 @@ class RefinedNoise(SharedNoise):
         gap = given - self._thermal_restrictions[self._run](fresh)
         return fresh + extension_of_loads(self._run.operators, fine, prolongation)(gap)
 
+    def _first_white(self, law: Law, normals: Normals) -> Array:
+        assert self._run.noise is not None
+        given = super()._first_white(self._run.noise, normals)
+        fresh = law.white(normals.draw("refinement", law.normal_count))
+        return fresh + self._extend(given - self._restrict(fresh))
+
     def draws(self, steps: int) -> dict[str, int]:
         return {"noise": steps // self._ratio * len(self._stages), "refinement": steps * len(self._stages)}
 

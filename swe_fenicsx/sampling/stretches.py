@@ -16,9 +16,10 @@ import numpy as np
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.dynamics.level import Level, Model
 from swe_fenicsx.kernels.philox import Counter
+from swe_fenicsx.noise.law import Law
 from swe_fenicsx.noise.normals import Normals, drawn_ahead
 from swe_fenicsx.sampling.compiled_level import CompiledLevel, Kicks
-from swe_fenicsx.sampling.coupling import Memory, SharedNoise
+from swe_fenicsx.sampling.coupling import FORCE, Memory, SharedNoise, Whites
 from swe_fenicsx.sampling.paths import Paths
 
 WORTHWHILE = 1e5
@@ -62,30 +63,55 @@ class Stretches:
         """The finest level's steps in the next stretch. It is 0 if no whole period fits into the `most` allowed."""
         if paths.step % self.period or most < self.period:
             return 0
-        counted = paths.normals.counted_kicks() if self._direct else 0
+        counted = paths.normals.counted_kicks() if self._direct and not self._noise.has_memory else 0
         most = int(min(most, counted / len(self._finest.stages))) or most
         stores = self._finest.model.noise is not None and not counted
         width = len(paths.states[0].samples)
         longest = min(one.longest(width, stores) * self._finest.steps // one.level.steps for one in self.levels)
         return max(1, min(most, longest) // self.period) * self.period
 
-    def kicks(self, normals: Normals, steps: int) -> Iterator[Kicks]:
+    def kicks(self, paths: Paths, steps: int) -> Iterator[Kicks]:
         """For each level, in so many of the finest level's steps."""
         law = self._finest.model.noise
         if law is None:
             numbers: Sequence[Array | Counter | None] = [None] * len(self.levels)
-        elif self._direct:
-            numbers = [normals.ahead("noise", law.normal_count, steps * len(self._finest.stages))]
+        elif not self._direct:
+            numbers = self._increments(paths, steps // self.period)
+        elif self._noise.has_memory:
+            numbers = [self._remembered(paths, law, steps * len(self._finest.stages))]
         else:
-            numbers = self._increments(normals, steps // self.period)
+            numbers = [paths.normals.ahead("noise", law.normal_count, steps * len(self._finest.stages))]
         return map(Kicks, numbers, self._deviations)
 
-    def _increments(self, normals: Normals, periods: int) -> list[Array]:
-        wide = _SideBySide(normals, periods, self._noise.draws(self.period))
+    def _remembered(self, paths: Paths, law: Law, kicks: int) -> Array:
+        """The normals, with the correlation time. A diagonal law's white noise is a multiple of each normal."""
+        numbers, (force,) = drawn_ahead(paths.normals, "noise", law.normal_count, kicks), paths.memory[FORCE].values()
+        force /= (units := law.white(np.ones((law.normal_count, 1))))
+        self._noise.remember(paths.memory, self._finest.steps, numbers)
+        force *= units
+        return numbers
+
+    def _remember_periods(self, paths: Paths, whites: list[Whites], periods: int) -> None:
+        """The periods follow each other, so for this they cannot lie side by side."""
+        for steps in whites[-1]:
+            own = [ended[steps] for ended in whites if steps in ended]
+            wide = np.array(own)
+            in_turn = np.ascontiguousarray(np.moveaxis(wide.reshape(*wide.shape[:3], periods, -1), 3, 0))
+            self._noise.remember(paths.memory, steps, in_turn.reshape(-1, *in_turn.shape[3:]))
+            for stages, new in zip(
+                own, np.ascontiguousarray(np.moveaxis(in_turn, 0, 3)).reshape(wide.shape), strict=True
+            ):
+                stages[:] = new
+
+    def _increments(self, paths: Paths, periods: int) -> list[Array]:
+        wide = _SideBySide(paths.normals, periods, self._noise.draws(self.period))
         memory: Memory = defaultdict(dict)
+        whites = [self._noise.whites(wide, memory, n) for n in range(self.period)]
+        if self._noise.has_memory:
+            self._remember_periods(paths, whites, periods)
         found: dict[tuple[Model, int], list[Array]] = defaultdict(list)
-        for n in range(self.period):
-            for key, kicks in self._noise.kicks(wide, memory, n).items():
+        for ended in whites:
+            for key, kicks in self._noise.coloured(ended).items():
                 found[key] += [kick.reshape(len(kick), periods, -1).swapaxes(0, 1) for kick in kicks]
         stacked = {key: np.stack(kicks, axis=1) for key, kicks in found.items()}
         arrays = {key: np.ascontiguousarray(x.reshape(-1, *x.shape[2:])) for key, x in stacked.items()}

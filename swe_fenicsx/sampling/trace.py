@@ -7,7 +7,7 @@ case's observers need.
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
@@ -27,7 +27,7 @@ class Traced(Protocol):
     samples: Indices
 
     @property
-    def t(self) -> float: ...
+    def t(self) -> Any: ...
 
     @property
     def u(self) -> Array: ...

@@ -9,6 +9,7 @@ from swe_fenicsx.arrays import Array
 from swe_fenicsx.schemes.implicit import ImplicitScheme
 from swe_fenicsx.schemes.rotation import ROUGH, Flow
 from swe_fenicsx.schemes.scheme import Scheme
+from swe_fenicsx.schemes.state import Displacement
 
 
 class DissipativeFlow:
@@ -34,5 +35,5 @@ class BackwardEuler(ImplicitScheme):
     def linear_flow(self) -> Flow:
         return DissipativeFlow(self)
 
-    def load(self, old: Array, new: Array) -> Array:
-        return self.force.load(new, new)
+    def load(self, old: Displacement, new: Array) -> Array:
+        return old.force.load(new, new)

@@ -11,7 +11,7 @@ from swe_fenicsx.operators.operators import Operators
 from swe_fenicsx.schemes.rotation import Flow
 from swe_fenicsx.schemes.scheme import SchemeSetup, SubstepInput
 from swe_fenicsx.schemes.snes import MOST_ITERATIONS, STALLED
-from swe_fenicsx.schemes.state import State
+from swe_fenicsx.schemes.state import Displacement, State
 from swe_fenicsx.spaces.force import Force
 
 
@@ -27,7 +27,7 @@ class Implicit(Protocol):
     loosest_accuracy: float
     inverse_mass: Array
 
-    def load(self, old: Array, new: Array) -> Array: ...
+    def load(self, old: Displacement, new: Array) -> Array: ...
 
 
 class StepEquation:
@@ -80,7 +80,7 @@ class StepEquation:
 
     def _evaluate(self) -> None:
         self.field = self._scheme.force.sample(self.coefficients)
-        self.load = self._scheme.load(self.start.displacement.field, self.field)
+        self.load = self._scheme.load(self.start.displacement, self.field)
 
     def _norm(self, load: Array) -> Array:
         return np.sqrt(diagonal.squares(self._scheme.inverse_mass, load))
@@ -132,7 +132,7 @@ class StepEquation:
             size = np.where(size > 0, size, np.abs(scheme.flow.response.each_of_load(self.load)[0]).max(axis=0))
         h = 1e-7 * np.where(size > 0, size, 1) / np.where(reach > 0, reach, 1)
         shifted = self.start.displacement.moved_to(self.u - h * du)
-        return direction - (scheme.load(self.start.displacement.field, shifted.field) - self.load) / h
+        return direction - (scheme.load(self.start.displacement, shifted.field) - self.load) / h
 
 
 class FusedEquation(StepEquation):

@@ -14,7 +14,7 @@ from swe_fenicsx.schemes.equation import FusedEquation
 from swe_fenicsx.schemes.implicit import ImplicitScheme
 from swe_fenicsx.schemes.rotation import Flow, rotation
 from swe_fenicsx.schemes.scheme import SubstepInput
-from swe_fenicsx.schemes.state import State
+from swe_fenicsx.schemes.state import Displacement, State
 
 
 class ExpAvf(ImplicitScheme):
@@ -31,8 +31,8 @@ class ExpAvf(ImplicitScheme):
     def rotation_table(self) -> Array | None:
         return self.flow.loop_table
 
-    def load(self, old: Array, new: Array) -> Array:
-        return self.force.load(old, new)
+    def load(self, old: Displacement, new: Array) -> Array:
+        return old.force.load(old.field, new)
 
     def fused(self, state: State, inputs: SubstepInput) -> FusedEquation | None:
         if self.flow.table is None or (kernel := self.force.fused_kernel(state.u)) is None:

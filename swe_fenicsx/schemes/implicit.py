@@ -26,15 +26,15 @@ class ImplicitScheme(Scheme):
         self._solver = setup.solver
         # The loosest relative accuracy of a correction. A user who tightens the tolerance gets every digit.
         self.loosest_accuracy = 0.0 if self._solver.tightened else 1e-2
-        self._linear = setup.f.polynomial is not None and not setup.f.polynomial.coef.any()
+        self._linear = setup.f.polynomial is not None and not setup.f.polynomial.coef.any() and not self.force.varies
         self._extrapolation = [_extrapolation(tau, earlier[:count]) for count in range(4)]
 
     @abstractmethod
     def linear_flow(self) -> Flow: ...
 
     @abstractmethod
-    def load(self, old: Array, new: Array) -> Array:
-        """The load of G, from the fields of U and U⁺."""
+    def load(self, old: Displacement, new: Array) -> Array:
+        """The load of G, from U and the field of U⁺."""
 
     def advance(self, state: State, inputs: SubstepInput) -> State:
         if self._linear:
@@ -49,7 +49,7 @@ class ImplicitScheme(Scheme):
         # Free flight, plus what the force added to free flight in the last substeps.
         weights = self._extrapolation[len(state.history)]
         predicted = self.operators.coefficients(extrapolated(flight, weights, state.history), ROUGH)
-        guess = self.load(state.displacement.field, self.force.sample(predicted))
+        guess = self.load(state.displacement, self.force.sample(predicted))
         displacement, v = self._solve(step, guess)
         added = np.subtract(displacement.u, flight, out=flight)
         return State(displacement, v, (added, *state.history[:2]))

@@ -23,6 +23,7 @@ class SchemeSetup:
     operators: Operators
     f: Nonlinearity
     force: Force
+    """As it is at the start. A state has the force of its own time."""
     substeps: int
     petsc_options: dict[str, Any]
     crossing_time: float
@@ -92,4 +93,4 @@ class Scheme(ABC):
 
     def projected_force(self, displacement: Displacement) -> Array:
         """P_h f(U)"""
-        return self.operators.project(self.force.load(displacement.field, displacement.field))
+        return self.operators.project(displacement.force.load(displacement.field, displacement.field))

@@ -82,6 +82,16 @@ class State:
         vars(state).update(known)
         return state
 
+    def at(self, t: float) -> State:
+        """The same U and V, under the force as it is at this time."""
+        own = self.displacement
+        if (force := own.force.at(t)) is own.force:
+            return self
+        known = {name: value for name, value in vars(own).items() if name in ("coefficients", "field", "elastic")}
+        state = State(Displacement(own.operators, force, own.u, **known), self.v, self.history)
+        vars(state)["kinetic"] = self.kinetic
+        return state
+
     def select(self, chosen: Indices) -> State:
         u, v, potential, *history = (
             x.take(chosen, axis=-1) for x in (self.u, self.v, self.displacement.potential, *self.history)

@@ -28,7 +28,7 @@ class StepTools:
     def force(self, u: Array, w: Array | None = None) -> Array:
         """P_h f(u), or the mean of f from u to w. The source and the Neumann data are subtracted."""
         old = self._field(u)
-        load = self._scheme.force.load(old, old if w is None else self._field(w))
+        load = self._start.force.load(old, old if w is None else self._field(w))
         return self._scheme.operators.project(load if self._inputs.drive is None else load - self._inputs.drive)
 
     def inner(self, x: Array, y: Array) -> Array:

@@ -10,7 +10,7 @@ from swe_fenicsx.kernels.collocation import Collocation
 from swe_fenicsx.kernels.force import PointForce
 from swe_fenicsx.kernels.loop.spaces import ModesPiece
 from swe_fenicsx.kernels.sparse import LANES
-from swe_fenicsx.problem.nonlinearity import Nonlinearity
+from swe_fenicsx.problem.nonlinearity import NO_FORCE, Nonlinearity
 from swe_fenicsx.spaces.force import Force
 
 
@@ -60,6 +60,11 @@ class ModalForce(Force):
             return self._kernel.potential(field)
         total = self._plus @ self._pointwise.potentials(field)
         return total if self._minus is None else total + self._minus @ self._pointwise.potentials(-field)
+
+
+def piece_on(eigenvalues: Array, tables: Sequence[Array], weights: Array) -> ModesPiece:
+    """For the compiled loop: modes with these `tables` along their axes, and a force that it is given part by part."""
+    return ModesPiece(eigenvalues, Collocation(NO_FORCE, tables, weights, None))
 
 
 def tabulated_force(f: Nonlinearity, table: Array, weights: Array) -> ModalForce:

@@ -37,10 +37,13 @@ def static_solver(stiffness: sp.csr_array, floating: Indices) -> Map:
 
 
 class LiftedForce(Force):
-    """f and F at ℓ + U. `whole` acts on a larger basis that starts with the space's, and has ℓ as `lift`."""
+    """f and F at ℓ + U. `whole` acts on a larger basis that starts with the space's, and has ℓ as `lift`.
 
-    def __init__(self, whole: Force, lift: Array, dofs: int, energy: float) -> None:
-        self._whole, self._lift, self._dofs, self._energy = whole, lift, dofs, energy
+    Across a jump, the larger basis has both images of a periodic node. Its last members repeat the unknowns `doubled`.
+    """
+
+    def __init__(self, whole: Force, lift: Array, dofs: int, energy: float, doubled: Indices | None = None) -> None:
+        self._whole, self._lift, self._dofs, self._energy, self._doubled = whole, lift, dofs, energy, doubled
 
     def loop_piece(self, eigenvalues: Array | None) -> ModesPiece | None:
         piece = self._whole.loop_piece(eigenvalues)
@@ -49,10 +52,15 @@ class LiftedForce(Force):
     def sample(self, coefficients: Array) -> Array:
         total = np.repeat(self._lift, coefficients.shape[1], axis=1)
         total[: self._dofs] += coefficients
+        if self._doubled is not None:
+            total[-len(self._doubled) :] += coefficients[self._doubled]
         return self._whole.sample(total)
 
     def load(self, old: Array, new: Array) -> Array:
-        return self._whole.load(old, new)[: self._dofs]
+        load = self._whole.load(old, new)
+        if self._doubled is not None:
+            np.add.at(load, self._doubled, load[-len(self._doubled) :])
+        return load[: self._dofs]
 
     def potential(self, field: Array) -> Array:
         """With the lift's elastic energy, so that J is the energy of the whole field."""

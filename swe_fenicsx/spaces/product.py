@@ -27,6 +27,12 @@ def product_degree(factor: Expression) -> float:
     return 2 + (factor.degree if factor.degree <= EXACT_UP_TO else OTHERWISE)
 
 
+def agree(rule: Quadrature, plain: list[Array], fine: Quadrature, fitted: list[Array]) -> bool:
+    """Whether some functions have the same loads by their values on a rule, and by their fits on a finer one."""
+    coarse, accurate = rule.load(np.column_stack(plain)), fine.load(np.column_stack(fitted))
+    return bool((np.abs(coarse - accurate).max(axis=0) <= AGREED * np.abs(accurate).max(axis=0)).all())
+
+
 class Product:
     """`rule` has the `product_degree`. A `sparse` basis is tabulated, and the kernel then does all in one pass."""
 
@@ -67,9 +73,7 @@ class Product:
         fitted = [fit(fine, profile).values for profile in profiles]
         if self._parts.rest:
             return fine, fitted
-        coarse, accurate = rule.load(np.column_stack(plain)), fine.load(np.column_stack(fitted))
-        agreed = np.abs(coarse - accurate).max(axis=0) <= AGREED * np.abs(accurate).max(axis=0)
-        return (rule, plain) if agreed.all() else (fine, fitted)
+        return (rule, plain) if agree(rule, plain, fine, fitted) else (fine, fitted)
 
     def _failure(self, u: Array, column: int) -> StepFailure:
         points = self._rule.points

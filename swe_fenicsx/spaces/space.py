@@ -6,7 +6,7 @@ A function in V_h is a column of *coefficients*. Its products with the basis fun
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from types import MappingProxyType
-from typing import NamedTuple, Protocol, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 import scipy.sparse as sp
@@ -19,8 +19,10 @@ from swe_fenicsx.problem.data import Profile
 from swe_fenicsx.problem.nonlinearity import Nonlinearity
 from swe_fenicsx.spaces.force import Force
 from swe_fenicsx.spaces.integration.fitting import fit
+from swe_fenicsx.spaces.integration.point_rule import PointRule
 from swe_fenicsx.spaces.integration.quadrature import Quadrature
 from swe_fenicsx.spaces.lift import Lift
+from swe_fenicsx.spaces.motion import WallMotion
 from swe_fenicsx.system.communicator import Communicator
 
 
@@ -28,7 +30,8 @@ class Snapshot(Protocol):
     """A batch at one time, as a functional reads it. Every array has one column for each sample."""
 
     @property
-    def t(self) -> float: ...
+    def t(self) -> Any:
+        """A number, or one for each column if the states of several steps lie side by side."""
 
     @property
     def step(self) -> int: ...
@@ -39,7 +42,7 @@ class Snapshot(Protocol):
 
     @property
     def u(self) -> Array:
-        """The coefficients of u, without the lift."""
+        """The coefficients of u on the `observed` space, without its lift."""
 
     @property
     def v(self) -> Array: ...
@@ -80,13 +83,22 @@ class Space(ABC):
     """The diagonal of Λ_h, if the basis consists of its orthonormal eigenfunctions."""
     nodal_values: NodalValues | None = None
     """Given if the mass is lumped, so that integrals are weighted sums over the nodes."""
+    lifts_force = True
+    """Whether `force` takes the lift into account."""
     constant_modes = 0
     """How many eigenvalues of Λ_h an eigensolver must find to be exactly 0."""
     lift: Lift | None = None
+    motion: WallMotion | None = None
+    """Given if the Dirichlet values depend on the time. The `lift` is then that at the start."""
     flux: Array | None = None
-    """The load of the Neumann data, in one column."""
+    """The load of the Neumann data that do not depend on the time, in one column."""
     unseen: Mapping[str, float] = MappingProxyType({})
     """The share of the speed and of the Dirichlet values that the mesh misses, by their keys in the case."""
+
+    @property
+    def observed(self) -> "Space":
+        """The space on which u and v are observed."""
+        return self if self.motion is None else self.motion.whole
 
     @property
     def spectrum(self) -> Array | None:
@@ -115,6 +127,14 @@ class Space(ABC):
     def nodal(self, coefficients: Array) -> Array:
         """The values at `points`."""
 
+    @abstractmethod
+    def interpolated(self, nodal: Array) -> Array:
+        """The inverse of `nodal`."""
+
+    def projection(self, load: Array) -> Array:
+        """The coefficients of P_h, for a few columns. This default is for an orthonormal basis."""
+        return load
+
     def field(self, name: str, coefficients: Array) -> Array:
         """The values of the field "u" or "v" at `points`. Those of u include the lift."""
         values = self.nodal(coefficients)
@@ -128,12 +148,29 @@ class Space(ABC):
     def quadrature(self, degree: float) -> Quadrature:
         """A quadrature rule for polynomials of this degree in members of V_h. math.inf gives the rule for data."""
 
+    @abstractmethod
+    def point_rule(self, factors: float, in_position: bool, even: bool) -> PointRule:
+        """For products of so many members. math.inf gives the points of the rule for data.
+
+        Unless the integrand depends on position, the points need have no true coordinates. It is `even` if it is the
+        same for u and −u.
+        """
+
+    @abstractmethod
+    def rule_with_slopes(self, degree: float | None) -> Quadrature:
+        """As `quadrature`, with the derivatives of u. None gives the nodes, once for each slope that u has there."""
+
+    @abstractmethod
+    def slope_at(self, point: Array, axis: int) -> Map:
+        """Coefficients of u ↦ one row, with its derivative at a point."""
+
     def load(self, function: Profile, rule: Quadrature) -> Array:
         """The load of an initial value, in one column. `rule` is the rule for data."""
         return rule.load(fit(rule, function).values[:, None])
 
     @abstractmethod
-    def force(self, f: Nonlinearity) -> Force: ...
+    def force(self, f: Nonlinearity) -> Force:
+        """For an f of u alone, and a lift that stands still. `VaryingForce` takes any."""
 
     @abstractmethod
     def multiplier(self, function: Profile) -> Map:
@@ -146,6 +183,21 @@ class Space(ABC):
     def own_integral(self, formula: Expression, key: str, rules: Callable[[float], Quadrature]) -> Functional | None:
         """∫ formula(u, v, x) in the space's own way, if it has one: from the coefficients, or as a sum over nodes."""
         return None
+
+    def unconstrained(self) -> tuple["Space", Any]:
+        """The space that has an unknown at every node, and the matrix that embeds this one in it.
+
+        Only a space that takes Dirichlet values has this and `wall_values`; only one that takes fluxes, `flux_loads`.
+        """
+        raise NotImplementedError
+
+    def wall_values(self, name: str) -> tuple[Array, Map]:
+        """The points of a wall's nodes, and the map from values there to their harmonic lift at all `points`."""
+        raise NotImplementedError
+
+    def flux_loads(self, name: str) -> Callable[[Profile], Array]:
+        """A flux on a wall ↦ its load, in one column."""
+        raise NotImplementedError
 
     @abstractmethod
     def sine_loads(self, modes: int) -> Map:

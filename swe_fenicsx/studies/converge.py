@@ -189,7 +189,7 @@ class ConvergenceStudy:
         norms = zip(self._errors.norms, self._errors.units, strict=True)
         strong = {norm: intervals.strong(next(quantities), self._settings.moment, unit) for norm, unit in norms}
         weak = {
-            name: intervals.weak(next(quantities), probability=case.observables[name].above is not None)
+            name: intervals.weak(next(quantities), probability=case.observables[name].threshold is not None)
             for name in per_sample(case.observables)
         }
         weak = {name: found for name, found in weak.items() if name not in skipped}

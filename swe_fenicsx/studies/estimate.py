@@ -59,7 +59,7 @@ class Estimator:
             raise InputError("the section [estimate] is required, with observable and tolerance")
         self._session, self._case, self._settings = session, case, case.estimate
         self._random = has_randomness(case)
-        self._probability = case.observables[case.estimate.observable].above is not None
+        self._probability = case.observables[case.estimate.observable].threshold is not None
         self._order_limit = min(case.time.stages, SCHEMES[case.time.scheme].order)
         observable = case.observables[case.estimate.observable]
         may_be_a_maximum = observable.function is not None and self._probability

@@ -227,7 +227,7 @@ class Session:
         defect = max(total.defect for total in self.checkpoint.accumulators)
         if defect > ENERGY_DEFECT and all(level.method.exact_energy for level in levels):
             advice = "If f is not smooth, give equation.potential"
-            if self.case.equation.nonlinearity.polynomial is not None:
+            if levels[0].model.data.f.polynomial is not None:
                 advice = "Rounding adds up so in steps far longer than a cell"
             Diagnostic("energy-defect", f"the energy defect reached {defect:.1e}", advice).warn()
         setup, finest = time.perf_counter() - self._began - self._stepping, levels[0].model

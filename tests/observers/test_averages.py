@@ -204,9 +204,12 @@ def test_data_that_outlast_the_burn_in_are_seen_in_the_samples(samples, equation
 
 def test_an_average_with_a_threshold_points_to_the_share_of_the_time():
     observables = {"chance": LATE | {"above": 0.05}, "share": {"max": "u > 0.3", "running": "mean", "after": 5}}
+    observables["same"] = {"max": "u", "running": "share", "above": 0.3, "after": 5}
     result = run(bath(samples=8, observables=observables))
     assert "chance, the chance that the average up to t = 40 is above 0.05" in str(result)
-    assert 'max = "u > 1"' in str(result)
+    assert 'running = "share"' in str(result)
+    assert "same, the share of the time above 0.3 up to t = 40" in str(result)
+    np.testing.assert_equal(result.observables["same"], result.observables["share"])
     assert 0.1 < result.observables["share"].mean[-1] < 0.9
 
 

@@ -8,18 +8,18 @@ from support import interval, square
 import swe_fenicsx as swe
 
 FORMULAS = {
-    "equation.f": "u",
+    "equation.f": "uxyt",
     "equation.u0": "xy",
     "equation.speed": "xy",
-    "equation.damping": "",
+    "equation.damping": "xyt",
     "equation.source": "xyt",
     "equation.thermal.temperature": "",
-    "noise.amplitude": "xy",
-    "noise.temperature": "",
+    "noise.amplitude": "xyt",
+    "noise.temperature": "xyt",
     "noise.factor": "uxy",
-    "walls.left.value": "xy",
-    "walls.left.flux": "xy",
-    "observables.a.integral": "uvxy",
+    "walls.left.value": "xyt",
+    "walls.left.flux": "xyt",
+    "observables.a.integral": "uvxyt",
     "time.end": "",
     "domain.size": "",
 }
@@ -55,8 +55,8 @@ def test_every_name_that_is_offered_serves(case, key):
 
 @pytest.mark.parametrize("name", ["T", "X", "L", "z", "lambda", "Sin", "t", "sin", "ln", "normal", "_a", "a" * 101])
 def test_a_parameter_is_advised_only_if_it_can_be_defined(name):
-    if "[parameters]" in refusal(changed, interval(), "equation.damping", name):
-        assert interval(parameters={name: 2}, equation={"damping": name}).equation.damping == 2
+    if "[parameters]" in refusal(changed, interval(), "noise.s", name):
+        assert interval(parameters={name: 2}, noise={"s": name}).noise.s == 2
     else:
         assert "parameters" in refusal(changed, interval(), f"parameters.{name}", 2)
 

@@ -100,6 +100,49 @@ def test_on_modes(case, both):
     assert_alike(*both(case))
 
 
+IN_TIME = {
+    "strain": {"integral": "t*u_x^2", "running": "share", "above": 1},
+    "low": {"min": "u - x", "running": "min"},
+    "late_slope": {"point": [0.3], "of": "u_x"},
+}
+VARYING = LINE.replace(
+    walls={"left": {"value": "sin(3*t)"}, "right": {"flux": "cos(t)"}},
+    equation={"f": "(1 + x*t)*u^3 + sin(u - t) + tanh(x*u)", "damping": "(1 + t)*x", "source": "t*x"},
+    noise={"amplitude": "2 + x*t", "factor": "1 + u/4", "correlation_time": 0.2, "s": 0},
+    space={"element": "lattice"},
+    time={"start": -0.25},
+    observables=IN_TIME,
+    output={"every": 3},
+)
+VARYING_MODES = MODES.replace(
+    equation={"f": "(1 + x*t)*u^3 + sin(u - t)", "damping": "1 + t"},
+    noise={"amplitude": "2 + t", "correlation_time": 0.2},
+    observables=IN_TIME,
+)
+RING = {"right": {"jump": "2*pi"}}
+
+
+@pytest.mark.allows("rough-noise", "undeclared-event")
+@pytest.mark.parametrize(
+    "case",
+    [
+        VARYING.replace(time={"stages": 2}),
+        VARYING.replace(time={"scheme": "impulse", "stages": 2}, ensemble={"samples": 1}),
+        VARYING.replace(time={"scheme": "leapfrog"}),
+        measured(VARYING.replace(time={"scheme": "leapfrog"}, ensemble={"samples": 1}), 1),
+        VARYING.replace(walls=None, observables={"escape": ESCAPE}, noise={"amplitude": "9*t", "factor": None}),
+        PLANE.replace(space={"element": "lattice"}, time={"scheme": "leapfrog"}, walls=RING | {"all": "free"})
+        .replace(**BATH)
+        .replace(equation={"f": "(1 + y)*sin(u)", "u0": "2*pi*x", "damping": "1 + x"}, noise={"temperature": "y"}),
+        VARYING_MODES.replace(time={"stages": 3}),
+        VARYING_MODES.replace(time={"scheme": "impulse"}, walls=RING, noise={"s": 0}, equation={"u0": "2*pi*x"}),
+        VARYING_MODES.replace(space={"modes": 5}, walls={"left": {"value": "t"}}, time={"scheme": "impulse"}),
+    ],
+)
+def test_with_coefficients_that_vary(case, both):
+    assert_alike(*both(case))
+
+
 def test_the_samples_that_stall_go_to_snes(both, monkeypatch):
     widths, newton = [], SnesSolver.newton
     monkeypatch.setattr(

@@ -177,7 +177,7 @@ def test_the_fused_kick_is_the_plain_one(damping, force):
         State(Displacement(operators, None, u), v),
         Kick(operators, terms_of(interval(equation={"damping": damping}), space), 0.3),
     )
-    after, balance = kick.with_force(state, noise, pull, None) if force else kick(state, noise)
+    after, balance = kick.with_force(state, noise, 0.0, pull, None) if force else kick(state, noise, 0.0)
     z, half = 0.3 * damping, 0.15 * pull if force else 0
     cooled = math.exp(-z) * (v - half)
     heated = cooled + (math.sqrt(-math.expm1(-2 * z) / (2 * z)) if z else 1) * noise

@@ -14,7 +14,10 @@ from swe_fenicsx.geometry.mesh import Mesh
 from swe_fenicsx.noise.kinds import removed_speed
 from swe_fenicsx.problem.case import Case, sine_mode_count
 from swe_fenicsx.problem.data import evaluate
+from swe_fenicsx.problem.nonlinearity import Nonlinearity
 from swe_fenicsx.problem.sections import Coefficient
+from swe_fenicsx.problem.space_time import varies_in_time
+from swe_fenicsx.problem.varying_force import typical_force
 from swe_fenicsx.spaces.crossing import mean_speed
 
 
@@ -63,6 +66,11 @@ class LinearModel:
         return Excitation(eigenvalues, u=thermal.temperature / (eigenvalues + thermal.mass**2), v=thermal.temperature)
 
     @cached_property
+    def force(self) -> Nonlinearity:
+        """f, or a typical one if it varies."""
+        return typical_force(self.case, self.mesh)
+
+    @cached_property
     def slowest_speed(self) -> float:
         return float(self._at_nodes(self.case.equation.speed or 1.0, "equation.speed").min())
 
@@ -72,7 +80,9 @@ class LinearModel:
 
     @cached_property
     def _amplitude(self) -> float:
-        return float(np.abs(self._at_nodes(self.case.noise.amplitude, "noise.amplitude")).max())
+        amplitude, key = self.case.noise.amplitude, "noise.amplitude"
+        own = 1.0 if varies_in_time(amplitude, key) else float(np.abs(self._at_nodes(amplitude, key)).max())
+        return own * math.prod(term.noise_scale for term in self.terms)
 
     def _at_nodes(self, function: float | Coefficient, key: str) -> Array:
         if isinstance(function, float):

@@ -10,6 +10,7 @@ from swe_fenicsx.arrays import Array
 from swe_fenicsx.dynamics.balance import NO_CHANGE, Balance
 from swe_fenicsx.geometry.mesh import Mesh
 from swe_fenicsx.kernels.code import Code
+from swe_fenicsx.operators.multiplication import Multiplication
 from swe_fenicsx.problem.algebra.expression import Expression
 from swe_fenicsx.problem.case import Case
 from swe_fenicsx.problem.data import Profile
@@ -19,8 +20,8 @@ from swe_fenicsx.spaces.space import Space
 type BodyForce = Profile | Callable[[float], Profile]
 """g(x), or t ↦ g(·, t)."""
 
-STEADY = Expression.parse("1", ())
-"""The signal of a load that does not change."""
+type Times = tuple[Array, Array, Array]
+"""The start, the middle and the end of each of some substeps."""
 
 
 class Linearisation(NamedTuple):
@@ -34,6 +35,8 @@ class Linearisation(NamedTuple):
     """∫|g|, where it acts on the boundary."""
     noise_factor: Expression | None = None
     """b(u, x)"""
+    noise_scale: float = 1.0
+    """A number that multiplies the noise."""
 
 
 class Term(ABC):
@@ -69,6 +72,8 @@ class Remainder(NamedTuple):
 class Drive(Term):
     """A force that does not depend on u or v. It acts in the flow, and the step books its work."""
 
+    noun: ClassVar[str]
+    """What messages call it."""
     follows_force: ClassVar[bool] = False
     """Whether a scheme that applies f in the kick, as `impulse` does, applies this load there too."""
     products: Sequence[tuple[Array, Expression]] = ()
@@ -102,20 +107,60 @@ class Scaling(NamedTuple):
         return Scaling(self.decay * other.decay, self.spread * other.spread, self.loss + other.loss * self.decay**2)
 
 
-class KickTerm(Term):
-    """A term that changes V, or the noise on its way to V, while U stands still. `duration` is the kick's time."""
+class KickTime(NamedTuple):
+    t: float
+    duration: float
+    """The share of the step that the kick stands for."""
 
-    def on_velocity(self, state: State, duration: float) -> tuple[State, Balance]:
+
+class KickTerm(Term):
+    """A term that changes V, or the noise on its way to V, while U stands still."""
+
+    def on_velocity(self, state: State, when: KickTime) -> tuple[State, Balance]:
         """The state after the term has acted, and a balance whose entries account for the change of energy."""
         return state, NO_CHANGE
 
-    def on_noise(self, noise: Array, displacement: Displacement, duration: float) -> Array:
+    def on_noise(self, noise: Array, displacement: Displacement, when: KickTime) -> Array:
         return noise
 
     def scaling(self, duration: float) -> Scaling | None:
-        """The term's action, if it only scales V and the noise. The kick can then use its fused kernel."""
+        """The term's action, if it only scales V and the noise by fixed numbers. The kick can then be fused."""
         return None
 
     def in_loop(self, code: Code) -> dict[str, object] | None:
         """The macros that put the term into the compiled time loop, or None if that cannot take it."""
         return None if self.scaling(1.0) is None else {}
+
+
+class FieldTerm(KickTerm):
+    """A term that multiplies V and the noise by functions of one coefficient c(x, t), which it has as an operator."""
+
+    coefficient: Multiplication
+
+    @abstractmethod
+    def factors(self, values: Array, durations: Array | float) -> tuple[Array | float, Array]:
+        """What multiplies V, and what multiplies the noise, where the operator has these values."""
+
+    def in_loop(self, code: Code) -> dict[str, object] | None:
+        return {} if self.coefficient.diagonal else None
+
+    def fingerprint(self) -> dict[str, Array]:
+        return self.coefficient.fingerprint()
+
+
+class FlowTerm(Term):
+    """A term that makes the energy depend on the time. A flow conserves the energy as it is in mid-substep.
+
+    The term hands the state over to the flow, and takes it back. The step books what that changes as work.
+    `phase` is the place of the present time in `times`: a scheme that kicks midway leaves and enters there as well.
+    """
+
+    @abstractmethod
+    def enter(self, state: State, times: Times, phase: int) -> State: ...
+
+    @abstractmethod
+    def leave(self, state: State, times: Times, phase: int) -> State: ...
+
+    def loads(self, times: Times) -> Array | None:
+        """Of a drive that the flow feels, with a column for each substep."""
+        return None

@@ -38,8 +38,11 @@ static mask take_step(group *g, workspace *w, int reads_v, energy *e, balance *b
     memset(w->used, 0, g->shape.packs * sizeof(pack));
     for (const stage *s = j->stages; s < j->stages + j->stage_count; s++, g->kick++) {
         follow_drives(g);
+        if (RETIMED && s > j->stages) *e = energy_of(g, w);
+        if (RETIMED) retime(g, w, 0, e, b);
         stalled |= solve(g, w, s, scale_of(*e) + sizes(net_of(*b)));
         accept(g, w, b), accept_tried(w);
+        if (RETIMED) *e = energy_of(g, w), retime(g, w, 2, e, b);
         kick(g, w, s, NULL, b);
     }
     *e = energy_of(g, w);

@@ -19,21 +19,32 @@ INLINE void accept(group *g, workspace *w, balance *b) {
     g->u = w->next_u, g->v = w->next_v, w->next_u = u, w->next_v = v;
 }
 
+/* Into the flow or out of it, if the energy depends on the time. `e` is the present energy, before and after. */
+INLINE void retime(const group *g, workspace *w, int phase, energy *e, balance *b) {
+    const energy before = *e;
+    hand_over(g, phase);
+    book_handing(before, *e = energy_of(g, w), b);
+}
+
 /* V gets half the impulse of a `force` and of the source before the kick, and half after. */
 INLINE void kick(const group *g, const workspace *w, const stage *s, const pack *force, balance *b) {
     const double half = s->kick_time / 2, decay = s->decay, *const deviations = g->deviations[s - g->job->stages];
     const pack *const source = g->in_kick;
-    pack *const velocity = g->v, before = {0}, after = {0}, work = {0}, expected = {0};
+    pack *const velocity = g->v, before = {0}, damped = {0}, after = {0}, work = {0}, expected = {0};
+    follow_scaling(g);
     EACH(line, g->shape.lines) {
         const pack *z = (const pack *)normals_of(g, line * g->shape.length, g->shape.length);
         for (size_t k = 1 + line * g->shape.pitch, end = k + g->shape.across; k < end; k++, z++) {
             pack v = velocity[k], noise = of_sites(deviations, k, WIDTH) * *z;
+            if (SCALED) noise *= NOW(g, spread, k);
 #ifdef FACTOR
-            noise = with_factor(g->job->p, w, k, g->u[k], noise), expected += weighted(w, k, noise) * noise;
+            noise = with_factor(g, w, k, g->u[k], noise);
 #endif
+            if (!ADDITIVE) expected += weighted(w, k, noise) * noise;
             if (force) v -= half * force[k];
             if (source) work += weighted(w, k, source[k]) * (v + half / 2 * source[k]), v += half * source[k];
             before += weighted(w, k, v) * v;
+            if (SCALED) v *= NOW(g, decay, k), damped += weighted(w, k, v) * v;
             v = decay * v + noise;
             after += weighted(w, k, v) * v;
             if (source) work += weighted(w, k, source[k]) * (v + half / 2 * source[k]), v += half * source[k];
@@ -41,5 +52,5 @@ INLINE void kick(const group *g, const workspace *w, const stage *s, const pack 
             velocity[k] = v;
         }
     }
-    book_kick(s, before, after, b), b->work += half * per_sample(work), b->expected += per_sample(expected) / 2;
+    book_kick(s, before, decay * decay * damped, after, b), b->work += half * per_sample(work), b->expected += per_sample(expected) / 2;
 }

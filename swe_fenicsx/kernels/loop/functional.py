@@ -26,6 +26,8 @@ class Pointwise:
     points: Array | None = None
     lift: Array | None = None
     """What u has at the points, beside the space's part."""
+    sign: float = 1.0
+    """It multiplies a maximum."""
 
     def structure(self, period: int, stop: float | None) -> Observable:
         """It is recorded every `period` steps, and a sample ends where it is above `stop`."""
@@ -36,7 +38,9 @@ class Pointwise:
         kernels = {name: ctypes.cast(getattr(library, name), ctypes.c_void_p) for name in ("by_sites", "by_samples")}
         one = Observable(**kernels, p=code.numbers(), period=period, reads_u="u" in variables, reads_v="v" in variables)
         one.set(weights=np.ascontiguousarray(self.weights), points=len(self.weights), lift=self.lift)
-        one.set(is_maximum=self.maximum, constant=self.constant, stop=math.inf if stop is None else stop)
+        one.set(
+            is_maximum=self.maximum, constant=self.constant, sign=self.sign, stop=math.inf if stop is None else stop
+        )
         if self.table is not None:
             table = np.ascontiguousarray(np.pad(self.table, ((0, -len(self.table) % 4), (0, 0))))
             one.set(table=table)

@@ -17,7 +17,8 @@ typedef struct {
     const double *p, *weights, *lift, *x, *y;
     const double *table; /* (points x unknowns), or NULL if the points are the unknowns */
     size_t points, reads_u, reads_v, is_maximum, period;
-    double constant, stop; /* the constant joins the sum or the maximum, and a value above `stop` ends a sample */
+    double constant, sign; /* the constant joins the sum or the maximum, and the sign multiplies the result */
+    double stop;           /* a value above it ends a sample */
     double *values;        /* (slots x width) */
 } observable;
 
@@ -35,7 +36,7 @@ typedef struct { const double *loads; size_t stride; } drive;
 /* Batches are (rows x width). The call takes the steps from `start` to `end`, within a stretch from `first` to `last`. */
 typedef struct {
     const double *p;
-    const void *space;
+    const void *space, *tables;
     size_t unknowns, stage_count, observable_count, guarded, row_period, state_period;
     const stage *stages;
     const observable *observables;
@@ -132,6 +133,7 @@ typedef struct {
     uint32_t sample[WIDTH];
     int adjacent; /* whether the columns follow each other */
     mask moving;
+    struct varying *varying;
 } group;
 
 INLINE pack from_batch(const group *g, const double *row) {
@@ -208,10 +210,4 @@ INLINE void follow_drives(const group *g) {
     const drive flow = g->job->in_flow, kick = g->job->in_kick;
     if (flow.stride) laid_out(g->shape, flow.loads + g->kick * flow.stride, g->in_flow);
     if (kick.stride) laid_out(g->shape, kick.loads + g->kick * kick.stride, g->in_kick);
-}
-
-/* Books a kick, from twice the kinetic energy before and after it. The kick is as in dynamics/kick.py. */
-INLINE void book_kick(const stage *s, pack before, pack after, balance *b) {
-    const pack heat = s->loss / 2 * per_sample(before);
-    b->heat += heat, b->kicks += per_sample(after - before) / 2 + heat;
 }

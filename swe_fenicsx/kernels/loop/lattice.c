@@ -1,4 +1,4 @@
-/* The lattice, for the compiled loop. Follows job.c and mean_force.c.
+/* The lattice, for the compiled loop. Follows varying.c and mean_force.c.
  *
  * With STENCIL it is a box, and a field's lines are its rows of sites. Otherwise a field is one line, and
  * M^-1 K is a sparse matrix. The drives are given as accelerations.
@@ -39,9 +39,10 @@ INLINE pack plus_if(int wanted, pack x, const pack *more) {
 }
 
 #ifdef FACTOR /* FACTOR(u, x, y) multiplies the noise */
-INLINE pack with_factor(const double *p, const workspace *w, size_t k, pack u, pack noise) {
-    const pack value = plus_if(LIFTED, u, w->lift + k);
-    pack factor;
+INLINE pack with_factor(const group *g, const workspace *w, size_t k, pack u, pack noise) {
+    const double *const p = g->job->p;
+    pack value = plus_if(LIFTED, u, w->lift + k), factor;
+    if (SUMMED) value += NOW(g, lift, k);
     SIMD(l, PACK) ((double *)&factor)[l] = FACTOR(value[l], w->x[k][l], w->y[k][l]);
     return chosen(of_sites(w->mass, k, WIDTH) > 0, factor * noise, (pack){0});
 }
@@ -87,7 +88,12 @@ INLINE pack laplacian(const lattice *sites, const pack *u, const pack *below, co
 #endif
 }
 
-#ifdef MEAN
+#if SUMMED
+#define PREPARE_FORCE(p, w, line, lift, packs) summed_means(g, (line) - g->u, packs, line, line, (w)->forces), PREPARE_POTENTIAL(p, w, line, lift, packs)
+#define PREPARE_POTENTIAL(p, w, line, lift, packs) summed_potentials(g, (line) - g->u, packs, line, (w)->potentials)
+#define FORCE_AT(w, k, value) (w)->forces[k]
+#define POTENTIAL_AT(w, k, value) (w)->potentials[k]
+#elif defined(MEAN)
 #define TOP (int)(sizeof((double[])COEFFICIENTS) / sizeof(double) - 1)
 
 /* f, or F if `integrated`, by Horner's rule. It takes two powers at a time where the one between is missing. */
@@ -122,4 +128,7 @@ static void tabulate_force(const double *p, const workspace *w, const pack *u, c
 #define PREPARE_FORCE tabulate_force
 #define FORCE_AT(w, k, value) (w)->forces[k]
 #define POTENTIAL_AT(w, k, value) (w)->potentials[k]
+#endif
+#ifndef PREPARE_POTENTIAL
+#define PREPARE_POTENTIAL PREPARE_FORCE
 #endif

@@ -65,8 +65,9 @@ static void rotate(const group *g, workspace *w, const stage *s, const pack *for
 APART void load_between(const group *g, workspace *w, const pack *from, const pack *to) {
     for (size_t at = 0, count; count = g->shape.packs - at < BLOCK / PACK ? g->shape.packs - at : BLOCK / PACK, count; at += count) {
         pack middles[BLOCK / PACK], halves[BLOCK / PACK];
-        EACH(k, count) middles[k] = plus_if(LIFTED, (to[at + k] + from[at + k]) / 2, w->lift + at + k), halves[k] = (to[at + k] - from[at + k]) / 2;
-        mean_force(g->job->p, count * PACK, (double *)middles, (double *)halves, (double *)(w->load + at));
+        if (SUMMED) summed_means(g, at, count, from + at, to + at, w->load + at);
+        if (!SUMMED) EACH(k, count) middles[k] = plus_if(LIFTED, (to[at + k] + from[at + k]) / 2, w->lift + at + k), halves[k] = (to[at + k] - from[at + k]) / 2;
+        if (!SUMMED) mean_force(g->job->p, count * PACK, (double *)middles, (double *)halves, (double *)(w->load + at));
         EACH(k, count) w->load[at + k] = chosen(of_sites(w->mass, at + k, WIDTH) > 0, w->load[at + k], (pack){0});
     }
 }
@@ -84,13 +85,13 @@ APART energy energy_of(const group *g, workspace *w) {
     find_elastic(g, w);
     EACH(line, g->shape.lines) {
         const size_t start = 1 + line * g->shape.pitch;
-        PREPARE_FORCE(p, w, g->u + start, w->lift + start, g->shape.across);
+        PREPARE_POTENTIAL(p, w, g->u + start, w->lift + start, g->shape.across);
         for (size_t k = start; k < start + g->shape.across; k++) {
             e.elastic += weighted(w, k, g->u[k] - constant) * w->elastic[k], e.kinetic += weighted(w, k, g->v[k]) * g->v[k];
             e.potential += weighted(w, k, POTENTIAL_AT(w, k - start, plus_if(LIFTED, g->u[k], w->lift + k)));
         }
     }
-    return (energy){per_sample(e.elastic) / 2, per_sample(e.kinetic) / 2, per_sample(e.potential) + g->job->offset};
+    return (energy){per_sample(e.elastic) / 2, per_sample(e.kinetic) / 2, per_sample(e.potential) + OFFSET(g)};
 }
 
 #define begin energy_of

@@ -8,7 +8,7 @@
 
 #define workspace_for lattice_workspace
 
-typedef struct { pack before, after, work, expected; } kicked;
+typedef struct { pack before, damped, after, work, expected; } kicked;
 
 /* With UNIFORM, all sites have the same mass, and it multiplies the sums and not their terms. */
 INLINE pack weighted(const double *mass, size_t k, pack x) {
@@ -30,13 +30,23 @@ INLINE void drift(const group *g, const workspace *w, size_t line, size_t first,
         pack before = v[k], noise = of_sites(deviations, k, WIDTH) * z[k - first];
         if (DRIVEN) before = fused(half, push[k], before);
         const pack middle = fused(half, before, u[k]);
+        if (SCALED) noise *= NOW(g, spread, start + k);
 #ifdef FACTOR
-        noise = with_factor(g->job->p, w, start + k, middle, noise);
-        sums->expected += weighted(mass, k, noise) * noise;
+        noise = with_factor(g, w, start + k, middle, noise);
 #endif
-        const pack after = fused(decay, before, noise);
-        sums->before += weighted(mass, k, before) * before, sums->after += weighted(mass, k, after) * after;
+        if (!ADDITIVE) sums->expected += weighted(mass, k, noise) * noise;
+        /* The kick acts on the whole velocity, with the walls' part. */
+        pack whole = before;
+        if (MOVING) whole += NOW(g, wall_velocity, start + k);
+        pack damped = whole;
+        if (SCALED) damped *= NOW(g, decay, start + k);
+        const pack kicked = fused(decay, damped, noise);
+        pack after = kicked;
+        if (MOVING) after -= NOW(g, wall_velocity, start + k);
+        sums->before += weighted(mass, k, whole) * whole, sums->after += weighted(mass, k, kicked) * kicked;
+        if (SCALED) sums->damped += weighted(mass, k, damped) * damped;
         if (DRIVEN) sums->work += weighted(mass, k, push[k]) * (before + after);
+        if (MOVING) sums->work += weighted(mass, k, NOW(g, wall_velocity, start + k)) * (before - after) / half;
         u[k] = fused(half, after, middle), v[k] = after;
     }
     if (STENCIL && end == g->shape.across) set_ghosts(SITES(g->job), u);
@@ -66,7 +76,7 @@ INLINE void apply_force(const group *g, const workspace *w, size_t line, pack be
 
 INLINE energy energy_from(const group *g, energy sums) {
     const double unit = unit_of_sums(g);
-    return (energy){unit / 2 * per_sample(sums.elastic), unit / 2 * per_sample(sums.kinetic), unit * per_sample(sums.potential) + g->job->offset};
+    return (energy){unit / 2 * per_sample(sums.elastic), unit / 2 * per_sample(sums.kinetic), unit * per_sample(sums.potential) + OFFSET(g)};
 }
 
 /* Returns the energy that V had before. */
@@ -93,8 +103,10 @@ INLINE mask take_step(group *g, workspace *w, int reads_v, energy *e, balance *b
     const double half = g->job->stages->kick_time / 2, unit = unit_of_sums(g);
     kicked kick = {{0}};
     energy sums = {{0}};
-    if (!w->ahead) move_ahead(g, w, filled(half));
-    follow_drives(g);
+    if (RETIMED) reads_v = 1, hand_over(g, 0), book_handing(*e, move_ahead(g, w, filled(half)), b);
+    else if (!w->ahead) move_ahead(g, w, filled(half));
+    if (MOVING) seek(&g->varying->wall_velocity, 3 * g->kick + 1);
+    follow_drives(g), follow_scaling(g);
     for (size_t line = 0; line < lines;) {
         const size_t count = lines - line < together ? lines - line : together, from = line > 2 ? line - 1 : 1;
         /* The normals come for some short lines at a time, or for a part of a long one. */
@@ -109,11 +121,14 @@ INLINE mask take_step(group *g, workspace *w, int reads_v, energy *e, balance *b
         for (size_t k = from; k < (line < lines ? line - 1 : lines + 1); k++)
             apply_force(g, w, k < lines ? k : 0, filled(half), filled(reads_v ? 0 : half), &sums);
     }
-    book_kick(g->job->stages, unit * kick.before, unit * kick.after, b);
+    book_kick(g->job->stages, unit * kick.before, unit * square(g->job->stages->decay) * kick.damped, unit * kick.after, b);
     if (DRIVEN) b->work += unit * half * per_sample(kick.work);
-#ifdef FACTOR
-    b->expected += unit / 2 * per_sample(kick.expected);
-#endif
-    *e = energy_from(g, sums), g->kick++, w->ahead = !reads_v;
+    if (!ADDITIVE) b->expected += unit / 2 * per_sample(kick.expected);
+    *e = energy_from(g, sums);
+    if (RETIMED) {
+        const energy before = *e;
+        hand_over(g, 2), book_handing(before, *e = move_ahead(g, w, (pack){0}), b);
+    }
+    g->kick++, w->ahead = !reads_v;
     return (mask){0};
 }

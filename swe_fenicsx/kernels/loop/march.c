@@ -32,7 +32,7 @@ INLINE void read_value(const group *g, const observable *o, reading *r) {
     if (o->table && o->reads_v) interpolate(o, g->job->unknowns, g->v, r->fields[1]);
     pack x = o->kernels[WIDTH > 1](o->p, r->packs, r->fields);
     if (o->is_maximum && WIDTH == 1) ACROSS_LANES(x, larger(x, other) + chosen(other != other, other, (pack){0}))
-    if (o->is_maximum) r->value = larger(x, filled(o->constant));
+    if (o->is_maximum) r->value = o->sign * larger(x, filled(o->constant));
     else r->value = per_sample(x) + o->constant;
 }
 
@@ -109,9 +109,11 @@ APART size_t march_group(group *g, workspace *w, reading *readings, size_t end) 
     const job *const j = g->job;
     const size_t width = j->width;
     balance b = {from_batch(g, j->sums), from_batch(g, j->sums + width), from_batch(g, j->sums + 2 * width), from_batch(g, j->sums + 3 * width)};
+    if (SUMMED) follow_force(g, 0);
     energy e = begin(g, w);
     pack defect = {0};
     const mask stopped = g->moving & LANEWISE(mask, -(j->stopped_at[g->column[l % WIDTH]] >= 0));
+    if (RETIMED) e.potential = chosen(stopped, from_batch(g, j->sums + (BALANCE + 2) * width), e.potential);
     if (any(stopped)) retire(g, w, stopped, j->start, readings, e, b, defect);
     size_t row_due = due_after(j, j->start, j->row_period), row_slot = slot_of(j, j->start + 1, j->row_period);
     size_t state_due = due_after(j, j->start, j->state_period), step = j->start;
@@ -160,6 +162,8 @@ ptrdiff_t march(const job *j) {
     g.in_flow = field_of(&a, shape, j->in_flow.loads), g.in_kick = field_of(&a, shape, j->in_kick.loads);
     g.normals = allocated(&a, (j->amplitudes ? shape.packs : shape.across) + 1024 / PACK);
     EACH(k, j->stage_count) g.deviations[k] = site_values(&a, shape, j->stages[k].deviations);
+    struct varying varying;
+    if (SCALED || SUMMED) varying = varying_for(j, shape, &a), g.varying = &varying;
     workspace w = workspace_for(j, shape, &a);
     reading readings[j->observable_count + 1];
     EACH(k, j->observable_count) readings[k] = reading_for(j->observables + k, shape, &a);

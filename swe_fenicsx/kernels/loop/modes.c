@@ -1,4 +1,4 @@
-/* A basis of orthonormal modes, for the compiled loop. Follows job.c and transforms.c. WIDTH is PACK.
+/* A basis of orthonormal modes, for the compiled loop. Follows varying.c and transforms.c. WIDTH is PACK.
  *
  * A lift is one more mode of the rule, whose coefficient is 1. Without a rule, f is 0.
  */
@@ -35,8 +35,9 @@ INLINE rule sized(const rule *r) {
 #endif
 
 /* Sets `field` to that of u. Given `old`, also sets the load to that of the mean of f between the two. */
-APART void evaluate(const job *j, workspace *w, pack *u, panel *field, const panel *old) {
+APART void evaluate(const group *g, workspace *w, pack *u, panel *field, const panel *old) {
     if (!w->rule) return;
+    const job *const j = g->job;
     const rule own = sized(w->rule), *const r = &own;
     panel line_of_modes[LINE_ROOM], line_of_points[LINE_ROOM], folded[LINE_ROOM];
     scratch room = scratch_in(r, w->scratch);
@@ -46,10 +47,24 @@ APART void evaluate(const job *j, workspace *w, pack *u, panel *field, const pan
     spread(r, FLAT(u + 1), LANES, room);
     EACH(i, r->first.points) {
         to_points(&r->second, room.lines + i * room.line, field + i * line);
-        if (old) load_line(j->p, r, i, old + i * line, field + i * line, room);
+        if (old && !SUMMED) load_line(j->p, r, i, old + i * line, field + i * line, room);
+        if (!(old && SUMMED)) continue;
+        summed_means(g, 1 + i * line, line, old + i * line, field + i * line, room.points);
+        EACH(q, line) room.points[q].part[0] *= r->plus[i * line + q];
+        to_modes(&r->second, room.points, room.folded, room.lines + i * room.line);
     }
     if (old) gather(r, room, FLAT(w->load + 1), LANES);
     u[1 + j->unknowns] = w->load[1 + j->unknowns] = (pack){0};
+}
+
+APART pack summed_potential(const group *g, const workspace *w) {
+    const rule *const r = w->rule;
+    pack values[BLOCK / PACK], total = {0};
+    for (size_t at = 0, count; count = POINTS - at < BLOCK / PACK ? POINTS - at : BLOCK / PACK, count; at += count) {
+        summed_potentials(g, 1 + at, count, w->field + at, values);
+        EACH(q, count) total += r->plus[at + q] * values[q];
+    }
+    return total;
 }
 
 APART energy energy_of(const group *g, const workspace *w) {
@@ -57,13 +72,13 @@ APART energy energy_of(const group *g, const workspace *w) {
     const double *const eigenvalues = ((const modes *)j->space)->eigenvalues;
     pack elastic = {0}, kinetic = {0};
     EACH(i, j->unknowns) elastic += eigenvalues[i] * g->u[1 + i] * g->u[1 + i], kinetic += g->v[1 + i] * g->v[1 + i];
-    energy e = {elastic / 2, kinetic / 2, filled(j->offset)};
-    if (w->rule) e.potential += potential_of(j->p, w->rule, w->field).part[0];
+    energy e = {elastic / 2, kinetic / 2, filled(OFFSET(g))};
+    if (w->rule) e.potential += SUMMED ? summed_potential(g, w) : potential_of(j->p, w->rule, w->field).part[0];
     return e;
 }
 
 static energy begin(const group *g, workspace *w) {
-    evaluate(g->job, w, g->u, w->field, NULL);
+    evaluate(g, w, g->u, w->field, NULL);
     return energy_of(g, w);
 }
 
@@ -71,8 +86,8 @@ static void settle(const group *g, workspace *w, mask lanes) {}
 
 INLINE pack weighted(const workspace *w, size_t k, pack x) { return x; }
 
-static void find_load(const group *g, workspace *w) { evaluate(g->job, w, g->u, w->field, w->field); }
-static void find_mean_load(const group *g, workspace *w) { evaluate(g->job, w, w->next_u, w->tried, w->field); }
+static void find_load(const group *g, workspace *w) { evaluate(g, w, g->u, w->field, w->field); }
+static void find_mean_load(const group *g, workspace *w) { evaluate(g, w, w->next_u, w->tried, w->field); }
 
 INLINE void accept_tried(workspace *w) {
     panel *const field = w->field;

@@ -1,4 +1,4 @@
-"""The structures of job.c. Every member takes eight bytes."""
+"""The structures of job.c and varying.c. Every member takes eight bytes."""
 
 import ctypes
 from ctypes import c_double, c_size_t, c_void_p
@@ -40,7 +40,7 @@ class Observable(Structure):
     _fields_ = members(
         (c_void_p, "by_sites by_samples p weights lift x y table"),
         (c_size_t, "points reads_u reads_v is_maximum period"),
-        (c_double, "constant stop"),
+        (c_double, "constant sign stop"),
         (c_void_p, "values"),
     )
 
@@ -51,9 +51,27 @@ class Stage(Structure):
     )
 
 
+class Table(Structure):
+    _fields_ = members((c_void_p, "values"), (c_size_t, "rows columns"))
+
+    @classmethod
+    def of(cls, values: np.ndarray) -> "Table":
+        return cls(values=np.ascontiguousarray(values, float), rows=values.shape[0], columns=values.shape[1])
+
+
+class Part(Structure):
+    _fields_ = members((c_void_p, "add_means add_potentials p"), (c_size_t, "count"), (c_void_p, "coefficients"))
+
+
+class Tables(Structure):
+    _fields_ = members(
+        (c_void_p, "decay spread lift offset wall_velocity"), (c_size_t, "points part_count"), (c_void_p, "parts")
+    )
+
+
 class Job(Structure):
     _fields_ = members(
-        (c_void_p, "p space"),
+        (c_void_p, "p space tables"),
         (c_size_t, "unknowns stage_count observable_count guarded row_period state_period"),
         (c_void_p, "stages observables"),
         (c_double, "offset plunge"),

@@ -11,7 +11,7 @@ import numpy as np
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.problem.algebra.names import Names
-from swe_fenicsx.problem.algebra.operations import DRAWS, compute, coordinates, is_stepwise
+from swe_fenicsx.problem.algebra.operations import COORDINATES, DRAWS, SLOPES, compute, coordinates, is_stepwise
 from swe_fenicsx.problem.algebra.syntax import parsed
 from swe_fenicsx.problem.algebra.tree import Tree, applied, fold, from_postfix, to_postfix, unchanged, variables_of
 from swe_fenicsx.problem.messages import quoted
@@ -80,6 +80,14 @@ class Expression:
     @cached_property
     def variables(self) -> frozenset[str]:
         return frozenset(variables_of(self.tree))
+
+    @property
+    def in_position(self) -> bool:
+        return not self.variables.isdisjoint(COORDINATES)
+
+    @property
+    def has_slopes(self) -> bool:
+        return not self.variables.isdisjoint(SLOPES)
 
     @cached_property
     def operations(self) -> set[str]:

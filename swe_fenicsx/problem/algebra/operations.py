@@ -14,6 +14,17 @@ class Parameter(float):
     """A number that depends on [parameters]. Compiled code reads it at run time, so a new value needs no compiler."""
 
 
+class Argument(Parameter):
+    """A typical value of a number that compiled code is given for each point. `index` tells it from the others."""
+
+    index: int
+
+    def __new__(cls, value: float, index: int = 0) -> "Argument":
+        argument = super().__new__(cls, value)
+        argument.index = index
+        return argument
+
+
 class Function(NamedTuple):
     compute: Callable[..., Any]
     nin: int = 1
@@ -83,6 +94,8 @@ ALIASES = {
 } | {f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")}  # fmt: skip
 DRAWS = ("normal", "uniform")
 COORDINATES = ("x", "y")
+SLOPES = tuple(f"u_{name}" for name in COORDINATES)
+"""The derivatives of u. A parameter may have such a name, and then hides it."""
 CONSTANTS = {"pi": math.pi, "e": math.e}
 
 _TESTS = {

@@ -19,6 +19,8 @@ _SYMBOLIC = Expansion[Powers, Tree](applied, lambda p, q: (p[0] + q[0], p[1] + q
 
 def weights_of_powers(formula: Expression) -> dict[Powers, Expression] | None:
     """The a_ij of Σ a_ij(x) uⁱ vʲ. None unless the formula is such a polynomial, of a degree up to MAX_DEGREE."""
+    if not formula.variables <= {*_FIELDS, *COORDINATES}:
+        return None
     weights = formula.fold(_leaf, _leaf, _expanded)
     return None if weights is None else {powers: Expression(formula.text, tree) for powers, tree in weights.items()}
 
@@ -49,13 +51,13 @@ def _expanded(name: str, *arguments: _Weights | None) -> _Weights | None:
 def spatial_features(formula: Expression) -> Expression:
     """A function of position that has every jump, kink and peak of the formula.
 
-    It is a sum of the largest parts that use a coordinate, but neither u nor v.
+    It is a sum of the largest parts that use a coordinate, but no field and not the time.
     """
     found: list[Tree] = []
 
     def apply(name: str, *arguments: Tree) -> Tree:
         whole = applied(name, *arguments)
-        if not whole.variables.isdisjoint(_FIELDS):
+        if not whole.variables <= set(COORDINATES):
             found.extend(part for part in arguments if _is_spatial(part))
         return whole
 
@@ -67,4 +69,4 @@ def spatial_features(formula: Expression) -> Expression:
 
 
 def _is_spatial(tree: Tree) -> bool:
-    return variables_of(tree).isdisjoint(_FIELDS) and not variables_of(tree).isdisjoint(COORDINATES)
+    return bool(variables_of(tree)) and variables_of(tree) <= set(COORDINATES)

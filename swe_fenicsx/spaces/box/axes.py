@@ -1,9 +1,10 @@
 """The modes along one direction of a box, for Dirichlet ("fixed"), Neumann ("free") or periodic conditions."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 
 from swe_fenicsx.arrays import Array, Indices
@@ -47,6 +48,16 @@ class Axis:
 
     def at(self, x: float) -> Array:
         return self._values(self.half_waves * np.pi * x / self.length)
+
+    def differentiated(self) -> tuple["Axis", sp.csr_array]:
+        """The axis whose modes have the derivatives of these, and the matrix from these coefficients to those."""
+        places, rates = np.flatnonzero(self.half_waves), self.half_waves[self.half_waves > 0] * np.pi / self.length
+        if self.condition == "periodic":
+            other, signs = self, np.where(places % 2, 1, -1)
+        else:
+            other = replace(self, condition="free" if self.condition == "fixed" else "fixed")
+            signs = np.full(len(places), 1 if self.condition == "fixed" else -1)
+        return other, sp.csr_array((signs * rates, (places + signs, places)), shape=(other.modes, self.modes))
 
     def at_end(self) -> Array:
         if self.condition == "fixed":

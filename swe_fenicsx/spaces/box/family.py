@@ -2,7 +2,7 @@
 
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.problem.case import Case
-from swe_fenicsx.problem.walls import axis_conditions
+from swe_fenicsx.problem.walls import axis_conditions, has_jump, jumps
 from swe_fenicsx.spaces.box.space import BoxSpace
 from swe_fenicsx.spaces.family import Footprint, Resolution, SpaceFamily
 
@@ -15,7 +15,8 @@ class BoxFamily(SpaceFamily):
         case = self.case
         with self.communicator.together():
             conditions, speed = _separable(case)
-            return BoxSpace(case.domain.refined(resolution).grid, conditions, speed, case.space.dealias, self.subdivide)
+            grid, rises = case.domain.refined(resolution).grid, jumps(case.walls, case.domain.dimension)
+            return BoxSpace(grid, conditions, speed, case.space.dealias, self.subdivide, rises)
 
     def has_coarser(self) -> bool:
         return min(self.case.domain.grid.cells) >= 4
@@ -37,6 +38,8 @@ def _separable(case: Case) -> tuple[list[str], float]:
     conditions = axis_conditions(case.walls, case.domain.dimension)
     if conditions is None:
         raise InputError(f"walls: the sines and cosines of a box need one condition on opposite sides. {advice}")
+    if has_jump(case.walls) and "fixed" in conditions:
+        raise InputError(f"walls: the sines and cosines of a box cannot take a jump beside fixed walls. {advice}")
     speed = 1.0 if case.equation.speed is None else case.equation.speed
     if not isinstance(speed, float):
         raise InputError(f"equation.speed: the sines and cosines of a box need a constant speed. {advice}")

@@ -28,11 +28,9 @@ class DealiasedForce(ModalForce):
 
     def __init__(self, axes: Sequence[Axis], f: Nonlinearity, dealias: float | None) -> None:
         sine_degree = 0 if f.odd else f.degree + 1 - f.degree % 2
-        cells = [midpoints(axis, f.degree + 1, sine_degree) for axis in axes]
-        if dealias is not None:
-            cells = [math.ceil(dealias * axis.cells) for axis in axes]
+        cells = force_cells(axes, f.degree + 1, dealias, sine_degree)
         transform, tables = GridTransform(axes, cells, [0.5]), None
-        if max(axis.modes for axis in axes) <= _fused_up_to(axes):
+        if max(axis.modes for axis in axes) <= fused_up_to(axes):
             tables = list(map(Axis.at_midpoints, axes, cells))
         volume = math.prod(axis.length for axis in axes)
         plus, minus = np.full(math.prod(cells), volume / math.prod(cells)), None
@@ -40,6 +38,11 @@ class DealiasedForce(ModalForce):
             for_odd = volume * tensor(map(_weights_for_odd_powers, axes, cells))
             plus, minus = (plus + for_odd) / 2, (plus - for_odd) / 2
         super().__init__(f, transform.values, transform.sums, tables, plus, minus)
+
+
+def force_cells(axes: Sequence[Axis], degree: int, dealias: float | None, sine_degree: int = 0) -> list[int]:
+    """The `midpoints` along each axis, unless `dealias` sets their number."""
+    return [math.ceil(dealias * axis.cells) if dealias else midpoints(axis, degree, sine_degree) for axis in axes]
 
 
 def midpoints(axis: Axis, degree: int, sine_degree: int = 0) -> int:
@@ -56,7 +59,7 @@ def midpoints(axis: Axis, degree: int, sine_degree: int = 0) -> int:
     return int(fft.next_fast_len(count, real=True)) if by_fft else count
 
 
-def _fused_up_to(axes: Sequence[Axis]) -> int:
+def fused_up_to(axes: Sequence[Axis]) -> int:
     """The modes per direction up to which the fused kernel beats the FFT. In 2D it gains by keeping a line in cache."""
     return SHORT_FFT_FROM if len(axes) == 1 and axes[0].condition != "fixed" else DENSE_UP_TO
 

@@ -15,18 +15,19 @@ from swe_fenicsx.spaces.integration.reference import gauss_rule
 from swe_fenicsx.spaces.transforms import along_each
 
 
-def global_gauss_rule(axes: Sequence[Axis], degree: float) -> Quadrature:
-    """For products of `degree` factors, each of which is a mode or a coordinate."""
+def global_gauss_rule(axes: Sequence[Axis], degree: float) -> tuple[Quadrature, Sequence[Array]]:
+    """For products of `degree` factors, each of which is a mode or a coordinate. It comes with each axis's table."""
     lines, weights, tables = zip(*(_gauss(axis, degree) for axis in axes), strict=True)
     modes = [axis.modes for axis in axes]
     to_points = [partial(np.matmul, table) for table in tables]
     to_loads = [partial(np.matmul, table.T * weight) for table, weight in zip(tables, weights, strict=True)]
-    return Quadrature(
+    rule = Quadrature(
         tensor_points(lines),
         tensor(weights),
         lambda coefficients: along_each(to_points, coefficients.reshape(*modes, -1)),
         lambda values: along_each(to_loads, values.reshape(*map(len, lines), -1)),
     )
+    return rule, tables
 
 
 def _gauss(axis: Axis, degree: float) -> tuple[Array, Array, Array]:

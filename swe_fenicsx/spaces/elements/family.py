@@ -10,7 +10,7 @@ import numpy as np
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.geometry.mesh import Mesh
 from swe_fenicsx.problem.boundary import Boundary
-from swe_fenicsx.problem.case import Case, former_rules
+from swe_fenicsx.problem.case import Case, former_rules, initial_walls
 from swe_fenicsx.problem.walls import all_fixed
 from swe_fenicsx.spaces.family import Footprint, Resolution, SpaceFamily
 from swe_fenicsx.system.machine import FENICS_RESERVES
@@ -25,7 +25,8 @@ class ElementFamily(SpaceFamily):
     def space(self, resolution: Resolution) -> LagrangeSpace:
         """One rank of each node builds it, and the others share its arrays in memory."""
         assert isinstance(resolution, int)
-        common = [self.mesh, self.case.equation.speed, self.case.walls, *self.case.walls.values()]
+        walls = initial_walls(self.case)
+        common = [self.mesh, self.case.equation.speed, walls, *walls.values()]
         return self.communicator.shared(lambda: self.private_space(resolution), common)
 
     def private_space(self, refine: int) -> LagrangeSpace:
@@ -33,8 +34,8 @@ class ElementFamily(SpaceFamily):
         case = self.case
         self._require_walls_for_noise()
         grid = case.domain.refined(refine).grid if self.mesh is None else None
-        speed, rules = case.equation.speed, former_rules(case)
-        return self._kind()(self._mesh_at(refine), case.space.degree, grid, case.walls, speed, self.subdivide, rules)
+        walls, speed, rules = initial_walls(case), case.equation.speed, former_rules(case)
+        return self._kind()(self._mesh_at(refine), case.space.degree, grid, walls, speed, self.subdivide, rules)
 
     @staticmethod
     def _kind() -> type[LagrangeSpace]:
@@ -70,7 +71,7 @@ class ElementFamily(SpaceFamily):
 
     def _fixed_length(self, refine: int) -> float:
         mesh = self._mesh_at(refine)
-        ends = [mesh.points[piece.facets] for piece in Boundary(self.case.walls, mesh).having("fixed")]
+        ends = [mesh.points[piece.facets] for piece in Boundary(initial_walls(self.case), mesh).having("fixed")]
         return float(sum(np.linalg.norm(one[:, -1] - one[:, 0], axis=1).sum() for one in ends))
 
     @staticmethod

@@ -1,12 +1,14 @@
 """Boundary conditions at the nodes of Lagrange elements: periodic pairs, Dirichlet values and Neumann loads."""
 
-from functools import partial
+from dataclasses import replace
+from functools import cached_property, partial
 
 import numpy as np
 
 from swe_fenicsx import migration
 from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.problem.boundary import Boundary, Piece
+from swe_fenicsx.problem.sections import Coefficient
 from swe_fenicsx.problem.segments import Segments
 from swe_fenicsx.spaces import fenics
 from swe_fenicsx.spaces.integration.facets import AlongFacets
@@ -45,13 +47,35 @@ class Nodes:
         return images
 
     def values(self) -> Array:
-        """The Dirichlet values, and 0 at the other nodes. A node where different values meet takes their mean."""
-        total, count = np.zeros((2, len(self._points)))
+        """The Dirichlet values and the jumps, and 0 elsewhere. A node where different values meet takes their mean."""
+        total = np.zeros(len(self._points))
         for piece in self._boundary.having("fixed"):
-            nodes = np.unique(self._on(piece.facets))
-            np.add.at(total, self.master[nodes], piece.given("value", self._points[nodes]))
-            np.add.at(count, self.master[nodes], 1)
-        return (total / np.maximum(count, 1))[self.master]
+            nodes = self.of_wall(piece.name)
+            np.add.at(total, self.master[nodes], piece.given("value", self._points[nodes]) - self._offsets[nodes])
+        return (total / self._meeting)[self.master] + self._offsets
+
+    def of_wall(self, name: str) -> Indices:
+        facets = [self._on(piece.facets).ravel() for piece in self._boundary.pieces if piece.name == name]
+        return np.unique(np.concatenate([np.empty(0, np.intp), *facets]))
+
+    def spread(self, nodes: Indices, values: Array) -> Array:
+        """What the `values` at one wall's nodes add to those at all nodes, column by column."""
+        total = np.zeros((len(self._points), values.shape[1]))
+        np.add.at(total, self.master[nodes], values)
+        return (total / self._meeting[:, None])[self.master]
+
+    @cached_property
+    def _meeting(self) -> Array:
+        """How many Dirichlet values meet at each node, or 1."""
+        count = np.zeros(len(self._points))
+        for piece in self._boundary.having("fixed"):
+            np.add.at(count, self.master[self.of_wall(piece.name)], 1)
+        return np.maximum(count, 1)
+
+    @cached_property
+    def _offsets(self) -> Array:
+        """How much higher u is at each node than at its master."""
+        return (self._points > self._points[self.master]) @ np.array(self._boundary.jumps)
 
     def unseen(self) -> dict[str, float]:
         """For each varying Dirichlet value, the share of its integral that interpolation misses on its rough facets."""
@@ -72,6 +96,11 @@ class Nodes:
         former = self._load(self._boundary.fluxes_by_facets()) if "flux" in former_rules else load
         differs = np.abs(former - load).max() > ROUNDING * np.abs(load).max()
         return former if differs and migration.keeps("flux", former_rules) else load
+
+    def flux_of(self, name: str, flux: Coefficient) -> Array:
+        """The same for one wall alone, with this flux in the place of its own."""
+        own = [pair for pair in self._boundary.fluxes() if pair[0].name == name]
+        return self._load([(replace(piece, wall=replace(piece.wall, flux=flux)), segments) for piece, segments in own])
 
     def _load(self, fluxes: list[tuple[Piece, Segments]]) -> Array:
         load = np.zeros(len(self._points))

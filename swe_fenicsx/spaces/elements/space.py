@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from copy import copy
+from dataclasses import replace
 from functools import cache, cached_property, partial
 
 import numpy as np
@@ -15,13 +17,13 @@ from swe_fenicsx.geometry.grid import Grid
 from swe_fenicsx.geometry.mesh import Mesh
 from swe_fenicsx.kernels.cholesky import CholeskyFactor, Decomposition
 from swe_fenicsx.kernels.elements import ElementForce
-from swe_fenicsx.kernels.sparse import Matrix, Root
+from swe_fenicsx.kernels.sparse import Matrix, Root, Solves
 from swe_fenicsx.problem.algebra.expression import Expression
 from swe_fenicsx.problem.boundary import Boundary
 from swe_fenicsx.problem.data import Profile
 from swe_fenicsx.problem.nonlinearity import Nonlinearity
 from swe_fenicsx.problem.sections import Coefficient
-from swe_fenicsx.problem.walls import Walls, fixed_at_zero
+from swe_fenicsx.problem.walls import FREE, REST, Walls, fixed_at_zero
 from swe_fenicsx.spaces import fenics
 from swe_fenicsx.spaces.eigen.eigenfunctions import lowest_eigenfunctions
 from swe_fenicsx.spaces.elements.nodes import Nodes
@@ -30,7 +32,9 @@ from swe_fenicsx.spaces.elements.sine_loads import SineLoads
 from swe_fenicsx.spaces.elements.speed import Speed
 from swe_fenicsx.spaces.force import Force
 from swe_fenicsx.spaces.integration.fitting import fit
+from swe_fenicsx.spaces.integration.point_rule import PointRule
 from swe_fenicsx.spaces.integration.quadrature import Quadrature
+from swe_fenicsx.spaces.integration.reference import exponents
 from swe_fenicsx.spaces.integration.tiling import Tiling, Triangulation
 from swe_fenicsx.spaces.lift import Lift, LiftedForce, static_solver
 from swe_fenicsx.spaces.product import Product, product_degree
@@ -100,21 +104,46 @@ class LagrangeSpace(Space):
 
     def _assemble(self, nodes: Nodes, former_rules: frozenset[str]) -> None:
         """Assembles over all nodes first: the lift needs the constrained ones, and periodic sides must be summed."""
-        mass, stiffness = self._on_all_nodes()
-        if isinstance(self.speed, float):
-            stiffness *= self.speed**2
-        elif self.speed is not None:
-            speed = Speed(self.speed, self.mesh, self.rule_on_cells(math.inf))
-            stiffness = speed.stiffness(self.degree, self.cells)
+        mass, stiffness, speed = self._with_speed()
+        if speed is not None:
             self.unseen["equation.speed"] = speed.unseen(self.boundary.without_flux)
-        spread = self._spread
         self.mass, self.stiffness = self._mass_matrix(self._on_dofs(mass)), self._on_dofs(stiffness)
         if (fluxes := nodes.fluxes(former_rules)).any():
-            self.flux = spread.T @ fluxes[:, None]
+            self.flux = self._spread.T @ fluxes[:, None]
         if (values := nodes.values()[:, None]).any():
-            values -= spread @ self._static_solver()(spread.T @ (stiffness @ values))
+            values = self._harmonic(stiffness, values)
+            if self.constant_modes and any(self.boundary.jumps):  # the lift is defined up to a constant
+                values -= np.sum(mass @ values) / mass.sum()
             self.lift = self.lifted(values, max(0.0, float(np.vdot(values, stiffness @ values))) / 2)
         self.unseen |= nodes.unseen()
+
+    def _with_speed(self) -> tuple[sp.csr_array, sp.csr_array, Speed | None]:
+        """M and K on all nodes, and the speed if that varies."""
+        mass, stiffness = self._on_all_nodes()
+        if not callable(self.speed):
+            return mass, stiffness * (self.speed or 1.0) ** 2, None
+        speed = Speed(self.speed, self.mesh, self.rule_on_cells(math.inf))
+        return mass, speed.stiffness(self.degree, self.cells), speed
+
+    def _harmonic(self, stiffness: sp.csr_array, values: Array) -> Array:
+        """The function with these values on the walls and with the least energy. `stiffness` is on all nodes."""
+        return values - self._spread @ self._static_solver()(self._spread.T @ (stiffness @ values))
+
+    def wall_values(self, name: str) -> tuple[Array, Map]:
+        nodes = Nodes(self.boundary, self.degree, self.points)
+        own = nodes.of_wall(name)
+        return self.points[own], lambda values: self._harmonic(self._with_speed()[1], nodes.spread(own, values))
+
+    def flux_loads(self, name: str) -> Callable[[Profile], Array]:
+        nodes = Nodes(self.boundary, self.degree, self.points)
+        return lambda flux: self._spread.T @ nodes.flux_of(name, flux.coefficient)[:, None]
+
+    def unconstrained(self) -> tuple[LagrangeSpace, sp.csr_array]:
+        whole = self._with_walls({REST: FREE})
+        return whole, self._spread[whole._unknown]
+
+    def _with_walls(self, walls: Walls) -> LagrangeSpace:
+        return type(self)(self.mesh, self.degree, self._grid, walls, self.speed, self._subdivide)
 
     def _mass_matrix(self, consistent: sp.csr_array) -> sp.csr_array:
         return consistent
@@ -168,6 +197,12 @@ class LagrangeSpace(Space):
     def nodal(self, coefficients: Array) -> Array:
         return self._spread @ coefficients
 
+    def interpolated(self, nodal: Array) -> Array:
+        return nodal[self._unknown]
+
+    def projection(self, load: Array) -> Array:
+        return Solves([Decomposition(self.mass).factor()], [1.0])(load)
+
     def at(self, points: Array) -> sp.csr_array:
         return self._at(points, self.mesh.locate(points))
 
@@ -201,7 +236,10 @@ class LagrangeSpace(Space):
 
     def rule_on_cells(self, degree: float) -> Quadrature:
         """The same Gauss rule in every cell."""
-        tiling, volumes = self._tiling(degree), self.mesh.volumes
+        return self._rule_on(self._tiling(degree))
+
+    def _rule_on(self, tiling: Triangulation) -> Quadrature:
+        volumes = self.mesh.volumes
         basis = fenics.basis(self.degree, tiling.local).T
         weighted = basis * tiling.weights
         table = cache(lambda: self._tabulated(tiling))  # it is large, and loads do without it
@@ -214,16 +252,48 @@ class LagrangeSpace(Space):
         lift = 0.0 if self.lift is None else (self.lift.nodal[self.cells, 0] @ basis).reshape(-1, 1)
         return Quadrature(tiling.points(), weights, lambda x: table() @ x, load, tiling, lift, self._subdivide)
 
+    def point_rule(self, factors: float, in_position: bool, even: bool) -> PointRule:
+        rule = self.rule_on_cells(factors)
+        assert rule.tiling is not None
+        table = self._tabulated(rule.tiling)
+        values, load = Matrix(table), Matrix(table.T @ sp.diags_array(rule.weights))
+        return PointRule(replace(rule, values=values.__matmul__, load=load.__matmul__), table=table)
+
+    def rule_with_slopes(self, degree: float | None) -> Quadrature:
+        nodes = exponents(self.mesh.dimension, self.degree) / self.degree
+        at_nodes = Triangulation(self.mesh, nodes, np.full(len(nodes), 1 / len(nodes)), degree=0)
+        tiling, cells = at_nodes if degree is None else self._tiling(degree), np.arange(len(self.cells))
+        slope = cache(partial(self._slope, cells, tiling.local))
+        rule = replace(self._rule_on(tiling), slope=lambda coefficients, axis: slope(axis)(coefficients))
+        return replace(rule, tiling=None) if degree is None else rule
+
+    def slope_at(self, point: Array, axis: int) -> Map:
+        cells = self.mesh.locate(point[None])
+        return self._slope(cells, self.mesh.local_coordinates(point[None], cells), axis)
+
+    def _slope(self, cells: Indices, local: Array, axis: int) -> Map:
+        """Coefficients of u ↦ its derivative at the same `local` points in each of these cells."""
+        inverses = np.linalg.inv(self.mesh.jacobians[cells])[:, axis]
+        table = np.einsum("cj,jqn->cqn", inverses, fenics.gradients(self.degree, local)).reshape(
+            -1, self.cells.shape[1]
+        )
+        nodes = np.repeat(self.cells[cells], len(local), axis=0)
+        matrix = self._rows(table, self._dof_of_node[nodes])
+        lift = 0.0 if self.lift is None else np.vecdot(table, self.lift.nodal[nodes, 0])[:, None]
+        return lambda coefficients: matrix @ coefficients + lift
+
     def force(self, f: Nonlinearity) -> Force:
         local, weights = fenics.rule(self.mesh.dimension, (f.degree + 1) * self.degree)
         table, order = fenics.basis(self.degree, local), self._cell_order
         volumes = self.mesh.volumes[order]
         if self.lift is None:
             return _Force(f, self._cell_dofs[order], volumes, self.degree, table, weights)
-        rows, constrained = self._dof_of_node.copy(), np.flatnonzero(self._dof_of_node < 0)
-        rows[constrained] = self.dofs + np.arange(len(constrained))
+        rows, lift = self._dof_of_node.copy(), self.lift.nodal
+        across = np.flatnonzero((rows >= 0) & (lift != lift[self._unknown[rows]])[:, 0])
+        further, doubled = np.append(np.flatnonzero(rows < 0), across), rows[across] if len(across) else None
+        rows[further] = self.dofs + np.arange(len(further))
         whole = _Force(f, rows[self.cells[order]], volumes, self.degree, table, weights)
-        return LiftedForce(whole, self.lift.nodal[np.append(self._unknown, constrained)], self.dofs, self.lift.energy)
+        return LiftedForce(whole, lift[np.append(self._unknown, further)], self.dofs, self.lift.energy, doubled)
 
     def multiplier(self, function: Profile) -> Map:
         rule, values = self.quadrature(math.inf), self._tabulated(self._tiling(math.inf))

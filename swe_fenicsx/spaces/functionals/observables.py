@@ -2,17 +2,18 @@
 
 import math
 from collections.abc import Callable, Mapping
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.problem.algebra.expression import Expression
+from swe_fenicsx.problem.algebra.operations import SLOPES
 from swe_fenicsx.problem.algebra.weights import spatial_features
 from swe_fenicsx.problem.data import Profile
 from swe_fenicsx.problem.observable import Observable
-from swe_fenicsx.spaces.functionals.integrals import EFFORT, at_points, fields_in, integral
+from swe_fenicsx.spaces.functionals.integrals import EFFORT, at_points, fields_in, integral, values_on
 from swe_fenicsx.spaces.functionals.python_observable import PythonObservable
 from swe_fenicsx.spaces.integration.fitting import fit
 from swe_fenicsx.spaces.integration.pieces import sampled
@@ -24,6 +25,7 @@ class Functionals(dict[str, Callable[[Snapshot], Array | None]]):
 
     def __init__(self, observables: Mapping[str, Observable], space: Space) -> None:
         self._space, self._rules = space, cache(space.quadrature)
+        self._with_slopes = cache(space.rule_with_slopes)
         self.unseen: dict[str, float] = {}
         """By key, the share of a weight in position that the nodes miss: in a `max`, and in a lattice's `integral`."""
         for name, one in observables.items():
@@ -31,13 +33,11 @@ class Functionals(dict[str, Callable[[Snapshot], Array | None]]):
             if one.point is not None:
                 self[name] = self._point_value(one.of or one.correlation or "u", one.point, f"{key}.point")
             elif one.integral is not None:
-                arguments = one.integral, f"{key}.integral", self._rules
-                self[name] = space.own_integral(*arguments) or integral(*arguments)
-                if space.nodal_values is not None and one.integral.variables - {"u", "v"}:
-                    weight = Profile(spatial_features(one.integral), f"{key}.integral")
-                    self.unseen[weight.name] = self._missed_by_sum(weight)
+                self[name] = self._integral(one.integral, f"{key}.integral")
             elif one.max is not None:
-                self[name] = self._maximum(one.max, f"{key}.max")
+                self[name] = self._extreme(np.max, one.max, f"{key}.max")
+            elif one.min is not None:
+                self[name] = self._extreme(np.min, one.min, f"{key}.min")
             elif one.function is not None:
                 self[name] = PythonObservable(one.function, key, space, self._rules)
 
@@ -45,21 +45,33 @@ class Functionals(dict[str, Callable[[Snapshot], Array | None]]):
         space, point = self._space, np.array([coordinates])
         if space.mesh.locate(point)[0] < 0:
             raise InputError(f"{key}: {list(coordinates)} lies outside the domain")
+        if field in SLOPES:
+            slope = space.slope_at(point[0], SLOPES.index(field))
+            return lambda snapshot: slope(snapshot.u)[0]
         row = space.at(point)
         lift = space.lift.at(point)[0] if field == "u" and space.lift is not None else 0.0
         return lambda snapshot: (row @ getattr(snapshot, field))[0] + lift
 
-    def _maximum(self, formula: Expression, key: str) -> Functional:
-        """The maximum over the nodes."""
-        values = at_points(formula, self._space.points, key)
-        if formula.variables - {"u", "v"}:
+    def _integral(self, formula: Expression, key: str) -> Functional:
+        if self._space.nodal_values is not None and formula.in_position:
+            self.unseen[key] = self._missed_by_sum(Profile(spatial_features(formula), key))
+        if formula.has_slopes:
+            return integral(formula, key, self._with_slopes)
+        return self._space.own_integral(formula, key, self._rules) or integral(formula, key, self._rules)
+
+    def _extreme(self, extreme: Callable[..., Array], formula: Expression, key: str) -> Functional:
+        """Over the nodes. Where a slope jumps at a node, each cell around it counts."""
+        rule = self._with_slopes(None) if formula.has_slopes else None
+        values = at_points(formula, rule.points if rule else self._space.points, key)
+        field = partial(values_on, rule) if rule else self._space.field
+        if formula.in_position:
             self.unseen[key] = self._missed_by_nodes(Profile(spatial_features(formula), key))
 
-        def maximum(snapshot: Snapshot) -> Array:
-            fields = {name: self._space.field(name, x) for name, x in fields_in(formula, snapshot).items()}
-            return np.max(values(**fields), axis=0)
+        def functional(snapshot: Snapshot) -> Array:
+            fields = {name: field(name, x) for name, x in fields_in(formula, snapshot).items()}
+            return extreme(values(snapshot.t, **fields), axis=0)
 
-        return maximum
+        return functional
 
     def _missed_by_sum(self, weight: Profile) -> float:
         """Of the weight's integral."""

@@ -1,6 +1,7 @@
 """The observables that are a sum or a maximum over a few points, which the compiled time loop can take itself."""
 
 import math
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -8,7 +9,9 @@ import numpy as np
 from swe_fenicsx.arrays import Array, Map
 from swe_fenicsx.kernels.loop.functional import Pointwise
 from swe_fenicsx.problem.algebra.expression import Expression
+from swe_fenicsx.problem.algebra.operations import COORDINATES, SLOPES
 from swe_fenicsx.problem.algebra.polynomial import expanded
+from swe_fenicsx.problem.algebra.tree import applied
 from swe_fenicsx.problem.observable import Observable
 from swe_fenicsx.spaces.space import NodalValues, Space
 
@@ -18,6 +21,13 @@ LARGEST_TABLE = 2**17
 
 def pointwise(one: Observable, space: Space) -> Pointwise | None:
     """It has the value of the observable's functional, up to rounding. None if there is no such form."""
+    if space.motion or one.of in SLOPES or (one.formula and not one.formula.variables <= {"u", "v", *COORDINATES}):
+        return None
+    if one.min is not None:  # as −max(−formula)
+        opposite = pointwise(
+            replace(one, min=None, max=Expression(one.min.text, applied("negative", one.min.tree))), space
+        )
+        return opposite and replace(opposite, sign=-1.0)
     if one.point is not None:
         point, field = np.array([one.point]), one.of or "u"
         lift = float(space.lift.at(point)[0, 0]) if field == "u" and space.lift is not None else 0.0
@@ -68,11 +78,12 @@ def _tabulated(
 
 
 def _at_unknowns(formula: Expression, maximum: bool, space: Space, nodes: NodalValues) -> Pointwise | None:
-    """The nodes of Dirichlet walls give a constant. Two periodic images are one point, unless the formula has x."""
+    """The nodes of Dirichlet walls give a constant. Two periodic images must have one value of the formula."""
     free = nodes.unknown >= 0
-    if free.sum() > space.dofs and not formula.variables <= {"u", "v"}:
-        return None
     lift = np.zeros(len(free)) if space.lift is None else space.lift.nodal[:, 0]
+    jumps = "u" in formula.variables and (space.nodal(space.interpolated(lift[:, None]))[:, 0] != lift)[free].any()
+    if free.sum() > space.dofs and (formula.in_position or jumps):
+        return None
     fixed = np.broadcast_to(formula.at(space.points[~free], u=lift[~free], v=0.0), int(np.sum(~free)))
     constant = float(fixed.max(initial=-math.inf) if maximum else nodes.weights[~free] @ fixed)
     node_of = np.empty(space.dofs, np.intp)

@@ -50,7 +50,8 @@ class Fields:
         """∫ integrand(u, v, x) per sample. u and v are (points × samples), and x is (3 × points × 1)."""
         rule = self._rule_for(next(self._calls), integrand)
         x = in_three_dimensions(rule.points)[..., None]
-        return integrate(rule, lambda u, v: integrand(u, v, x), {"u": self._snapshot.u, "v": self._snapshot.v})
+        fields = {"u": self._snapshot.u, "v": self._snapshot.v}
+        return integrate(rule, lambda t, u, v: integrand(u, v, x), fields, self.t)
 
 
 class PythonObservable:

@@ -83,13 +83,14 @@ def extended(rule: Quadrature, pieces: Pieces | None) -> Quadrature:
     starts = np.arange(fine_weights.size + 1) * shares.shape[2]
     inside = sp.csr_array((shares.ravel(), columns.ravel(), starts), shape=(fine_weights.size, len(rule.weights)))
     spread = sp.vstack([sp.eye_array(len(rule.weights), format="csr")[kept], inside], format="csr")
-    weights = np.append(rule.weights[kept], fine_weights)
+    weights, slope = np.append(rule.weights[kept], fine_weights), rule.slope
     return Quadrature(
         np.vstack([rule.points[kept], *fine]),
         weights,
         lambda coefficients: spread @ rule.values(coefficients),
         lambda g: rule.load(spread.T @ (weights[:, None] * g) / rule.weights[:, None]),
         lift=spread @ rule.lift if np.ndim(rule.lift) else rule.lift,
+        slope=slope and (lambda coefficients, axis: spread @ slope(coefficients, axis)),
     )
 
 

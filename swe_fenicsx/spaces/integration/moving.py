@@ -7,7 +7,7 @@ import numpy as np
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.problem.data import Profile
 from swe_fenicsx.problem.sections import Time
-from swe_fenicsx.problem.source import golden_sequence
+from swe_fenicsx.problem.space_time import golden_sequence
 from swe_fenicsx.spaces.integration.fitting import SMOOTH, fit
 from swe_fenicsx.spaces.integration.quadrature import Fit, Quadrature
 from swe_fenicsx.spaces.integration.subdivision import AGREED, LIGHT, THOROUGH, Effort

@@ -1,5 +1,6 @@
 """A quadrature rule, together with a space's basis at its points."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -54,3 +55,5 @@ class Quadrature:
     resolved: set[object] = field(default_factory=set, init=False)
     """The formulas that `fit` has found to need no subdivision, each with its effort."""
     lumping: Lumping | None = None
+    slope: Callable[[Array, int], Array] | None = None
+    """Coefficients of u, and an axis ↦ that derivative at the points, with the lift's. See `Space.rule_with_slopes`."""

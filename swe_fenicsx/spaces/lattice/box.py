@@ -34,7 +34,7 @@ class BoxLattice(LatticeSpace):
         self.constant_modes = int(not any("fixed" in axis.walls for axis in self.axes))
         self._require_unknowns()
         self.unseen = {}
-        if any(wall.value or wall.flux for wall in walls.values()):
+        if any(wall.value or wall.flux or wall.jump for wall in walls.values()):
             self._assemble(Nodes(self.boundary, 1, self.points), frozenset())
 
     def _nodes_of_sites(self) -> tuple[Indices, Indices]:
@@ -75,7 +75,11 @@ class BoxLattice(LatticeSpace):
         return [mass, stiffness]
 
     def _static_solver(self) -> Map:
-        return self.function_of_load(1 / self.spectrum)
+        return self.function_of_load(1 / np.where(self.spectrum > 0, self.spectrum, np.inf))
+
+    def _with_walls(self, walls: Walls) -> BoxLattice:
+        assert self._grid is not None and not callable(self.speed)
+        return BoxLattice(self._grid, walls, self.speed)
 
     @property
     def operator(self) -> tuple[Stencil, ...]:

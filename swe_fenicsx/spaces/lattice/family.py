@@ -8,7 +8,7 @@ from functools import lru_cache
 from typing import TYPE_CHECKING
 
 from swe_fenicsx.geometry.grid import Grid
-from swe_fenicsx.problem.case import Case
+from swe_fenicsx.problem.case import Case, initial_walls
 from swe_fenicsx.problem.walls import Wall
 from swe_fenicsx.spaces.elements.family import ElementFamily
 from swe_fenicsx.spaces.family import Footprint, Resolution
@@ -56,7 +56,7 @@ class BoxLatticeFamily(ElementFamily):
             domain = case.domain if resolution == case.domain.refine else case.domain.refined(resolution)
             grid, plain = domain.grid, not any(wall.value or wall.flux for wall in case.walls.values())
             build = _remembered if plain and math.prod(grid.cells) <= SMALL else _box
-            return build(grid, tuple(case.walls.items()), speed)
+            return build(grid, tuple(initial_walls(case).items()), speed)
 
     def set_up_work(self, resolution: Resolution) -> float:
         return 1e6 + 2e3 * self.nodes(resolution)

@@ -5,11 +5,12 @@ there a cell gives each of its nodes ∫ g φ, in place of g times that node's s
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from swe_fenicsx.arrays import Array, Indices, Mask
+from swe_fenicsx.arrays import Array, Indices, Map, Mask
 from swe_fenicsx.geometry.grid import Grid
 from swe_fenicsx.geometry.mesh import Mesh
 from swe_fenicsx.problem.algebra.expression import Expression
@@ -102,6 +103,22 @@ class Lumping:
         x, y = (rule.points[: 2 * len(rule.tiling.local)] * self._grid.cells / self._grid.size).T
         bilinear = np.column_stack([(1 - x) * (1 - y), x * (1 - y), (1 - x) * y, x * y])
         return mesh.cells.reshape(-1, 6)[:, [0, 1, 4, 2]], bilinear
+
+
+class FoldedLumping:
+    """The same for a rule that has some of the `nodes`, in an order of its own. `folded` takes values there."""
+
+    def __init__(self, nodes: Quadrature, folded: Map) -> None:
+        self._nodes, self._folded = nodes, folded
+
+    @property
+    def on_cells(self) -> Quadrature:
+        assert self._nodes.lumping is not None
+        return self._nodes.lumping.on_cells
+
+    def fit(self, profile: Profile, effort: Effort) -> Fit:
+        fitted = fit(self._nodes, profile, effort)
+        return replace(fitted, values=self._folded(fitted.values))
 
 
 def _hats(local: Array) -> Array:

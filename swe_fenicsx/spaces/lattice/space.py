@@ -19,10 +19,11 @@ from swe_fenicsx.problem.nonlinearity import Nonlinearity
 from swe_fenicsx.spaces.elements.space import LagrangeSpace
 from swe_fenicsx.spaces.functionals.integrals import at_points, fields_in, integrate
 from swe_fenicsx.spaces.integration.fitting import fit
+from swe_fenicsx.spaces.integration.point_rule import PointRule
 from swe_fenicsx.spaces.integration.quadrature import Quadrature
 from swe_fenicsx.spaces.lattice.axis import trapezoidal_weights
 from swe_fenicsx.spaces.lattice.force import LatticeForce
-from swe_fenicsx.spaces.lattice.lumping import Lumping
+from swe_fenicsx.spaces.lattice.lumping import FoldedLumping, Lumping
 from swe_fenicsx.spaces.lattice.nesting import Nesting
 from swe_fenicsx.spaces.lattice.sine_loads import SineLoads
 from swe_fenicsx.spaces.product import Product
@@ -91,7 +92,7 @@ class LatticeSpace(LagrangeSpace):
     def own_integral(self, formula: Expression, key: str, rules: Callable[[float], Quadrature]) -> Functional:
         """The sum over the nodes. Weights in position are taken there too."""
         rule, integrand = rules(1), at_points(formula, self.points, key)
-        return lambda snapshot: integrate(rule, integrand, fields_in(formula, snapshot))
+        return lambda snapshot: integrate(rule, integrand, fields_in(formula, snapshot), snapshot.t)
 
     def force(self, f: Nonlinearity) -> LatticeForce:
         lift, offset = None, 0.0
@@ -100,6 +101,30 @@ class LatticeSpace(LagrangeSpace):
             on_walls = NodalForce(f, self.nodal_values.weights[fixed]).potential(self.lift.nodal[fixed])
             lift, offset = self.lift.nodal[self._unknown, 0], self.lift.energy + float(on_walls[0])
         return LatticeForce(f, LatticePiece(self.operator, self.masses, self.points[self._unknown], lift, offset))
+
+    def projection(self, load: Array) -> Array:
+        return load / self.masses[:, None]
+
+    def point_rule(self, factors: float, in_position: bool, even: bool) -> PointRule:
+        """Two periodic images take the mean of a coefficient's fits, and its value at the first of them."""
+        fixed, nodes = np.flatnonzero(self._dof_of_node < 0), self.quadrature(math.inf)
+        order, weights = np.append(self._unknown, fixed), np.append(self.masses, self.nodal_values.weights[fixed])
+
+        def values(coefficients: Array) -> Array:
+            return np.concatenate([coefficients, np.zeros((len(fixed), coefficients.shape[1]))])
+
+        def folded(values: Array) -> Array:
+            return np.append(nodes.load(values[:, None])[:, 0] / self.masses, values[fixed])
+
+        rule = Quadrature(
+            self.points[order], weights, values, lambda g: scaled(self.masses, g[: self.dofs]),
+            lift=0.0 if self.lift is None else self.lift.nodal[order], lumping=FoldedLumping(nodes, folded),
+        )  # fmt: skip
+        return PointRule(rule, lambda: LatticePiece(self.operator, self.masses, self.points[self._unknown], None, 0.0))
+
+    def rule_with_slopes(self, degree: float | None) -> Quadrature:
+        """The corners of the cells, whatever the degree. So ∫|∇u|² is that of the energy."""
+        return super().rule_with_slopes(None)
 
     def multiplier(self, function: Profile) -> Map:
         rule = self.quadrature(math.inf)

@@ -17,6 +17,7 @@ import numpy as np
 from swe_fenicsx.errors import Diagnostic, InputError
 from swe_fenicsx.problem.case import Case
 from swe_fenicsx.problem.sections import MAX_MODES
+from swe_fenicsx.problem.varying_force import typical_force
 from swe_fenicsx.spaces.eigen.spectrum import eigenpairs
 from swe_fenicsx.spaces.elements.family import ElementFamily
 from swe_fenicsx.spaces.family import PROCESS, Footprint, Modes, Resolution, SpaceFamily
@@ -53,7 +54,7 @@ class ModeFamily(SpaceFamily):
             self._longest = Basis.of(self._elements, count, self.communicator)
             self._warn_if_unresolved(self._longest)
         basis = self._longest.lowest(count).statically_corrected()
-        f = self.case.equation.nonlinearity
+        f = typical_force(self.case, self._elements.mesh)
         rule = self.communicator.from_root(lambda: rule_for(f, basis, self.forecaster(self.case, basis)))
         if self._compares and isinstance(resolution, int) and resolution != own:
             excess = self.communicator.from_root(lambda: basis.excess(self._p2.private_space(own + 1)))

@@ -47,10 +47,15 @@ def lattice_rule(basis: Basis, reach: float) -> TabulatedRule | None:
 
 
 def _lift_at(basis: Basis, points: Array, table: Array, volume: float) -> Array | float:
-    """The lift at the points, corrected so that the rule gives its L² products with the modes exactly."""
+    """The lift at the points, corrected so that the rule gives its L² products with the modes exactly.
+
+    That of a jump stays as it is: f has the jump as its period, and so does not see the cut.
+    """
     if basis.elements.lift is None:
         return 0.0
     fine, values = basis.elements.quadrature(2), basis.elements.lift.at(points)
+    if any(basis.elements.boundary.jumps):
+        return values
     products = basis.shapes.T @ fine.load(np.asarray(fine.lift))
     return values + table @ (products - volume * table.T @ values)
 

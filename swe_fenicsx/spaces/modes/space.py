@@ -13,8 +13,9 @@ from swe_fenicsx.arrays import Array, Map, identity_blocks
 from swe_fenicsx.problem.algebra.expression import Expression
 from swe_fenicsx.problem.data import Profile
 from swe_fenicsx.problem.nonlinearity import Nonlinearity
-from swe_fenicsx.spaces.collocation import tabulated_force
+from swe_fenicsx.spaces.collocation import piece_on, tabulated_force
 from swe_fenicsx.spaces.force import Force
+from swe_fenicsx.spaces.integration.point_rule import PointRule
 from swe_fenicsx.spaces.integration.quadrature import Quadrature
 from swe_fenicsx.spaces.lift import LiftedForce
 from swe_fenicsx.spaces.modes.basis import Basis
@@ -25,6 +26,8 @@ from swe_fenicsx.spaces.space import Functional, Space
 BLOCK = 128
 """Columns that go through the elements at a time."""
 DENSE_ENTRIES = 2**23
+IN_LOOP = 2**18
+"""The most entries of a table at the elements' points for which the compiled loop is the quicker."""
 
 
 class ModeSpace(Space):
@@ -53,12 +56,49 @@ class ModeSpace(Space):
     def quadrature(self, degree: float) -> Quadrature:
         if self.lift is None and (degree <= 2 or (math.isfinite(degree) and suits_a_lattice(self.basis))):
             return polynomial_quadrature(self.basis, degree)
-        rule = self._elements.quadrature(degree)
+        return self._through_elements(self._elements.quadrature(degree))
+
+    def _through_elements(self, rule: Quadrature) -> Quadrature:
+        slope = rule.slope
         return replace(
             rule,
             values=lambda coefficients: rule.values(self._shapes @ coefficients),
             load=lambda values: self._shapes.T @ rule.load(values),
+            slope=slope and (lambda coefficients, axis: slope(self._shapes @ coefficients, axis)),
         )
+
+    def point_rule(self, factors: float, in_position: bool, even: bool) -> PointRule:
+        """The modes' own small rule serves only where neither the coordinates nor a lift matter."""
+        if on_elements := in_position or self.lift is not None or self.motion is not None:
+            rule = self._through_elements(self._elements.point_rule(factors, in_position, even).quadrature)
+        else:
+            table, weights = np.ascontiguousarray(self.rule.table), self.rule.weights
+            points = np.broadcast_to(self.points[0], (len(weights), self.mesh.dimension))
+            rule = Quadrature(points, weights, table.__matmul__, lambda g: table.T @ (weights[:, None] * g))
+        if on_elements and len(rule.weights) * self.dofs > IN_LOOP:
+            return PointRule(rule)
+        return PointRule(rule, lambda: piece_on(self.eigenvalues, [rule.values(np.eye(self.dofs))], rule.weights))
+
+    def rule_with_slopes(self, degree: float | None) -> Quadrature:
+        return self._through_elements(self._elements.rule_with_slopes(degree))
+
+    def slope_at(self, point: Array, axis: int) -> Map:
+        slope = self._elements.slope_at(point, axis)
+        return lambda coefficients: slope(self._shapes @ coefficients)
+
+    def interpolated(self, nodal: Array) -> Array:
+        return self._shapes.T @ (self._elements.mass @ self._elements.interpolated(nodal))
+
+    def unconstrained(self) -> tuple[Space, Array]:
+        whole, embedding = self._elements.unconstrained()
+        return whole, embedding @ self._shapes
+
+    def wall_values(self, name: str) -> tuple[Array, Map]:
+        return self._elements.wall_values(name)
+
+    def flux_loads(self, name: str) -> Callable[[Profile], Array]:
+        on_elements = self._elements.flux_loads(name)
+        return lambda flux: self._shapes.T @ on_elements(flux)
 
     def force(self, f: Nonlinearity) -> Force:
         rule = self.rule
@@ -82,7 +122,7 @@ class ModeSpace(Space):
         return lambda u, w: shapes.T @ on_elements(shapes @ u, shapes @ w)
 
     def own_integral(self, formula: Expression, key: str, rules: Callable[[float], Quadrature]) -> Functional | None:
-        return quadratic_form(rules(math.inf), formula, key, self.dofs) if formula.variables - {"u", "v"} else None
+        return quadratic_form(rules(math.inf), formula, key, self.dofs) if formula.in_position else None
 
     def sine_loads(self, modes: int) -> Map:
         on_elements, count = self._elements.sine_loads(modes), modes**self.mesh.dimension

@@ -66,7 +66,7 @@ def plans(run: Level, has_coarser_mesh: bool) -> list[CheckPlan]:
     """Finer levels are better than coarser ones, and two parts better than one."""
     pairs = [(FINER, FINER), (COARSER, FINER), (FINER, COARSER), (COARSER, COARSER)]
     alone = [(FINER, SAME), (SAME, FINER), (COARSER, SAME), (SAME, COARSER)]
-    if run.model.case.equation.nonlinearity.f.is_zero:  # the usual steps turn each mode exactly
+    if run.model.case.equation.f.is_zero:  # the usual steps turn each mode exactly
         alone.sort(key=lambda pair: pair[1] == SAME)
     if (ratio := _resolving_ratio(run)) > 2:
         pairs[:0] = [(Change(ratio), mesh) for mesh in (FINER, COARSER, SAME)]

@@ -8,7 +8,7 @@ from swe_fenicsx.arrays import Array
 from swe_fenicsx.dynamics.level import Level
 from swe_fenicsx.observers.quantity import MEAN, Quantity, Reader
 from swe_fenicsx.observers.view import View
-from swe_fenicsx.problem.source import golden_sequence
+from swe_fenicsx.problem.space_time import golden_sequence
 from swe_fenicsx.sampling.paths import Paths
 from swe_fenicsx.sampling.uncertainty import ROUNDING
 from swe_fenicsx.studies.accuracy.errors import Errors
@@ -36,7 +36,7 @@ def squared_norms(steps: int) -> Quantity:
 
 class Scales:
     def __init__(self, errors: Mapping[str, Errors], run: Level) -> None:
-        self._mesh, self._end = run.model.space.mesh, run.model.case.time.span
+        self._mesh, self._time = run.model.space.mesh, run.model.case.time
         u, v = np.sqrt(errors[SQUARES].levels.max(axis=(0, 2)))
         if (mean := errors.get(MEAN)) is not None:  # this one has the lift
             u = max(u, mean.norm(mean.own).max())
@@ -67,9 +67,9 @@ class Scales:
         if one.above is not None or one.function is not None:
             return 0.0
         heights = {name: norm / np.sqrt(measure) for name, norm in self._norms.items()}
-        duration = self._end if one.running == "integral" else 1.0
-        if (formula := one.integral or one.max) is None:
-            return float(duration * heights[one.of or "u"])
+        duration = self._time.span if one.running == "integral" else 1.0
+        if one.formula is None:
+            return float(duration * heights.get(one.of or "u", 0.0))
         centres = self._mesh.centres[:: len(self._mesh.cells) // _PLACES + 1]
-        values = np.nan_to_num(np.abs(formula.at(centres, **heights)), posinf=0)
-        return float(duration * (np.max(values) if one.max else measure * np.mean(values)))
+        values = np.nan_to_num(np.abs(one.on_flat(centres, self._time.end, **heights)), posinf=0)
+        return float(duration * (measure * np.mean(values) if one.integral else np.max(values)))

@@ -72,7 +72,7 @@ class Assessment:
     def fails(self) -> bool:
         """The first rows of a time average rest on a few steps, so only its last counts."""
         errors = self.errors
-        if errors.quantity.observable and errors.quantity.observable.running == "mean":
+        if errors.quantity.observable and errors.quantity.observable.averaged:
             return bool(self.wrong[-1])
         spikes = self.wrong & (self.error > SPIKE * errors.norm(errors.levels[..., -1]).max())
         return bool(self.wrong[-1] or self.wrong.mean() > BRIEF or spikes.any())

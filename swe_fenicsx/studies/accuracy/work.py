@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 from swe_fenicsx.diagnostics.time_scales import stiffness
 from swe_fenicsx.dynamics.level import Level
+from swe_fenicsx.dynamics.terms.term import FieldTerm, FlowTerm
 from swe_fenicsx.kernels.sparse import ALONE, LANES
 from swe_fenicsx.operators import choice
 from swe_fenicsx.problem.case import has_randomness, sine_mode_count
@@ -42,6 +43,8 @@ _COMPILED, _LEAPFROG, _COMPILED_NODE = 0.25, 1.0, 0.15
 """In the compiled loop: the share of a substep's work that is left, a site of the leapfrog, and a node's reading."""
 _SHARED_NOISE = 18
 """An unknown's noise on one level of the repeats."""
+_VARYING = 1.5
+"""What each part of the equation that varies adds to a substep, as a multiple of its work."""
 _RANDOM_DATA, _RANDOM_NODE = 1e5, 300
 
 
@@ -55,6 +58,7 @@ class CostModel:
         self._fits_eigenbasis = {k: all(spaces.communicator.comm.allgather(mine)) for k, mine in fits.items()}
         self._stiffness = spaces.communicator.from_root(lambda: stiffness(run.model))
         self._compiled = spaces.communicator.from_root(lambda: runs_compiled(run))
+        self._slowness = 1 + _VARYING * _varying_parts(run)
         small = spaces.spectral and run.model.space.dofs <= SMALL
         self.alone = 0 if small else ALONE
         """More samples than this are padded to whole panels."""
@@ -103,7 +107,7 @@ class CostModel:
         case, name, dofs = self._case, self.back_end(size, samples), self._dofs(size)
         batches = 0 if self._compiled else math.ceil(samples / choice.batch_size(name, round(dofs)))
         columns = samples if samples > LANES else max(LANES / 2, len(columns_for(range(samples), self.alone)))
-        method, f = self._run.method, case.equation.nonlinearity
+        method, f = self._run.method, self._run.model.data.f
         explicit = not (method.exact_energy or method.rational) or f.f.is_zero
         python = (_EXPLICIT if explicit else _IMPLICIT) + _SERIES * (name == "chebyshev")
         extra = _SINE_MODE * sine_mode_count(case) + _TRANSCENDENTAL * dofs * (f.polynomial is None)
@@ -111,7 +115,7 @@ class CostModel:
         if self._compiled:
             own, node = _LEAPFROG * dofs + _COMPILED * extra if method.kicks_midway else _COMPILED * own, _COMPILED_NODE
             own += _SHARED_NOISE * dofs * (repeats and case.noise.active)
-        substep = batches * python + columns * own
+        substep = (batches * python + columns * own) * self._slowness
         if not explicit:  # Newton's method takes over where the fixed-point iteration stalls
             tau = case.time.span / (size.steps * case.time.stages)
             stalled = min(1, tau**2 * self._stiffness / _STALLS) ** 2
@@ -129,3 +133,9 @@ class CostModel:
 
     def _dofs(self, size: LevelSize) -> float:
         return float(self._run.model.space.dofs * 2 ** (self._case.domain.dimension * size.refine))
+
+
+def _varying_parts(run: Level) -> int:
+    data = run.model.data
+    fields = [term for term in data.terms if isinstance(term, FieldTerm) and not term.coefficient.diagonal]
+    return len(fields) + bool(data.varying_force) + any(isinstance(term, FlowTerm) for term in data.terms)

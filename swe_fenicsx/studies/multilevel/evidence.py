@@ -53,7 +53,7 @@ class Evidence:
     ) -> None:
         """`pair` is the finest, and `missed` names what it is known not to resolve."""
         observable = case.observables[settings.observable]
-        self._case, self._missed, self._threshold = case, missed, observable.above
+        self._case, self._missed, self._threshold = case, missed, observable.threshold
         self._levels, self._no_limit = len(accumulators), order_of(case, observable) <= 0
         self._tail = NoiseTail(case, observable, pair.finest.model.space)
         self._underlying = all("underlying" in one.moments for one in accumulators[-2:])
@@ -62,7 +62,7 @@ class Evidence:
         self.trend = Trend(*corrections_of(moments))
         fields = accumulators[-1].moments.get("fields")
         squared_gap, u_size, v_size = np.full(3, math.nan) if fields is None else fields.mean
-        unbounded = has_randomness(case) and observable.above is None
+        unbounded = has_randomness(case) and observable.threshold is None
         self._too_few_hits = _too_few_hits(accumulators, settings.tolerance) if unbounded else None
         self._heavy_tail = _heavy_tail(accumulators) if unbounded else None
         self._sizes = {"u": u_size, "v": v_size}

@@ -58,7 +58,7 @@ class Corrections(Observer):
             raise InputError(
                 f"estimate.observable: {name} returns an array, and an estimate needs one number per sample"
             )
-        raw, threshold = np.vstack(by_level), observable.above
+        raw, threshold = np.vstack(by_level), observable.threshold
         fine, *coarse = raw if threshold is None else (raw > threshold).astype(float)
         rows = {"values": np.vstack([fine - sum(coarse), fine]), "hits": (fine[None] != 0).astype(float)}
         if coarse:

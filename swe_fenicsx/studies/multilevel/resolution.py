@@ -85,7 +85,7 @@ class NoiseTail:
 
 def _field(observable: Observable) -> str:
     """The rougher of the fields that the observable is known to read."""
-    formula = observable.integral or observable.max
+    formula = observable.formula
     return "v" if observable.of == "v" or (formula is not None and "v" in formula.variables) else "u"
 
 

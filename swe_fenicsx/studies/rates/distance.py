@@ -22,10 +22,13 @@ class Distance:
     """‖δu‖, ‖Λ_h^(−1/2) δv‖ and ‖δv‖. Where Λ_h has the eigenvalue 0, it is shifted first."""
 
     def __init__(self, finest: Model, prolongations: dict[Model, sp.csr_array]) -> None:
-        self._operators, self._prolongations = finest.operators, prolongations
+        self._operators, self._motion, fine = finest.operators, finest.space.motion, finest.space.observed
+        if self._motion:
+            prolongations = {model: fine.prolongation(model.space.observed) for model in prolongations}
+        self._prolongations, self._mass = prolongations, fine.mass
         self._inverse = finest.operators.power(_shift(finest), 1.0)
-        self._lift_gaps = {model: _lift_gap(model.space, finest.space) for model in prolongations}
-        self._lift = _lift(finest.space)
+        self._lift_gaps = {model: _lift_gap(model.space.observed, fine) for model in prolongations}
+        self._lift = _lift(fine)
 
     def __call__(self, state: LevelState, reference: LevelState) -> Array:
         u, v, model = state.u, state.v, state.level.model
@@ -39,8 +42,9 @@ class Distance:
 
     def _norms(self, u: Array, v: Array, offset: Offset | None) -> Array:
         operators = self._operators
-        u_load, v_load = operators.space.mass @ u, operators.space.mass @ v
-        pairs = (u, u_load), (operators.coefficients(self._inverse(v_load)), v_load), (v, v_load)
+        u_load, v_load = self._mass @ u, self._mass @ v
+        own_load = self._motion.folded(v_load) if self._motion else v_load
+        pairs = (u, u_load), (operators.coefficients(self._inverse(own_load)), own_load), (v, v_load)
         squares = np.array([pairing(x, load) for x, load in pairs])
         if offset is not None:
             load, square = offset

@@ -6,7 +6,7 @@ from swe_fenicsx.arrays import Array
 from swe_fenicsx.dynamics.level import Data
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.problem.boundary import Boundary
-from swe_fenicsx.problem.case import Case
+from swe_fenicsx.problem.case import Case, initial_walls
 from swe_fenicsx.problem.data import evaluate
 from swe_fenicsx.spaces.space import Space
 
@@ -32,7 +32,7 @@ def _speed_and_walls(case: Case, space: Space) -> dict[str, Array]:
     if callable(speed):
         points = np.vstack([space.points, mesh.centres])
         found["equation.speed"] = evaluate(speed, "equation.speed", points)
-    return found | _walls(Boundary(case.walls, mesh)) if case.walls else found
+    return found | _walls(Boundary(initial_walls(case), mesh)) if case.walls else found
 
 
 def _walls(boundary: Boundary) -> dict[str, Array]:

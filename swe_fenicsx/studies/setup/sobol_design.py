@@ -95,7 +95,7 @@ def _stiffness(level: Level, linear: LinearModel, modes: Excitation) -> float:
     trials = np.append(0, 2.0 ** np.arange(-2, 40)) / model.case.time.span**2
     squares = linear.oscillators(modes.eigenvalues, trials[:, None]).mean_squares(modes)
     spread = np.sqrt(squares.sum(axis=1) / model.space.mesh.measure)
-    forces = model.case.equation.nonlinearity(start[:, None] + spread[:, None, None] * _NODES)
+    forces = model.data.f(start[:, None] + spread[:, None, None] * _NODES)
     slopes = forces.mean(axis=1) @ (_NODES * _WEIGHTS / _WEIGHTS.sum()) / spread  # E f′(m + σZ) = E Z f(m + σZ)/σ
     return float(trials[np.argmax(slopes <= trials)])
 

@@ -10,6 +10,7 @@ from swe_fenicsx.kernels.chains import Inputs, proposed
 from swe_fenicsx.kernels.philox import Counter
 from swe_fenicsx.noise.given_draws import with_given_draws
 from swe_fenicsx.noise.normals import CountedNormals, Normals, drawn_ahead, normals_of
+from swe_fenicsx.problem.case import has_memory
 
 
 class Layout:
@@ -25,6 +26,8 @@ class Layout:
             "noise": model.noise.normal_count * level.steps * len(level.stages) if model.noise else 0,
             "equation.thermal": 2 * model.space.dofs if model.thermal else 0,
         } | model.data.initial.draws
+        if model.noise and has_memory(model.case):
+            counts["noise.correlation_time"] = model.noise.normal_count
         *starts, self.size = accumulate(counts.values(), initial=1)
         self.rows = {
             key: slice(start, start + count) for (key, count), start in zip(counts.items(), starts, strict=True)
