@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from swe_fenicsx.studies.converge import converge
     from swe_fenicsx.studies.estimate import estimate
     from swe_fenicsx.studies.run import replay, run
+    from swe_fenicsx.studies.sweep import sweep
     from swe_fenicsx.studies.tail import tail
 
 __all__ = [
@@ -39,6 +40,7 @@ __all__ = [
     "load",
     "replay",
     "run",
+    "sweep",
     "tail",
 ]
 
@@ -52,6 +54,7 @@ _HOMES = {
     "converge": "studies.converge",
     "estimate": "studies.estimate",
     "tail": "studies.tail",
+    "sweep": "studies.sweep",
 }
 
 _prepare()  # here, as a script's next line may start MPI

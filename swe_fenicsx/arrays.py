@@ -40,3 +40,8 @@ def accumulated(operation: np.ufunc, start: Array | float, values: Array) -> Arr
     result = values.copy()
     result[0] = operation(start, values[0])
     return operation.accumulate(result, axis=0, out=result)
+
+
+def evenly_spread(count: int, most: int) -> Indices:
+    """Up to `most` of the places below `count`, with the first and the last."""
+    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))

@@ -19,10 +19,11 @@ from swe_fenicsx.system.terminal import say
 COMMANDS = {
     "check": "validate a case, and describe its mesh, proven rates and memory",
     "run": "simulate an ensemble",
-    "replay": "simulate one sample of the ensemble again, with every frame and an animation",
+    "replay": "simulate one sample of the ensemble again, at every step and with an animation",
     "converge": "measure strong and weak errors, and their rates",
     "estimate": "estimate an observable to a tolerance, by multilevel Monte Carlo",
     "tail": "estimate the probability of a rare event, by subset simulation",
+    "sweep": "run every point of the [sweep] table, for one table of results",
 }
 KEYWORDS = ("sample", "resume", "overwrite", "quiet")
 """The options that go to the Python calls as they are."""
@@ -84,6 +85,8 @@ def _execute(arguments: argparse.Namespace) -> int:
         tables = communicator.from_root(lambda: read_tables(arguments.case))  # once: it may be a pipe
     for setting in arguments.set:
         tables = changed(tables, override(setting, arguments.case.parent))
+    if (start := vars(arguments).get("start")) is not None:
+        tables = changed(tables, {"time": {"continues": start}})
     case = swe_fenicsx.Case(**tables)
     if arguments.command == "check":
         report = swe_fenicsx.check(case)
@@ -93,7 +96,7 @@ def _execute(arguments: argparse.Namespace) -> int:
     options = {name: value for name, value in vars(arguments).items() if name in KEYWORDS}
     folder = arguments.output or Path("results", f"{arguments.case.stem}-{arguments.command}")
     result = getattr(swe_fenicsx, arguments.command)(case, folder=folder, **options)
-    return 0 if result.summary.get("reached", True) else 1
+    return 0 if result.summary.get("reached", True) and not result.summary.get("failed") else 1
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -112,6 +115,10 @@ def _parser() -> argparse.ArgumentParser:
             metavar="section.key=VALUE",
             help="replace a key of the case",
         )
+        if name in ("check", "run", "replay", "sweep"):
+            command.add_argument(
+                "--from", dest="start", metavar="DIR", help="go on from the end of a run with output.state"
+            )
         if name == "check":
             command.add_argument("--json", action="store_true", help="print JSON")
             continue

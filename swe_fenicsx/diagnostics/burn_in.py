@@ -21,8 +21,9 @@ from swe_fenicsx.diagnostics.reach import deviation, linear_reach, lowest_eigenv
 from swe_fenicsx.dynamics.level import Level
 from swe_fenicsx.errors import Diagnostic
 from swe_fenicsx.geometry.mesh import Mesh
+from swe_fenicsx.observers.window import burn_in_end
 from swe_fenicsx.problem.algebra.expression import Expression
-from swe_fenicsx.problem.case import Case, has_randomness, timed_keys
+from swe_fenicsx.problem.case import Case, has_randomness, origin_of, timed_keys
 from swe_fenicsx.problem.observable import Observable
 
 MISSING = 0.05
@@ -38,23 +39,23 @@ def _short_burn_in(level: Level) -> Iterator[Diagnostic]:
     if not level.model.data.damping:
         return
     relaxation = _Relaxation(case, level.model.space.mesh)
-    for name, one in case.observables.items():
-        for cause, rate in _transients(relaxation, one):
+    for name in case.observables:
+        for cause, rate in _transients(relaxation, name):
             yield Diagnostic(
                 "short-burn-in",
                 f"observables.{name}: the burn-in is too short for an average of the steady state, as {cause}",
-                f"Raise after to {case.time.start + RELAXATIONS / rate:.3g} or more, and time.end with it",
+                f"Raise after to {origin_of(case) + RELAXATIONS / rate:.3g} or more, and time.end with it",
             )
             break
 
 
-def _transients(relaxation: _Relaxation, one: Observable) -> Iterator[tuple[str, float]]:
+def _transients(relaxation: _Relaxation, name: str) -> Iterator[tuple[str, float]]:
     """Those that outlast the burn-in, each with its slowest rate."""
     case = relaxation.case
-    burn_in = 0.0 if one.after is None else max(0.0, one.after - case.time.start)
+    one, burn_in = case.observables[name], burn_in_end(case, name) - origin_of(case)
 
     def left(rates: Array) -> Array:
-        start, length = rates * burn_in, rates * (case.time.span - burn_in)
+        start, length = rates * burn_in, rates * (case.time.end - origin_of(case) - burn_in)
         return np.exp(-start) * exprel(-length)
 
     if _averages_fluctuations(one) and _is_cold(case):

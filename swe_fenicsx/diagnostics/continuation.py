@@ -9,7 +9,7 @@ import numpy as np
 from swe_fenicsx.diagnostics.checks import check_of
 from swe_fenicsx.dynamics.level import Data
 from swe_fenicsx.errors import Diagnostic
-from swe_fenicsx.problem.case import Case, has_thermal_start
+from swe_fenicsx.problem.case import has_memory, has_thermal_start, past_of, timed_keys
 from swe_fenicsx.problem.data import Origin
 from swe_fenicsx.problem.space_time import SOURCE, SpaceTime, golden_sequence
 
@@ -18,10 +18,10 @@ from swe_fenicsx.problem.space_time import SOURCE, SpaceTime, golden_sequence
 def _continued_path(data: Data) -> Iterator[Diagnostic]:
     case = data.case
     origins = [getattr(function, "origin", None) for function in (case.equation.u0, case.equation.v0)]
-    for origin in [origin for origin in origins if isinstance(origin, Origin)][:1]:
+    for origin in [origin for origin in origins if isinstance(origin, Origin) and not past_of(case)][:1]:
         start = f"the initial values are an earlier path's at t = {origin.t:g}, but this run does not go on with it"
         for cause, advice in _breaks(data, origin):
-            yield Diagnostic("not-a-continuation", f"{start}: {cause}", advice)
+            yield Diagnostic("not-a-continuation", f"{start}: {cause}", f"{advice}; or go on by output.state")
 
 
 def _breaks(data: Data, origin: Origin) -> Iterator[tuple[str, str]]:
@@ -30,18 +30,27 @@ def _breaks(data: Data, origin: Origin) -> Iterator[tuple[str, str]]:
         yield "equation.thermal adds a new draw to them", "Set thermal to None"
     if case.noise.active and earlier["noise"]["kind"] != "none" and case.ensemble.seed == earlier["ensemble"]["seed"]:
         yield "the same seed repeats the noise that made them", "Take another ensemble.seed"
-    if _same_source(case, earlier) and not _has_period(data, origin.t):
-        yield "t starts at 0 again in equation.source", f"Write t + {origin.t!r} for t in it"
+    if has_memory(case) and earlier["noise"].get("correlation_time"):
+        yield "the noise's force is drawn anew, and forgets its correlation with the path", "Leave a burn-in"
+    for key in timed_keys(case) if case.time.start != origin.t else ():
+        if _is_as_before(key, case.to_dict(), earlier) and not (
+            key == SOURCE and _has_period(data, origin.t - case.time.start)
+        ):
+            yield f"t starts at {case.time.start:g} again in {key}", f"Set time.start = {origin.t!r}"
+            return
 
 
-def _same_source(case: Case, earlier: dict[str, Any]) -> bool:
+def _is_as_before(key: str, *cases: dict[str, Any]) -> bool:
     """With other values of its parameters, the user may have moved its clock."""
+    section, _, rest = key.partition(".")
+    wall, _, name = rest.rpartition(".")
 
     def written(tables: dict[str, Any]) -> list[object]:
-        source, parameters = tables["equation"].get("source"), tables.get("parameters") or {}
-        return [source, *(parameters.get(name) for name in re.findall(r"\w+", str(source)))]
+        table, parameters = tables.get(section, {}), tables.get("parameters") or {}
+        text = (table.get(wall, {}) if wall else table).get(name)
+        return [text, *(parameters.get(word) for word in re.findall(r"\w+", str(text)))]
 
-    return written(case.to_dict()) == written(earlier)
+    return written(cases[0]) == written(cases[1])
 
 
 def _has_period(data: Data, period: float) -> bool:

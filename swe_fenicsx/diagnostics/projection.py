@@ -11,7 +11,7 @@ from swe_fenicsx.dynamics.level import Level, Model
 from swe_fenicsx.dynamics.terms import drives_among
 from swe_fenicsx.errors import Diagnostic
 from swe_fenicsx.formats.text import percent
-from swe_fenicsx.problem.case import Case, functions_of_position
+from swe_fenicsx.problem.case import Case, functions_of_position, past_of
 from swe_fenicsx.problem.data import Profile
 from swe_fenicsx.problem.sections import Coefficient, is_zero
 from swe_fenicsx.spaces.integration.fitting import resolving
@@ -48,8 +48,9 @@ def _lost_data(level: Level) -> Iterator[Diagnostic]:
 
 
 def given_data(case: Case) -> dict[str, Coefficient]:
-    """The functions of position that are not plainly zero, by their keys."""
-    return {key: one for key, one in functions_of_position(case).items() if not is_zero(one)}
+    """The functions of position that are not plainly zero, by their keys. A run that goes on takes no u0 or v0."""
+    functions = functions_of_position(case).items()
+    return {key: one for key, one in functions if not (is_zero(one) or (past_of(case) and key.startswith("equation")))}
 
 
 def sampled_data(model: Model) -> Iterator[tuple[Profile, Quadrature, Array]]:

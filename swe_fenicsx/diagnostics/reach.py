@@ -39,7 +39,7 @@ def spectrum_of(model: LinearModel, lowest: float) -> Array:
 
 def linear_reach(model: LinearModel, lowest: float) -> float:
     """`lowest` is the lowest eigenvalue."""
-    case, mesh, equation, end = model.case, model.mesh, model.case.equation, model.case.time.span
+    case, mesh, equation, end = model.case, model.mesh, model.case.equation, model.span
     centres, slowest = mesh.centres, lowest or end**-2
     displaced = max(_on_walls(model), _sizes(equation.u0, "equation.u0", np.vstack([mesh.points, centres])).max())
     speeds = _sizes(equation.v0, "equation.v0", centres)

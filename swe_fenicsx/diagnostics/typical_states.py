@@ -13,7 +13,7 @@ from swe_fenicsx.arrays import Array
 from swe_fenicsx.diagnostics.linear_model.model import LinearModel, secant_stiffness
 from swe_fenicsx.dynamics.terms import has_balance
 from swe_fenicsx.dynamics.terms.term import BodyForce
-from swe_fenicsx.problem.case import Case
+from swe_fenicsx.problem.case import Case, origin_of
 from swe_fenicsx.problem.data import Profile
 from swe_fenicsx.problem.sections import is_zero
 from swe_fenicsx.problem.space_time import golden_sequence
@@ -67,7 +67,7 @@ class _Solution:
     """The linear model's solution in the modes, for any stiffness."""
 
     def __init__(self, case: Case, basis: Basis) -> None:
-        self._case, self._basis, self._end, count = case, basis, case.time.span, len(basis.eigenvalues)
+        self._case, self._basis, self._end, count = case, basis, case.time.end - origin_of(case), len(basis.eigenvalues)
         self.model = model = LinearModel(case, basis.elements.mesh, basis.elements.points)
         self._times = self._end * (np.arange(STATES) + 0.5) / STATES
         self._u = self._split(Profile(case.equation.u0, "equation.u0", np.random.default_rng(0)), lifted=True)
@@ -114,7 +114,7 @@ class _Solution:
             return self._split(force)
         rule, loads, lost = self._basis.elements.quadrature(3), [], 0.0
         for t in self._end * (np.arange(PULSES) + golden_sequence(PULSES)) / PULSES:
-            values = force(self._case.time.start + t).probe(rule.points)
+            values = force(origin_of(self._case) + t).probe(rule.points)
             loads.append(self._basis.shapes.T @ rule.load(values[:, None])[:, 0])
             lost += float(rule.weights @ values**2 - loads[-1] @ loads[-1])
         return _Part(np.column_stack(loads), math.sqrt(max(lost, 0) / PULSES))

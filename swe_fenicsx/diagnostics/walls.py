@@ -10,7 +10,7 @@ from swe_fenicsx.diagnostics.checks import MeshedCase, check_of
 from swe_fenicsx.errors import Diagnostic
 from swe_fenicsx.problem.algebra.expression import Expression
 from swe_fenicsx.problem.boundary import Boundary
-from swe_fenicsx.problem.case import Case, initial_walls
+from swe_fenicsx.problem.case import Case, initial_walls, past_of
 from swe_fenicsx.problem.coverage import Coverage
 from swe_fenicsx.problem.data import evaluate
 from swe_fenicsx.problem.messages import place
@@ -59,6 +59,8 @@ def _wrong_length(coverage: Coverage, name: str) -> Iterator[Diagnostic]:
 def _boundary_conditions(subject: MeshedCase) -> Iterator[Diagnostic]:
     """With these misfits the energy has no limit under refinement. Only the first is reported."""
     case, mesh = subject.case, subject.mesh
+    if past_of(case):  # it takes no u0
+        return
     constant = isinstance(case.equation.u0, Expression) and not (case.equation.u0.variables or has_jump(case.walls))
     if constant and REST in case.walls and all(wall.condition != "fixed" for wall in case.walls.values()):
         return

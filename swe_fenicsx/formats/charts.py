@@ -13,6 +13,8 @@ from swe_fenicsx.formats.paraview import Frames
 
 MOST_SLENDER = 8
 """A thinner domain is drawn stretched to this ratio of its sides, which leaves room for its labels."""
+BOTH_SIGNS = 0.05
+"""Values have both signs if each reaches this share of the largest."""
 
 type Panel = Callable[[Any], None]
 """Draws on Matplotlib's axes."""
@@ -90,17 +92,30 @@ def label_plainly(axis: Any) -> None:
     axis.set_minor_formatter(PlainNumbers())
 
 
-def draw_field(axes: Any, frames: Frames, values: Array, reach: float, signed: bool = True) -> Any:
-    """Draws a field, and returns the function that replaces its values."""
-    reach = reach or 1.0
+def colours(low: float, high: float) -> dict[str, Any]:
+    """For values in this range. White is 0 only if they have both signs."""
+    if min(-low, high) > BOTH_SIGNS * (reach := max(-low, high)) or low == high:
+        return {"cmap": "RdBu_r", "vmin": -(reach or 1.0), "vmax": reach or 1.0}
+    return {"cmap": "viridis", "vmin": low, "vmax": high}
+
+
+def with_margin(low: float, high: float) -> tuple[float, float]:
+    """The limits of an axis for values in this range. A constant's rounding is not magnified."""
+    size = max(abs(low), abs(high)) or 1.0
+    margin = 0.05 * (high - low if high - low > 1e-9 * size else size)
+    return low - margin, high + margin
+
+
+def draw_field(axes: Any, frames: Frames, values: Array, reach: tuple[float, float] | None = None) -> Any:
+    """Draws a field, and returns the function that replaces its values. `reach` is the range that they will have."""
+    low, high = reach or (values.min(), values.max())
     if frames.points.shape[1] == 1:
         order = np.argsort(frames.points[:, 0])
         (line,) = axes.plot(frames.points[order, 0], values[order])
-        axes.set(xlabel="$x$", ylim=(-1.1 * reach * signed, 1.1 * reach))
+        axes.set(xlabel="$x$", ylim=with_margin(low, high))
         return lambda new: line.set_ydata(new[order])
     triangles = (frames.mesh.refined() if frames.degree == 2 else frames.mesh).cells
-    colours = {"cmap": "RdBu_r", "vmin": -reach} if signed else {"cmap": "viridis", "vmin": 0}
-    image = axes.tripcolor(*frames.points.T, triangles, values, shading="gouraud", vmax=reach, **colours)
+    image = axes.tripcolor(*frames.points.T, triangles, values, shading="gouraud", **colours(low, high))
     width, height = np.ptp(frames.points, axis=0)
     axes.margins(0)
     aspect = float(np.clip(height / width, 1 / MOST_SLENDER, MOST_SLENDER))

@@ -8,10 +8,11 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from swe_fenicsx.arrays import Array, Indices
+from swe_fenicsx.arrays import Array, Indices, evenly_spread
 from swe_fenicsx.geometry.mesh import Mesh
 from swe_fenicsx.problem.data import in_three_dimensions
 
+ALL_FRAMES = "fields/all_frames.npz"
 # By dimension and nodes per cell: the name in meshio, the number in VTK, and our nodes in VTK's order.
 _KINDS = {
     (1, 2): ("line", 3, [0, 1]),
@@ -64,11 +65,16 @@ class Frames:
         (kind, _, cells), points = self._vtk, in_three_dimensions(self.points).T
         meshio.vtu.write(path, meshio.Mesh(points, [(kind, cells.astype(np.int32))], arrays), compression=None)
 
-    def write(self, folder: Path) -> None:
+    def write(self, folder: Path, most: int | None = None) -> None:
+        """Of more frames than `most`, only so many get a file for ParaView, and all of them share one for `read`."""
         (folder / "fields").mkdir()
+        chosen = evenly_spread(len(self.times), most or len(self.times)).tolist()
+        if len(chosen) < len(self.times):
+            arrays: dict[str, Any] = {"times": self.times, **self.arrays}
+            np.savez(folder / ALL_FRAMES, **arrays)
         index = ElementTree.Element("VTKFile", type="Collection", version="0.1")
         series = ElementTree.SubElement(index, "Collection")
-        for frame, t in enumerate(self.times):
+        for frame, t in zip(chosen, self.times[chosen], strict=True):
             file = f"fields/frame_{frame:04d}.vtu"
             self.write_one(folder / file, {name: values[frame] for name, values in self.arrays.items()})
             ElementTree.SubElement(series, "DataSet", timestep=repr(float(t)), file=file)
@@ -85,4 +91,7 @@ class Frames:
         (dimension, _), order = next((key, order) for key, (name, _, order) in _KINDS.items() if name == block.type)
         arrays = {name: np.array([file.point_data[name] for file in files]) for name in files[0].point_data}
         times = np.array([float(entry.attrib["timestep"]) for entry in entries])
+        if (folder / ALL_FRAMES).exists():
+            with np.load(folder / ALL_FRAMES, allow_pickle=False) as whole:
+                times, arrays = whole["times"], {name: whole[name] for name in arrays}
         return cls(files[0].points[:, :dimension].copy(), block.data[:, np.argsort(order)], times, arrays)

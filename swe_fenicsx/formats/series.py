@@ -48,9 +48,17 @@ class Exceedance(NamedTuple):
 
 
 class Spectrum(NamedTuple):
-    """Each mode's √λ, rising, with its mean square and that one's standard error."""
+    """Rising angular frequencies, with a mean square and its standard error at each: of a mode, or per frequency."""
 
     frequency: Array
+    mean: Array
+    stderr: Array
+
+
+class Autocorrelation(NamedTuple):
+    """The covariance of a value with itself at each time lag, and that one's standard error."""
+
+    lag: Array
     mean: Array
     stderr: Array
 

@@ -21,13 +21,13 @@ type Summary = dict[str, Any]
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(map(_as_text, header))
+        writer.writerow(map(as_text, header))
         writer.writerows(row.tolist() if isinstance(row, np.ndarray) else row for row in rows)
 
 
-def _as_text(heading: str) -> str:
-    """A heading that a spreadsheet would take for a formula gets an apostrophe in front."""
-    return f"'{heading}" if heading.lstrip().startswith(("=", "+", "-", "@")) else heading
+def as_text(cell: str) -> str:
+    """Text that a spreadsheet would take for a formula gets an apostrophe in front."""
+    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
 
 def read_columns(path: Path) -> Array:
@@ -48,3 +48,7 @@ def jsonable(value: Any) -> Any:
 
 def write_json(path: Path, data: dict[str, Any]) -> None:
     path.write_text(json.dumps(data, indent=1, allow_nan=False) + "\n")
+
+
+def read_json(path: Path) -> Any:
+    return json.loads(path.read_text())

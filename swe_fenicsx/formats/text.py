@@ -94,3 +94,14 @@ def with_bounds(entry: Summary, key: str, style: str) -> str:
 def aligned_text(rows: Sequence[Sequence[str]]) -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def point_text(values: Summary) -> str:
+    """The values of some keys of a case."""
+    texts = {key: f"{value:.12g}" if isinstance(value, float) else str(value) for key, value in values.items()}
+    return ", ".join(f"{key} = {text}" for key, text in texts.items()) or "the case as it is"
+
+
+def some_of(items: Sequence[str], most: int = 3) -> str:
+    more = f"; and {len(items) - most:,} more" if len(items) > most else ""
+    return "; ".join(items[:most]) + more

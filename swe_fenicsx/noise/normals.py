@@ -97,8 +97,12 @@ type Source = Callable[[Indices], Normals]
 
 
 def normals_of(case: Case, samples: Indices, ensemble: int = 0) -> SeededNormals:
-    generator = case.ensemble.generator or ("philox" if case.space.element == "lattice" else "sfc64")
-    return (CountedNormals if generator == "philox" else SeededNormals)(case.ensemble.seed, samples, ensemble)
+    kind = CountedNormals if generator_of(case.ensemble.generator, case.space.element) == "philox" else SeededNormals
+    return kind(case.ensemble.seed, samples, ensemble)
+
+
+def generator_of(given: str | None, element: str) -> str:
+    return given or ("philox" if element == "lattice" else "sfc64")
 
 
 def drawn_ahead(normals: Normals, purpose: str, rows: int, draws: int) -> Array:

@@ -14,6 +14,7 @@ import numpy as np
 from swe_fenicsx.arrays import Array, Shapes
 from swe_fenicsx.errors import Diagnostic
 from swe_fenicsx.formats.charts import Chart, bands, draw_field, panel_for_each
+from swe_fenicsx.formats.labelled import Labelled
 from swe_fenicsx.formats.series import Series, read_series, write_series
 from swe_fenicsx.observers.accuracy import relative_errors
 from swe_fenicsx.observers.observer import Contribution, Recorded, RunSetup
@@ -102,6 +103,11 @@ class Correlations(WindowMean):
         return uncertainty.of_average(one.mean, one.stderr, result.summary["correlations"][name]["freedom"], skewness)
 
     @staticmethod
+    def label(result: Recorded, arrays: Labelled) -> None:
+        for name, (mean, stderr) in result.correlations.items():
+            arrays.add_field(arrays.name(name), mean, stderr)
+
+    @staticmethod
     def lines(result: Recorded) -> list[str]:
         errors = {name: relative_errors(result, f"observables.{name}") for name in result.correlations}
         return [f"{name}: a correlation, as a field{words}." for name, words in errors.items()]
@@ -111,7 +117,7 @@ class Correlations(WindowMean):
         def draw(axes: Any, name: str) -> None:
             mean, point = result.correlations[name].mean, result.summary["case"]["observables"][name]["point"]
             if len(point) == 2:
-                draw_field(axes, result._frames, mean, np.abs(mean).max())
+                draw_field(axes, result._frames, mean)
                 axes.plot(*point, "k+", label="the point")
                 return
             order = np.argsort(result.points[:, 0])

@@ -16,6 +16,7 @@ import numpy as np
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import Diagnostic
 from swe_fenicsx.formats.charts import Chart, draw_over_time, legend
+from swe_fenicsx.formats.labelled import Labelled
 from swe_fenicsx.formats.series import Series, read_series, write_series
 from swe_fenicsx.formats.tables import Summary, read_columns, write_csv
 from swe_fenicsx.formats.text import error_parts, rounded, size_of, with_error
@@ -170,6 +171,14 @@ class Energy(RunObserver):
         if "balance" in result.summary:
             parts["balance"] = read_series(folder / "balance.csv", dict.fromkeys(BALANCE, ()), len(t))
         return parts
+
+    @staticmethod
+    def label(result: Recorded, arrays: Labelled) -> None:
+        t = [arrays.coordinate("t", result.t)]
+        arrays.with_error(ENERGY, t, result.energy.mean, result.energy.stderr, result.energy_bias)
+        arrays.add("energy_law", t, result.law)
+        for name, (mean, stderr) in result.balance.items():
+            arrays.with_error(name, t, mean, stderr)
 
     @staticmethod
     def lines(result: Recorded) -> list[str]:

@@ -127,7 +127,7 @@ def _along_paths(sums: Array, window: Window, relaxations: float) -> tuple[Error
     used = powers[: MANY_COMPONENTS if long and not short else COMPONENTS]
     freedom = samples * (len(used) + 1) - 1
     squares = used.sum(axis=0) + np.sum(deviations.sum(axis=1) ** 2, axis=0)
-    stderr = np.sqrt(squares / (freedom * samples)).reshape(shape)
+    stderr = np.sqrt(squares / (freedom * samples) * (window.length / window.whole.length)).reshape(shape)
     return ErrorBar(stderr, freedom, drifts), short
 
 

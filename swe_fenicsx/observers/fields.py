@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from swe_fenicsx.arrays import Array, Indices
+from swe_fenicsx.formats.labelled import Labelled
 from swe_fenicsx.formats.paraview import Frames
 from swe_fenicsx.observers.accuracy import field_stderr
 from swe_fenicsx.observers.observer import Contribution, Recorded, RunObserver
@@ -25,11 +26,13 @@ if TYPE_CHECKING:
 
 MANY = 6
 """From this many samples per unknown, it is quicker to take moments of the coefficients than of the nodes."""
+MOST_FILES = 101
+"""A replay writes no more frames for ParaView, unless output.frames asks for them."""
 
 
 class FieldFrames(RunObserver):
     order = 30
-    files = (r"fields\.(pvd|png)", r"fields/frame_\d+\.vtu", r"path\.gif")
+    files = (r"fields\.(pvd|png)", r"fields/(frame_\d+\.vtu|all_frames\.npz)", r"path\.gif")
 
     def next_step(self, step: int) -> int:
         return self.run.next_frame(step)
@@ -106,7 +109,11 @@ class FieldFrames(RunObserver):
 
     @staticmethod
     def write(result: Recorded, folder: Path) -> None:
-        result._frames.write(folder)
+        result._frames.write(folder, max(MOST_FILES, result.summary["case"]["output"]["frames"] + 1))
+
+    @staticmethod
+    def label(result: Recorded, arrays: Labelled) -> None:
+        arrays.add_frames(result._frames)
 
     @staticmethod
     def read(result: Recorded, folder: Path) -> dict[str, Any]:

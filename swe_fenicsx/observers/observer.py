@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 from abc import ABC, abstractmethod
 from bisect import bisect_right
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
@@ -16,6 +16,7 @@ import numpy as np
 from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.formats.charts import Chart
 from swe_fenicsx.formats.dataset import Dataset, Layout
+from swe_fenicsx.formats.labelled import Labelled
 from swe_fenicsx.formats.tables import Summary
 from swe_fenicsx.observers.quantity import Quantity
 from swe_fenicsx.sampling.accumulator import Accumulator
@@ -29,10 +30,16 @@ if TYPE_CHECKING:
 
 NEVER = 2**62
 """The next step of an observer that needs no more."""
+STATE = "state "
+"""The start of the names of the rows that a later run goes on from."""
 
 
 class Observer(ABC):
     """It keeps nothing of a batch itself. That goes in `paths.memory`, so that a checkpoint can stop anywhere."""
+
+    def follows(self, samples: Sequence[int]) -> bool:
+        """Whether it needs to see the steps of this batch."""
+        return True
 
     def next_step(self, step: int) -> int:
         """The first step after this one at which it needs the paths, counted on the finest level."""
@@ -66,6 +73,9 @@ class RunSetup:
     open_dataset: Callable[[Layout], Dataset | None]
     further_frames: tuple[int, ...] = ()
     """Steps that have a frame as well."""
+    in_folder: bool = False
+    keeps_state: bool = False
+    """Whether a later run may go on from this one."""
 
     @cached_property
     def row_steps(self) -> Indices:
@@ -137,6 +147,15 @@ class RunObserver(Observer):
         """Collective."""
         self.run, self.level, self.case = run, run.level, run.level.model.case
 
+    def take_up(self, paths: Paths, values: Mapping[str, Array]) -> None:
+        """Before a continued run's first step: by name, what each observable that goes on has come to so far."""
+
+    def hand_on(self, total: Accumulator, paths: Paths, name: str, values: Array) -> None:
+        """For `accumulate`: keep such values of a finished batch, if a later run may need them."""
+        if self.run.keeps_state:
+            key = f"{STATE}observable{list(self.case.observables).index(name)}"
+            total.rows[key] = [(paths.samples[0], np.moveaxis(values, -1, 0).copy())]
+
     def contribution(self, total: Accumulator) -> Contribution:
         """From the statistics of all samples. It warns of what cannot be trusted."""
         return Contribution({}, {})
@@ -157,6 +176,11 @@ class RunObserver(Observer):
     @staticmethod
     def interval(result: Recorded, name: str) -> Interval | None:
         """The 95 % interval of an observable, if that is one of its own."""
+        return None
+
+    @staticmethod
+    def label(result: Recorded, arrays: Labelled) -> None:
+        """Add its parts to those of `to_xarray`. The time series have the dimension t."""
         return None
 
     @staticmethod

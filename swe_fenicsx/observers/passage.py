@@ -20,6 +20,7 @@ from scipy.special import bdtr
 from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.errors import START_ELSEWHERE, Diagnostic
 from swe_fenicsx.formats.charts import Chart, bands, label_plainly, panel_for_each
+from swe_fenicsx.formats.labelled import Labelled
 from swe_fenicsx.formats.series import Survival
 from swe_fenicsx.formats.tables import Summary, read_columns, write_csv
 from swe_fenicsx.formats.text import bounds, counted, error_parts, rounded, size_of, with_bounds
@@ -67,7 +68,7 @@ class FirstPassages(RunObserver):
     def accumulate(self, paths: Paths) -> Accumulator:
         total = Accumulator()
         for name, key in self._keys.items():
-            window = Window.of(self.case, name, self.level.steps)
+            window = Window.of(self.case, name, self.level.steps).whole
             steps = self._steps(self._readings, paths, name)
             total.moments[key] = paths.moments(_at_risk(window, steps))
             if self._rivals[name]:
@@ -133,6 +134,13 @@ class FirstPassages(RunObserver):
         curves = read_columns(folder / "survival.csv")[1:].reshape(len(result.decay), -1, len(result.t))
         named = zip(result.decay.items(), curves, strict=True)
         return {"_censored": {name: Survival(*curve) for (name, decay), curve in named if decay.get("censored")}}
+
+    @staticmethod
+    def label(result: Recorded, arrays: Labelled) -> None:
+        for name, curve in result.survival.items():
+            for suffix, rate, values in zip(("", "_low", "_high"), ("rate", "low", "high"), curve, strict=True):
+                arrays.add(f"{arrays.name(name)}_survival{suffix}", ["t"], values)
+                arrays.add(f"{arrays.name(name)}_rate{suffix}", [], np.array(result.decay[name][rate], float))
 
     @staticmethod
     def charts(result: Recorded) -> list[Chart]:

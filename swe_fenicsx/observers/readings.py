@@ -70,8 +70,8 @@ class Readings:
             return self._compared(name, self._traced(paths, trace, name))
         values = running[name][trace.rows]
         if name in self._averages:
-            lengths = np.arange(trace.steps.start, trace.steps.stop)[trace.rows] - self._averages[name][1].start
-            values = (values.T / lengths).T
+            steps, average = np.arange(trace.steps.start, trace.steps.stop)[trace.rows], self.average(paths, name)
+            values = average.whole((values.T / (steps - average.window.start)).T, steps)
         return self._compared(name, values)
 
     def raw(self, paths: Paths, name: str) -> Array:
@@ -81,7 +81,32 @@ class Readings:
         if name not in self._averages:
             return paths.memory[f"running {self._index}"][name]
         average, step = self.average(paths, name), paths.states[self._index].step
-        return average.until(step) if step >= average.window.first else np.full(len(paths.samples), np.nan)
+        return (
+            average.whole(average.until(step), step)
+            if step >= average.window.first
+            else np.full(len(paths.samples), np.nan)
+        )
+
+    def kept(self, paths: Paths, name: str) -> Array:
+        """What a later run needs to go on with a running observable. For a first passage that includes its time."""
+        values = self.raw(paths, name)
+        if self._definitions[name].running != "first":
+            return values
+        time = paths.states[self._index].level.model.case.time
+        return np.array([values, time.at(self.passage_steps(paths)[name] / paths.step)])
+
+    def take_up(self, paths: Paths, name: str, values: Array) -> None:
+        """What an earlier run has `kept`."""
+        level = paths.states[self._index].level
+        if name in self._averages:
+            return self.average(paths, name).take_up(values)
+        if self._definitions[name].running == "first":
+            values, times = values
+            steps = (times - level.model.case.time.start) / level.tau
+            self.passage_steps(paths)[name] = np.where(
+                np.isclose(steps, np.rint(steps), 0, 1e-6), np.rint(steps), steps
+            )
+        paths.memory[f"running {self._index}"][name] = values
 
     def read(self, paths: Paths, name: str) -> Array:
         """The present value. With `above`, that is 1 or 0."""

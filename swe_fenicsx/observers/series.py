@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,6 +13,7 @@ import numpy as np
 from swe_fenicsx.arrays import Array, Shapes
 from swe_fenicsx.errors import Diagnostic
 from swe_fenicsx.formats.charts import Chart, bands, draw_over_time, panel_for_each
+from swe_fenicsx.formats.labelled import Labelled
 from swe_fenicsx.formats.series import Series, read_series, unstacked, write_finals, write_series
 from swe_fenicsx.formats.tables import Summary, read_columns
 from swe_fenicsx.formats.text import TRY_TAIL, bounds, counted, error_parts, with_error
@@ -24,8 +25,8 @@ from swe_fenicsx.observers.passage import decay_lines
 from swe_fenicsx.observers.quantity import Events, Quantity, Reader
 from swe_fenicsx.observers.readings import Readings
 from swe_fenicsx.observers.view import View
-from swe_fenicsx.observers.window import Window
-from swe_fenicsx.problem.case import has_randomness
+from swe_fenicsx.observers.window import Window, burn_in_end
+from swe_fenicsx.problem.case import has_randomness, past_of
 from swe_fenicsx.problem.observable import Observable, per_sample
 from swe_fenicsx.sampling import uncertainty
 from swe_fenicsx.sampling.accumulator import Accumulator
@@ -70,12 +71,18 @@ class TimeSeries(RunObserver):
         if paths.finished:
             paths.memory["last row"] = {name: x[-1] for name, x in zip(self._names, columns[1:], strict=True)}
 
+    def take_up(self, paths: Paths, values: Mapping[str, Array]) -> None:
+        for name in values.keys() & self._names:
+            self._readings.take_up(paths, name, values[name])
+
     def accumulate(self, paths: Paths) -> Accumulator:
         moments, first = SeriesMoments(paths.memory["series"]).moments(), paths.samples[0]
         total = Accumulator(moments={"series": moments}, shapes=self._readings.shapes(paths))
         for name in self._names:
             if self.case.observables[name].averaged:
                 self._accumulate_average(paths, name, total)
+            if self.run.keeps_state and self.case.observables[name].running not in (None, "spectrum"):
+                self.hand_on(total, paths, name, self._readings.kept(paths, name))
         if self._names and self.case.output.finals:
             passages = {name: self.run.times(steps) for name, steps in self._readings.passage_steps(paths).items()}
             finals = (last_values(paths) | passages).values()
@@ -84,7 +91,7 @@ class TimeSeries(RunObserver):
 
     def _accumulate_average(self, paths: Paths, name: str, total: Accumulator) -> None:
         average, first = self._readings.average(paths, name), paths.samples[0]
-        values = average.until(paths.step)
+        values = self._readings.raw(paths, name)
         if self.run.in_blocks:
             total.rows[self._key("blocks", name)] = [(first, np.moveaxis(average.block_sums(), -1, 0))]
         if first < KEPT_AVERAGES:
@@ -149,12 +156,13 @@ class TimeSeries(RunObserver):
         if sums is not None and bar.freedom >= total.count:
             window = Window.of(self.case, name, self.level.steps)
             count = len(parts := batch_means(sums, window))
-            inside = rows >= window.first
-            stderr[inside] = np.multiply.outer(np.sqrt(window.length / (rows[inside] - window.start)), bar.stderr)
+            inside, whole = rows >= window.first, window.whole
+            stderr[inside] = np.multiply.outer(np.sqrt(whole.length / (rows[inside] - whole.start)), bar.stderr)
         warn_of_drift(self.case, name, total.moments.get(self._key("changes", name)), bar.drifts)
         skew = skewness(parts, count, mean[-1], stderr[-1])
         interval = uncertainty.of_average(mean[-1], stderr[-1], bar.freedom, skew)
-        return interval._asdict() | {"freedom": bar.freedom, "skewness": skew}
+        since = {"after": burn_in_end(self.case, name)} if past_of(self.case) else {}
+        return interval._asdict() | {"freedom": bar.freedom, "skewness": skew} | since
 
     @staticmethod
     def write(result: Recorded, folder: Path) -> None:
@@ -179,6 +187,16 @@ class TimeSeries(RunObserver):
         if "low" in end and end["low"] != end["high"]:
             return _of_probability(result.observables[name], result.summary["samples"], result._freedom)
         return uncertainty.of_mean(mean, stderr)
+
+    @staticmethod
+    def label(result: Recorded, arrays: Labelled) -> None:
+        for name, (mean, stderr) in result.observables.items():
+            arrays.with_error(arrays.name(name), ["t"], mean, stderr, result.bias.get(name))
+        if result.finals:
+            arrays.coordinate("sample", result.summary.get("sample", 0) + np.arange(result.summary["samples"]))
+        for name, values in result.finals.items():
+            entries = [f"{arrays.name(name)}_index{k}" for k in range(values.ndim - 1)]
+            arrays.add(f"{arrays.name(name)}_final", ["sample", *entries], values)
 
     @staticmethod
     def lines(result: Recorded) -> Iterator[str]:
@@ -237,6 +255,7 @@ def _observable(result: Recorded, name: str, entry: Summary) -> list[str]:
         return [f"{name}: an array of the shape {tuple(entry['shape'])} per sample{errors}."]
     if "freedom" in entry:
         what = f"the share of the time above {one['above']}" if one["running"] == "share" else "averaged"
+        what += f" from t = {entry['after']:g}" if "after" in entry else ""
         return [f"{name}, {what} up to t = {end:g}: {_observed(entry, samples)}"]
     if one.get("running") == "mean":
         event = f"the average up to t = {end:g} is above {one['above']}"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from swe_fenicsx.arrays import Array, Map
 from swe_fenicsx.formats.charts import Chart, bands, label_plainly, panel_for_each
+from swe_fenicsx.formats.labelled import Labelled
 from swe_fenicsx.formats.series import Series, Spectrum, write_series
 from swe_fenicsx.formats.tables import read_columns
 from swe_fenicsx.formats.text import counted
@@ -24,6 +25,7 @@ from swe_fenicsx.sampling.uncertainty import Interval
 
 if TYPE_CHECKING:
     from swe_fenicsx.sampling.level_state import LevelState
+    from swe_fenicsx.sampling.paths import Paths
 
 DEFAULT_MODES = 256
 """How many are computed, where the back end has no eigenbasis."""
@@ -84,6 +86,14 @@ class Spectra(WindowMean):
             self._amplitudes[name, view] = _amplitudes_on(view, self._modes[name])
         return self._amplitudes[name, view](field) ** 2
 
+    def take_up(self, paths: Paths, values: Mapping[str, Array]) -> None:
+        """The earlier run's back end may have given another number of modes. Those that it lacks are NaN."""
+        counts = {name: len(self._modes[name].frequencies) for name in values.keys() & self._modes}
+        padded = {
+            name: np.pad(values[name], ((0, count), (0, 0)), constant_values=np.nan) for name, count in counts.items()
+        }
+        super().take_up(paths, {name: padded[name][:count] for name, count in counts.items()})
+
     def _finished(self, name: str, summed: Array, view: View) -> Array:
         spectrum = self._modes[name].averaged_over_copies(summed)
         if view.coarser:  # it says nothing of the modes that it lacks or distorts
@@ -130,6 +140,13 @@ class Spectra(WindowMean):
         if (one := result.spectra.get(name)) is None:
             return None
         return uncertainty.of_mean_square(one.mean, one.stderr, result.summary["spectra"][name]["freedom"])
+
+    @staticmethod
+    def label(result: Recorded, arrays: Labelled) -> None:
+        for given, (frequency, mean, stderr) in result.spectra.items():
+            mode = [arrays.coordinate(f"{(name := arrays.name(given))}_mode", np.arange(1, len(mean) + 1))]
+            arrays.coordinate(f"{name}_frequency", frequency, mode)
+            arrays.with_error(name, mode, mean, stderr, result.bias.get(given))
 
     @staticmethod
     def lines(result: Recorded) -> Iterator[str]:

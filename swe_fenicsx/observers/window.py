@@ -3,11 +3,12 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from swe_fenicsx.arrays import Array, Indices, NamedArrays, accumulated
-from swe_fenicsx.problem.case import Case
+from swe_fenicsx.problem.case import Case, past_of
 
 BLOCKS = 128
 PARTS = 16, 4, 2
@@ -16,8 +17,9 @@ PARTS = 16, 4, 2
 
 def burn_in_end(case: Case, name: str) -> float:
     """The time from which an observable is averaged."""
-    after = case.observables[name].after
-    return case.time.start if after is None else max(after, case.time.start)
+    after, past = case.observables[name].after, past_of(case)
+    earliest = past.since.get(name, case.time.start) if past else case.time.start
+    return earliest if after is None else max(after, earliest)
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,8 @@ class Window:
 
     start: float
     steps: int
+    earlier: float = 0.0
+    """In a run that goes on from another, how much more of the window lies before step 0."""
 
     @classmethod
     def of(cls, case: Case, name: str, steps: int) -> "Window":
@@ -35,7 +39,12 @@ class Window:
             return cls(steps - 1, steps)
         start = (burn_in_end(case, name) - time.start) / time.span * steps
         on_a_step = math.isclose(start, round(start), rel_tol=1e-12) and round(start) < steps
-        return cls(round(start) if on_a_step else start, steps)
+        start = round(start) if on_a_step else start
+        return cls(max(0, start), steps, max(0, -start))
+
+    @property
+    def whole(self) -> "Window":
+        return Window(self.start - self.earlier, self.steps)
 
     @property
     def first(self) -> int:
@@ -101,8 +110,19 @@ class Average:
         return sums
 
     def until(self, step: int) -> Array:
-        """The average so far, where `step` is the last that was added."""
+        """The average so far in this run, where `step` is the last that was added."""
         return self._arrays["sum"] / (step - self.window.start)
+
+    def take_up(self, earlier: Array) -> None:
+        """The average over the window's `earlier` part."""
+        self._arrays["earlier"] = earlier
+
+    def whole(self, own: Array, steps: Any) -> Array:
+        """From this run's `own` average up to a step, or from several along the first axis, that with the earlier."""
+        if not (length := self.window.earlier):
+            return own
+        earlier, share = self._arrays["earlier"], np.divide(length, steps - self.window.start + length)
+        return earlier + ((np.nan_to_num(own - earlier)).T * (1 - share)).T
 
     def changes(self) -> Array | None:
         """At the end: the average over each last part of the window, less that over the first, as (parts × ...)."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -59,11 +59,16 @@ class WindowMean(RunObserver):
             inside = slice(max(0, first - trace.steps.start), None)
             average.add(trace.steps[inside], paths.unpadded(trace.of_states(partial(self._now, name, view), inside)))
 
+    def take_up(self, paths: Paths, values: Mapping[str, Array]) -> None:
+        for name in values.keys() & self.windows:
+            self._average(paths, name).take_up(values[name])
+
     def accumulate(self, paths: Paths) -> Accumulator:
         total = Accumulator()
         for name, key in self.keys.items():
             average = self._average(paths, name)
-            values = self._finished(name, average.until(paths.step), self._view)
+            values = average.whole(self._finished(name, average.until(paths.step), self._view), paths.step)
+            self.hand_on(total, paths, name, values)
             total.moments[key] = paths.moments(values, joint=values.ndim == 3)
             if self.windows[name].points > 1 and (changes := average.changes()) is not None:
                 changes = np.array([self._finished(name, change, self._view) for change in changes])

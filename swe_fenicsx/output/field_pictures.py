@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from swe_fenicsx.formats.charts import FieldChart, bands, draw_field, legend
+from swe_fenicsx.arrays import evenly_spread
+from swe_fenicsx.formats.charts import FieldChart, bands, draw_field, legend, with_margin
 from swe_fenicsx.formats.paraview import Frames
 
 MOST_ANIMATED = 120
@@ -51,7 +52,7 @@ def flat_figure(fields: FieldChart) -> Figure:
         panels = figure.subplots(1, len(shown))
     for axes, (name, title) in zip(panels, shown.items(), strict=True):
         values = frames.arrays[name][fields.shown]
-        draw_field(axes, frames, values, np.abs(values).max(), signed=name != "u_variance")
+        draw_field(axes, frames, values)
         axes.set_title(title)
         if name == "u_mean" and frames.points.shape[1] == 1:
             _draw_bands(axes, fields)
@@ -61,8 +62,8 @@ def flat_figure(fields: FieldChart) -> Figure:
 def _draw_bands(axes: Any, fields: FieldChart) -> None:
     order = np.argsort(x := fields.frames.points[:, 0])
     bands(axes, x[order], *((low[order], high[order]) for low, high in (fields.sampling, fields.whole)))
-    if reach := np.nan_to_num(np.abs(fields.whole)).max():
-        axes.set_ylim(-1.1 * reach, 1.1 * reach)
+    if np.isfinite(fields.whole).all():
+        axes.set_ylim(*with_margin(np.min(fields.whole), np.max(fields.whole)))
     legend(axes)
 
 
@@ -99,9 +100,9 @@ def _animation(frames: Frames, path: Path) -> None:
     u = frames.arrays["u_path0"]
     figure = Figure((5, 4), layout="constrained")
     axes, writer = figure.add_subplot(), PillowWriter(fps=15)
-    update = draw_field(axes, frames, u[0], np.abs(u).max())
+    update = draw_field(axes, frames, u[0], (u.min(), u.max()))
     with writer.saving(figure, path, dpi=90):
-        for frame in np.unique(np.linspace(0, len(u) - 1, MOST_ANIMATED).round().astype(int)):
+        for frame in evenly_spread(len(u), MOST_ANIMATED):
             update(u[frame])
             axes.set_title(f"u at t = {frames.times[frame]:#.4g}")
             writer.grab_frame()

@@ -34,9 +34,11 @@ def of_check(report: Summary) -> str:
 def opening_of_run(summary: Summary) -> list[str]:
     """The lines that come before those of the observers."""
     samples, seconds = summary["samples"], summary["seconds"]
+    time = summary["case"]["time"]
+    since = f", going on from t = {time['start']:g} in {time['continues']}" if "continues" in time else ""
     which = f"Sample {summary['sample']}" if "sample" in summary else counted(samples, "sample")
     return [
         f"{which} with {counted(summary['dofs'], 'unknown')}, on {counted(summary['ranks'], 'rank')}: "
         f"set-up {seconds['setup']:.1f} s, stepping {seconds['stepping']:.1f} s.",
-        f"{_stepping(summary['case']['time'])}.",
+        f"{_stepping(time)}{since}.",
     ]

@@ -18,13 +18,16 @@ REPORTS = {
     "converge": "convergence.json",
     "estimate": "estimate.json",
     "tail": "tail.json",
+    "sweep": "sweep.json",
 }
+POINT = "point_"
+"""The start of the name of each folder in a sweep's."""
 _STUDY_FILES = (
     r"(summary|convergence|estimate)\.json",
     r"convergence\.csv",
     r"(convergence|weak)\.(png|pdf)",
     r"levels\.png",
-    r"tail\.(json|csv|png)",
+    r"(tail|sweep)\.(json|csv|png)",
 )
 _OURS = re.compile("|".join([*_STUDY_FILES, *(pattern for observer in run_observers() for pattern in observer.files)]))
 
@@ -61,6 +64,20 @@ class Folder:
         with contextlib.suppress(OSError):
             for folder in self._made:
                 folder.rmdir()
+
+    def clear(self) -> None:
+        """Remove the results and the checkpoint, also those of a sweep's points."""
+        try:
+            for name in [*reversed(self._results(self.path)), CHECKPOINT]:
+                (self.path / name).unlink(missing_ok=True)
+            for path in filter(Path.is_dir, self.path.glob(f"{POINT}*")):
+                with contextlib.closing(Folder(path, resume=False, overwrite=True)) as point:
+                    point.clear()
+                for empty in (path / "fields", path):
+                    with contextlib.suppress(OSError):
+                        empty.rmdir()
+        except OSError as error:
+            raise RunError(f"cannot remove the results in {self.path}: {error.strerror or error}") from None
 
     @contextlib.contextmanager
     def publishing(self) -> Iterator[Path]:

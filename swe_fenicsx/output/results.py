@@ -11,13 +11,14 @@ import numpy as np
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.formats.charts import Chart, FieldChart
+from swe_fenicsx.formats.labelled import Labelled
 from swe_fenicsx.formats.paraview import Frames
-from swe_fenicsx.formats.series import Bias, Exceedance, Series, Spectrum, Survival
+from swe_fenicsx.formats.series import Autocorrelation, Bias, Exceedance, Series, Spectrum, Survival
 from swe_fenicsx.formats.tables import Summary, write_csv
 from swe_fenicsx.observers.accuracy import field_bands, whole_interval
 from swe_fenicsx.observers.observer import Recorded, run_observers
 from swe_fenicsx.observers.quantity import ENERGY, MEAN
-from swe_fenicsx.output import findings, notebook, study_charts, study_findings
+from swe_fenicsx.output import findings, notebook, study_arrays, study_charts, study_findings
 from swe_fenicsx.problem.data import Origin
 from swe_fenicsx.problem.messages import nearest
 from swe_fenicsx.sampling.uncertainty import Interval
@@ -36,6 +37,14 @@ class Result:
         from swe_fenicsx.output import pictures
 
         return notebook.page(str(self), self.summary["warnings"], pictures.in_memory(*self._to_draw()))
+
+    def to_xarray(self) -> Any:
+        """The result as an `xarray.Dataset` with sorted coordinates, which `to_netcdf` can write."""
+        self._label(arrays := Labelled())
+        return arrays.dataset(self.summary)
+
+    def _label(self, arrays: Labelled) -> None:
+        raise NotImplementedError
 
     def _to_draw(self) -> tuple[list[Chart], FieldChart | None]:
         """Its charts, and its fields if it has any."""
@@ -70,6 +79,9 @@ class RunResult(Result, Recorded):
     spectra: dict[str, Spectrum]
     correlations: dict[str, Series]
     """At the nodes."""
+    power_spectra: dict[str, Spectrum]
+    autocorrelations: dict[str, Autocorrelation]
+    """Both in time, for the observables with running = "spectrum"."""
     _biases: dict[str, Bias]
     _censored: dict[str, Survival]
 
@@ -165,6 +177,10 @@ class RunResult(Result, Recorded):
     def _charts(self) -> Iterable[Chart]:
         return [chart for observer in run_observers() for chart in observer.charts(self)]
 
+    def _label(self, arrays: Labelled) -> None:
+        for observer in run_observers():
+            observer.label(self, arrays)
+
     def _fields_to_draw(self) -> FieldChart:
         return FieldChart(self._frames, *field_bands(self), animated="sample" in self.summary)
 
@@ -194,6 +210,7 @@ _RECORDS: dict[str, Any] = {
     "bias": Bias,
     "survival": Survival,
     "exceedance": Exceedance,
+    "autocorrelation": Autocorrelation,
 }
 """The classes among a result's parts, by their tags. In a pickle each is a dict, with its tag under the key None."""
 
@@ -231,6 +248,9 @@ class ConvergenceResult(Result):
     def _charts(self) -> Iterable[Chart]:
         return study_charts.of_convergence(self.summary)
 
+    def _label(self, arrays: Labelled) -> None:
+        study_arrays.of_convergence(self.summary, arrays)
+
     def _write(self, folder: Path) -> None:
         write_csv(folder / "convergence.csv", *study_findings.convergence_rows(self.summary))
 
@@ -266,3 +286,6 @@ class EstimateResult(NumberResult):
 
     def _charts(self) -> Iterable[Chart]:
         return study_charts.of_estimate(self.summary)
+
+    def _label(self, arrays: Labelled) -> None:
+        study_arrays.of_estimate(self.summary, arrays)

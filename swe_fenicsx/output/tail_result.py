@@ -10,11 +10,13 @@ import numpy as np
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.formats.charts import Chart, FieldChart, bands, legend
+from swe_fenicsx.formats.labelled import Labelled
 from swe_fenicsx.formats.paraview import Frames
 from swe_fenicsx.formats.series import Exceedance
 from swe_fenicsx.formats.tables import Summary, read_columns, write_csv
 from swe_fenicsx.formats.text import bounds, counted, error_parts, other_levels, percent, times, with_error
 from swe_fenicsx.output.results import NumberResult, as_data, from_data
+from swe_fenicsx.output.study_arrays import numbers
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -82,6 +84,14 @@ class TailResult(NumberResult):
         shown = int(np.abs(frames.times - events[0]).argmin()) if events else -1
         mean = frames.arrays["u_mean"][shown]
         return FieldChart(frames, (mean, mean), (mean, mean), bool(events), shown, " given the event")
+
+    def _label(self, arrays: Labelled) -> None:
+        numbers(self.summary, arrays)
+        level = [arrays.coordinate("level", self.curve.level)]
+        for name, values in zip(self.curve._fields[1:], self.curve[1:], strict=True):
+            arrays.add(name if name == "probability" else f"probability_{name}", level, values)
+        if self._frames:
+            arrays.add_frames(self._frames)
 
     def _write(self, folder: Path) -> None:
         write_csv(folder / "tail.csv", Exceedance._fields, np.column_stack(self.curve))

@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,12 +23,25 @@ from swe_fenicsx.problem.schema import Computed, Scope, lower_cased, plain, read
 from swe_fenicsx.problem.schemes import SCHEMES
 from swe_fenicsx.problem.space_time import varies_in_time
 from swe_fenicsx.problem.stored_formulas import with_formulas_noted, with_formulas_restored
+from swe_fenicsx.problem.sweep import Sweep, read_sweep
 from swe_fenicsx.problem.walls import Walls, read_walls, timed, walls_at
 
 SECTIONS = (
     "parameters", "domain", "walls", "space", "equation", "noise", "time", "ensemble", "solver", "output",
-    "observables", "accuracy", "convergence", "estimate", "tail",
+    "observables", "accuracy", "convergence", "estimate", "tail", "sweep",
 )  # fmt: skip
+
+
+class Past(NamedTuple):
+    """What a run knows of the earlier runs that it goes on from."""
+
+    origin: float
+    """The time at which the first of them began."""
+    random: bool
+    since: Mapping[str, float]
+    """By the name of each running observable that goes on: the time from which it counts."""
+    ensemble: int
+    """The number of the seed's streams that the noise takes."""
 
 
 class Case:
@@ -56,9 +69,11 @@ class Case:
     convergence: sections.Convergence | None
     estimate: sections.Estimate | None
     tail: sections.Tail | None
+    sweep: Sweep | None
     _given: dict[str, Any]
     _initial_walls: Walls
     _former_rules: frozenset[str] = frozenset()
+    _past: Past | None = None
 
     def __init__(self, /, **tables: Any) -> None:
         tables = lower_cased("", with_formulas_restored(tables), SECTIONS)
@@ -92,6 +107,7 @@ class Case:
             convergence=read("convergence", sections.Convergence) if "convergence" in given else None,
             estimate=read("estimate", sections.Estimate) if "estimate" in given else None,
             tail=read("tail", sections.Tail) if "tail" in given else None,
+            sweep=read_sweep(given["sweep"]) if "sweep" in given else None,
         )
         values["observables"] = read_observables(given.get("observables", {}), scope, self.time)
         values["walls"] = read_walls(given.get("walls", {}), domain, scope)
@@ -111,6 +127,8 @@ class Case:
         self._check_force()
         self._check_schemes()
         self._check_points()
+        if self.time.continues is not None:
+            given = merged(given, {"time": {"continues": str(self.time.continues)}})
         values["_given"] = _copied(_with_mesh_path(given, domain.path))
 
     @classmethod
@@ -121,7 +139,7 @@ class Case:
     def replace(self, /, **tables: Any) -> Case:
         """A copy with some keys changed, as in `case.replace(time={"steps": 64})`. None removes a key."""
         case = Case(**changed(self._given, tables))
-        vars(case)["_former_rules"] = self._former_rules
+        vars(case).update(_former_rules=self._former_rules, _past=self._past)
         return case
 
     def to_dict(self) -> dict[str, Any]:
@@ -133,6 +151,7 @@ class Case:
         }
         if self.noise.temperature is not None:
             tables["noise"] = vars(self.noise) | {"s": None, "amplitude": None}
+        tables["sweep"] = self.sweep and self.sweep.as_table()
         if self.accuracy.samples is None:
             del tables["accuracy"]
         stored = plain(tables | {"parameters": self.parameters or None, "walls": self.walls or None})
@@ -239,7 +258,17 @@ def _moving_walls(case: Case) -> list[str]:
 
 def origin_of(case: Case) -> float:
     """The time at which the paths began."""
-    return case.time.start
+    return case.time.start if case._past is None else case._past.origin
+
+
+def past_of(case: Case) -> Past | None:
+    return case._past
+
+
+def with_past(case: Case, past: Past) -> Case:
+    other = object.__new__(Case)
+    vars(other).update(vars(case), _past=past)
+    return other
 
 
 def has_moving_walls(case: Case) -> bool:
@@ -287,6 +316,8 @@ def has_randomness(case: Case) -> bool:
 
 
 def has_random_start(case: Case) -> bool:
+    if case._past is not None:
+        return case._past.random
     return has_thermal_start(case) or sections.is_random(case.equation.u0) or sections.is_random(case.equation.v0)
 
 

@@ -17,6 +17,7 @@ from swe_fenicsx.problem.stored_formulas import with_formulas_restored
 
 MAX_BYTES = 4 * 2**20
 MAX_DEPTH = 8
+PATHS = ("domain.path", "time.continues")
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"),
@@ -40,7 +41,7 @@ class SwitchedOff(str):
 
 
 def read_tables(path: Path) -> dict[str, Any]:
-    """The tables in a TOML case file or a JSON result, with a mesh's path taken relative to the file."""
+    """The tables in a TOML case file or a JSON result, with its paths taken relative to the file."""
     try:
         with path.open("rb") as file:
             content = file.read(MAX_BYTES + 1)
@@ -59,11 +60,20 @@ def read_tables(path: Path) -> dict[str, Any]:
 
 
 def _anchored(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """Takes domain.path as relative to `folder`. A backslash separates folders, as on Windows."""
-    domain = tables.get(_spelling(tables, "domain"))
-    if isinstance(domain, dict) and isinstance(path := domain.get(name := _spelling(domain, "path")), str):
-        domain[name] = path if path.startswith("~/") else str(folder / path.replace("\\", "/"))
-    return tables
+    """Takes the `PATHS` as relative to `folder`, also where they are swept. A backslash separates folders."""
+
+    def anchored(value: Any, key: str) -> Any:
+        if isinstance(value, dict):
+            names = {name: f"{key}.{name.strip().lower()}".lstrip(".") for name in value}
+            return {
+                name: anchored(item, re.sub(r"^sweep(\.points)?\.", "", names[name])) for name, item in value.items()
+            }
+        if isinstance(value, list):
+            return [anchored(item, "" if key == "points" else key) for item in value]
+        is_relative = key in PATHS and isinstance(value, str) and not value.startswith("~/")
+        return str(folder / value.replace("\\", "/")) if is_relative else value
+
+    return dict(anchored(tables, ""))
 
 
 def override(setting: str, folder: Path) -> dict[str, Any]:

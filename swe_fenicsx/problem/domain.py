@@ -1,7 +1,6 @@
 """The [domain] table."""
 
 import math
-import os
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -17,12 +16,12 @@ from swe_fenicsx.problem.schema import (
     ScopedReader,
     blaming,
     choice,
+    file_path,
     integer,
     key,
     number,
     positive,
     several,
-    text,
 )
 
 MAX_CELLS = 20_000_000
@@ -45,13 +44,6 @@ class _Vertex(ScopedReader):
         return pair
 
 
-def _path(value: Any) -> Path:
-    name = text(os.fspath(value) if isinstance(value, os.PathLike) else value)
-    if any(character < " " for character in name):
-        raise InputError(f"{quoted(name)} holds a control character: write folders with /, not \\")
-    return Path(os.path.expanduser(name)).absolute()  # noqa: PTH111 (never raises)
-
-
 def _mesh(value: Any) -> Any:
     if not (hasattr(value, "geometry") and hasattr(value, "topology")):
         raise InputError(f"expected a DOLFINx mesh, which only Python can give, got {quoted(value)}. {_FOR_FILES}")
@@ -71,7 +63,7 @@ class Domain:
     cells: tuple[int, ...] = key(several(integer(1, MAX_CELLS), 2), None)
     vertices: tuple[tuple[float, float], ...] = key(several(_Vertex(), 10_000), None)
     h: float = key(positive, None)
-    path: Path = key(_path, None)
+    path: Path = key(file_path, None)
     mesh: Any = key(_mesh, None)
     facet_tags: Any = key(_tags, None)
     refine: int = key(integer(0, MAX_REFINE), 0)

@@ -106,6 +106,10 @@ def per_sample(observables: Mapping[str, Observable]) -> list[str]:
     return [name for name, one in observables.items() if not one.ensemble_statistic]
 
 
+def spectra_in_time(observables: Mapping[str, Observable]) -> list[str]:
+    return [name for name, one in observables.items() if one.running == "spectrum"]
+
+
 def _check_kind(where: str, one: Observable) -> None:
     kinds = (one.integral, one.correlation or one.point, one.max, one.min, one.function, one.spectrum)
     if sum(kind is not None for kind in kinds) != 1:
@@ -143,7 +147,7 @@ def _check_after(where: str, one: Observable, time: Time) -> None:
         )
     if one.after >= time.end:
         raise InputError(f"{where}.after: {one.after:g} must be before the end, and time.end is {time.end:g}")
-    if one.after < (earliest := min(0.0, time.start)):
+    if one.after < (earliest := min(0.0, time.start)) and not time.continues:
         raise InputError(f"{where}.after: must be at least {earliest:g}, not {one.after:g}")
 
 

@@ -10,6 +10,7 @@ import dataclasses
 import functools
 import math
 import numbers
+import os
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
@@ -223,6 +224,13 @@ def text(value: Any) -> str:
     if not isinstance(value, str):
         raise InputError(f"expected text in quotes, got {quoted(value)}")
     return value
+
+
+def file_path(value: Any) -> Path:
+    name = text(os.fspath(value) if isinstance(value, os.PathLike) else value)
+    if any(character < " " for character in name):
+        raise InputError(f"{quoted(name)} holds a control character: write folders with /, not \\")
+    return Path(os.path.expanduser(name)).absolute()  # noqa: PTH111 (never raises)
 
 
 def choice(*options: str) -> Reader:

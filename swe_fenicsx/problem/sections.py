@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from swe_fenicsx.problem.schema import (
     boolean,
     choice,
     constant,
+    file_path,
     formula,
     integer,
     key,
@@ -160,6 +162,8 @@ class Time:
     scheme: str = key(_scheme, "exp-avf")
     stages: int = key(integer(1, MAX_STAGES), 1)
     start: float = key(number(-1e30, 1e30), 0.0)
+    continues: Path | None = key(file_path, None)
+    """The folder of an earlier run, from whose end every sample goes on."""
 
     def __post_init__(self) -> None:
         if not self.start:
@@ -221,6 +225,7 @@ class Output:
     pictures: bool = key(boolean, True)
     every: int = key(integer(1, MAX_STEPS), 1)
     dataset: bool = key(boolean, False)
+    state: bool | None = key(boolean, None)
 
 
 @dataclass(frozen=True)

@@ -32,6 +32,8 @@ class Metadata:
     data: dict[str, list[float]] | None = None
     streams: dict[str, Any] | None = None
     """Fingerprints of the mesh, of the user's functions and of NumPy's random numbers."""
+    start: str | None = None
+    """The digest of the state that a run goes on from."""
     plan: list[int] | None = None
     """What the current round wants: an estimate's samples on each level, or a tail's repeats and chains."""
     dataset: str | None = None

@@ -18,6 +18,7 @@ from swe_fenicsx.noise.law import Law
 from swe_fenicsx.noise.normals import Normals
 from swe_fenicsx.problem.case import has_memory
 from swe_fenicsx.sampling.noise_memory import NoiseMemory
+from swe_fenicsx.sampling.paths import FORCE
 
 type Kicks = dict[tuple[Model, int], list[Array]]
 """P_h K_i for each stage, by the model and the number of steps of the levels that take them."""
@@ -27,9 +28,6 @@ type Memory = Mapping[str, NamedArrays]
 """That of the paths."""
 type Prolongations = dict[Model, sp.csr_array]
 """From each coarser model's space to the finest level's."""
-
-FORCE = "force"
-"""In the paths' memory: ξ of noise with a correlation time, by how many of the finest steps a level's step has."""
 
 
 class SharedNoise:

@@ -65,6 +65,10 @@ class TimeLoop:
     def start(self, samples: Sequence[int], normals: Normals) -> Paths:
         columns, thermal = self.columns(samples), self._noise.thermal(normals)
         states = [LevelState(one, columns, one.start(columns, normals, thermal.get(one.model))) for one in self.levels]
+        return self.paths_at(samples, normals, states)
+
+    def paths_at(self, samples: Sequence[int], normals: Normals, states: list[LevelState]) -> Paths:
+        """Paths that start from these states."""
         paths = Paths(samples, normals, states)
         self._noise.start(normals, paths.memory)
         return paths
@@ -73,7 +77,7 @@ class TimeLoop:
         return Paths.restored(samples, self.columns(samples), normals, self.levels, saved)
 
     def run(self, paths: Paths, observers: Sequence[Scheduled] = (), after_step: AfterStep = lambda *_: None) -> None:
-        """Take the paths to the end. Observers see the steps that they ask for, and t = 0 if the paths start there."""
+        """Take the paths to the end. Observers see the steps that they ask for, and step 0 if the paths start there."""
         steps = self.finest.steps
         work = len(paths.samples) / steps
         if paths.step:

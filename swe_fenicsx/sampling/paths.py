@@ -1,4 +1,4 @@
-"""A batch of samples on their way from t = 0 to the end. It can be saved between any two steps, and restored."""
+"""A batch of samples on their way from the start to the end. It can be saved between any two steps, and restored."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -12,6 +12,9 @@ from swe_fenicsx.kernels.sparse import ALONE, LANES
 from swe_fenicsx.noise.normals import Normals
 from swe_fenicsx.sampling.level_state import LevelState
 from swe_fenicsx.sampling.moments import Membership, Moments
+
+FORCE = "force"
+"""In the paths' memory: ξ of noise with a correlation time, by how many of the finest steps a level's step has."""
 
 
 def columns_for(samples: Sequence[int], alone: int = ALONE) -> Indices:
@@ -43,6 +46,11 @@ class Paths:
     @property
     def finished(self) -> bool:
         return self.step == self.states[0].level.steps
+
+    @property
+    def force(self) -> Array | None:
+        """ξ on the finest level, as a white noise, if the noise has a correlation time."""
+        return self.memory.get(FORCE, {}).get("1")
 
     def at_time_point(self) -> list[tuple[int, LevelState]]:
         """The levels whose own step ends at the present time, each with its place."""

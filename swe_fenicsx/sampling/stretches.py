@@ -19,7 +19,7 @@ from swe_fenicsx.kernels.philox import Counter
 from swe_fenicsx.noise.law import Law
 from swe_fenicsx.noise.normals import Normals, drawn_ahead
 from swe_fenicsx.sampling.compiled_level import CompiledLevel, Kicks
-from swe_fenicsx.sampling.coupling import FORCE, Memory, SharedNoise, Whites
+from swe_fenicsx.sampling.coupling import Memory, SharedNoise, Whites
 from swe_fenicsx.sampling.paths import Paths
 
 WORTHWHILE = 1e5
@@ -85,7 +85,8 @@ class Stretches:
 
     def _remembered(self, paths: Paths, law: Law, kicks: int) -> Array:
         """The normals, with the correlation time. A diagonal law's white noise is a multiple of each normal."""
-        numbers, (force,) = drawn_ahead(paths.normals, "noise", law.normal_count, kicks), paths.memory[FORCE].values()
+        numbers, force = drawn_ahead(paths.normals, "noise", law.normal_count, kicks), paths.force
+        assert force is not None
         force /= (units := law.white(np.ones((law.normal_count, 1))))
         self._noise.remember(paths.memory, self._finest.steps, numbers)
         force *= units

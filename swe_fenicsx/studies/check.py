@@ -13,14 +13,19 @@ from swe_fenicsx.studies.converge import checked_settings, plan_of
 from swe_fenicsx.studies.run import frame_count, set_up
 from swe_fenicsx.studies.session import Request, opened
 from swe_fenicsx.studies.setup import memory
+from swe_fenicsx.studies.sweep import checked_points
 
 
 def check(case: Case, *, comm: MPI.Intracomm | None = None) -> dict[str, Any]:
     """Validate a case, and describe its mesh, lowest eigenvalues, proven rates and memory. Collective.
 
-    It does the set-up of a run, and so gives every warning that a run gives before its first step.
+    It does the set-up of a run, and so gives every warning that a run gives before its first step. It does the
+    same for each point of a sweep.
     """
     with opened(Request("check", case, comm=comm, quiet=True)) as session:
+        if case.sweep is not None:
+            checked_points(session)
+        case = session.case
         spaces, time = session.builder.spaces, case.time
         finest = None if case.convergence is None else next(iter(plan_of(case, checked_settings(case))))
         frames = frame_count(case)

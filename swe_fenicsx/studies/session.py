@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from swe_fenicsx.diagnostics.log import collected
 from swe_fenicsx.dynamics.level import Level
 from swe_fenicsx.errors import Diagnostic, InputError, ResumableError, switch
 from swe_fenicsx.formats.dataset import Dataset, Layout
+from swe_fenicsx.formats.states import States
 from swe_fenicsx.formats.tables import FORMAT, Summary, jsonable, write_json
 from swe_fenicsx.formats.text import counted
 from swe_fenicsx.output.folder import REPORTS, Folder
@@ -31,7 +33,7 @@ from swe_fenicsx.sampling.loop import AfterStep
 from swe_fenicsx.sampling.sampler import sample
 from swe_fenicsx.schemes.snes import SnesSolver
 from swe_fenicsx.spaces.family import Resolution
-from swe_fenicsx.studies.setup import resuming
+from swe_fenicsx.studies.setup import continuing, resuming
 from swe_fenicsx.studies.setup.builder import Builder, Work
 from swe_fenicsx.studies.setup.gathering import gathered
 from swe_fenicsx.studies.simulation import Batches
@@ -82,13 +84,21 @@ def opened(request: Request, prepare: Callable[[Case], Case] = lambda case: case
             if communicator.root and request.folder is not None:
                 folder = Folder(Path(request.folder), request.resume, request.overwrite)
                 stack.callback(folder.close)
-        case = gathered(case)
+        case, states = gathered(case), None
+        if case.time.continues is not None and request.command != "sweep":
+            if request.command not in ("run", "replay", "check"):
+                raise InputError(
+                    f"time.continues: `{request.command}` makes its own paths from the start, so only `run` can go on"
+                )
+            states = communicator.shared(partial(States.read, case.time.continues))
+            with communicator.together():
+                case = continuing.continued(case, states)
         saved = communicator.from_root(
             lambda: Checkpoint.read(folder.checkpoint) if folder and folder.resumes else None
         )
         if saved is not None:
             case = resuming.as_begun(case, given_keys(request.case, "noise"), saved.metadata)
-        yield Session(replace(request, case=case), communicator, folder, saved, diagnostics)
+        yield Session(replace(request, case=case), communicator, folder, saved, diagnostics, states)
 
 
 class Session:
@@ -101,7 +111,10 @@ class Session:
         folder: Folder | None,
         saved: Checkpoint | None,
         diagnostics: list[Diagnostic],
+        states: States | None,
     ) -> None:
+        self.states, self.in_folder = states, request.folder is not None
+        """The states are those that the samples go on from."""
         self.case, self.communicator, self._request, self._folder = request.case, communicator, request, folder
         self._began, self._stepping = time.perf_counter(), 0.0
         self._speaks, self._diagnostics = communicator.root and not request.quiet, diagnostics
@@ -115,7 +128,10 @@ class Session:
         if request.folder is not None:
             with communicator.together():
                 resuming.check_streams(self.checkpoint.metadata, request.case)
-        self.diagnose(self.case)
+                if states is not None:
+                    resuming.check_start(self.checkpoint.metadata, states.digest)
+        if request.command != "sweep":  # its points are diagnosed, and the case itself is not run
+            self.diagnose(self.case)
         self.builder = Builder(request.case, communicator, self.checkpoint.metadata, request.folder is not None)
 
     def diagnose(self, *subjects: object) -> None:
@@ -172,7 +188,7 @@ class Session:
         """Bring an accumulator of the checkpoint up to these samples. `book` is told of the seconds as they pass."""
         if total.count >= len(samples):
             return
-        booked, in_folder = time.perf_counter(), self._request.folder is not None
+        booked = time.perf_counter()
 
         def book_the_rest() -> None:
             nonlocal booked
@@ -195,11 +211,19 @@ class Session:
                 Progress(label, simulation.noun, total.count, len(samples), shown=self._speaks) as progress,
             ):
                 count, batch, least = len(samples), simulation.batch, simulation.least_share
-                sample(self.communicator, total, count, batch, simulate, save, progress.advance, in_folder, least)
+                sample(self.communicator, total, count, batch, simulate, save, progress.advance, self.in_folder, least)
         finally:
             if self._folder and self._dataset and not self._has_checkpoint:
                 Dataset.drop_unfinished(self._folder.path)
         book_the_rest()
+
+    def begin_in_folder(self, clear: bool) -> None:
+        """For a study whose work is saved in folders of its own: save the checkpoint, and perhaps `clear` all else."""
+        with self.communicator.together():
+            if self._folder:
+                if clear:
+                    self._folder.clear()
+                self.checkpoint.save(self._folder.checkpoint)
 
     @contextmanager
     def resumable(self) -> Iterator[None]:

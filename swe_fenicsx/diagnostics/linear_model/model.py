@@ -12,7 +12,7 @@ from swe_fenicsx.diagnostics.linear_model.oscillators import Excitation, Oscilla
 from swe_fenicsx.dynamics.terms import linearisations
 from swe_fenicsx.geometry.mesh import Mesh
 from swe_fenicsx.noise.kinds import removed_speed
-from swe_fenicsx.problem.case import Case, sine_mode_count
+from swe_fenicsx.problem.case import Case, origin_of, sine_mode_count
 from swe_fenicsx.problem.data import evaluate
 from swe_fenicsx.problem.nonlinearity import Nonlinearity
 from swe_fenicsx.problem.sections import Coefficient
@@ -26,13 +26,15 @@ class LinearModel:
 
     def __init__(self, case: Case, mesh: Mesh, nodes: Array | None = None) -> None:
         self.case, self.mesh, self._nodes = case, mesh, nodes
+        self.span = case.time.end - origin_of(case)
+        """The age of the paths at the end."""
         self.terms = linearisations(case, mesh)
         self.damping = float(sum(term.damping for term in self.terms))
         self.forced_modes = sine_mode_count(case) or case.noise.modes or math.inf
         """How many of the lowest modes the noise acts on."""
 
     def oscillators(self, eigenvalues: Array, stiffness: Array | float = 0.0) -> Oscillators:
-        return Oscillators(eigenvalues, stiffness, self.damping, self.case.time.span)
+        return Oscillators(eigenvalues, stiffness, self.damping, self.span)
 
     def weyl(self, count: ArrayLike, perimeter: float = 0.0) -> Array:
         """The eigenvalue below which `count` modes lie, by Weyl's law.

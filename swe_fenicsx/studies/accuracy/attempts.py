@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from swe_fenicsx.dynamics.level import Level
 from swe_fenicsx.errors import Diagnostic, InputError, PathError, ResumableError, RunError
-from swe_fenicsx.problem.case import Case, has_randomness
+from swe_fenicsx.problem.case import Case, has_randomness, past_of
 from swe_fenicsx.studies.accuracy.plan import SAME, CheckPlan, plans
 from swe_fenicsx.studies.accuracy.work import CostModel
 from swe_fenicsx.studies.session import Session
@@ -19,6 +19,8 @@ def declined(run: Level) -> str | None:
     case = run.model.case
     if case.accuracy.samples == 0:
         return f"{BOTH}, as accuracy.samples is 0"
+    if past_of(case):
+        return f"{BOTH}, as the samples come from an earlier run, which no other level has repeated"
     if case.accuracy.samples is None and (code := _code_in_the_paths(case, run)):
         return f"{BOTH}, as that would call {code} again. {how_to_ask(case)}"
     return None

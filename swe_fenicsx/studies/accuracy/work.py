@@ -64,8 +64,12 @@ class CostModel:
         """More samples than this are padded to whole panels."""
 
     def budget(self) -> float:
-        own, samples = LevelSize(0, self._run.steps), self._samples
-        return max(ALWAYS, self._share * (self._set_up(own, samples) + self._stepping(own, samples)))
+        return max(ALWAYS, self._share * sum(self.of_run()))
+
+    def of_run(self) -> tuple[float, float]:
+        """Of its set-up, and of its steps."""
+        own = LevelSize(0, self._run.steps)
+        return self._set_up(own, self._samples), self._stepping(own, self._samples)
 
     def of_first_round(self, plan: CheckPlan, samples: int) -> float:
         return self.of_set_up(plan, samples) + self.of_samples(plan, samples)

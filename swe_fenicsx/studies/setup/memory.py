@@ -5,7 +5,9 @@ import math
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.kernels.sobol import SCRAMBLINGS
 from swe_fenicsx.noise.kinds import powers
+from swe_fenicsx.observers.welch import segment_steps
 from swe_fenicsx.problem.case import Case, sine_mode_count, uses_sobol
+from swe_fenicsx.problem.observable import spectra_in_time
 from swe_fenicsx.spaces.family import PROCESS
 from swe_fenicsx.spaces.kinds import family_of
 from swe_fenicsx.studies.setup.sobol_design import BLOCKS, MODES
@@ -18,6 +20,7 @@ def needed(case: Case, dofs: float, batch: int, states: int = 1, frames: int = 0
     """Bytes for each of a node's `ranks`, without an eigenbasis. `dofs` is as `SpaceFamily.nodes` counts."""
     space = family_of(case).footprint(case, dofs)
     sample = space.sample + (states - 1) * space.further_level + 64 * sine_mode_count(case)
+    sample += sum(100 * segment_steps(case, name, False) for name in spectra_in_time(case.observables))
     forced_modes = min(case.noise.modes or 0, dofs) if case.noise.kind == "laplacian" else 0
     own = space.own + 32 * dofs * forced_modes + 8 * _kept(case, dofs, frames) + max(batch * sample, space.set_up)
     if uses_sobol(case):  # the modes and their directions, and each sample's sums over blocks
@@ -64,7 +67,7 @@ def _kept(case: Case, dofs: float, frames: int) -> float:
     fields = dofs * frames * (16 * copies + 6 * min(case.output.paths, samples))
     series = 12 * (case.time.steps + (copies - 1) * case.time.steps / case.output.every) * (1 + observables)
     finals = 4 * samples * observables if case.output.finals else 0
-    return fields + series + finals
+    return fields + series + finals + (6 * samples * (case.space.modes or dofs) if case.output.state else 0)
 
 
 def _causes(case: Case, dofs: float, frames: int, batch: int, ranks: int) -> str:

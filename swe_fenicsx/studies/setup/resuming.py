@@ -8,8 +8,9 @@ import numpy as np
 from swe_fenicsx import migration
 from swe_fenicsx.errors import START_ELSEWHERE, InputError
 from swe_fenicsx.noise.normals import SeededNormals
+from swe_fenicsx.observers.error_bars import ENOUGH_SAMPLES
 from swe_fenicsx.problem.algebra.expression import Expression
-from swe_fenicsx.problem.case import Case, with_former_rules
+from swe_fenicsx.problem.case import SECTIONS, Case, with_former_rules
 from swe_fenicsx.problem.messages import quoted
 from swe_fenicsx.problem.parameters import parameters_behind
 from swe_fenicsx.problem.sections import is_random
@@ -17,12 +18,21 @@ from swe_fenicsx.problem.stored_formulas import FORMULAS
 from swe_fenicsx.sampling.checkpoint import Checkpoint, Metadata
 
 # Keys that change no sample, or that the command does not read. The mesh is compared by content, not by path.
-_FREE = ("ensemble.samples", "solver.batch", "solver.petsc_options", "output.pictures", "domain.path", "accuracy")
+_FREE = (
+    "ensemble.samples",
+    "solver.batch",
+    "solver.petsc_options",
+    "output.pictures",
+    "domain.path",
+    "accuracy",
+    "sweep",
+)
 _FREE_FOR = {
     "run": ("convergence", "estimate", "tail"),
     "converge": ("output", "estimate", "tail"),
     "estimate": ("output", "convergence", "tail", "estimate.budget", "estimate.tolerance"),
     "tail": ("output", "convergence", "estimate", "ensemble.sampling", "tail.budget", "tail.relative_error"),
+    "sweep": SECTIONS,  # each point has a checkpoint of its own
 }
 # NumPy's distributions, with arguments to try them on. An expression can draw from the first two only.
 _DISTRIBUTIONS = {
@@ -63,6 +73,13 @@ def check_case(saved: Checkpoint, asked: Metadata) -> None:
         changes.append(f"estimate.tolerance was {old['estimate']['tolerance']:g}, and can only be lowered")
     if command in ("run", "converge") and new["ensemble"]["samples"] < saved.reached:
         changes.append(f"ensemble.samples was {old['ensemble']['samples']}, and can only grow")
+    if command == "run" and (old["ensemble"]["samples"] < ENOUGH_SAMPLES <= new["ensemble"]["samples"]):
+        unset = (
+            name
+            for name, one in new["observables"].items()
+            if one.get("running") == "spectrum" and "segment" not in one
+        )
+        changes += [f"with {ENOUGH_SAMPLES} samples or more, observables.{name} has longer segments" for name in unset]
     if changes:
         raise _refusal(f"cannot resume, as the case has changed: {'; '.join(changes[:5])}")
 
@@ -82,6 +99,12 @@ def check_mesh(metadata: Metadata, digest: str) -> None:
     metadata.mesh = metadata.mesh or digest
     if metadata.mesh != digest:
         raise _refusal("cannot resume: the mesh is not the one that the checkpoint was made on")
+
+
+def check_start(metadata: Metadata, digest: str) -> None:
+    metadata.start = metadata.start or digest
+    if metadata.start != digest:
+        raise _refusal("cannot resume: the state that the run goes on from has changed")
 
 
 def check_data(metadata: Metadata, fingerprint: dict[str, list[float]]) -> None:

@@ -1,0 +1,45 @@
+"""state.npz: where each sample of a run has ended. docs/results.md gives the format."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from swe_fenicsx.arrays import NamedArrays
+from swe_fenicsx.errors import InputError, reading
+
+FILE, FORMAT = "state.npz", 1
+
+
+@dataclass(frozen=True)
+class States:
+    header: dict[str, Any]
+    arrays: NamedArrays
+    """Those of the samples have them first."""
+
+    @property
+    def digest(self) -> str:
+        return hashlib.sha256(b"".join(np.ascontiguousarray(self.arrays[name]).data for name in "uv")).hexdigest()
+
+    def write(self, folder: Path) -> None:
+        header = np.frombuffer(json.dumps({"format": FORMAT, **self.header}).encode(), np.uint8)
+        arrays: dict[str, Any] = {"header": header, **self.arrays}
+        np.savez(folder / FILE, **arrays)
+
+    @classmethod
+    def read(cls, folder: Path) -> "States":
+        path = folder / FILE
+        with reading(path, f"{path} is damaged, or is not this package's"):
+            if not path.exists():
+                finished = (folder / "summary.json").exists()
+                cause = "its run did not set output.state = true" if finished else "it holds no finished run"
+                raise InputError(f"cannot go on from the folder {folder}: {cause}")
+            with np.load(path, allow_pickle=False) as file:
+                arrays = dict(file)
+            header = json.loads(arrays.pop("header").tobytes())
+            if header["format"] != FORMAT:
+                raise InputError(f"{path} has format {header['format']}, which needs a newer release")
+            return cls(header, arrays)
