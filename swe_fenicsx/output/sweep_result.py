@@ -17,7 +17,7 @@ from swe_fenicsx.formats.text import aligned_text, counted, point_text, with_err
 from swe_fenicsx.output.folder import REPORTS
 from swe_fenicsx.output.results import Result, RunResult
 from swe_fenicsx.output.sweep_table import SweepTable
-from swe_fenicsx.sampling.uncertainty import NORMAL_QUANTILE
+from swe_fenicsx.sampling.uncertainty import NORMAL_QUANTILE, ROUNDING
 
 PRINTED_ROWS, PRINTED_COLUMNS = 40, 4
 MOST_LABELS = 12
@@ -31,6 +31,7 @@ def row_of(values: Summary, folder: str | None, outcome: RunResult | Summary | s
     summary = {} if isinstance(outcome, str) else outcome if isinstance(outcome, dict) else outcome.summary
     scalars = {name: entry for name, entry in summary.get("observables", {}).items() if "shape" not in entry}
     found = {"energy": summary.get("energy"), "observables": scalars, "diagnostics": summary.get("diagnostics", [])}
+    found["not_measured"] = summary.get("accuracy", {}).get("not_measured")
     return {"values": values, "folder": folder, "error": error, **found}
 
 
@@ -73,6 +74,10 @@ class SweepResult(Result):
         seconds, ranks = self.summary["seconds"]["whole"], counted(self.summary["ranks"], "rank")
         lines = [f"{counted(len(table.rows), 'point')} on {ranks}, in {seconds:.1f} s. At the end of each run:"]
         more = [f"and {len(table.rows) - PRINTED_ROWS:,} more."] * (len(table.rows) > PRINTED_ROWS)
+        if gaps := [row["not_measured"] for row in table.rows if row["not_measured"]]:
+            more.append(f"Not measured at {counted(len(gaps), 'point')}: {gaps[0]}.")
+        if any("step_error" in columns or "mesh_error" in columns for columns in table.numbers.values()):
+            more.append("After ± stands the sampling error, and in brackets the sum of those of the step and the mesh.")
         return "\n".join([*lines, aligned_text(rows), *more])
 
     def _write(self, folder: Path) -> None:
@@ -110,7 +115,10 @@ class SweepResult(Result):
 
 def _cell(columns: dict[str, Array], k: int) -> str:
     bias = {part: np.nan_to_num(columns.get(f"{part}_error", 0 * columns["mean"])[k]) for part in ("step", "mesh")}
-    return with_error(columns["mean"][k], columns["stderr"][k], bias)
+    value, error = columns["mean"][k], bias["step"] + bias["mesh"]
+    return with_error(value, columns["stderr"][k], bias) + (
+        f" ({error:+.2g})" if abs(error) > ROUNDING * abs(value) else ""
+    )
 
 
 def _short(value: Any) -> str:
@@ -133,15 +141,18 @@ def _lines(table: SweepTable) -> Iterator[tuple[str, Indices]]:
 
 
 def _draw(table: SweepTable, axes: Any, name: str) -> None:
-    """With the 95 % interval of the sampling error."""
+    """With the whole error bar where that was measured, and otherwise with the 95 % interval of the sampling."""
     key, columns, lines = _abscissa(table), table.numbers[name], list(_lines(table))
     x, mean, half = table.keys[key], columns["mean"], NORMAL_QUANTILE * np.nan_to_num(columns["stderr"])
-    bars = np.abs([columns[end] - mean if end in columns else half for end in ("low", "high")])
+    bars = np.array([half, half])
+    for kind in (kind for kind in ("", "whole_") if f"{kind}low" in columns):
+        own = np.abs([columns[kind + end] - mean for end in ("low", "high")])
+        bars = np.where(np.isnan(own), bars, own)
     categories, places = np.unique(x, return_inverse=True)
     for label, rows in lines:
         text = label.replace("$", r"\$") if label and len(lines) <= MOST_LABELS else None
         along = places if x.dtype.kind == "U" else x
-        axes.errorbar(along[rows], mean[rows], np.nan_to_num(bars[:, rows]), fmt="o-", ms=3, lw=1, label=text)
+        axes.errorbar(along[rows], mean[rows], bars[:, rows], fmt="o-", ms=3, lw=1, label=text)
     axes.set_xlabel(key, parse_math=False)
     if x.dtype.kind == "U":
         axes.set_xticks(range(len(categories)), [*map(_short, categories)], parse_math=False, rotation=20, ha="right")

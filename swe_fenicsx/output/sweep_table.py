@@ -13,7 +13,7 @@ from swe_fenicsx.formats.tables import Summary
 from swe_fenicsx.problem.parameters import read_parameters
 from swe_fenicsx.problem.schema import Scope, number
 
-PARTS = "mean", "stderr", "step_error", "mesh_error", "low", "high"
+PARTS = "mean", "stderr", "step_error", "mesh_error", "low", "high", "whole_low", "whole_high"
 
 
 class SweepTable:
@@ -54,6 +54,7 @@ def _numbers(row: Summary) -> Iterator[tuple[str, Summary]]:
     def parts(entry: Summary, value: str = "mean") -> Summary:
         bias = entry.get("bias") or {}
         found = {"mean": entry[value], "step_error": bias.get("step"), "mesh_error": bias.get("mesh")}
+        found |= {f"whole_{end}": value for end, value in (entry.get("whole") or {}).items()}
         return found | {part: entry.get(part) for part in ("stderr", "low", "high")}
 
     for name, entry in row["observables"].items():

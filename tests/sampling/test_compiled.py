@@ -133,7 +133,7 @@ RING = {"right": {"jump": "2*pi"}}
         VARYING.replace(walls=None, observables={"escape": ESCAPE}, noise={"amplitude": "9*t", "factor": None}),
         PLANE.replace(space={"element": "lattice"}, time={"scheme": "leapfrog"}, walls=RING | {"all": "free"})
         .replace(**BATH)
-        .replace(equation={"f": "(1 + y)*sin(u)", "u0": "2*pi*x", "damping": "1 + x"}, noise={"temperature": "y"}),
+        .replace(equation={"f": "(1 + y*t)*sin(u)", "u0": "2*pi*x", "damping": "1 + x"}, noise={"temperature": "y"}),
         VARYING_MODES.replace(time={"stages": 3}),
         VARYING_MODES.replace(time={"scheme": "impulse"}, walls=RING, noise={"s": 0}, equation={"u0": "2*pi*x"}),
         VARYING_MODES.replace(space={"modes": 5}, walls={"left": {"value": "t"}}, time={"scheme": "impulse"}),

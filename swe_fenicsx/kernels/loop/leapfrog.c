@@ -86,6 +86,17 @@ APART energy move_ahead(const group *g, const workspace *w, pack time) {
     return energy_from(g, sums);
 }
 
+/* That alone changes when a force is retimed and the walls stand still. */
+APART pack potential_energy(const group *g, const workspace *w) {
+    pack total = {0};
+    EACH(line, g->shape.lines) {
+        const size_t start = 1 + line * g->shape.pitch;
+        summed_potentials(g, start, g->shape.across, g->u + start, w->potentials);
+        EACH(k, g->shape.across) total += of_sites(w->mass, start + k, WIDTH) * w->potentials[k];
+    }
+    return per_sample(total) + OFFSET(g);
+}
+
 static energy begin(const group *g, workspace *w) {
     if (STENCIL) EACH(line, g->shape.lines) set_ghosts(SITES(g->job), LINE(g->u, g->shape, line));
     w->ahead = 0;
@@ -127,7 +138,10 @@ INLINE mask take_step(group *g, workspace *w, int reads_v, energy *e, balance *b
     *e = energy_from(g, sums);
     if (RETIMED) {
         const energy before = *e;
-        hand_over(g, 2), book_handing(before, *e = move_ahead(g, w, (pack){0}), b);
+        hand_over(g, 2);
+        if (MOVING) *e = move_ahead(g, w, (pack){0});
+        else e->potential = potential_energy(g, w);
+        book_handing(before, *e, b);
     }
     g->kick++, w->ahead = !reads_v;
     return (mask){0};
