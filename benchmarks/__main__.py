@@ -1,6 +1,6 @@
 """python -m benchmarks [PART ...]: run from the checkout, on an idle machine. All parts take about 25 minutes.
 
-Prints the tables of docs/performance.md, and keeps their figures in results/benchmarks/PART.json. In all parts
+Prints the tables behind docs/performance.md, and keeps their figures in results/benchmarks/PART.json. In all parts
 but `accuracy`, the runs do not measure their own errors, as the rivals do not either.
 """
 
@@ -22,6 +22,7 @@ PARTS = {
     "lattice": "lattice",
     "long": "long_runs",
     "thermal": "thermal",
+    "varying": "varying",
     "peers": "rivals.compare",
 }
 

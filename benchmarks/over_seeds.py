@@ -1,6 +1,6 @@
 """python -m benchmarks.over_seeds: what Sobol sampling gains and how well `tail` does, from their spread over seeds.
 
-It prints the tables of docs/verification.md on both, in about seven minutes.
+It prints the tables behind docs/verification.md on both, in about seven minutes.
 """
 
 import time
