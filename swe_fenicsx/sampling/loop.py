@@ -7,8 +7,10 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Protocol
 
+import scipy.sparse as sp
+
 from swe_fenicsx.arrays import Indices, NamedArrays
-from swe_fenicsx.dynamics.level import Level
+from swe_fenicsx.dynamics.level import Level, Model
 from swe_fenicsx.errors import PathError, StepFailure
 from swe_fenicsx.kernels.sparse import ALONE
 from swe_fenicsx.noise.normals import Normals
@@ -54,6 +56,13 @@ class TimeLoop:
             self._noise = SharedNoise(levels, self.prolongations)
         else:
             self._noise = RefinedNoise(levels, self.prolongations, run)
+
+    @cached_property
+    def observed_prolongations(self) -> dict[Model, sp.csr_array]:
+        """For the u and v of a `LevelState`. Where a wall moves, they have its nodes too."""
+        if not (space := self.finest.model.space).motion:
+            return self.prolongations
+        return {model: space.observed.prolongation(model.space.observed) for model in self.prolongations}
 
     @cached_property
     def _stretches(self) -> Stretches | None:

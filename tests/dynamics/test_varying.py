@@ -300,6 +300,22 @@ def test_with_every_term_on_the_levels_of_a_study_converge(vary):
     assert result.rates["u_L2"]["rate"] > (0.9 if vary == "steps" else 1.8)
 
 
+@pytest.mark.parametrize("space", ["P1", "lattice"])
+def test_an_estimate_finds_the_mean_that_a_moving_wall_sends_out(space):
+    """For f = 0 the mean is d'Alembert's wave, whatever the noise."""
+    case = interval(
+        8, 8, space=SPACES[space], walls={"left": {"value": "t^3"}}, time={"end": 0.9, "stages": 2}
+    ).replace(
+        equation={"f": "0", "u0": "0"},
+        noise={"s": 2, "amplitude": "x*t", "correlation_time": 0.3},
+        observables={"near": {"point": [0.25]}},
+        estimate={"observable": "near", "tolerance": 1e-3},
+    )
+    result = swe.estimate(case, quiet=True)
+    assert result.reached
+    assert result.value == pytest.approx(0.65**3, abs=3e-3)
+
+
 @pytest.mark.parametrize(
     ("tables", "message"),
     [

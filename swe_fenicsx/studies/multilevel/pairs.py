@@ -47,8 +47,8 @@ class Corrections(Observer):
 
     def _norms(self, paths: Paths) -> Array:
         (fine, coarse), model = paths.states, self._pair.finest.model
-        gap = fine.u - self._pair.prolongations[coarse.level.model] @ coarse.u
-        squared_gap = pairing(gap, model.space.mass @ gap)
+        gap = fine.u - self._pair.observed_prolongations[coarse.level.model] @ coarse.u
+        squared_gap = pairing(gap, model.space.observed.mass @ gap)
         return np.array([squared_gap, *map(model.operators.norm_squared, (fine.state.u, fine.state.v))])
 
     def accumulate(self, paths: Paths) -> Accumulator:

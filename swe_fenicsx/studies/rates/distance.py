@@ -23,8 +23,6 @@ class Distance:
 
     def __init__(self, finest: Model, prolongations: dict[Model, sp.csr_array]) -> None:
         self._operators, self._motion, fine = finest.operators, finest.space.motion, finest.space.observed
-        if self._motion:
-            prolongations = {model: fine.prolongation(model.space.observed) for model in prolongations}
         self._prolongations, self._mass = prolongations, fine.mass
         self._inverse = finest.operators.power(_shift(finest), 1.0)
         self._lift_gaps = {model: _lift_gap(model.space.observed, fine) for model in prolongations}

@@ -49,7 +49,7 @@ class LevelErrors(Observer):
         place = loop.levels.index
         self._reference_of = {place(level): place(reference) for reference, levels in groups for level in levels}
         self._references = [place(reference) for reference, _ in groups]
-        self._distance = Distance(loop.finest.model, loop.prolongations)
+        self._distance = Distance(loop.finest.model, loop.observed_prolongations)
         self.norms = [*NORMS, *(f"{norm}_worst" for norm in NORMS if settings.worst)]
         self.units = np.resize(units, len(self.norms))
 
