@@ -110,8 +110,11 @@ class _Relaxation:
         model, f = self._model, self._model.force
         lowest = lowest_eigenvalue(model)
         u = (deviation(model, lowest) or linear_reach(model, lowest) or 1.0) * _QUANTILES
+        middle, half = (u[1:] + u[:-1]) / 2, np.diff(u) / 2
+        # Wide secants see a jump of f. Narrow ones see the slope of a periodic f, when u ranges over many periods.
         with np.errstate(all="ignore"):
-            stiffness = np.nan_to_num(np.abs(np.diff(f(u)) / np.diff(u)), posinf=0).mean()
+            slopes = [np.abs(f(middle + h) - f(middle - h)) / (2 * h) for h in (half, 1e-6 * half)]
+        stiffness = np.nan_to_num(np.maximum(*slopes), posinf=0).mean()
         eigenvalues = spectrum_of(model, lowest)
         return eigenvalues, stiffness, model.oscillators(eigenvalues, stiffness).squares
 

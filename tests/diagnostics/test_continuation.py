@@ -22,7 +22,7 @@ def test_the_same_seed_repeats_the_noise_and_a_thermal_start_is_drawn_again():
 def test_a_source_needs_its_clock_moved_unless_the_run_was_a_whole_period():
     case = interval(equation={"f": "0", "source": "sin(pi*x)*sin(pi*t)"})
     whole, later = run(case.replace(time={"end": 2, "steps": 32})), after(case)
-    with warns("not-a-continuation", r"t \+ 1.0"):
+    with warns("not-a-continuation", "time.start = 1.0"):
         run(later)
     moved = run(later.replace(equation={"source": "sin(pi*x)*sin(pi*(t + 1.0))"}))
     assert moved.energy.mean[-1] == pytest.approx(whole.energy.mean[-1])

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy.integrate import quad, solve_ivp
-from support import interval, run, square, warns
+from support import CHECKOUT, interval, run, square, warns
 
 import swe_fenicsx as swe
 
@@ -171,6 +171,13 @@ def test_a_ramp_with_jumps_in_both_directions_is_at_rest(space):
     result = run(case.replace(equation={"f": 0, "u0": "1 - 2*x + 3*y"}))
     assert result.fields["u_mean"][-1] == pytest.approx(1 + result.points @ [-2, 3], abs=1e-9)
     assert result.energy.mean == pytest.approx(6.5)
+
+
+def test_a_driven_kink_settles_at_the_rate_of_its_damping():
+    case = swe.Case.read(CHECKOUT / "demos/junction.toml").replace(sweep=None, parameters={"bias": 0.5})
+    assert not swe.check(case)["diagnostics"]
+    with warns("short-burn-in", "Raise after to 100 "):  # five times 2/η
+        swe.check(case.replace(observables={"voltage": {"integral": "v", "running": "mean", "after": 10}}))
 
 
 def test_a_jump_that_is_no_period_of_f_gets_a_warning():
