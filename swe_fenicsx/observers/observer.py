@@ -50,7 +50,7 @@ class Observer(ABC):
         return self.next_step(step)
 
     def update(self, paths: Paths) -> None:  # noqa: B027 (some need only the finished paths)
-        """Called at t = 0, and after each step or stretch that reaches the one that `next_step` has named."""
+        """Called at the start, and after each step or stretch that reaches the one that `next_step` has named."""
 
     @abstractmethod
     def accumulate(self, paths: Paths) -> Accumulator:
@@ -64,7 +64,7 @@ class RunSetup:
     level: Level
     samples: range
     frames: int
-    """How many times after t = 0 the fields are saved."""
+    """How many times after the start the fields are saved."""
     kept_paths: int
     """Samples with a lower index keep their fields."""
     in_blocks: bool

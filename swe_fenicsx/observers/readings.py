@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 class Readings:
-    """Values have the samples last. What is not defined, at t = 0 or during a burn-in, is NaN."""
+    """Values have the samples last. What is not defined, at the start or during a burn-in, is NaN."""
 
     def __init__(self, level: Level, index: int, names: Iterable[str], in_blocks: bool = False) -> None:
         """`index` is the level's place in the paths. Observables with `stop` are followed, named or not."""

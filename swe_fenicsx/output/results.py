@@ -69,13 +69,13 @@ class RunResult(Result, Recorded):
     t: Array
     energy: Series
     law: Array
-    """What the mean energy should be. With additive noise alone, its value at t = 0 plus ½ Tr(P_h Q P_h) t."""
+    """What the mean energy should be. With additive noise alone, its first value plus ½ Tr(P_h Q P_h) t."""
     observables: dict[str, Series]
     finals: dict[str, Array]
     """Each sample's observables at the end, if `output.finals` is set."""
     _frames: Frames
     balance: dict[str, Series]
-    """Work, energy from the kicks and heat since t = 0, where there is more than additive noise."""
+    """Work, energy from the kicks and heat since the start, where there is more than additive noise."""
     spectra: dict[str, Spectrum]
     correlations: dict[str, Series]
     """At the nodes."""

@@ -43,7 +43,7 @@ class LevelState:
         self._times = times
         self.level, self.samples, self.state, self.step = level, samples, state, step
         self.balance = NO_CHANGE
-        """Since t = 0."""
+        """Since the start."""
         self.stopped: Mask | None = None
         self.stretch: Trace[LevelState] | None = None
         """Of the compiled loop, if that has taken the last step."""

@@ -68,7 +68,7 @@ class Trace[State: Traced]:
 
     @property
     def balance(self) -> Balance:
-        """Since t = 0. Its entries broadcast to the `energy`."""
+        """Since the start. Its entries broadcast to the `energy`."""
         return self._state.balance
 
     def values(self, name: str) -> Array | None:

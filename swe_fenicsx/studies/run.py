@@ -86,7 +86,7 @@ def going_on(case: Case, start: Place) -> Case:
 
 
 def frame_count(case: Case) -> int:
-    """After t = 0."""
+    """After the start."""
     return min(case.output.frames, case.time.steps)
 
 
