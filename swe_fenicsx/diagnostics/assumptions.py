@@ -6,7 +6,7 @@ from swe_fenicsx.diagnostics.checks import MeshedCase, check_of
 from swe_fenicsx.diagnostics.limits import solution_has_limit
 from swe_fenicsx.diagnostics.theory import has_few_modes, is_the_papers
 from swe_fenicsx.errors import Diagnostic
-from swe_fenicsx.problem.case import has_memory
+from swe_fenicsx.problem.traits import has_memory
 
 
 @check_of(MeshedCase)

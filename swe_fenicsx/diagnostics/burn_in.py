@@ -23,8 +23,9 @@ from swe_fenicsx.errors import Diagnostic
 from swe_fenicsx.geometry.mesh import Mesh
 from swe_fenicsx.observers.window import burn_in_end
 from swe_fenicsx.problem.algebra.expression import Expression
-from swe_fenicsx.problem.case import Case, has_randomness, origin_of, timed_keys
+from swe_fenicsx.problem.case import Case, has_randomness
 from swe_fenicsx.problem.observable import Observable
+from swe_fenicsx.problem.traits import origin_of, timed_keys
 
 MISSING = 0.05
 """The share of a transient that may be left, in the mean over the times that are averaged."""

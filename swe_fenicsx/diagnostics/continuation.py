@@ -9,9 +9,10 @@ import numpy as np
 from swe_fenicsx.diagnostics.checks import check_of
 from swe_fenicsx.dynamics.level import Data
 from swe_fenicsx.errors import Diagnostic
-from swe_fenicsx.problem.case import has_memory, has_thermal_start, past_of, timed_keys
+from swe_fenicsx.problem.case import has_thermal_start, past_of
 from swe_fenicsx.problem.data import Origin
 from swe_fenicsx.problem.space_time import SOURCE, SpaceTime, golden_sequence
+from swe_fenicsx.problem.traits import has_memory, timed_keys
 
 
 @check_of(Data)

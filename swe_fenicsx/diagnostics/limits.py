@@ -14,8 +14,9 @@ from swe_fenicsx.dynamics.level import Level
 from swe_fenicsx.errors import Diagnostic
 from swe_fenicsx.problem.algebra.expression import Expression
 from swe_fenicsx.problem.algebra.operations import SLOPES
-from swe_fenicsx.problem.case import Case, has_memory, has_thermal_start
+from swe_fenicsx.problem.case import Case, has_thermal_start
 from swe_fenicsx.problem.observable import Observable
+from swe_fenicsx.problem.traits import has_memory
 
 FIELDS = ("u", "v", *SLOPES)
 SLOWEST = 0.5

@@ -7,10 +7,11 @@ from typing import Any
 from swe_fenicsx.diagnostics.checks import check_of
 from swe_fenicsx.errors import Diagnostic
 from swe_fenicsx.problem.algebra.expression import Expression
-from swe_fenicsx.problem.case import SECTIONS, Case, table_values
+from swe_fenicsx.problem.case import SECTIONS, Case
 from swe_fenicsx.problem.messages import nearest
 from swe_fenicsx.problem.parameters import parameters_in
 from swe_fenicsx.problem.schemes import OwnScheme
+from swe_fenicsx.problem.traits import table_values
 
 
 @check_of(Case)

@@ -11,9 +11,10 @@ from swe_fenicsx.dynamics.level import Level, Model
 from swe_fenicsx.dynamics.terms import drives_among
 from swe_fenicsx.errors import Diagnostic
 from swe_fenicsx.formats.text import percent
-from swe_fenicsx.problem.case import Case, functions_of_position, past_of
+from swe_fenicsx.problem.case import Case, past_of
 from swe_fenicsx.problem.data import Profile
 from swe_fenicsx.problem.sections import Coefficient, is_zero
+from swe_fenicsx.problem.traits import functions_of_position
 from swe_fenicsx.spaces.integration.fitting import resolving
 from swe_fenicsx.spaces.integration.quadrature import Quadrature
 

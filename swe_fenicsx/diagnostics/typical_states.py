@@ -13,10 +13,11 @@ from swe_fenicsx.arrays import Array
 from swe_fenicsx.diagnostics.linear_model.model import LinearModel, secant_stiffness
 from swe_fenicsx.dynamics.terms import has_balance
 from swe_fenicsx.dynamics.terms.term import BodyForce
-from swe_fenicsx.problem.case import Case, origin_of
+from swe_fenicsx.problem.case import Case
 from swe_fenicsx.problem.data import Profile
 from swe_fenicsx.problem.sections import is_zero
 from swe_fenicsx.problem.space_time import golden_sequence
+from swe_fenicsx.problem.traits import origin_of
 from swe_fenicsx.problem.varying_force import typical_force
 from swe_fenicsx.problem.walls import fixed_at_zero
 from swe_fenicsx.spaces.family import Forecast

@@ -8,9 +8,10 @@ import numpy as np
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.noise.given_draws import GivenDraws
 from swe_fenicsx.noise.normals import Normals, SeededNormals
-from swe_fenicsx.problem.case import Case, functions_of_position
+from swe_fenicsx.problem.case import Case
 from swe_fenicsx.problem.data import Profile, evaluate
 from swe_fenicsx.problem.sections import is_random, is_zero
+from swe_fenicsx.problem.traits import functions_of_position
 from swe_fenicsx.spaces.integration.fitting import fit, surely_smooth
 from swe_fenicsx.spaces.integration.subdivision import AGREED, LIGHT, THOROUGH, Effort
 from swe_fenicsx.spaces.space import Space

@@ -14,9 +14,10 @@ from swe_fenicsx.noise.kinds import law_of
 from swe_fenicsx.noise.normals import Normals
 from swe_fenicsx.noise.thermal import ThermalDraw
 from swe_fenicsx.operators.operators import Operators, Powers
-from swe_fenicsx.problem.case import Case, former_rules, has_moving_walls
+from swe_fenicsx.problem.case import Case, former_rules
 from swe_fenicsx.problem.constant_mode import require_finite_draws
 from swe_fenicsx.problem.schemes import SCHEMES
+from swe_fenicsx.problem.traits import has_moving_walls
 from swe_fenicsx.problem.varying_force import typical_force
 from swe_fenicsx.schemes.scheme import SchemeSetup
 from swe_fenicsx.schemes.state import State

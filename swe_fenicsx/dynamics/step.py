@@ -1,7 +1,7 @@
 """A step is a flow and a kick, once for each stage. With one stage and `exp-avf` it is the paper's."""
 
 import importlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import reduce
 
 import numpy as np
@@ -66,11 +66,11 @@ class Step:
     ) -> tuple[State, Balance, Array]:
         (flow,), (kick,) = self.flows, self.kicks
         inputs = SubstepInput(t, before.scale, self._drive(t + flow.tau / 2, times))
-        state, entering = self._handed("enter", before, times, 0)
-        state, pausing = self._handed("leave", flow.advance(state, inputs), times, 1)
+        state, entering = self._entering(before, times, 0)
+        state, pausing = self._leaving(flow.advance(state, inputs), times, 1)
         state, of_kick = kick(state, noise, when)
-        state, resuming = self._handed("enter", state, times, 1)
-        after, leaving = self._handed("leave", flow.finish(state, inputs), times, 2)
+        state, resuming = self._entering(state, times, 1)
+        after, leaving = self._leaving(flow.finish(state, inputs), times, 2)
         balance = entering + pausing + of_kick + resuming + leaving + _work(inputs.drive, before, after)
         return after, balance, _defect(before, after, balance)
 
@@ -84,7 +84,7 @@ class Step:
         before, brought = kick.added(quiet, increment)
         after, of_flow = self._advance(self.flows[0], quiet, t, times, before.scale, increment)
         if times is not None:  # the work of entering is that on the state with the noise
-            noisy, booked_already = (self._handed("enter", one, times, 0)[1].work for one in (before, quiet))
+            noisy, booked_already = (self._entering(one, times, 0)[1].work for one in (before, quiet))
             of_flow += Balance(work=noisy - booked_already)
         return after, booked + brought + of_flow, _defect(before, after, of_flow)
 
@@ -96,9 +96,9 @@ class Step:
         if times is None:
             after = flow.advance(state, SubstepInput(t, scale, drive, noise))
             return after, _work(drive, state, after)
-        state, entering = self._handed("enter", state, times, 0)
+        state, entering = self._entering(state, times, 0)
         moved = flow.advance(state, SubstepInput(t, np.maximum(scale, state.scale), drive, noise))
-        after, leaving = self._handed("leave", moved, times, 2)
+        after, leaving = self._leaving(moved, times, 2)
         return after, entering + _work(drive, state, moved) + leaving
 
     def _drive(self, t: float, times: Times | None) -> Array | None:
@@ -108,15 +108,24 @@ class Step:
                 load = own if load is None else load + own
         return load
 
-    def _handed(self, way: str, before: State, times: Times | None, phase: int) -> tuple[State, Balance]:
-        """The state as the flow terms let it "enter" the flow or "leave" it, and their work."""
-        if times is None:
-            return before, NO_CHANGE
-        state = before
-        for term in self.flow_terms:
-            state = getattr(term, way)(state, times, phase)
-        work = (state.kinetic - before.kinetic) + (state.displacement.potential - before.displacement.potential)
-        return state, Balance(work=work)
+    def _entering(self, state: State, times: Times | None, phase: int) -> tuple[State, Balance]:
+        return _handed(state, [term.enter for term in self.flow_terms], times, phase)
+
+    def _leaving(self, state: State, times: Times | None, phase: int) -> tuple[State, Balance]:
+        return _handed(state, [term.leave for term in self.flow_terms], times, phase)
+
+
+def _handed(
+    before: State, changes: Sequence[Callable[[State, Times, int], State]], times: Times | None, phase: int
+) -> tuple[State, Balance]:
+    """The state as the flow terms hand it to the flow or take it back, and their work."""
+    if times is None:
+        return before, NO_CHANGE
+    state = before
+    for change in changes:
+        state = change(state, times, phase)
+    work = (state.kinetic - before.kinetic) + (state.displacement.potential - before.displacement.potential)
+    return state, Balance(work=work)
 
 
 def _work(drive: Array | None, before: State, after: State) -> Balance:

@@ -9,7 +9,8 @@ from scipy.special import chdtrc, stdtr
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import Diagnostic
-from swe_fenicsx.problem.case import Case, has_stop, timed_keys
+from swe_fenicsx.problem.case import Case
+from swe_fenicsx.problem.traits import has_stop, timed_keys
 from swe_fenicsx.sampling.moments import Moments
 from swe_fenicsx.sampling.uncertainty import ROUNDING
 

@@ -24,8 +24,9 @@ from swe_fenicsx.observers.accuracy import whole_interval
 from swe_fenicsx.observers.observer import NEVER, Contribution, Recorded, RunObserver, RunSetup
 from swe_fenicsx.observers.quantity import ALLOWANCE, ENERGY, Quantity, Reader
 from swe_fenicsx.observers.view import View
-from swe_fenicsx.problem.case import has_memory, has_random_start, has_randomness, has_thermal_start
+from swe_fenicsx.problem.case import has_random_start, has_randomness, has_thermal_start
 from swe_fenicsx.problem.schemes import SCHEMES
+from swe_fenicsx.problem.traits import has_memory
 from swe_fenicsx.sampling import uncertainty
 from swe_fenicsx.sampling.accumulator import Accumulator
 from swe_fenicsx.sampling.moments import Moments, SeriesMoments

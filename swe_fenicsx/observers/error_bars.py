@@ -17,7 +17,8 @@ from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import Diagnostic
 from swe_fenicsx.observers.drift import is_common
 from swe_fenicsx.observers.window import Window
-from swe_fenicsx.problem.case import Case, has_randomness, has_stop
+from swe_fenicsx.problem.case import Case, has_randomness
+from swe_fenicsx.problem.traits import has_stop
 from swe_fenicsx.sampling.moments import Moments
 from swe_fenicsx.sampling.uncertainty import ROUNDING, SQUARES
 

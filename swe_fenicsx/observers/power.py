@@ -18,8 +18,9 @@ from swe_fenicsx.formats.tables import read_columns, write_csv
 from swe_fenicsx.formats.text import counted
 from swe_fenicsx.observers.observer import NEVER, Contribution, Recorded, RunObserver, RunSetup
 from swe_fenicsx.observers.welch import OVERLAP, Segments
-from swe_fenicsx.problem.case import has_randomness, has_stop, timed_keys
+from swe_fenicsx.problem.case import has_randomness
 from swe_fenicsx.problem.observable import spectra_in_time
+from swe_fenicsx.problem.traits import has_stop, timed_keys
 from swe_fenicsx.sampling import uncertainty
 from swe_fenicsx.sampling.accumulator import Accumulator
 from swe_fenicsx.sampling.moments import Moments

@@ -12,18 +12,17 @@ import numpy as np
 
 from swe_fenicsx.arrays import Array, Shapes
 from swe_fenicsx.errors import Diagnostic
-from swe_fenicsx.formats.charts import Chart, bands, draw_over_time, panel_for_each
+from swe_fenicsx.formats.charts import Chart, panel_for_each
 from swe_fenicsx.formats.labelled import Labelled
 from swe_fenicsx.formats.series import Series, read_series, unstacked, write_finals, write_series
 from swe_fenicsx.formats.tables import Summary, read_columns
-from swe_fenicsx.formats.text import TRY_TAIL, bounds, counted, error_parts, with_error
-from swe_fenicsx.observers.accuracy import relative_errors
+from swe_fenicsx.formats.text import TRY_TAIL
 from swe_fenicsx.observers.drift import change_moments, warn_of_drift
 from swe_fenicsx.observers.error_bars import KEPT_AVERAGES, batch_means, error_bar, skewness
 from swe_fenicsx.observers.observer import NEVER, Contribution, Recorded, RunObserver, RunSetup
-from swe_fenicsx.observers.passage import decay_lines
 from swe_fenicsx.observers.quantity import Events, Quantity, Reader
 from swe_fenicsx.observers.readings import Readings
+from swe_fenicsx.observers.series_report import draw_finals, draw_series, observable_lines
 from swe_fenicsx.observers.view import View
 from swe_fenicsx.observers.window import Window, burn_in_end
 from swe_fenicsx.problem.case import has_randomness, past_of
@@ -201,14 +200,14 @@ class TimeSeries(RunObserver):
     @staticmethod
     def lines(result: Recorded) -> Iterator[str]:
         for name, entry in result.summary["observables"].items():
-            yield from _observable(result, name, entry)
+            yield from observable_lines(result, name, entry)
             if entry["mean"] == 0 and entry.get("high") and "freedom" not in entry and result.summary["samples"] > 1:
                 yield f"{name} has no hits. {TRY_TAIL}"
 
     @staticmethod
     def charts(result: Recorded) -> Iterator[Chart]:
-        yield Chart("observables", panel_for_each(result.observables, partial(_draw_series, result)))
-        yield Chart("finals", panel_for_each(result.finals, partial(_draw_finals, result)))
+        yield Chart("observables", panel_for_each(result.observables, partial(draw_series, result)))
+        yield Chart("finals", panel_for_each(result.finals, partial(draw_finals, result)))
 
 
 def last_values(paths: Paths) -> dict[str, Array]:
@@ -246,58 +245,3 @@ def _may_be_an_event(one: Observable, series: Series) -> bool:
     if series.mean.ndim > 1 or not (one.function is not None or (formula is not None and formula.degree == math.inf)):
         return False
     return bool(np.isin(series.mean[1:], (0, 1)).all() and not series.stderr[1:].any())
-
-
-def _observable(result: Recorded, name: str, entry: Summary) -> list[str]:
-    end, samples, one = result.t[-1], result.summary["samples"], result.summary["case"]["observables"][name]
-    if "shape" in entry:
-        errors = relative_errors(result, f"observables.{name}")
-        return [f"{name}: an array of the shape {tuple(entry['shape'])} per sample{errors}."]
-    if "freedom" in entry:
-        what = f"the share of the time above {one['above']}" if one["running"] == "share" else "averaged"
-        what += f" from t = {entry['after']:g}" if "after" in entry else ""
-        return [f"{name}, {what} up to t = {end:g}: {_observed(entry, samples)}"]
-    if one.get("running") == "mean":
-        event = f"the average up to t = {end:g} is above {one['above']}"
-        return [
-            f"{name}, the chance that {event}: {_observed(entry, samples)}",
-            'For the share of the time above a level, take running = "share".',
-        ]
-    if (decay := entry.get("decay")) is None:
-        return [f"{name} at t = {end:g}: {_observed(entry, samples)}"]
-    return [f"{name}, passed by t = {end:g}: {_observed(entry, samples)}", *decay_lines(name, decay)]
-
-
-def _observed(entry: Summary, samples: int) -> str:
-    mean, is_average = entry["mean"], "freedom" in entry
-    value, parts = with_error(mean, entry["stderr"], entry.get("bias")), error_parts(entry, mean)
-    if "low" not in entry or entry["low"] == entry["high"] or (samples == 1 and not is_average):
-        return f"{value}{parts}"
-    hits = "" if is_average else f" ({round(mean * samples):,} of {counted(samples, 'sample')})"
-    return f"{value}{hits}{parts}{bounds(entry)}"
-
-
-def _draw_series(result: Recorded, axes: Any, name: str) -> None:
-    """An array is shown at the end, entry by entry."""
-    mean, sampling, whole = result.observables[name].mean, result.interval(name), result.interval(name, whole=True)
-    if mean.ndim == 1:
-        draw_over_time(axes, result.t, mean, sampling, whole, result.summary["samples"])
-        return
-    last, *ends = (values[-1].ravel() for values in (mean, *sampling, *whole))
-    axes.plot(last, ".-", label=f"mean at $t$ = {result.t[-1]:g}")
-    bands(axes, np.arange(len(last), dtype=float), Interval(*ends[:2]), Interval(*ends[2:]))
-    axes.set_xlabel("entry")
-
-
-def _draw_finals(result: Recorded, axes: Any, name: str) -> None:
-    values = result.finals[name][np.isfinite(result.finals[name])]
-    spread = len(values) and np.ptp(values) > 1e-12 * np.abs(values).max()
-    axes.hist(values, bins=min(60, 2 + math.isqrt(len(values))) if spread else 1)
-    if not len(values):
-        axes.set_ylim(0, 1)
-    if name in result.decay:
-        never = len(result.finals[name]) - len(values)
-        axes.set(xlabel=f"time of first passage ({never:,} never passed)", ylabel="samples")
-    else:
-        ylabel = "samples" if result.finals[name].ndim == 1 else "entries of all samples"
-        axes.set(xlabel=f"value at $t$ = {result.t[-1]:g}", ylabel=ylabel)

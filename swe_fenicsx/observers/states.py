@@ -11,7 +11,8 @@ from swe_fenicsx.arrays import Array, NamedArrays
 from swe_fenicsx.formats.states import States
 from swe_fenicsx.observers.observer import STATE, Contribution, Recorded, RunObserver
 from swe_fenicsx.observers.window import burn_in_end
-from swe_fenicsx.problem.case import has_randomness, origin_of, past_of
+from swe_fenicsx.problem.case import has_randomness, past_of
+from swe_fenicsx.problem.traits import origin_of
 from swe_fenicsx.sampling.accumulator import Accumulator
 
 if TYPE_CHECKING:

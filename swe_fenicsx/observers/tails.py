@@ -9,8 +9,8 @@ import numpy as np
 from swe_fenicsx.errors import Diagnostic
 from swe_fenicsx.observers.observer import Contribution, RunObserver, RunSetup
 from swe_fenicsx.observers.series import last_values
-from swe_fenicsx.problem.case import has_stop
 from swe_fenicsx.problem.observable import per_sample
+from swe_fenicsx.problem.traits import has_stop
 from swe_fenicsx.sampling.accumulator import Accumulator
 from swe_fenicsx.sampling.extremes import Extremes
 from swe_fenicsx.sampling.moments import Moments

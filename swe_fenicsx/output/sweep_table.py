@@ -11,7 +11,8 @@ from swe_fenicsx.errors import InputError
 from swe_fenicsx.formats.labelled import Labelled
 from swe_fenicsx.formats.tables import Summary
 from swe_fenicsx.problem.parameters import read_parameters
-from swe_fenicsx.problem.schema import Scope, number
+from swe_fenicsx.problem.readers import number
+from swe_fenicsx.problem.schema import Scope
 
 PARTS = "mean", "stderr", "step_error", "mesh_error", "low", "high", "whole_low", "whole_high"
 

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import fields, replace
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,7 +21,6 @@ from swe_fenicsx.problem.observable import Observable, per_sample, read_observab
 from swe_fenicsx.problem.parameters import read_parameters
 from swe_fenicsx.problem.schema import Computed, Scope, lower_cased, plain, read_section
 from swe_fenicsx.problem.schemes import SCHEMES
-from swe_fenicsx.problem.space_time import varies_in_time
 from swe_fenicsx.problem.stored_formulas import with_formulas_noted, with_formulas_restored
 from swe_fenicsx.problem.sweep import Sweep, read_sweep
 from swe_fenicsx.problem.walls import Walls, read_walls, timed, walls_at
@@ -236,29 +235,8 @@ class Case:
                 )
 
 
-def table_values(case: Case) -> Iterator[tuple[tuple[str, ...], Any]]:
-    """Every value of the tables that state the equation, with the keys that lead to it."""
-    tables: dict[tuple[str, ...], Any] = {("equation",): case.equation, ("noise",): case.noise}
-    tables |= {("walls", name): wall for name, wall in case.walls.items()}
-    for keys, table in tables.items():
-        for field in fields(table):
-            yield (*keys, field.name), getattr(table, field.name)
-
-
-def timed_keys(case: Case) -> list[str]:
-    """Those of the equation's coefficients that depend on the time."""
-    names = ("f", "damping", "source", "amplitude", "temperature", "value", "flux")
-    named = ((".".join(keys), value) for keys, value in table_values(case) if keys[-1] in names)
-    return [key for key, value in named if varies_in_time(value, key)]
-
-
 def _moving_walls(case: Case) -> list[str]:
     return [value.name for value in timed(case.walls, "value").values()]
-
-
-def origin_of(case: Case) -> float:
-    """The time at which the paths began."""
-    return case.time.start if case._past is None else case._past.origin
 
 
 def past_of(case: Case) -> Past | None:
@@ -269,10 +247,6 @@ def with_past(case: Case, past: Past) -> Case:
     other = object.__new__(Case)
     vars(other).update(vars(case), _past=past)
     return other
-
-
-def has_moving_walls(case: Case) -> bool:
-    return bool(case.walls and _moving_walls(case))
 
 
 def initial_walls(case: Case) -> Walls:
@@ -325,29 +299,6 @@ def has_thermal_start(case: Case) -> bool:
     return case.equation.thermal is not None and case.equation.thermal.temperature > 0
 
 
-def functions_of_position(case: Case) -> dict[str, sections.Coefficient]:
-    """The initial values, and the noise's amplitude if it varies in position alone, by their keys."""
-    functions = {"equation.u0": case.equation.u0, "equation.v0": case.equation.v0}
-    amplitude, key = case.noise.amplitude, "noise.amplitude"
-    if case.noise.active and not (isinstance(amplitude, float) or varies_in_time(amplitude, key)):
-        functions[key] = amplitude
-    return functions
-
-
-def has_memory(case: Case) -> bool:
-    """Whether there is noise with a correlation time."""
-    return case.noise.active and bool(case.noise.correlation_time)
-
-
-def has_stop(case: Case) -> bool:
-    return any(one.stop for one in case.observables.values())
-
-
-def sine_mode_count(case: Case) -> int:
-    """How many Brownian motions `sine` noise takes, on any mesh. Other noise takes one per unknown."""
-    return int((case.noise.modes or 0) ** case.domain.dimension) if case.noise.kind == "sine" else 0
-
-
 def former_rules(case: Case) -> frozenset[str]:
     """The names of the `migration.CORRECTIONS` that the case does without, as it continues an older checkpoint."""
     return case._former_rules
@@ -363,7 +314,3 @@ def given_keys(case: Case, section: str) -> dict[str, Any]:
     """The keys of a table that are set, and not left to their defaults."""
     table = case._given.get(section, {})
     return {str(name).strip().lower(): value for name, value in table.items() if value is not None}
-
-
-def uses_sobol(case: Case) -> bool:
-    return case.ensemble.sampling == "sobol" and has_randomness(case)

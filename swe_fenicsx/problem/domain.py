@@ -10,19 +10,8 @@ from swe_fenicsx.geometry.grid import Grid
 from swe_fenicsx.geometry.mesh import Mesh
 from swe_fenicsx.geometry.polygon import polygon_area, polygon_mesh
 from swe_fenicsx.problem.messages import quoted
-from swe_fenicsx.problem.schema import (
-    NO_PARAMETERS,
-    Scope,
-    ScopedReader,
-    blaming,
-    choice,
-    file_path,
-    integer,
-    key,
-    number,
-    positive,
-    several,
-)
+from swe_fenicsx.problem.readers import choice, file_path, integer, number, positive, several
+from swe_fenicsx.problem.schema import NO_PARAMETERS, Scope, ScopedReader, blaming, key
 
 MAX_CELLS = 20_000_000
 MAX_REFINE = 24

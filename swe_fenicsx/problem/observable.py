@@ -8,20 +8,8 @@ from swe_fenicsx.arrays import Array
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.problem.algebra.expression import Expression
 from swe_fenicsx.problem.algebra.operations import SLOPES
-from swe_fenicsx.problem.schema import (
-    Scope,
-    boolean,
-    choice,
-    formula,
-    integer,
-    key,
-    named_entries,
-    number,
-    positive,
-    read_section,
-    require_printable,
-    several,
-)
+from swe_fenicsx.problem.readers import boolean, choice, formula, integer, number, positive, several
+from swe_fenicsx.problem.schema import Scope, key, named_entries, read_section, require_printable
 from swe_fenicsx.problem.sections import Time
 
 MAX_SPECTRUM = 20_000

@@ -9,7 +9,8 @@ from swe_fenicsx.errors import InputError
 from swe_fenicsx.problem.algebra.names import BUILT_IN, PARAMETER_NAME, parameters_meant
 from swe_fenicsx.problem.algebra.syntax import names_in
 from swe_fenicsx.problem.messages import quoted
-from swe_fenicsx.problem.schema import Scope, blaming, formula, named_entries, number
+from swe_fenicsx.problem.readers import formula, number
+from swe_fenicsx.problem.schema import Scope, blaming, named_entries
 
 
 def read_parameters(table: Any) -> dict[str, float]:

@@ -15,21 +15,19 @@ from swe_fenicsx.errors import InputError
 from swe_fenicsx.problem.algebra.expression import Expression
 from swe_fenicsx.problem.messages import quoted
 from swe_fenicsx.problem.nonlinearity import Nonlinearity, nonlinearity_of
-from swe_fenicsx.problem.schema import (
-    Subsection,
-    blaming,
+from swe_fenicsx.problem.readers import (
     boolean,
     choice,
     constant,
     file_path,
     formula,
     integer,
-    key,
     number,
     positive,
     several,
     text,
 )
+from swe_fenicsx.problem.schema import Subsection, blaming, key
 from swe_fenicsx.problem.schemes import SCHEMES, OwnScheme
 
 if not TYPE_CHECKING:

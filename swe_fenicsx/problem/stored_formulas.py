@@ -11,7 +11,7 @@ from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 from swe_fenicsx.problem.parameters import parameters_in
-from swe_fenicsx.problem.schema import is_list
+from swe_fenicsx.problem.readers import is_list
 
 FORMULAS = "formulas"
 

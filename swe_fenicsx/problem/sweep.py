@@ -10,7 +10,8 @@ import numpy as np
 
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.problem.messages import quoted
-from swe_fenicsx.problem.schema import is_list, plain, require_printable
+from swe_fenicsx.problem.readers import is_list
+from swe_fenicsx.problem.schema import plain, require_printable
 
 MAX_POINTS = 10_000
 

@@ -12,16 +12,8 @@ from swe_fenicsx.errors import InputError
 from swe_fenicsx.problem.algebra.expression import Expression
 from swe_fenicsx.problem.domain import Domain
 from swe_fenicsx.problem.messages import nearest, quoted
-from swe_fenicsx.problem.schema import (
-    Scope,
-    choice,
-    formula,
-    key,
-    named_entries,
-    number,
-    read_section,
-    require_printable,
-)
+from swe_fenicsx.problem.readers import choice, formula, number
+from swe_fenicsx.problem.schema import Scope, key, named_entries, read_section, require_printable
 from swe_fenicsx.problem.sections import Coefficient
 from swe_fenicsx.problem.space_time import SpaceTime, varies_in_time
 

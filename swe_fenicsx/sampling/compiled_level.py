@@ -31,8 +31,9 @@ RECORDED = 2**16
 STORED = 2**18
 """The most numbers that a stretch holds: of each quantity that it records, and of its states, noise or loads."""
 _BOOKED = "work", "kicks", "heat", "expected"
-_POTENTIAL = 6
-"""Its row among the sums. A stopped sample keeps it, though the force may change."""
+_SUMS = *_BOOKED, "elastic", "kinetic", "potential", "defect"
+_POTENTIAL = _SUMS.index("potential")
+"""A stopped sample keeps it, though the force may change."""
 
 
 @dataclass(frozen=True)
@@ -180,7 +181,7 @@ class _Batch:
     @classmethod
     def of(cls, state: LevelState) -> _Batch:
         width = len(state.samples)
-        sums, stopped_at = np.zeros((8, width)), np.full(width, -1)
+        sums, stopped_at = np.zeros((len(_SUMS), width)), np.full(width, -1)
         for k, name in enumerate(_BOOKED):
             sums[k] = getattr(state.balance, name)
         if state.stopped is not None:

@@ -16,7 +16,7 @@ from swe_fenicsx.arrays import Array, NamedArrays
 from swe_fenicsx.dynamics.level import Level, Model
 from swe_fenicsx.noise.law import Law
 from swe_fenicsx.noise.normals import Normals
-from swe_fenicsx.problem.case import has_memory
+from swe_fenicsx.problem.traits import has_memory
 from swe_fenicsx.sampling.noise_memory import NoiseMemory
 from swe_fenicsx.sampling.paths import FORCE
 

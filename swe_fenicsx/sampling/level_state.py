@@ -13,7 +13,8 @@ from swe_fenicsx.dynamics.balance import NO_CHANGE, Balance
 from swe_fenicsx.dynamics.level import Level
 from swe_fenicsx.errors import StepFailure
 from swe_fenicsx.kernels.sparse import LANES
-from swe_fenicsx.problem.case import Case, has_stop
+from swe_fenicsx.problem.case import Case
+from swe_fenicsx.problem.traits import has_stop
 from swe_fenicsx.sampling.trace import Trace
 from swe_fenicsx.schemes.state import Displacement, State
 

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from swe_fenicsx.arrays import Array
-from swe_fenicsx.problem.case import Case, origin_of
+from swe_fenicsx.problem.case import Case
 from swe_fenicsx.problem.space_time import SpaceTime
+from swe_fenicsx.problem.traits import origin_of
 from swe_fenicsx.problem.walls import timed
 
 NUDGE = 1e-3

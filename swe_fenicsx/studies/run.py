@@ -12,7 +12,8 @@ from swe_fenicsx.observers.error_bars import needs_blocks
 from swe_fenicsx.observers.observer import RunObserver, RunSetup, run_observers
 from swe_fenicsx.output.results import RunResult
 from swe_fenicsx.problem.case import Case, has_randomness
-from swe_fenicsx.problem.schema import blaming, integer
+from swe_fenicsx.problem.readers import integer
+from swe_fenicsx.problem.schema import blaming
 from swe_fenicsx.problem.sections import MAX_SAMPLES
 from swe_fenicsx.sampling.loop import TimeLoop
 from swe_fenicsx.studies.accuracy.measure import measure

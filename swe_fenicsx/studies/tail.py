@@ -12,8 +12,9 @@ from swe_fenicsx.formats.tables import Summary
 from swe_fenicsx.formats.text import percent
 from swe_fenicsx.noise.given_draws import QUANTILES
 from swe_fenicsx.output.tail_result import TailResult
-from swe_fenicsx.problem.case import Case, given_keys, has_randomness, has_stop, sine_mode_count
+from swe_fenicsx.problem.case import Case, given_keys, has_randomness
 from swe_fenicsx.problem.sections import Tail
+from swe_fenicsx.problem.traits import has_stop, sine_mode_count
 from swe_fenicsx.sampling.accumulator import Accumulator
 from swe_fenicsx.sampling.loop import TimeLoop
 from swe_fenicsx.studies.accuracy.attempts import BOTH

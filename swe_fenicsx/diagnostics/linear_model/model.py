@@ -12,11 +12,12 @@ from swe_fenicsx.diagnostics.linear_model.oscillators import Excitation, Oscilla
 from swe_fenicsx.dynamics.terms import linearisations
 from swe_fenicsx.geometry.mesh import Mesh
 from swe_fenicsx.noise.kinds import removed_speed
-from swe_fenicsx.problem.case import Case, origin_of, sine_mode_count
+from swe_fenicsx.problem.case import Case
 from swe_fenicsx.problem.data import evaluate
 from swe_fenicsx.problem.nonlinearity import Nonlinearity
 from swe_fenicsx.problem.sections import Coefficient
 from swe_fenicsx.problem.space_time import varies_in_time
+from swe_fenicsx.problem.traits import origin_of, sine_mode_count
 from swe_fenicsx.problem.varying_force import typical_force
 from swe_fenicsx.spaces.crossing import mean_speed
 

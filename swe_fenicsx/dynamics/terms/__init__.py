@@ -12,7 +12,8 @@ from swe_fenicsx.dynamics.terms.source import Source
 from swe_fenicsx.dynamics.terms.term import Drive, Linearisation, Term
 from swe_fenicsx.dynamics.terms.varying_damping import VaryingDamping
 from swe_fenicsx.geometry.mesh import Mesh
-from swe_fenicsx.problem.case import Case, has_memory, has_stop
+from swe_fenicsx.problem.case import Case
+from swe_fenicsx.problem.traits import has_memory, has_stop
 from swe_fenicsx.spaces.space import Space
 
 TERMS: tuple[type[Term], ...] = (

@@ -4,7 +4,8 @@ Its work is what ∫F changes by while U stands still: from the start to the mid
 """
 
 from swe_fenicsx.dynamics.terms.term import FlowTerm, Times
-from swe_fenicsx.problem.case import Case, has_moving_walls
+from swe_fenicsx.problem.case import Case
+from swe_fenicsx.problem.traits import has_moving_walls
 from swe_fenicsx.schemes.state import State
 from swe_fenicsx.spaces.space import Space
 

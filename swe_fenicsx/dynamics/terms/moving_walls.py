@@ -9,8 +9,9 @@ import numpy as np
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.dynamics.terms.term import FlowTerm, Times
 from swe_fenicsx.operators.operators import Operators
-from swe_fenicsx.problem.case import Case, has_moving_walls
+from swe_fenicsx.problem.case import Case
 from swe_fenicsx.problem.space_time import golden_sequence
+from swe_fenicsx.problem.traits import has_moving_walls
 from swe_fenicsx.schemes.state import State
 from swe_fenicsx.spaces.space import Space
 

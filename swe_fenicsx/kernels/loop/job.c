@@ -149,12 +149,12 @@ INLINE void to_batch(const group *g, mask lanes, pack x, double *row) {
 }
 
 #define TOGETHER 8
-#define LANES 8
+#define STEERED 8 /* the samples in a panel of amplitudes */
 
 /* The group's amplitudes along shape k in the present kick. */
 INLINE pack amplitude(const group *g, size_t k) {
-    const float *const row = g->job->amplitudes + (g->kick * g->job->shape_count + k) * LANES;
-#define OF_COLUMN(c) row[(c) / LANES * g->job->panel_stride + (c) % LANES]
+    const float *const row = g->job->amplitudes + (g->kick * g->job->shape_count + k) * STEERED;
+#define OF_COLUMN(c) row[(c) / STEERED * g->job->panel_stride + (c) % STEERED]
     if (WIDTH > 1 && g->adjacent && g->column[0] % PACK == 0) return widened(*(const half_floats *)&OF_COLUMN(g->column[0]));
     return LANEWISE(pack, OF_COLUMN(g->column[l % WIDTH]));
 }

@@ -13,8 +13,9 @@ from swe_fenicsx.dynamics.level import Level
 from swe_fenicsx.errors import Diagnostic
 from swe_fenicsx.formats.text import percent
 from swe_fenicsx.observers.quantity import ENERGY, MEAN, SPREAD
-from swe_fenicsx.problem.case import Case, has_randomness, uses_sobol
+from swe_fenicsx.problem.case import Case, has_randomness
 from swe_fenicsx.problem.sections import MAX_STEPS
+from swe_fenicsx.problem.traits import uses_sobol
 from swe_fenicsx.sampling.uncertainty import NORMAL_QUANTILE, ROUNDING
 from swe_fenicsx.spaces.kinds import family_of
 from swe_fenicsx.studies.accuracy.errors import Errors

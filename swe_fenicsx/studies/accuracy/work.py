@@ -11,8 +11,9 @@ from swe_fenicsx.dynamics.level import Level
 from swe_fenicsx.dynamics.terms.term import FieldTerm, FlowTerm
 from swe_fenicsx.kernels.sparse import ALONE, LANES
 from swe_fenicsx.operators import choice
-from swe_fenicsx.problem.case import has_randomness, sine_mode_count
+from swe_fenicsx.problem.case import has_randomness
 from swe_fenicsx.problem.sections import is_random
+from swe_fenicsx.problem.traits import sine_mode_count
 from swe_fenicsx.sampling.paths import columns_for
 from swe_fenicsx.sampling.stretches import runs_compiled
 from swe_fenicsx.spaces.eigen.spectrum import rough_highest

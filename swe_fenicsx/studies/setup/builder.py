@@ -14,8 +14,9 @@ from swe_fenicsx.geometry.mesh import Mesh
 from swe_fenicsx.noise.kinds import colouring_of, powers_of_lambda
 from swe_fenicsx.noise.normals import Source
 from swe_fenicsx.operators import choice
-from swe_fenicsx.problem.case import Case, sine_mode_count
+from swe_fenicsx.problem.case import Case
 from swe_fenicsx.problem.schema import blaming
+from swe_fenicsx.problem.traits import sine_mode_count
 from swe_fenicsx.sampling.checkpoint import Metadata
 from swe_fenicsx.spaces.family import Resolution, node_count
 from swe_fenicsx.spaces.kinds import family_of

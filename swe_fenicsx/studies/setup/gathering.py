@@ -2,9 +2,10 @@
 
 from typing import Any
 
-from swe_fenicsx.problem.case import Case, table_values
+from swe_fenicsx.problem.case import Case
 from swe_fenicsx.problem.case_file import merged
 from swe_fenicsx.problem.schema import blaming
+from swe_fenicsx.problem.traits import table_values
 
 
 def gathered(case: Case) -> Case:

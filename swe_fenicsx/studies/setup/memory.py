@@ -6,8 +6,9 @@ from swe_fenicsx.errors import InputError
 from swe_fenicsx.kernels.sobol import SCRAMBLINGS
 from swe_fenicsx.noise.kinds import powers
 from swe_fenicsx.observers.welch import segment_steps
-from swe_fenicsx.problem.case import Case, sine_mode_count, uses_sobol
+from swe_fenicsx.problem.case import Case
 from swe_fenicsx.problem.observable import spectra_in_time
+from swe_fenicsx.problem.traits import sine_mode_count, uses_sobol
 from swe_fenicsx.spaces.family import PROCESS
 from swe_fenicsx.spaces.kinds import family_of
 from swe_fenicsx.studies.setup.sobol_design import BLOCKS, MODES

@@ -8,7 +8,7 @@ from swe_fenicsx.dynamics.level import Level
 from swe_fenicsx.kernels.sobol import SobolPoints, direction_numbers
 from swe_fenicsx.noise.normals import Source, normals_of
 from swe_fenicsx.noise.sobol import SobolNormals
-from swe_fenicsx.problem.case import uses_sobol
+from swe_fenicsx.problem.traits import uses_sobol
 from swe_fenicsx.sampling.checkpoint import Metadata
 from swe_fenicsx.studies.setup.sobol_design import MODES, design_of
 from swe_fenicsx.system.communicator import Communicator

@@ -10,7 +10,7 @@ from swe_fenicsx.kernels.chains import Inputs, proposed
 from swe_fenicsx.kernels.philox import Counter
 from swe_fenicsx.noise.given_draws import with_given_draws
 from swe_fenicsx.noise.normals import CountedNormals, Normals, drawn_ahead, normals_of
-from swe_fenicsx.problem.case import has_memory
+from swe_fenicsx.problem.traits import has_memory
 
 
 class Layout:

@@ -10,7 +10,7 @@ from swe_fenicsx.errors import InputError, PathError
 from swe_fenicsx.kernels.chains import Inputs
 from swe_fenicsx.observers.observer import NEVER
 from swe_fenicsx.observers.readings import Readings
-from swe_fenicsx.problem.case import has_stop
+from swe_fenicsx.problem.traits import has_stop
 from swe_fenicsx.sampling.loop import Scheduled, TimeLoop
 from swe_fenicsx.sampling.paths import Paths
 from swe_fenicsx.studies.subsets.inputs import GivenNormals, Layout
