@@ -1,6 +1,7 @@
 """Data, weights of observables and amplitudes that are narrower than a cell or have jumps, against closed forms."""
 
 import math
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -211,6 +212,17 @@ def test_a_weight_that_is_switched_on_later_is_found():
 
     result = run("spectral", equation={"f": 0, "u0": "sin(pi*x)"}, observables={"m": observable})
     assert result.observables["m"].mean[-1] == pytest.approx(0.002 * np.sin(0.51 * np.pi) / np.sqrt(2), rel=1e-4)
+
+
+def test_a_jump_among_box_modes_is_checked_in_little_memory():
+    """A table of each cell's 144 polynomials, at the million points along the jump, would take over a gigabyte."""
+    case = support.square(4, space={"element": "spectral"}, equation={"source": "x < 0.4"})
+    tracemalloc.start()
+    try:
+        swe.check(case)
+        assert tracemalloc.get_traced_memory()[1] < 2**29
+    finally:
+        tracemalloc.stop()
 
 
 def test_a_removable_singularity_on_a_node_is_integrated():

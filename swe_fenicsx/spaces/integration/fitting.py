@@ -7,12 +7,12 @@ the rule does resolve. That keeps ∫ g φ and ∫ g φ ψ. The quadrature point
 """
 
 import numpy as np
-import scipy.sparse as sp
 
 from swe_fenicsx import migration
 from swe_fenicsx.arrays import Array, Map
 from swe_fenicsx.problem.data import Profile
 from swe_fenicsx.problem.sections import is_random
+from swe_fenicsx.spaces.integration.expansion import Expansion
 from swe_fenicsx.spaces.integration.pieces import Pieces, sampled
 from swe_fenicsx.spaces.integration.quadrature import Fit, Quadrature
 from swe_fenicsx.spaces.integration.subdivision import THOROUGH, TRUSTED, Effort, subdivided
@@ -48,13 +48,14 @@ def fit(rule: Quadrature, profile: Profile, effort: Effort = THOROUGH) -> Fit:
         return Fit(values)
     places = tiling.indices(np.unique(pieces.cells))
     weights = rule.weights[places]
-    errors = _moments(tiling, pieces, profile, _linear) - (weights * values[places]) @ _linear(tiling.local)
+    fitted = _moments(tiling, pieces, profile) @ tiling.recovery
+    errors = (fitted - weights * values[places]) @ np.insert(tiling.local, 0, 1, axis=-1)  # of ∫g, ∫gx and ∫gy
     error = np.abs(errors).max(axis=1).sum()
     if not rule.subdivide and error > TRUSTED * mass:
         migration.warn_of_unfitted(profile.name)
     if not rule.subdivide or error <= SMOOTH * mass:
         return Fit(values)
-    values[places] = _moments(tiling, pieces, profile, tiling.polynomials) @ tiling.recovery / weights
+    values[places] = fitted / weights
     return Fit(values, pieces)
 
 
@@ -75,22 +76,28 @@ def extended(rule: Quadrature, pieces: Pieces | None) -> Quadrature:
         return rule
     tiling = rule.tiling
     assert tiling is not None
-    replaced = tiling.indices(np.unique(pieces.cells))
-    kept = np.setdiff1d(np.arange(len(rule.weights)), replaced)
-    fine, fine_weights = pieces.points, pieces.weights
-    shares = tiling.polynomials(tiling.local_coordinates(fine, pieces.cells)) @ tiling.recovery
-    columns = np.broadcast_to(tiling.indices(pieces.cells)[:, None], shares.shape)
-    starts = np.arange(fine_weights.size + 1) * shares.shape[2]
-    inside = sp.csr_array((shares.ravel(), columns.ravel(), starts), shape=(fine_weights.size, len(rule.weights)))
-    spread = sp.vstack([sp.eye_array(len(rule.weights), format="csr")[kept], inside], format="csr")
-    weights, slope = np.append(rule.weights[kept], fine_weights), rule.slope
+    expansion, recovery = Expansion(tiling, pieces), tiling.recovery
+    replaced = tiling.indices(expansion.cells)
+    kept, fine_weights = np.setdiff1d(np.arange(len(rule.weights)), replaced), pieces.weights.reshape(-1, 1)
+
+    def spread(values: Array) -> Array:
+        return np.vstack([values[kept], expansion.values(recovery @ values[replaced])])
+
+    def load(g: Array) -> Array:
+        gathered = np.empty((len(rule.weights), g.shape[1]))
+        gathered[kept] = g[: len(kept)]
+        moments = expansion.moments(fine_weights * g[len(kept) :])
+        gathered[replaced] = recovery.T @ moments / rule.weights[replaced, None]
+        return rule.load(gathered)
+
+    slope = rule.slope
     return Quadrature(
-        np.vstack([rule.points[kept], *fine]),
-        weights,
-        lambda coefficients: spread @ rule.values(coefficients),
-        lambda g: rule.load(spread.T @ (weights[:, None] * g) / rule.weights[:, None]),
-        lift=spread @ rule.lift if np.ndim(rule.lift) else rule.lift,
-        slope=slope and (lambda coefficients, axis: spread @ slope(coefficients, axis)),
+        np.vstack([rule.points[kept], pieces.points.reshape(-1, rule.points.shape[1])]),
+        np.append(rule.weights[kept], fine_weights),
+        lambda coefficients: spread(rule.values(coefficients)),
+        load,
+        lift=spread(rule.lift) if isinstance(rule.lift, np.ndarray) else rule.lift,
+        slope=slope and (lambda coefficients, axis: spread(slope(coefficients, axis))),
     )
 
 
@@ -100,17 +107,11 @@ def resolving(rule: Quadrature, profile: Profile) -> Quadrature:
     return extended(rule.lumping.on_cells if rule.lumping and fitted.lumped else rule, fitted.pieces)
 
 
-def _linear(local: Array) -> Array:
-    return np.insert(local, 0, 1, axis=-1)
-
-
-def _moments(tiling: Tiling, pieces: Pieces, function: Map, basis: Map) -> Array:
+def _moments(tiling: Tiling, pieces: Pieces, function: Map) -> Array:
     """(cells × polynomials): ∫ g p over each cell that has pieces, in the order of the cells."""
     cells = np.unique(pieces.cells)
-    moments = np.zeros((len(cells), basis(tiling.local).shape[1]))
+    moments = np.zeros((len(cells), len(tiling.recovery)))
     for block in pieces.blocks(512):
-        points = block.points
-        terms = block.weights * sampled(function, points)
-        polynomials = basis(tiling.local_coordinates(points, block.cells))
-        np.add.at(moments, np.searchsorted(cells, block.cells), (terms[:, None] @ polynomials)[:, 0])
+        expansion, terms = Expansion(tiling, block), block.weights * sampled(function, block.points)
+        moments[np.searchsorted(cells, expansion.cells)] += expansion.moments(terms.reshape(-1, 1))[..., 0]
     return moments

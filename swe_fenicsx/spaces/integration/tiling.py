@@ -7,7 +7,7 @@ from functools import cached_property, reduce
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
-from swe_fenicsx.arrays import Array, Indices
+from swe_fenicsx.arrays import Array, Indices, Mask
 from swe_fenicsx.geometry.grid import Grid
 from swe_fenicsx.geometry.mesh import Mesh
 from swe_fenicsx.spaces.integration.pieces import Pieces
@@ -18,6 +18,9 @@ class Tiling(ABC):
     """(points × d), in the reference cell."""
     weights: Array
     """The quadrature weights of the reference cell. They sum to 1."""
+    degree: int
+    resolved: Mask | slice = slice(None)
+    """Those of the `polynomials` whose products the rule integrates exactly."""
     splits: int
     """How often a cell is halved before the rule of `Pieces` resolves products of two members of the space."""
 
@@ -33,9 +36,14 @@ class Tiling(ABC):
     def local_coordinates(self, points: Array, cells: Indices) -> Array:
         """The reference coordinates of `points` (cells × n × d), each row in its own cell."""
 
-    @abstractmethod
+    def factors(self, local: Array) -> list[Array]:
+        """For each axis, the Legendre polynomials up to the degree."""
+        return [np.ascontiguousarray(legvander(2 * x - 1, self.degree)) for x in np.moveaxis(local, -1, 0)]
+
     def polynomials(self, local: Array) -> Array:
-        """A basis, along the last axis, of the polynomials whose products the rule integrates exactly."""
+        """All products of one factor for each axis, along the last axis."""
+        shape = *local.shape[:-1], -1
+        return reduce(lambda a, b: (a[..., None] * b[..., None, :]).reshape(shape), self.factors(local))
 
     def sums(self, terms: Array) -> Array:
         """The sum over each cell, of one term per point."""
@@ -43,9 +51,11 @@ class Tiling(ABC):
 
     @cached_property
     def recovery(self) -> Array:
-        """(polynomials × points): values at a cell's points ↦ the coefficients of their L² projection."""
-        root = np.sqrt(self.weights)
-        return np.linalg.pinv(root[:, None] * self.polynomials(self.local)) * root
+        """(polynomials × points): values at a cell's points ↦ their L² projection on the resolved polynomials."""
+        root, table = np.sqrt(self.weights), self.polynomials(self.local)
+        recovery = np.zeros(table.shape[::-1])
+        recovery[self.resolved] = np.linalg.pinv(root[:, None] * table[:, self.resolved]) * root
+        return recovery
 
 
 class Triangulation(Tiling):
@@ -54,7 +64,8 @@ class Triangulation(Tiling):
     splits = 0
 
     def __init__(self, mesh: Mesh, local: Array, weights: Array, degree: int) -> None:
-        self.local, self.weights, self._mesh, self._degree = local, weights, mesh, degree
+        self.local, self.weights, self._mesh, self.degree = local, weights, mesh, degree
+        self.resolved = np.indices([degree + 1] * mesh.dimension).sum(axis=0).ravel() <= degree
 
     def points(self) -> Array:
         points = self.local @ self._mesh.jacobians
@@ -75,10 +86,6 @@ class Triangulation(Tiling):
         mesh = self._mesh
         return (points - mesh.points[mesh.cells[cells, :1]]) @ np.linalg.inv(mesh.jacobians[cells])
 
-    def polynomials(self, local: Array) -> Array:
-        orders = np.indices([self._degree + 1] * self._mesh.dimension).sum(axis=0).ravel()
-        return _legendre_products(local, self._degree)[..., orders <= self._degree]
-
 
 class Boxes(Tiling):
     """The cells of a grid, with the same Gauss rule in each direction. The points are in `GridTransform`'s order."""
@@ -86,7 +93,7 @@ class Boxes(Tiling):
     splits = 2
 
     def __init__(self, grid: Grid, offsets: Array, weights: Array) -> None:
-        dimension = len(grid.size)
+        dimension, self.degree = len(grid.size), len(offsets) - 1
         self._grid, self._order, self._spacing = grid, len(offsets), np.divide(grid.size, grid.cells)
         self._places = np.array(list(itertools.product(range(self._order), repeat=dimension)))
         self.local, self.weights = offsets[self._places], weights[self._places].prod(axis=1)
@@ -103,13 +110,5 @@ class Boxes(Tiling):
     def local_coordinates(self, points: Array, cells: Indices) -> Array:
         return points / self._spacing - self._position(cells)
 
-    def polynomials(self, local: Array) -> Array:
-        return _legendre_products(local, self._order - 1)
-
     def _position(self, cells: Indices) -> Indices:
         return np.stack(np.unravel_index(cells, self._grid.cells), axis=-1)[:, None]
-
-
-def _legendre_products(local: Array, degree: int) -> Array:
-    tables = (legvander(2 * x - 1, degree) for x in np.moveaxis(local, -1, 0))
-    return reduce(lambda a, b: (a[..., None] * b[..., None, :]).reshape(*local.shape[:-1], -1), tables)
