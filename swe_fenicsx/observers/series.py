@@ -207,7 +207,8 @@ class TimeSeries(RunObserver):
     @staticmethod
     def charts(result: Recorded) -> Iterator[Chart]:
         yield Chart("observables", panel_for_each(result.observables, partial(draw_series, result)))
-        yield Chart("finals", panel_for_each(result.finals, partial(draw_finals, result)))
+        several = [name for name, values in result.finals.items() if values.size > 1]
+        yield Chart("finals", panel_for_each(several, partial(draw_finals, result)))
 
 
 def last_values(paths: Paths) -> dict[str, Array]:

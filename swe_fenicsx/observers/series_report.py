@@ -46,8 +46,11 @@ def _observed(entry: Summary, samples: int) -> str:
 
 
 def draw_series(result: Recorded, axes: Any, name: str) -> None:
-    """An array is shown at the end, entry by entry."""
+    """An array is shown at the end, entry by entry. On one path, an event happens or not, and has no band."""
     mean, sampling, whole = result.observables[name].mean, result.interval(name), result.interval(name, whole=True)
+    entry = result.summary["observables"][name]
+    if result.summary["samples"] == 1 and "low" in entry and "freedom" not in entry:
+        sampling = whole = Interval(mean, mean)
     if mean.ndim == 1:
         draw_over_time(axes, result.t, mean, sampling, whole, result.summary["samples"])
         return

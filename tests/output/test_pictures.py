@@ -5,6 +5,7 @@ from itertools import combinations
 import pytest
 from support import figures, interval, run, square
 
+import swe_fenicsx as swe
 from swe_fenicsx.output import field_pictures, pictures
 
 NOISY = {"noise": {"s": 1.5}, "ensemble": {"samples": 8}}
@@ -29,6 +30,13 @@ def test_long_names_and_legends_have_room():
     with pictures._styled():
         for figure in figures(result).values():
             assert_clear(figure)
+
+
+def test_one_path_has_no_histogram_and_its_event_no_band():
+    case = interval(4, observables={"high": {"max": "u", "above": 0.01}}, output={"finals": True}, **NOISY)
+    of_all, of_one = figures(run(case)), figures(swe.replay(case, 0, quiet=True))
+    assert ("finals" in of_all, "finals" in of_one) == (True, False)
+    assert [len(drawn["observables"].axes[0].collections) for drawn in (of_all, of_one)] == [1, 0]
 
 
 @pytest.mark.parametrize("size", [[10, 1], [1, 20]])
