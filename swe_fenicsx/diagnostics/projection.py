@@ -31,6 +31,9 @@ def _lost_data(level: Level) -> Iterator[Diagnostic]:
         if rule.lumping is not None:  # the nodes of a lattice resolve it
             continue
         lift = np.ravel(rule.lift) if profile.name == "equation.u0" else 0.0
+        if profile.name == "equation.v0" and (motion := level.model.space.motion):
+            of_walls = motion.v(np.zeros((level.model.space.dofs, 1)), level.model.case.time.start)
+            lift = np.ravel(motion.whole.at(rule.points) @ of_walls)
         projection = operators.coefficients(operators.project(rule.load((values - lift)[:, None])))
         kept = rule.values(projection)[:, 0] + lift
         if profile.name.startswith(("equation.u0", "equation.v0")):

@@ -5,7 +5,7 @@ from itertools import chain, islice
 
 import numpy as np
 
-from swe_fenicsx.arrays import Array
+from swe_fenicsx.arrays import Array, Indices
 from swe_fenicsx.diagnostics.checks import MeshedCase, check_of
 from swe_fenicsx.errors import Diagnostic
 from swe_fenicsx.problem.algebra.expression import Expression
@@ -15,8 +15,10 @@ from swe_fenicsx.problem.coverage import Coverage
 from swe_fenicsx.problem.data import evaluate
 from swe_fenicsx.problem.messages import place
 from swe_fenicsx.problem.sections import is_zero
+from swe_fenicsx.problem.space_time import golden_sequence
+from swe_fenicsx.problem.traits import has_moving_walls
 from swe_fenicsx.problem.varying_force import typical_force
-from swe_fenicsx.problem.walls import REST, SIDES, fixed_at_zero, has_jump
+from swe_fenicsx.problem.walls import REST, SIDES, fixed_at_zero, has_jump, walls_at
 
 NEGLIGIBLE = 1e-3
 """A jump below this share of the largest value gets no warning."""
@@ -76,28 +78,52 @@ def _boundary_conditions(subject: MeshedCase) -> Iterator[Diagnostic]:
         yield Diagnostic("u0-off-boundary", f"u0 is not zero on the boundary, so its {_GROWS}")
 
 
-def _dirichlet(case: Case, boundary: Boundary, u0: Array) -> Iterator[Diagnostic]:
-    points, pieces = boundary.mesh.points, boundary.having("fixed")
-    vertices = [np.unique(piece.facets) for piece in pieces]
-    values = [piece.given("value", points[own]) for piece, own in zip(pieces, vertices, strict=True)]
-    allowed = NEGLIGIBLE * max(np.abs(some).max() for some in (u0, *values))
+@check_of(MeshedCase)
+def _later_corners(subject: MeshedCase) -> Iterator[Diagnostic]:
+    """Walls that move may meet with the same value at the start, and part later."""
+    case, mesh = subject.case, subject.mesh
+    if mesh.dimension == 1 or not has_moving_walls(case):
+        return
+    times = case.time.at(golden_sequence(4))
+    boundaries = [Boundary(walls_at(case.walls, t), mesh) for t in (case.time.start, *times.tolist())]
+    allowed = NEGLIGIBLE * max(_largest_value(one) for one in boundaries)
+    at_the_start, *later = (list(islice(_corners(one, allowed), 1)) for one in boundaries)
+    yield from islice(chain(*later), 0 if at_the_start and not past_of(case) else 1)
+
+
+def _values(boundary: Boundary) -> list[tuple[str, Indices, Array]]:
+    """Each fixed wall's name, vertices and values."""
+    pieces = [(piece, np.unique(piece.facets)) for piece in boundary.having("fixed")]
+    return [(piece.name, own, piece.given("value", boundary.mesh.points[own])) for piece, own in pieces]
+
+
+def _largest_value(boundary: Boundary) -> float:
+    return max((np.abs(values).max() for _, _, values in _values(boundary)), default=0.0)
+
+
+def _corners(boundary: Boundary, allowed: float) -> Iterator[Diagnostic]:
+    points = boundary.mesh.points
     imposed = np.full(len(points), np.nan)
-    for piece, own, value in zip(pieces, vertices, values, strict=True):
+    for name, own, value in _values(boundary):
         if (jumps := np.abs(imposed[own] - value) > allowed).any():
             yield Diagnostic(
                 "boundary-values-jump",
-                f"walls.{piece.name} meets a wall of another value at {place(points[own[jumps.argmax()]])}, so the "
-                f"{_GROWS}",
+                f"walls.{name} meets a wall of another value at {place(points[own[jumps.argmax()]])}, so the {_GROWS}",
                 "Make the values agree there, or leave a free piece between the walls",
             )
         imposed[own] = value
-    for piece, own, value in zip(pieces, vertices, values, strict=True):
+
+
+def _dirichlet(case: Case, boundary: Boundary, u0: Array) -> Iterator[Diagnostic]:
+    points, allowed = boundary.mesh.points, NEGLIGIBLE * max(np.abs(u0).max(), _largest_value(boundary))
+    yield from _corners(boundary, allowed)
+    for name, own, value in _values(boundary):
         if (gaps := np.abs(u0[own] - value)).max() > allowed:
             worst = gaps.argmax()
             found = "0 unless it is given" if is_zero(case.equation.u0) else f"{u0[own[worst]]:.4g}"
             yield Diagnostic(
                 "u0-off-boundary",
-                f"u0 is {found}, but walls.{piece.name} holds u = {value[worst]:.4g} at "
+                f"u0 is {found}, but walls.{name} holds u = {value[worst]:.4g} at "
                 f"{place(points[own[worst]])}. So the run starts with a jump, whose {_GROWS}",
                 "Give a u0 that takes the walls' values",
             )

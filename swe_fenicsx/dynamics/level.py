@@ -9,6 +9,7 @@ from swe_fenicsx.dynamics.clock import Clock
 from swe_fenicsx.dynamics.initial import InitialData
 from swe_fenicsx.dynamics.step import Step
 from swe_fenicsx.dynamics.terms import has_balance, mean_damping, terms_of
+from swe_fenicsx.dynamics.terms.term import FieldTerm
 from swe_fenicsx.errors import InputError
 from swe_fenicsx.noise.kinds import law_of
 from swe_fenicsx.noise.normals import Normals
@@ -44,6 +45,9 @@ class Data:
         self.terms, self.has_balance = terms_of(case, space), has_balance(case)
         self.f, self.varying_force = typical_force(case, space.mesh), varying_force(case, space)
         """If the force varies, `f` is a typical one."""
+        varying = [term.coefficient for term in self.terms if isinstance(term, FieldTerm)]
+        for part in (*varying, self.varying_force):
+            self.unseen |= part.unseen if part else {}
         self.damping = mean_damping(case, space.mesh)
         self.crossing_time = crossing_time(case.equation.speed, space.mesh)
 

@@ -20,7 +20,8 @@ from swe_fenicsx.observers.observer import NEVER, Contribution, Recorded, RunObs
 from swe_fenicsx.observers.welch import OVERLAP, Segments
 from swe_fenicsx.problem.case import has_randomness
 from swe_fenicsx.problem.observable import spectra_in_time
-from swe_fenicsx.problem.traits import has_stop, timed_keys
+from swe_fenicsx.problem.timed import varies_after
+from swe_fenicsx.problem.traits import has_stop
 from swe_fenicsx.sampling import uncertainty
 from swe_fenicsx.sampling.accumulator import Accumulator
 from swe_fenicsx.sampling.moments import Moments
@@ -108,7 +109,8 @@ class PowerSpectra(RunObserver):
         """Without damping, or under a periodic drive, a line has no width, and any segment shows it as well."""
         lag, mean, stderr = correlation
         late = np.abs(mean[len(lag) // 2 :]) - 4 * stderr[len(lag) // 2 :]
-        if self._mixes and not timed_keys(self.case) and late.max() > LINGERING * mean[0] > 0:
+        lingers, mesh = self._mixes and late.max() > LINGERING * mean[0] > 0, self.level.model.space.mesh
+        if lingers and not varies_after(self.case, mesh, self.level.clock.time(self._segments[name].first)):
             Diagnostic(
                 "short-segment",
                 f"observables.{name} stays correlated for longer than its segments of {2 * lag[-1]:.3g} resolve, so "

@@ -138,6 +138,12 @@ class TimeSeries(RunObserver):
             more |= (sampled if has_randomness(self.case) else Interval(mean[-1], mean[-1]))._asdict()
         elif one.averaged:
             more |= self._time_average(total, name, series)
+            if one.running == "share" and self.case.noise.active and _is_all_or_nothing(mean[-1]):
+                Diagnostic(
+                    "level-never-crossed",
+                    f"observables.{name} never crosses its level, so its error bar of 0 says nothing of a small share",
+                    "Take more samples, or a longer time",
+                ).warn()
         elif self.case.noise.active and total.count > 1 and _may_be_an_event(one, series):
             Diagnostic(
                 "undeclared-event",
@@ -238,6 +244,10 @@ def _add_rows(paths: Paths, sizes: list[int], columns: list[Array]) -> None:
     flat = [x.reshape(times, -1, samples) for x in columns]
     whole = [x if x.shape[1] == size else x.repeat(size, axis=1) for x, size in zip(flat, sizes, strict=True)]
     SeriesMoments(paths.memory["series"]).extend(times, whole)
+
+
+def _is_all_or_nothing(share: Array) -> bool:
+    return bool(np.all(np.minimum(share, 1 - share) < 1e-12))
 
 
 def _may_be_an_event(one: Observable, series: Series) -> bool:

@@ -6,6 +6,7 @@ steady b in a small orthonormal basis, a dense matrix.
 
 import math
 from collections.abc import Callable, Hashable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -17,10 +18,10 @@ from swe_fenicsx.kernels.sparse import Matrix
 from swe_fenicsx.operators.approximation import chebyshev_series
 from swe_fenicsx.operators.operators import Operators
 from swe_fenicsx.problem.sections import Time
-from swe_fenicsx.problem.space_time import SpaceTime, golden_sequence
+from swe_fenicsx.problem.space_time import ROUGHLY, SpaceTime, golden_sequence
 from swe_fenicsx.spaces.integration.fitting import resolving
 from swe_fenicsx.spaces.space import Space
-from swe_fenicsx.spaces.tables import tabulated
+from swe_fenicsx.spaces.tables import PILOTS, tabulated, unseen_shares
 
 DENSE_UP_TO = 2048
 ACCURACY = 1e-10
@@ -39,9 +40,25 @@ class Multiplication:
         self._rule, (self._table,) = tabulated(space, time, 2, [coefficient])
         self._kept: dict[Hashable, Map] = {}
         self._last: tuple[float, Array] | None = None
+        self.unseen = unseen_shares([self._table], self._rule.quadrature, space, time)
+        """By its key, the share of the coefficient that the space misses."""
+        if root and not self.diagonal:
+            self.unseen[coefficient.name] = max([self._lost_in_the_square(), *self.unseen.values()])
+
+    def _lost_in_the_square(self) -> float:
+        """B² keeps only about w/h of a feature of the width w. It is held against P_h b² P_h, on P_h 1."""
+        rule, space = self._rule.quadrature, self._space
+        times = self._time.at(golden_sequence(1 if self.steady else PILOTS))
+        flat = rule.values(space.projection(rule.load(np.ones((len(rule.weights), 1)))))
+        loads = rule.load(np.ascontiguousarray(self.table(times).T * flat))
+        kept, true = (
+            np.sum(loads * space.projection(loads)),
+            np.sum(self._table(times) @ (rule.weights * flat[:, 0] ** 2)),
+        )
+        return float(abs(true - kept) / max(true, kept, 1e-300))
 
     def _require_not_negative(self) -> float:
-        """Returns the least value that counts as 0. A narrow dip is looked for at one time."""
+        """Returns the least value that counts as 0. A narrow dip is sought at one time, a brief one at few points."""
         coefficient, space = self._coefficient, self._space
         points = space.points
         if not self.uniform:
@@ -49,6 +66,10 @@ class Multiplication:
             points = np.vstack([points, rule.points])
         times, values = coefficient.survey(points, self._time)
         self._refuse_below(least := -ROUNDING * np.abs(values).max(), values, points, times)
+        if not self.steady:
+            few = space.points[:: len(space.points) // 8 + 1]
+            times, values = coefficient.survey(few, replace(self._time, steps=ROUGHLY), most=8 * ROUGHLY)
+            self._refuse_below(least, values, few, times)
         return float(least)
 
     def _refuse_below(self, least: float, values: Array, points: Array, times: Array) -> None:

@@ -88,19 +88,20 @@ class SpaceTime:
         return f"{name} {claim}" + ("" if self.uniform else f" at {place(points[column])}")
 
     def survey(self, points: Array, time: Time, most: int = SURVEYED[0]) -> tuple[Array, Array]:
-        """The middles and ends of the steps, or as many as `most` values allow, and a table there.
-
-        What is not finite counts as 0, as neither the points nor the times need be those that a run takes.
-        """
+        """The middles and ends of the steps, or as many as `most` values allow, and a `probe` there."""
         formula = self.coefficient if isinstance(self.coefficient, Expression) else None
         affordable = most // (1 if self.uniform else len(points)) if formula else min(SURVEYED[1], most // 2048)
         count = 1 if self.steady else max(8, min(2 * time.steps, affordable))
         times = time.at(np.arange(count + (not self.steady)) / count)
-        if formula is None:
-            inside = np.clip(times, time.at(1e-9), time.at(1 - 1e-9))  # a table of values may end there
-            return times, np.array([self.at(t).probe(points) for t in inside.tolist()])
-        values = np.atleast_2d(formula.at(points, t=times[:, None]))
-        return times, np.where(np.isfinite(values), values, 0)
+        inside = np.clip(times, time.at(1e-9), time.at(1 - 1e-9))  # a callable's table of values may end there
+        return times, self.probe(points, times if formula else inside)
+
+    def probe(self, points: Array, times: Array) -> Array:
+        """A table at points and times that a run need not take, so what is not finite counts as 0."""
+        if not isinstance(self.coefficient, Expression):
+            return np.array([self.at(t).probe(points) for t in times.tolist()])
+        values = np.atleast_2d(self.coefficient.at(points, t=times[:, None]))
+        return np.where(np.isfinite(values), values, 0)
 
     def peak_time(self, points: Array, times: Array) -> float:
         """The time, among `times`, at which it is largest on these points."""

@@ -11,7 +11,8 @@ from swe_fenicsx.problem.sections import Time
 from swe_fenicsx.problem.space_time import SpaceTime, golden_sequence
 from swe_fenicsx.spaces.integration.fitting import fit
 from swe_fenicsx.spaces.integration.point_rule import PointRule
-from swe_fenicsx.spaces.integration.quadrature import Fit
+from swe_fenicsx.spaces.integration.quadrature import Fit, Quadrature
+from swe_fenicsx.spaces.integration.subdivision import LIGHT
 from swe_fenicsx.spaces.product import agree
 from swe_fenicsx.spaces.space import Space
 
@@ -22,8 +23,10 @@ PILOTS = 4
 class Table:
     """Times ↦ (times × points). An axis on which the coefficient does not depend has the length 1."""
 
-    def __init__(self, coefficient: SpaceTime, points: Array, shapes: Sequence[Fit]) -> None:
+    def __init__(self, coefficient: SpaceTime, points: Array, shapes: Sequence[Fit], sampled: bool) -> None:
         self.coefficient, self.points, self._rest = coefficient, points, coefficient.rest
+        self.sampled = sampled
+        """Whether it takes point values of something that the rule may not resolve."""
         self.steady, self.uniform = coefficient.steady, coefficient.uniform
         self.exact = all(shape.smooth and not shape.lumped for shape in shapes)
         """Whether it holds the coefficient's own values, and no projection of them."""
@@ -67,9 +70,23 @@ def tabulated(
     points = rule.quadrature.points
 
     def table(one: SpaceTime, fits: bool) -> Table:
-        return Table(one, points, [fit(rule.quadrature, shape) if fits else Fit(shape(points)) for shape in one.shapes])
+        shapes = [fit(rule.quadrature, shape) if fits else Fit(shape(points)) for shape in one.shapes]
+        return Table(one, points, shapes, sampled=rough and (not fits or one.rest is not None))
 
     return rule, [table(one, rough and not one.uniform and k < len(weights)) for k, one in enumerate(coefficients)]
+
+
+def unseen_shares(tables: Sequence[Table], rule: Quadrature, space: Space, time: Time) -> dict[str, float]:
+    """By key, the share of ∫|c| by which the tables err, where they hold point values of what is not smooth."""
+    shares: dict[str, float] = {}
+    for table in (table for table in tables if table.sampled and not table.uniform):
+        one, fine = table.coefficient, space.quadrature(math.inf)
+        times = time.at(golden_sequence(1 if table.steady else PILOTS))
+        true = np.array([fit(fine, one.at(t), LIGHT).values for t in times.tolist()])
+        seen = table(times)
+        size = max(np.max(np.abs(true) @ fine.weights), np.max(np.abs(seen) @ rule.weights), 1e-300)
+        shares[one.name] = max(shares.get(one.name, 0), np.abs(true @ fine.weights - seen @ rule.weights).max() / size)
+    return shares
 
 
 def _probes(coefficient: SpaceTime, time: Time) -> list[Profile]:

@@ -16,7 +16,7 @@ from swe_fenicsx.problem.sections import Time
 from swe_fenicsx.problem.varying_force import Part, parts_of
 from swe_fenicsx.spaces.force import Force
 from swe_fenicsx.spaces.space import Space
-from swe_fenicsx.spaces.tables import tabulated
+from swe_fenicsx.spaces.tables import tabulated, unseen_shares
 
 
 def varying_force(case: Case, space: Space) -> VaryingForce | None:
@@ -46,6 +46,7 @@ class VaryingForce(Force):
         factors = 1 + max((part.f.degree for part in parts), default=1)
         even = space.lift is None and all(part.weighted and part.f.odd for part in parts)
         self._rule, tables = tabulated(space, time, factors, weights, arguments, even)
+        self.unseen = unseen_shares(tables, self._rule.quadrature, space, time)
         by_coefficient = dict(zip([*weights, *arguments], tables, strict=True))
         self._tables = [[by_coefficient[one] for one in part.coefficients] for part in parts]
         self.kernels, self._space = [PartKernel(part) for part in parts], space

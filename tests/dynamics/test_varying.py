@@ -235,6 +235,7 @@ def test_a_heat_bath_keeps_the_gibbs_measure_where_the_damping_varies(space, ope
     ],
     ids=["cooling", "expanding", "hot side", "amplitude"],
 )
+@pytest.mark.allows("lost-between-nodes")
 def test_the_variance_of_one_mode_follows_its_ode_under_noise_that_varies(tables, rate, power):
     """The mean of x over the mode is ½."""
 

@@ -64,9 +64,16 @@ def test_a_spectrum_is_the_same_in_both_loops_and_knows_a_pure_tone(monkeypatch)
     assert not compiled.stderr.any()
 
 
-def test_segments_that_are_too_short_get_a_warning():
+@pytest.mark.parametrize("damping", [RATE, f"{RATE}*(1 + exp(-t))"])
+def test_segments_that_are_too_short_get_a_warning(damping):
     with warns("short-segment", "observables.hum"):
-        run(MODE.replace(observables={"hum": {"segment": 10}}))
+        run(MODE.replace(observables={"hum": {"segment": 10}}, equation={"damping": damping}))
+
+
+def test_a_share_without_a_crossing_gets_a_warning():
+    observables = {"hum": None, "rare": {"point": [0.5], "running": "share", "above": 10, "after": 10}}
+    with warns("level-never-crossed", "observables.rare"):
+        run(MODE.replace(observables=observables))
 
 
 @pytest.mark.parametrize(

@@ -139,6 +139,7 @@ RING = {"right": {"jump": "2*pi"}}
         VARYING_MODES.replace(space={"modes": 5}, walls={"left": {"value": "t"}}, time={"scheme": "impulse"}),
     ],
 )
+@pytest.mark.allows("level-never-crossed")
 def test_with_coefficients_that_vary(case, both):
     assert_alike(*both(case))
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from swe_fenicsx.arrays import Array
 from swe_fenicsx.diagnostics.drives import missed_drives
+from swe_fenicsx.diagnostics.fast_coefficients import missed_changes
 from swe_fenicsx.diagnostics.limits import is_linear
 from swe_fenicsx.diagnostics.linear_model.model import LinearModel
 from swe_fenicsx.diagnostics.projection import sampled_data
@@ -34,7 +35,8 @@ OCTAVES = 60
 def unresolved(pair: TimeLoop, observable: Observable) -> list[str]:
     """What the pair's finer level does not resolve, as far as that is known without samples."""
     level = pair.finest
-    blind = level.tau * carrier_frequency(level.model) > LONGEST_TURN or any(missed_drives(level))
+    missed = any(missed_drives(level)) or any(missed_changes(level))
+    blind = missed or level.tau * carrier_frequency(level.model) > LONGEST_TURN
     periods = ["the periods of the solution"] if blind else []
     if family_of(pair.finest.model.case).shares_mesh:  # no level removes the errors of the shared mesh
         return _unresolved_data(pair, NEGLIGIBLE) + periods
