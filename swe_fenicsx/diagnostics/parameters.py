@@ -7,19 +7,21 @@ from typing import Any
 from swe_fenicsx.diagnostics.checks import check_of
 from swe_fenicsx.errors import Diagnostic
 from swe_fenicsx.problem.algebra.expression import Expression
-from swe_fenicsx.problem.case import SECTIONS, Case
+from swe_fenicsx.problem.case import SECTIONS, Case, past_of
 from swe_fenicsx.problem.messages import nearest
 from swe_fenicsx.problem.parameters import parameters_in
 from swe_fenicsx.problem.schemes import OwnScheme
-from swe_fenicsx.problem.traits import table_values
+from swe_fenicsx.problem.traits import AT_THE_START, table_values
 
 
 @check_of(Case)
 def _idle_parameters(case: Case) -> Iterator[Diagnostic]:
     """A case with a Python function is not judged, as the function may read the parameters."""
-    formulas = (
-        [value.text for _, value in table_values(case) if isinstance(value, Expression)] if case.parameters else []
-    )
+    if not case.parameters:
+        return
+    if past_of(case):
+        case = case.replace(equation=dict.fromkeys(AT_THE_START))
+    formulas = [value.text for _, value in table_values(case) if isinstance(value, Expression)]
     if parameters_in(formulas, case.parameters) == case.parameters.keys() or _has_function(
         [getattr(case, name) for name in SECTIONS]
     ):

@@ -12,6 +12,7 @@ from swe_fenicsx.formats.states import States
 from swe_fenicsx.observers.observer import STATE, Contribution, Recorded, RunObserver
 from swe_fenicsx.observers.window import burn_in_end
 from swe_fenicsx.problem.case import has_randomness, past_of
+from swe_fenicsx.problem.digests import digests_of
 from swe_fenicsx.problem.traits import origin_of
 from swe_fenicsx.sampling.accumulator import Accumulator
 
@@ -60,6 +61,7 @@ class FinalStates(RunObserver):
             "origin": origin_of(case),
         }
         header |= {
+            "functions": digests_of(case),
             "ensemble": past.ensemble if past else 0,
             "since": {name: burn_in_end(case, name) for name in case.observables},
         }

@@ -41,6 +41,7 @@ class Past(NamedTuple):
     """By the name of each running observable that goes on: the time from which it counts."""
     ensemble: int
     """The number of the seed's streams that the noise takes."""
+    same_equation: bool
 
 
 class Case:

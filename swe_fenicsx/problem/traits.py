@@ -11,6 +11,9 @@ from swe_fenicsx.problem.case import Case, has_randomness, past_of
 from swe_fenicsx.problem.space_time import varies_in_time
 from swe_fenicsx.problem.walls import timed
 
+AT_THE_START = ("u0", "v0", "thermal")
+"""The keys of the equation that a run ignores if it goes on from another."""
+
 
 def table_values(case: Case) -> Iterator[tuple[tuple[str, ...], Any]]:
     """Every value of the tables that state the equation, with the keys that lead to it."""

@@ -27,6 +27,7 @@ from swe_fenicsx.output.folder import REPORTS, Folder
 from swe_fenicsx.output.progress import Progress
 from swe_fenicsx.output.results import Result
 from swe_fenicsx.problem.case import Case, given_keys
+from swe_fenicsx.problem.digests import digests_of
 from swe_fenicsx.sampling.accumulator import Accumulator
 from swe_fenicsx.sampling.checkpoint import Checkpoint, Metadata
 from swe_fenicsx.sampling.loop import AfterStep
@@ -91,8 +92,9 @@ def opened(request: Request, prepare: Callable[[Case], Case] = lambda case: case
                     f"time.continues: `{request.command}` makes its own paths from the start, so only `run` can go on"
                 )
             states = communicator.shared(partial(States.read, case.time.continues))
+            digests = communicator.from_root(partial(digests_of, case))
             with communicator.together():
-                case = continuing.continued(case, states)
+                case = continuing.continued(case, states, digests)
         saved = communicator.from_root(
             lambda: Checkpoint.read(folder.checkpoint) if folder and folder.resumes else None
         )

@@ -97,12 +97,56 @@ def test_under_changed_parameters_the_fields_go_on_and_an_average_starts_again(t
     )
     first = run(case, tmp_path)
     later = case.replace(parameters={"a": 0.5}, time={"end": 2}, noise={"amplitude": 0.01}, ensemble={"samples": 8})
-    with warns("average-from-the-join", "from t = 1"):
+    with warns("average-from-the-join", "from t = 1"), warns("walls-change-at-the-join"):
         second = run(later, start=tmp_path)
     np.testing.assert_allclose(second.fields["u_mean"][0], [0.5, *first.fields["u_mean"][-1, 1:]], atol=1e-14)
     assert second.observables["peak"].mean[-1] == 1
     assert second.summary["observables"]["late"]["after"] == 1
     assert second.energy.stderr[-1] > 0
+
+
+def test_python_functions_are_told_apart_by_what_they_do(tmp_path):
+    """The mean of u on a free string is g t²/2, with the source g."""
+
+    def case(g, scale, end):
+        peak = {"function": lambda fields: scale + 0 * fields.energy, "running": "max"}
+        late = {"integral": "u", "running": "mean", "after": 0.5}
+        equation = {"f": 0, "source": lambda x: g + 0 * x[0]}
+        tables = {"observables": {"peak": peak, "late": late}, "output": {"state": True}, "time": {"end": end}}
+        return interval(4, 500, walls={"all": "free"}, equation=equation, **tables)
+
+    run(case(2, 100, 1), tmp_path)
+    same = run(case(2, 100, 2), start=tmp_path)
+    assert same.observables["late"].mean[-1] == pytest.approx((8 - 1 / 8) / 3 / 1.5, rel=2e-3)
+    with warns("average-from-the-join"), warns("observable-starts-again", "peak"):
+        other = run(case(0, 1, 2), start=tmp_path)
+    assert other.observables["late"].mean[-1] == pytest.approx(2, rel=2e-3)
+    assert other.observables["peak"].mean[-1] == 1
+
+
+def test_a_later_after_keeps_the_passages_and_a_stop_cannot_be_lifted(tmp_path):
+    case = WHOLE.replace(observables={"touch": {"stop": True}})
+    run(case.replace(time={"end": 0.5, "steps": 20}), tmp_path)
+    later = case.replace(observables={"touch": {"after": 0.4}})
+    assert_same_end(run(later.replace(time={"steps": 20}), start=tmp_path), run(later))
+    with pytest.raises(swe.InputError, match=r"have stopped, so observables\.touch must stay"):
+        run(case.replace(observables={"touch": None}), start=tmp_path)
+
+
+def test_a_noise_with_another_correlation_time_starts_in_its_own_steady_state(tmp_path):
+    """One free mode under a force of the variance 1/(2θ) that hardly changes gains the kinetic energy t²/(4θ)."""
+    case = interval(2, 64, space={"element": "spectral"}, equation={"f": 0}, ensemble={"samples": 512})
+    case = case.replace(noise={"s": 0, "correlation_time": 1e-6}, time={"end": 1e-8}, output={"state": True})
+    run(case, tmp_path)
+    second = run(case.replace(noise={"correlation_time": 10}, time={"end": 0.1}), start=tmp_path)
+    assert abs(second.energy.mean[-1] - 0.1**2 / 40) < 4 * second.energy.stderr[-1] < 0.1**2 / 80
+
+
+def test_a_parameter_of_the_ignored_start_is_idle(tmp_path):
+    case = interval(parameters={"a": 1}, equation={"u0": "a*sin(pi*x)"}, output={"state": True})
+    run(case, tmp_path)
+    with warns("idle-parameter", "parameters.a"):
+        run(case.replace(time={"end": 2}), start=tmp_path)
 
 
 def test_sobol_samples_keep_their_error_bars_without_noise(tmp_path):

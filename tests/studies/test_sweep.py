@@ -87,6 +87,7 @@ def test_a_failed_point_spares_the_others_and_resuming_runs_only_what_is_missing
         ({"estimate.tolerance": [1]}, "no key of a run"),
         ({"parameters.a": 1}, "needs a list"),
         ({"parameters.a": [1, 1.0]}, "twice"),
+        ({"parameters.a": [1, 2], "Parameters.A": [3]}, "parameters.a is given twice"),
         ({"time.steps": [8, 0]}, "at time.steps = 0: time.steps"),
         ({"equation.damping": ["x", "x - 0.5"]}, "at equation.damping = x - 0.5: equation.damping is -0.5"),
         ({"parameters.a": range(101), "ensemble.seed": range(101)}, "10,201 points"),

@@ -13,7 +13,9 @@ from swe_fenicsx.noise.normals import Normals, generator_of, normals_of
 from swe_fenicsx.observers.observer import RunObserver
 from swe_fenicsx.observers.states import lift_at, probe
 from swe_fenicsx.problem.case import Case, Past, given_keys, past_of, with_past
+from swe_fenicsx.problem.digests import Digests, with_digests
 from swe_fenicsx.problem.parameters import parameters_behind
+from swe_fenicsx.problem.traits import AT_THE_START
 from swe_fenicsx.sampling.level_state import LevelState
 from swe_fenicsx.sampling.loop import TimeLoop
 from swe_fenicsx.sampling.paths import Paths
@@ -23,12 +25,16 @@ from swe_fenicsx.spaces.space import Space
 type Tables = Mapping[str, Any]
 """A case as it is stored."""
 
-_AT_THE_START = ("u0", "v0", "thermal")
+_OF_THE_FORCE = ("kind", "modes", "correlation_time")
+"""The keys on which the law of a correlated noise's value depends. If one changes, that is drawn afresh."""
+JUMP = 0.01
+"""There is a warning if the walls' values change by more than this share."""
 
 
-def continued(case: Case, states: States) -> Case:
+def continued(case: Case, states: States, digests: Digests) -> Case:
     """The case with the earlier run's end as its start, and by default with its number of samples."""
-    header, old, new = states.header, states.header["case"], case.to_dict()
+    header = states.header
+    old, new = with_digests(header["case"], header["functions"]), with_digests(case.to_dict(), digests)
     t, samples, asked = old["time"]["end"], header["samples"], given_keys(case, "ensemble")
     if case.time.end <= t:
         raise _refusal(
@@ -45,7 +51,8 @@ def continued(case: Case, states: States) -> Case:
             case, f'Sobol points serve only a first run and its error bars, so ensemble.sampling must be "{sampling}"'
         )
     count = samples if header["random"] and "samples" not in asked else case.ensemble.samples
-    past = Past(header["origin"], header["random"], _going_on(case, header, new), _ensemble(header, new))
+    _require_stops(case, states, since := _going_on(case, header, old, new))
+    past = Past(header["origin"], header["random"], since, _ensemble(header, new), _equation(old) == _equation(new))
     return with_past(case.replace(time={"start": t}, ensemble={"samples": count}), past)
 
 
@@ -58,27 +65,43 @@ def _streams(case: Tables) -> tuple[int, str]:
     return case["ensemble"]["seed"], generator_of(case["ensemble"].get("generator"), case["space"]["element"])
 
 
-def _going_on(case: Case, header: Tables, new: Tables) -> dict[str, float]:
+def _going_on(case: Case, header: Tables, old: Tables, new: Tables) -> dict[str, float]:
     """A running observable goes on if it is defined as it was. An average does so only if the equation is, too."""
-    old, since = header["case"], {}
-    same_equation = _equation(old) == _equation(new)
+    since, t, same_equation = {}, old["time"]["end"], _equation(old) == _equation(new)
     for name, one in case.observables.items():
         averages = one.averaged or (one.ensemble_statistic and (one.running or one.after is not None))
-        same = _with_parameters(old, old["observables"].get(name)) == _with_parameters(new, new["observables"][name])
-        if same and (same_equation if averages else one.running not in (None, "spectrum")):
+        accumulates, before = one.running not in (None, "spectrum"), old["observables"].get(name)
+        if before and one.running == "first" and one.after is not None and one.after >= header["since"][name]:
+            before = before | {"after": new["observables"][name]["after"]}  # only its rate depends on that
+        same = _with_parameters(old, before) == _with_parameters(new, new["observables"][name])
+        includes_the_join = one.after is not None and one.after < t
+        if same and (same_equation if averages else accumulates):
             since[name] = header["since"][name]
-        elif averages and not same_equation and one.after is not None and one.after < old["time"]["end"]:
+        elif averages and not same_equation and includes_the_join:
             Diagnostic(
                 "average-from-the-join",
-                f"observables.{name} is averaged from t = {old['time']['end']:g}, where the equation changes, and so "
-                "includes the transient that follows",
+                f"observables.{name} is averaged from t = {t:g}, where the equation changes, and so includes the "
+                "transient that follows",
                 "Raise after, which is a time on the clock of the first run",
+            ).warn()
+        elif before and accumulates and not averages:
+            Diagnostic(
+                "observable-starts-again",
+                f"observables.{name} is not defined as it was, so it counts only from t = {t:g}",
+                "Restore it, or give it another name",
             ).warn()
     return since
 
 
+def _require_stops(case: Case, states: States, since: Mapping[str, float]) -> None:
+    """A stopped sample has missed a part of the time, so it cannot move again."""
+    stops = [name for name, one in states.header["case"]["observables"].items() if one.get("stop")]
+    if (changed := [name for name in stops if name not in since]) and states.arrays["stopped"].any():
+        raise _refusal(case, f"some of its samples have stopped, so observables.{changed[0]} must stay as it was")
+
+
 def _equation(case: Tables) -> Any:
-    equation = {name: value for name, value in case["equation"].items() if name not in _AT_THE_START}
+    equation = {name: value for name, value in case["equation"].items() if name not in AT_THE_START}
     return _with_parameters(case, [equation, case["noise"], case.get("walls")])
 
 
@@ -98,6 +121,15 @@ def require_space(case: Case, states: States, space: Space) -> None:
     if states.arrays["u"].shape[1] != space.dofs or np.abs(own - theirs).max() > 1e-6 * np.abs(own).max():
         key = "[space]" if old["space"] != case.to_dict()["space"] else "the kinds of the walls, or the speed"
         raise _refusal(case, f"its state is from another space on this mesh. Restore {key}")
+    lifts = np.column_stack([states.arrays["lift"], lift_at(space, case.time.start)])
+    change = np.diff(lifts)
+    if np.abs(change - space.nodal(space.interpolated(change))).max() > JUMP * np.abs(lifts).max():
+        Diagnostic(
+            "walls-change-at-the-join",
+            f"a wall's value or jump changes at once at t = {case.time.start:g}, so u is torn there, and its energy "
+            "grows without bound as the mesh is refined",
+            "Let a value change gradually, as an expression in t, and keep a jump",
+        ).warn()
 
 
 def _refusal(case: Case, cause: str) -> InputError:
@@ -113,8 +145,8 @@ class Continuation:
         past, old, new = past_of(self._case), states.header["case"], self._case.to_dict()
         assert past is not None
         self._past, self._names = past, list(old["observables"])
-        self._same_energy = _equation(old) == _equation(new)
-        self._sav = self._same_energy and old["time"]["scheme"] == new["time"]["scheme"] == "sav"
+        self._same_force = all(old["noise"].get(key) == new["noise"].get(key) for key in _OF_THE_FORCE)
+        self._sav = past.same_equation and old["time"]["scheme"] == new["time"]["scheme"] == "sav"
         self._shift = space.interpolated((states.arrays["lift"] - lift_at(space, self._case.time.start))[:, None])
         """What keeps u as it was, if the walls' values have changed."""
 
@@ -132,11 +164,11 @@ class Continuation:
         state = level.step.start(*map(level.model.operators.coordinates, (u, v)))
         if self._sav:
             state = State(state.displacement, state.v, (self._of("auxiliary", columns),))
-        kept = self._sav | (self._same_energy & self._of("stopped", columns))
+        kept = self._sav | np.logical_and(self._past.same_equation, self._of("stopped", columns))
         potential = np.where(kept, self._of("potential", columns), state.displacement.potential)
         vars(state.displacement)["potential"] = potential
         paths = self._loop.paths_at(samples, normals, [LevelState(level, columns, state)])
-        if paths.force is not None and self._arrays.get("force", np.empty((0, 0))).shape[1] == len(paths.force):
+        if paths.force is not None and self._same_force and "force" in self._arrays:
             paths.force[:] = self._of("force", columns)
         own = columns[: len(samples)]
         values = {name: self._of(f"observable{self._names.index(name)}", own) for name in self._past.since}

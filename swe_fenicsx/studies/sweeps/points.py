@@ -38,8 +38,11 @@ def points_of(case: Case) -> list[Point]:
     if case.sweep is None:
         raise InputError('the case has no [sweep] table. Give a key a list there, as in "noise.amplitude" = [1, 2]')
     combinations, base, points = case.sweep.combinations(), case.replace(sweep=None), []
-    for key in dict.fromkeys(key for values in combinations for key in values):
-        _require_known(key, case)
+    for keys in dict.fromkeys(tuple(values) for values in combinations):
+        for key in keys:
+            _require_known(key, case)
+        if twice := [key for key, count in Counter(_meant(key, case) for key in keys).items() if count > 1]:
+            raise InputError(f"sweep: {twice[0]} is given twice, in different letter case")
     stored = [plain(values) for values in combinations]
     for values, own, folder in zip(combinations, stored, _folders(stored), strict=True):
         changes: dict[str, Any] = {}
@@ -60,6 +63,17 @@ def _require_known(key: str, case: Case) -> None:
         raise InputError(f"sweep: {quoted(key)} is no key of a run: {advice}")
     if section.lower() == "parameters" and name and not parameters_meant(name, case.parameters):
         raise InputError(f"sweep: unknown parameter {quoted(key)}: {nearest(name, list(case.parameters))}")
+
+
+def _meant(key: str, case: Case) -> str:
+    """A name that the user has chosen keeps its letter case, unless it can only mean one in another."""
+    section, _, rest = key.partition(".")
+    if (section := section.lower()) not in ("parameters", "observables", "walls"):
+        return key.lower()
+    name, dot, rest = rest.partition(".")
+    known = getattr(case, section)
+    alike = [name] if name in known else [one for one in known if one.lower() == name.lower()]
+    return f"{section}.{alike[0] if len(alike) == 1 else name}{dot}{rest.lower()}"
 
 
 def _folders(points: list[Values]) -> list[str]:
