@@ -34,12 +34,19 @@ class States:
         path = folder / FILE
         with reading(path, f"{path} is damaged, or is not this package's"):
             if not path.exists():
-                finished = (folder / "summary.json").exists()
-                cause = "its run did not set output.state = true" if finished else "it holds no finished run"
-                raise InputError(f"cannot go on from the folder {folder}: {cause}")
+                raise InputError(f"cannot go on from the folder {folder}: {_why_none(folder)}")
             with np.load(path, allow_pickle=False) as file:
                 arrays = dict(file)
             header = json.loads(arrays.pop("header").tobytes())
             if header["format"] != FORMAT:
                 raise InputError(f"{path} has format {header['format']}, which needs a newer release")
             return cls(header, arrays)
+
+
+def _why_none(folder: Path) -> str:
+    if not folder.is_dir():
+        return "that is a file. Name the run's folder" if folder.exists() else "it does not exist"
+    if (folder / "sweep.json").exists():
+        return "it holds a sweep. Name the folder of one of its points"
+    finished = (folder / "summary.json").exists()
+    return "its run did not set output.state = true" if finished else "it holds no finished run"

@@ -189,6 +189,9 @@ def test_a_folder_without_a_whole_state_is_refused(first, tmp_path):
     later = WHOLE.replace(observables=None, time={"end": 2})
     with pytest.raises(swe.InputError, match="holds no finished run"):
         run(later, start=tmp_path)
+    for place, cause in ((tmp_path / "absent", "does not exist"), (first / "state.npz", "is a file")):
+        with pytest.raises(swe.InputError, match=cause):
+            run(later, start=place)
     run(later.replace(output={"state": False}), tmp_path)
     with pytest.raises(swe.InputError, match=r"did not set output\.state"):
         run(later, start=tmp_path)
