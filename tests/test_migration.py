@@ -1,6 +1,7 @@
 """What earlier releases stored still opens and resumes.
 
-Commit 2257864 wrote format_1/ and first_release/, and commit 89316bd second_release/.
+Commit 2257864 wrote format_1/ and first_release/, and commit 89316bd second_release/. stored_sweep/ has the first
+format of a sweep and of a state.
 """
 
 import copy
@@ -234,3 +235,19 @@ def test_a_runs_result_is_a_frozen_dataclass():
     assert dataclasses.replace(result, law=2 * result.law).spectra is result.spectra
     with pytest.raises(dataclasses.FrozenInstanceError):
         del result.law
+
+
+def test_a_stored_sweep_opens_and_its_points_keep_their_paths_and_go_on(tmp_path):
+    """Its points have a correlation time, Sobol sampling and the lattice's generator."""
+    folder = shutil.copytree(CHECKOUT / "tests/stored_sweep", tmp_path / "sweep")
+    stored, case = swe.load(folder), swe.Case.read(folder / "sweep.json")
+    assert numbers(swe.sweep(case, folder, resume=True, quiet=True).summary) == numbers(stored.summary)
+    points = list(folder.glob("point_*"))
+    assert len(points) == 3
+    for point in points:
+        own = swe.Case.read(point / "summary.json")
+        assert_same_run(run(own), swe.load(point))
+        second = run(own.replace(time={"end": 1}), start=point)
+        if own.ensemble.sampling == "random":
+            for name, values in run(own.replace(time={"end": 1, "steps": 16})).finals.items():
+                np.testing.assert_allclose(second.finals[name], values, rtol=1e-9)
