@@ -1,6 +1,6 @@
-"""python -m benchmarks.over_seeds: what Sobol sampling gains and how well `tail` does, from their spread over seeds.
+"""python -m benchmarks.over_seeds: how well Sobol sampling, `estimate` and `tail` do, from their spread over seeds.
 
-It prints the tables behind docs/verification.md on both, in about seven minutes.
+It prints the tables behind docs/verification.md on them, in about eight minutes.
 """
 
 import time
@@ -92,6 +92,21 @@ def coverage() -> None:
     table(["Samples; of 200 intervals, those that cover", "E∫u²", "A probability of 0.2", "One of 0.005"], rows)
 
 
+def estimates() -> None:
+    """For f = 0 and Q = Λ⁻², each mode of the square adds its own closed form to E∫u²."""
+    squares = (np.pi * np.arange(1, 2000)) ** 2
+    omega = np.sqrt(np.add.outer(squares, squares))
+    exact, rows = np.sum((1 / 2 - np.sin(2 * omega) / (4 * omega)) / omega**6), []
+    case = AT_REST.replace(domain={"cells": 4}, time={"steps": 4}, equation={"f": 0}, noise={"amplitude": 1})
+    case = case.replace(ensemble={"samples": None}, estimate={"observable": "mass", "tolerance": 0.06 * exact})
+    for element in ("P1", "spectral"):
+        cases = [case.replace(space={"element": element}, ensemble={"seed": seed}) for seed in range(20)]
+        results = [swe.estimate(one, quiet=True) for one in cases]
+        error = np.sqrt(np.mean([(result.value / exact - 1) ** 2 for result in results]))
+        rows.append([element, f"{error:.1%}", sum(result.reached for result in results)])
+    table(["E∫u² on the square to 6 %, over 20 seeds", "RMS error", "Reached"], rows)
+
+
 def tails() -> None:
     rows = []
     for chance in (1e-3, 1e-6, 1e-9):
@@ -115,5 +130,5 @@ def cubic() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("error", swe.CaseWarning)
-    for part in (gains, coverage, tails, cubic):
+    for part in (gains, coverage, estimates, tails, cubic):
         part()

@@ -20,10 +20,13 @@ def linear(make, s, tolerance):
     return make(4, 4, equation={"f": 0}, noise={"s": s}, observables=observables, estimate=settings)
 
 
-@pytest.mark.parametrize(("make", "dimension", "s", "share"), [(interval, 1, 1.0, 0.02), (square, 2, 2.0, 0.06)])
-def test_the_tolerance_is_met_over_twenty_seeds(make, dimension, s, share):
+@pytest.mark.parametrize(
+    ("make", "element", "dimension", "s", "share"), [(interval, "P1", 1, 1.0, 0.02), (square, "spectral", 2, 2.0, 0.06)]
+)
+def test_the_tolerance_is_met_over_twenty_seeds(make, element, dimension, s, share):
+    """P1 on the square takes a minute, and is in benchmarks/over_seeds.py."""
     exact = exact_mass(dimension, s)
-    case = linear(make, s, share * exact)
+    case = linear(make, s, share * exact).replace(space={"element": element})
     results = [swe.estimate(case.replace(ensemble={"seed": seed}), quiet=True) for seed in range(20)]
     assert all(result.reached for result in results)
     assert np.sqrt(np.mean([(result.value - exact) ** 2 for result in results])) < share * exact
