@@ -22,6 +22,8 @@ REPORTS = {
 }
 POINT = "point_"
 """The start of the name of each folder in a sweep's."""
+NEW_POINTS = ".swe-fenicsx.points"
+"""Holds the points of a sweep that overwrites results, until it has ended."""
 _STUDY_FILES = (
     r"(summary|convergence|estimate)\.json",
     r"convergence\.csv",
@@ -65,19 +67,38 @@ class Folder:
             for folder in self._made:
                 folder.rmdir()
 
-    def clear(self) -> None:
+    def _clear(self, keep_checkpoint: bool = False) -> None:
         """Remove the results and the checkpoint, also those of a sweep's points."""
         try:
-            for name in [*reversed(self._results(self.path)), CHECKPOINT]:
+            for name in [*reversed(self._results(self.path)), *[CHECKPOINT] * (not keep_checkpoint)]:
                 (self.path / name).unlink(missing_ok=True)
             for path in filter(Path.is_dir, self.path.glob(f"{POINT}*")):
                 with contextlib.closing(Folder(path, resume=False, overwrite=True)) as point:
-                    point.clear()
+                    point._clear()
                 for empty in (path / "fields", path):
                     with contextlib.suppress(OSError):
                         empty.rmdir()
         except OSError as error:
             raise RunError(f"cannot remove the results in {self.path}: {error.strerror or error}") from None
+
+    def home_of_points(self, overwrite: bool) -> Path:
+        """Where a sweep's points are written."""
+        replaces = self._results(self.path) or any(self.path.glob(f"{POINT}*"))
+        waits = replaces if overwrite else (self.path / NEW_POINTS).is_dir()
+        return self.path / NEW_POINTS if waits else self.path
+
+    def drop_new_points(self) -> None:
+        shutil.rmtree(self.path / NEW_POINTS, ignore_errors=True)
+
+    def adopt_new_points(self) -> None:
+        """They take the place of all earlier results."""
+        self.confirm()
+        self._clear(keep_checkpoint=True)
+        try:
+            shutil.copytree(self.path / NEW_POINTS, self.path, copy_function=os.replace, dirs_exist_ok=True)
+        except OSError as error:
+            raise RunError(f"cannot write the results to {self.path}: {error.strerror or error}") from None
+        self.drop_new_points()
 
     @contextlib.contextmanager
     def publishing(self) -> Iterator[Path]:

@@ -219,13 +219,9 @@ class Session:
                 Dataset.drop_unfinished(self._folder.path)
         book_the_rest()
 
-    def begin_in_folder(self, clear: bool) -> None:
-        """For a study whose work is saved in folders of its own: save the checkpoint, and perhaps `clear` all else."""
-        with self.communicator.together():
-            if self._folder:
-                if clear:
-                    self._folder.clear()
-                self.checkpoint.save(self._folder.checkpoint)
+    def with_folder[T](self, action: Callable[[Folder], T]) -> T | None:
+        """For a study whose work is saved in folders of its own. Rank 0 acts, if there is a folder."""
+        return self.communicator.from_root(lambda: action(self._folder) if self._folder else None)
 
     @contextmanager
     def resumable(self) -> Iterator[None]:

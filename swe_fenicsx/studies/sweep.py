@@ -16,7 +16,7 @@ from swe_fenicsx.errors import CaseWarning, Diagnostic, InputError, ResumableErr
 from swe_fenicsx.formats.tables import Summary, jsonable, read_json
 from swe_fenicsx.formats.text import counted, some_of
 from swe_fenicsx.kernels.sparse import LANES
-from swe_fenicsx.output.folder import CHECKPOINT, REPORTS
+from swe_fenicsx.output.folder import CHECKPOINT, REPORTS, Folder
 from swe_fenicsx.output.results import RunResult
 from swe_fenicsx.output.sweep_result import SweepResult, row_of
 from swe_fenicsx.problem.case import Case
@@ -54,13 +54,21 @@ def sweep(
     """
     began, path = time.perf_counter(), None if folder is None else Path(folder)
     with opened(Request("sweep", going_on(case, start), folder, comm, resume, overwrite, quiet)) as session:
-        checked = checked_points(session, path if resume else None)
+        home = session.with_folder(lambda own: own.home_of_points(overwrite))
+        checked = checked_points(session, home if resume else None)
         for source in (one.point.case.time.continues for one in checked if path and overwrite):
             if source and path and source.resolve().is_relative_to(path.resolve()):
                 raise InputError(f"the sweep goes on from {source}, which it would overwrite. Choose another folder")
-        session.begin_in_folder(clear=overwrite)
+        if overwrite:
+            session.with_folder(Folder.drop_new_points)
+        session.with_folder(lambda own: session.checkpoint.save(own.checkpoint))
         with session.resumable():
-            outcomes = _run_missing(session.communicator, checked, path, quiet)
+            outcomes = _run_missing(session.communicator, checked, home, quiet)
+        if home != path:
+            if all(isinstance(outcome, str) for outcome in outcomes.values()):
+                session.with_folder(Folder.drop_new_points)
+                raise RunError(f"every point has failed, so {path} keeps its earlier results. The first: {outcomes[0]}")
+            session.with_folder(Folder.adopt_new_points)
         rows = [
             row_of(one.point.values, one.point.folder if path else None, outcomes[k]) for k, one in enumerate(checked)
         ]

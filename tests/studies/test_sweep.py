@@ -9,6 +9,7 @@ import xarray
 from support import assert_same_run, case_file, cli, figures, interval, run, warns
 
 import swe_fenicsx as swe
+from swe_fenicsx.errors import ResumableError
 from swe_fenicsx.studies.sweeps.groups import Work, groups_for
 
 BASE = interval(8, 8, parameters={"a": 1}, noise={"s": 1}, ensemble={"samples": 16}).replace(
@@ -99,6 +100,33 @@ def test_a_bad_point_is_refused_before_any_runs_and_earlier_results_survive(tabl
     with pytest.raises(swe.InputError, match=message):
         sweep(BASE.replace(sweep=table), tmp_path, overwrite=True)
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("sweep.csv", "earlier")]
+
+
+def test_overwriting_keeps_the_earlier_sweep_until_the_new_one_has_ended(tmp_path, monkeypatch):
+    def ending(error, after):
+        calls = iter(range(99))
+
+        def run_or_end(*arguments, **options):
+            if next(calls) >= after:
+                raise error
+            return swe.run(*arguments, **options)
+
+        monkeypatch.setattr("swe_fenicsx.studies.sweep.run", run_or_end)
+
+    def energies(result):
+        return [result.run(k).energy.mean[-1] for k in range(2)]
+
+    before = energies(sweep(BASE.replace(sweep={"parameters.a": [1, 2]}), tmp_path))
+    new = BASE.replace(sweep={"parameters.a": [2, 3]}, time={"end": 0.5})
+    expected = energies(sweep(new, None))
+    for error, after in ((swe.RunError("failed"), 0), (ResumableError("stopped"), 1)):
+        ending(error, after)
+        with pytest.raises(swe.RunError, match=str(error)):
+            sweep(new, tmp_path, overwrite=True)
+        assert energies(swe.load(tmp_path)) == before
+    ending(swe.RunError("a finished point ran again"), 1)
+    assert energies(sweep(new, tmp_path, resume=True)) == pytest.approx(expected, rel=1e-9)
+    assert sorted(path.name for path in tmp_path.iterdir() if path.is_dir()) == ["point_a=2", "point_a=3"]
 
 
 def test_a_warning_comes_once_with_its_points_from_check_too():
