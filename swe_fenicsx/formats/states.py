@@ -40,6 +40,8 @@ class States:
             header = json.loads(arrays.pop("header").tobytes())
             if header["format"] != FORMAT:
                 raise InputError(f"{path} has format {header['format']}, which needs a newer release")
+            if not {"case", "since", "functions"} <= header.keys() or not {"u", "v", "probe"} <= arrays.keys():
+                raise InputError(f"{path} is damaged, or is not this package's: it holds no state")
             return cls(header, arrays)
 
 
@@ -49,4 +51,6 @@ def _why_none(folder: Path) -> str:
     if (folder / "sweep.json").exists():
         return "it holds a sweep. Name the folder of one of its points"
     finished = (folder / "summary.json").exists()
-    return "its run did not set output.state = true" if finished else "it holds no finished run"
+    return (
+        "it has no state.npz, which `run` writes with output.state = true" if finished else "it holds no finished run"
+    )

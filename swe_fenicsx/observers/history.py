@@ -73,8 +73,11 @@ class History(RunObserver):
 
         def draw(axes: Any) -> None:
             t, x, u = history["t"], history["x"], history["u"]
+            title = "u on one path"
+            if len(t) <= result.summary["case"]["time"]["steps"]:
+                title += f", every {np.diff(t).max():.3g} in $t$\n(faster motion is aliased)"
             image = axes.pcolormesh(x, t, u, shading="nearest", rasterized=True, **colours(u.min(), u.max()))
-            axes.set(xlabel="$x$", ylabel="$t$", xlim=x[[0, -1]], ylim=t[[0, -1]], title="u on one path")
+            axes.set(xlabel="$x$", ylabel="$t$", xlim=x[[0, -1]], ylim=t[[0, -1]], title=title)
             axes.grid(False)
             axes.figure.colorbar(image, ax=axes, format="%g")
 

@@ -35,7 +35,10 @@ def opening_of_run(summary: Summary) -> list[str]:
     """The lines that come before those of the observers."""
     samples, seconds = summary["samples"], summary["seconds"]
     time = summary["case"]["time"]
-    since = f", going on from t = {time['start']:g} in {time['continues']}" if "continues" in time else ""
+    since = ""
+    if "continues" in time:
+        tau = (time["end"] - time["start"]) / time["steps"]
+        since = f", going on from t = {time['start']:g} in {time['continues']} with τ = {tau:.4g}"
     which = f"Sample {summary['sample']}" if "sample" in summary else counted(samples, "sample")
     return [
         f"{which} with {counted(summary['dofs'], 'unknown')}, on {counted(summary['ranks'], 'rank')}: "

@@ -193,10 +193,13 @@ def test_a_folder_without_a_whole_state_is_refused(first, tmp_path):
         with pytest.raises(swe.InputError, match=cause):
             run(later, start=place)
     run(later.replace(output={"state": False}), tmp_path)
-    with pytest.raises(swe.InputError, match=r"did not set output\.state"):
+    with pytest.raises(swe.InputError, match=r"writes with output\.state"):
         run(later, start=tmp_path)
     (tmp_path / "state.npz").write_bytes((first / "state.npz").read_bytes()[:-100])
     with pytest.raises(swe.InputError, match="damaged"):
+        run(later, start=tmp_path)
+    (tmp_path / "state.npz").write_bytes((first / "checkpoint.npz").read_bytes())
+    with pytest.raises(swe.InputError, match="holds no state"):
         run(later, start=tmp_path)
     with pytest.raises(swe.InputError, match="`converge` makes its own paths"):
         swe.converge(

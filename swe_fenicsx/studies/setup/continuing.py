@@ -38,7 +38,7 @@ def continued(case: Case, states: States, digests: Digests) -> Case:
     t, samples, asked = old["time"]["end"], header["samples"], given_keys(case, "ensemble")
     if case.time.end <= t:
         raise _refusal(
-            case, f"that run ends at t = {t:g}, and time.end is {case.time.end:g}. It is a time on the same clock"
+            case, f"that run ends at t = {t:g}, and time.end is {case.time.end:g}. Raise it: the clock goes on"
         )
     if case.time.start > t and "start" in given_keys(case, "time"):
         raise _refusal(case, f"that run ends at t = {t:g}, and time.start is {case.time.start:g}. Leave it out")
@@ -113,9 +113,11 @@ def _with_parameters(case: Tables, value: Any) -> Any:
 def require_space(case: Case, states: States, space: Space) -> None:
     points, old = states.arrays["points"], states.header["case"]
     if points.shape != space.points.shape or np.abs(points - space.points).max() > 1e-9 * np.ptp(points):
+        alike = len(points) == len(space.points)
+        nodes = "its nodes at other places" if alike else f"{len(points):,} nodes against {len(space.points):,} here"
         raise _refusal(
             case,
-            f"its state is from another mesh or element, with {len(points):,} nodes against {len(space.points):,} here",
+            f"its state is from another mesh or element, with {nodes}",
         )
     own, theirs = probe(space), states.arrays["probe"]
     if states.arrays["u"].shape[1] != space.dofs or np.abs(own - theirs).max() > 1e-6 * np.abs(own).max():
